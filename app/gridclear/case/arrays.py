@@ -1,0 +1,228 @@
+"""Turns a case whose references are sound into a `Market`."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from gridclear.case import market as m
+from gridclear.case.columns import names, numbers, positions, series, totals, weights, whole_periods
+from gridclear.case.offers import InitialState, StartupTier
+from gridclear.case.schema import Case
+
+REACTANCE_FLOOR_PU = 1e-6
+ZERO_REACTANCE_PU = 1e-8
+
+_Index = Mapping[str, int]
+
+
+def to_arrays(case: Case) -> m.Market:
+    bus_index = {bus.id: i for i, bus in enumerate(case.network.buses)}
+    branch_index = {branch.id: i for i, branch in enumerate(case.network.branches)}
+    buses, units = _buses(case, bus_index), _units(case, bus_index)
+    return m.Market(
+        periods=case.horizon.periods,
+        period_hours=case.horizon.period_hours,
+        base_mva=case.network.base_mva,
+        options=case.options,
+        buses=buses,
+        branches=_branches(case, bus_index),
+        interfaces=_interfaces(case, branch_index),
+        contingencies=_contingencies(case, branch_index),
+        units=units,
+        stores=_stores(case, bus_index),
+        bids=_bids(case, bus_index),
+        links=_links(case, bus_index),
+        requirements=_requirements(case, buses, units),
+    )
+
+
+def _buses(case: Case, index: _Index) -> m.Buses:
+    buses, load, periods = case.network.buses, case.load, case.horizon.periods
+    shapes = np.array([[1.0] * periods, *load.profiles.values()]).T
+    shape_index: dict[Any, int] = {name: i for i, name in enumerate([None, *load.profiles])}
+    mw = (
+        series(load.loads, "mw", periods) * shapes[:, positions(load.loads, "profile", shape_index)]
+    )
+    imports = series(load.interchange, "mw", periods)
+    return m.Buses(
+        ids=names(buses),
+        zone=names(buses, "zone"),
+        load_mw=totals(mw, positions(load.loads, "bus", index), len(buses))
+        + numbers(buses, "shunt_mw"),
+        interchange_mw=totals(imports, positions(load.interchange, "bus", index), len(buses)),
+    )
+
+
+def _branches(case: Case, index: _Index) -> m.Branches:
+    lines, base, periods = case.network.branches, case.network.base_mva, case.horizon.periods
+    r, x = numbers(lines, "r_pu"), numbers(lines, "x_pu")
+    x[np.abs(x) < ZERO_REACTANCE_PU] = REACTANCE_FLOOR_PU
+    shift = np.zeros(len(lines))
+    match case.options.susceptance:
+        case "matpower":
+            susceptance = 1 / (x * numbers(lines, "tap"))
+            shift = np.radians(numbers(lines, "shift_deg"))
+        case "reactance":
+            susceptance = 1 / x
+        case "series":
+            susceptance = x / (r**2 + x**2)
+    limit = series(lines, "limit_mw", periods, np.inf)
+    emergency = series(lines, "emergency_limit_mw", periods)
+    return m.Branches(
+        ids=names(lines),
+        from_bus=positions(lines, "from_bus", index),
+        to_bus=positions(lines, "to_bus", index),
+        mw_per_rad=base * susceptance,
+        shift_rad=shift,
+        loss_per_mw2=r / base if case.options.losses else np.zeros(len(lines)),
+        limit_mw=limit,
+        emergency_mw=np.where(np.isnan(emergency), limit, emergency),
+        angle_min_rad=np.radians(numbers(lines, "angle_min_deg", -np.inf)),
+        angle_max_rad=np.radians(numbers(lines, "angle_max_deg", np.inf)),
+        in_service=series(lines, "in_service", periods, dtype=bool),
+        switchable=numbers(lines, "switchable").astype(bool),
+    )
+
+
+def _interfaces(case: Case, index: _Index) -> m.Interfaces:
+    interfaces, periods = case.network.interfaces, case.horizon.periods
+    return m.Interfaces(
+        ids=names(interfaces),
+        weights=weights([interface.branches for interface in interfaces], index),
+        min_mw=series(interfaces, "min_mw", periods, -np.inf),
+        max_mw=series(interfaces, "max_mw", periods, np.inf),
+    )
+
+
+def _contingencies(case: Case, index: _Index) -> m.Contingencies:
+    listed = [] if case.options.security == "none" else case.network.contingencies
+    outages = {outage.id: dict.fromkeys(outage.branches, 1.0) for outage in listed}
+    if case.options.security == "n-1":
+        covered = {outage.branches[0] for outage in listed if len(outage.branches) == 1}
+        for branch in (branch for branch in index if branch not in covered):
+            name = branch
+            while name in outages:
+                name += " (n-1)"
+            outages[name] = {branch: 1.0}
+    return m.Contingencies(
+        ids=np.array(list(outages), dtype=object), members=weights(list(outages.values()), index)
+    )
+
+
+def _steps(owners: Sequence[Any], periods: int) -> m.Steps:
+    blocks = [block for owner in owners for block in owner.blocks]
+    return m.Steps(
+        owner=_owner_of([owner.blocks for owner in owners]),
+        up_to_mw=series(blocks, "up_to_mw", periods),
+        price=series(blocks, "price", periods),
+    )
+
+
+def _owner_of(groups: Sequence[Any]) -> m.Ints:
+    return np.repeat(np.arange(len(groups)), np.array(list(map(len, groups)), dtype=np.intp))
+
+
+def _units(case: Case, index: _Index) -> m.Units:
+    units, periods, hours = case.offers.generators, case.horizon.periods, case.horizon.period_hours
+    min_mw, max_mw = series(units, "min_mw", periods), series(units, "max_mw", periods)
+    commitment = series(units, "commitment", periods, dtype=object)
+    outage = (commitment == "off") | (max_mw < min_mw)
+    min_up = numbers(units, "min_up_hours", 0) / hours
+    min_down = numbers(units, "min_down_hours", 0) / hours
+    cold, free = InitialState(on=False), [StartupTier(cost=0)]
+    initial = [unit.initial or cold for unit in units]
+    initial_on = numbers(initial, "on").astype(bool)
+    initial_periods = numbers(initial, "hours", np.inf) / hours
+    tiers = [tier for unit in units for tier in unit.startup or free]
+    reserves = [offer for unit in units for offer in unit.reserves.values()]
+    return m.Units(
+        ids=names(units),
+        bus=positions(units, "bus", index),
+        min_mw=min_mw,
+        max_mw=max_mw,
+        blocks=_steps(units, periods),
+        no_load_cost=series(units, "no_load_cost", periods),
+        startup=m.StartupTiers(
+            unit=_owner_of([unit.startup or free for unit in units]),
+            after_periods=numbers(tiers, "after_hours") / hours,
+            cost=numbers(tiers, "cost"),
+        ),
+        shutdown_cost=numbers(units, "shutdown_cost"),
+        min_up_periods=np.maximum(whole_periods(min_up), 1),
+        min_down_periods=np.maximum(whole_periods(min_down), 1),
+        ramp_up_mw=numbers(units, "ramp_up_mw_per_hour", np.inf) * hours,
+        ramp_down_mw=numbers(units, "ramp_down_mw_per_hour", np.inf) * hours,
+        startup_limit_mw=numbers(units, "startup_limit_mw", np.inf),
+        shutdown_limit_mw=numbers(units, "shutdown_limit_mw", np.inf),
+        max_energy_mwh=numbers(units, "max_energy_mwh", np.inf),
+        outage=outage,
+        must_run=(commitment == "on") & ~outage,
+        has_initial=np.array([unit.initial is not None for unit in units], dtype=bool),
+        initial_on=initial_on,
+        initial_periods=initial_periods,
+        initial_mw=numbers(initial, "mw"),
+        owed_periods=whole_periods(np.where(initial_on, min_up, min_down) - initial_periods),
+        reserves=m.ReserveOffers(
+            unit=_owner_of([unit.reserves for unit in units]),
+            product=np.array([name for unit in units for name in unit.reserves], dtype=object),
+            max_mw=series(reserves, "max_mw", periods),
+            price=series(reserves, "price", periods),
+        ),
+    )
+
+
+def _stores(case: Case, index: _Index) -> m.Stores:
+    stores = case.offers.storage
+    return m.Stores(
+        ids=names(stores),
+        bus=positions(stores, "bus", index),
+        charge_mw=numbers(stores, "charge_mw"),
+        discharge_mw=numbers(stores, "discharge_mw"),
+        capacity_mwh=numbers(stores, "capacity_mwh"),
+        initial_mwh=numbers(stores, "initial_mwh"),
+        final_min_mwh=numbers(stores, "final_min_mwh"),
+        charge_efficiency=numbers(stores, "charge_efficiency"),
+        discharge_efficiency=numbers(stores, "discharge_efficiency"),
+        discharge_price=numbers(stores, "discharge_price"),
+    )
+
+
+def _bids(case: Case, index: _Index) -> m.Bids:
+    demand, virtuals = case.offers.demand_bids, case.offers.virtuals
+    bids = [*demand, *virtuals]
+    return m.Bids(
+        ids=names(bids),
+        kind=np.array(["demand_bid"] * len(demand) + ["virtual"] * len(virtuals), dtype=object),
+        bus=positions(bids, "bus", index),
+        sign=np.array([-1.0] * len(demand) + [1.0 if v.kind == "inc" else -1.0 for v in virtuals]),
+        blocks=_steps(bids, case.horizon.periods),
+    )
+
+
+def _links(case: Case, index: _Index) -> m.Links:
+    links, periods = case.network.dc_links, case.horizon.periods
+    return m.Links(
+        ids=names(links),
+        from_bus=positions(links, "from_bus", index),
+        to_bus=positions(links, "to_bus", index),
+        min_mw=series(links, "min_mw", periods),
+        max_mw=series(links, "max_mw", periods),
+        loss_fraction=numbers(links, "loss_fraction"),
+    )
+
+
+def _requirements(case: Case, buses: m.Buses, units: m.Units) -> m.Requirements:
+    needs, offers = case.load.reserves, units.reserves
+    zone = buses.zone[units.bus[offers.unit]]
+    counts = np.zeros((len(needs), len(zone)), dtype=bool)
+    for i, need in enumerate(needs):
+        in_zone = need.zones is None or np.isin(zone, np.array(need.zones, dtype=object))
+        counts[i] = np.isin(offers.product, need.products or [need.id]) & in_zone
+    return m.Requirements(
+        ids=names(needs),
+        mw=series(needs, "mw", case.horizon.periods),
+        penalty=numbers(needs, "penalty", case.options.penalties.reserve),
+        counts=sparse.csr_array(counts).astype(float),
+    )

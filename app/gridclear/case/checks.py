@@ -1,0 +1,51 @@
+"""The one way from a case to its arrays: every check on the way, and what to warn of."""
+
+from collections.abc import Iterable, Iterator
+from itertools import islice
+
+import numpy as np
+
+from gridclear.case.arrays import REACTANCE_FLOOR_PU, ZERO_REACTANCE_PU, to_arrays
+from gridclear.case.contradictions import contradictions
+from gridclear.case.market import Market, Names
+from gridclear.case.references import reference_faults
+from gridclear.case.schema import Case
+from gridclear.errors import MAX_FAULTS, Fault, InputError, some_of
+
+
+def check_case(case: Case) -> Market:
+    """The case as arrays. Raises InputError if its parts disagree."""
+    _refuse(reference_faults(case))
+    market = to_arrays(case)
+    _refuse(contradictions(market))
+    return market
+
+
+def case_warnings(case: Case, market: Market) -> list[str]:
+    """What the clearing takes otherwise than as written."""
+    warnings = [f"{what}: {some_of(ids)}" for ids, what in _oddities(case, market) if len(ids)]
+    options = case.options
+    if options.switching.branches and options.switching.method != "listed":
+        warnings.append("`switching.branches` is not used, since the method is not `listed`")
+    if options.security == "none" and case.network.contingencies:
+        warnings.append("The case's contingencies are not secured, since `security` is `none`")
+    if options.purpose == "reliability" and len(market.bids.ids):
+        warnings.append("Demand bids and virtuals take no part in a reliability run")
+    return warnings
+
+
+def _oddities(case: Case, market: Market) -> Iterator[tuple[Names, str]]:
+    lines, units = market.branches, market.units
+    shorted = np.array([abs(line.x_pu) < ZERO_REACTANCE_PU for line in case.network.branches], bool)
+    yield lines.ids[shorted], f"Branches with no reactance are given {REACTANCE_FLOOR_PU:g} pu"
+    yield (
+        lines.ids[lines.loss_per_mw2 < 0],
+        "Branches with negative resistance have negative losses",
+    )
+    derated = ((units.max_mw < units.min_mw) & (units.max_mw > 0)).any(axis=0)
+    yield units.ids[derated], "Units are out in the periods in which max_mw drops below min_mw"
+
+
+def _refuse(faults: Iterable[Fault]) -> None:
+    if found := list(islice(faults, MAX_FAULTS)):
+        raise InputError(found)

@@ -1,0 +1,142 @@
+"""Finds data that no schedule could honour, so that it is refused by name before any solve."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gridclear.case.market import Bools, Floats, Ints, Market, Names, Steps, Units
+from gridclear.case.unit_rules import forced_off, forced_on, ramp_down_mw
+from gridclear.errors import Fault
+
+_TOLERANCE = 1e-6
+_UNITS = "offers.generators"
+
+
+def contradictions(market: Market) -> Iterator[Fault]:
+    yield from _unit_limits(market.units)
+    yield from _unit_offers(market.units)
+    yield from _forced_running(market.units, market.period_hours)
+    yield from _bids(market)
+    yield from _stores(market)
+    yield from _network(market)
+
+
+def _faults(wrong: Bools, place: str, ids: Names, field: str, message: str) -> Iterator[Fault]:
+    """A fault for each element that is wrong, in any period if `wrong` has periods."""
+    table = np.atleast_2d(wrong)
+    for i in np.flatnonzero(table.any(axis=0)):
+        when = "" if table[:, i].all() else f" in period {table[:, i].argmax() + 1}"
+        yield Fault(f"{place}[{i}].{field}", f"{message}{when} (id {ids[i]!r})")
+
+
+def _item_faults(
+    wrong: Bools, owner: Ints, place: str, ids: Names, field: str, message: str
+) -> Iterator[Fault]:
+    """The same for items of nested lists. `field` has {} where the item's position goes."""
+    table = np.atleast_2d(wrong)
+    for k in np.flatnonzero(table.any(axis=0)):
+        i = owner[k]
+        position = k - np.searchsorted(owner, i)
+        when = "" if table[:, k].all() else f" in period {table[:, k].argmax() + 1}"
+        yield Fault(f"{place}[{i}].{field.format(position)}", f"{message}{when} (id {ids[i]!r})")
+
+
+def _rise(values: Floats, owner: Ints) -> Floats:
+    """How much each item exceeds its owner's previous one; NaN for the first."""
+    return np.where(np.diff(owner, prepend=-1) == 0, np.diff(values, prepend=0), np.nan)
+
+
+def _unit_limits(units: Units) -> Iterator[Fault]:
+    low, high = units.min_mw, units.max_mw
+    derated = (high == 0) | (high < high.max(axis=0))
+    least = np.where(units.outage, np.inf, low).min(axis=0)
+    least[np.isinf(least)] = -np.inf
+    for wrong, field, message in (
+        ((low > high) & ~derated, "min_mw", "exceeds max_mw"),
+        (units.startup_limit_mw < least - _TOLERANCE, "startup_limit_mw", "is below min_mw"),
+        (units.shutdown_limit_mw < least - _TOLERANCE, "shutdown_limit_mw", "is below min_mw"),
+        (~units.initial_on & (np.abs(units.initial_mw) > 0), "initial.mw", "must be 0 when off"),
+        (
+            units.must_run & forced_off(units),
+            "commitment",
+            "is `on` while the unit still owes minimum down time",
+        ),
+    ):
+        yield from _faults(wrong, _UNITS, units.ids, field, message)
+
+
+def _block_faults(blocks: Steps, sign: Floats, place: str, ids: Names) -> Iterator[Fault]:
+    step = _rise(blocks.price, blocks.owner)
+    for wrong, field, message in (
+        (_rise(blocks.up_to_mw, blocks.owner) < 0, "up_to_mw", "is below the block before"),
+        ((sign > 0) & (step < -1e-9), "price", "an offer's price falls from the block before"),
+        ((sign < 0) & (step > 1e-9), "price", "a bid's price rises from the block before"),
+    ):
+        yield from _item_faults(wrong, blocks.owner, place, ids, "blocks[{}]." + field, message)
+
+
+def _unit_offers(units: Units) -> Iterator[Fault]:
+    blocks, tiers = units.blocks, units.startup
+    yield from _block_faults(blocks, np.ones(len(blocks.owner)), _UNITS, units.ids)
+    short = blocks.is_last & (blocks.up_to_mw < units.max_mw[:, blocks.owner] - _TOLERANCE)
+    unordered = _rise(tiers.after_periods, tiers.unit) <= 0
+    cheaper = _rise(tiers.cost, tiers.unit) < 0
+    for wrong, owner, field, message in (
+        (short, blocks.owner, "blocks[{}].up_to_mw", "the last block stops short of max_mw"),
+        (unordered, tiers.unit, "startup[{}].after_hours", "must exceed the tier before"),
+        (cheaper, tiers.unit, "startup[{}].cost", "a colder start may not cost less"),
+    ):
+        yield from _item_faults(wrong, owner, _UNITS, units.ids, field, message)
+
+
+def _forced_running(units: Units, hours: float) -> Iterator[Fault]:
+    """Follow the range of outputs that a unit can reach while it has no choice but to run."""
+    forced, down = forced_on(units), ramp_down_mw(units)
+    low = high = np.where(units.initial_on, units.initial_mw, np.nan)
+    was_off = units.has_initial & ~units.initial_on
+    stuck, least_mwh = np.zeros_like(forced), np.zeros(len(units.ids))
+    for t, running in enumerate(forced):
+        cap = np.where(was_off, units.startup_limit_mw, high + units.ramp_up_mw)
+        low, high = np.fmax(units.min_mw[t], low - down[t]), np.fmin(units.max_mw[t], cap)
+        stuck[t] = running & (low > high + _TOLERANCE)
+        least_mwh += hours * np.where(running, low, np.minimum(units.min_mw[t], 0))
+        low, high = np.where(running, low, np.nan), np.where(running, high, np.nan)
+        was_off = units.outage[t]
+    message = "the unit must run, but its ramp or start-up limit cannot bring it to this output"
+    yield from _faults(stuck, _UNITS, units.ids, "min_mw", message)
+    thirsty = least_mwh > units.max_energy_mwh + _TOLERANCE
+    message = "is less than the unit makes in the periods in which it must run"
+    yield from _faults(thirsty, _UNITS, units.ids, "max_energy_mwh", message)
+
+
+def _bids(market: Market) -> Iterator[Fault]:
+    bids = market.bids
+    for kind, place in (("demand_bid", "offers.demand_bids"), ("virtual", "offers.virtuals")):
+        chosen = bids.kind == kind
+        mine = chosen[bids.blocks.owner]
+        owner = (np.cumsum(chosen) - 1)[bids.blocks.owner[mine]]
+        blocks = Steps(owner, bids.blocks.up_to_mw[:, mine], bids.blocks.price[:, mine])
+        ids = bids.ids[chosen]
+        yield from _block_faults(blocks, bids.sign[chosen][owner], place, ids)
+        negative = blocks.up_to_mw < 0
+        yield from _item_faults(negative, owner, place, ids, "blocks[{}].up_to_mw", "is negative")
+
+
+def _stores(market: Market) -> Iterator[Fault]:
+    stores, hours = market.stores, market.periods * market.period_hours
+    fullest = stores.initial_mwh + hours * stores.charge_mw * stores.charge_efficiency
+    for wrong, field, message in (
+        (stores.initial_mwh > stores.capacity_mwh, "initial_mwh", "exceeds capacity_mwh"),
+        (stores.final_min_mwh > stores.capacity_mwh, "final_min_mwh", "exceeds capacity_mwh"),
+        (stores.final_min_mwh > fullest + 1e-9, "final_min_mwh", "cannot be charged in time"),
+    ):
+        yield from _faults(wrong, "offers.storage", stores.ids, field, message)
+
+
+def _network(market: Market) -> Iterator[Fault]:
+    for place, part in (("interfaces", market.interfaces), ("dc_links", market.links)):
+        wrong = part.min_mw > part.max_mw
+        yield from _faults(wrong, f"network.{place}", part.ids, "min_mw", "exceeds max_mw")
+    lines = market.branches
+    wrong = lines.angle_min_rad > lines.angle_max_rad
+    yield from _faults(wrong, "network.branches", lines.ids, "angle_min_deg", "exceeds the maximum")

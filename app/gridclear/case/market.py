@@ -1,0 +1,215 @@
+"""A case as arrays.
+
+Elements keep the order of their lists, and refer to each other by position. Anything that varies
+in time has the period as its first axis. An absent limit is infinite. Arrays may be read-only.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from gridclear.case.options import Options
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.intp]
+Bools = NDArray[np.bool_]
+Names = NDArray[Any]
+
+
+@dataclass(frozen=True)
+class Buses:
+    ids: Names
+    zone: Names
+    """None where a bus has no zone."""
+    load_mw: Floats
+    """(period, bus): fixed loads and shunts."""
+    interchange_mw: Floats
+    """(period, bus): imports positive."""
+
+
+@dataclass(frozen=True)
+class Branches:
+    ids: Names
+    from_bus: Ints
+    to_bus: Ints
+    mw_per_rad: Floats
+    """Flow is mw_per_rad · (θfrom − θto − shift_rad), under the case's susceptance convention."""
+    shift_rad: Floats
+    loss_per_mw2: Floats
+    """r / base_mva; all 0 in a lossless run."""
+    limit_mw: Floats
+    """(period, branch)"""
+    emergency_mw: Floats
+    """(period, branch)"""
+    angle_min_rad: Floats
+    angle_max_rad: Floats
+    in_service: Bools
+    """(period, branch)"""
+    switchable: Bools
+
+
+@dataclass(frozen=True)
+class Interfaces:
+    ids: Names
+    weights: sparse.csr_array
+    """(interface, branch)"""
+    min_mw: Floats
+    """(period, interface)"""
+    max_mw: Floats
+    """(period, interface)"""
+
+
+@dataclass(frozen=True)
+class Contingencies:
+    """Those that `options.security` asks for, whether or not they can be secured."""
+
+    ids: Names
+    members: sparse.csr_array
+    """(contingency, branch)"""
+
+
+@dataclass(frozen=True)
+class Steps:
+    """The blocks of many offers or bids, end to end, each owner's together and in order."""
+
+    owner: Ints
+    up_to_mw: Floats
+    """(period, block)"""
+    price: Floats
+    """(period, block)"""
+
+    @property
+    def is_first(self) -> Bools:
+        return np.diff(self.owner, prepend=-1) != 0
+
+    @property
+    def is_last(self) -> Bools:
+        return np.diff(self.owner, append=-1) != 0
+
+
+@dataclass(frozen=True)
+class StartupTiers:
+    """Every unit's tiers, end to end. A unit that offers none has one free tier."""
+
+    unit: Ints
+    after_periods: Floats
+    """`after_hours` in periods, not rounded."""
+    cost: Floats
+
+
+@dataclass(frozen=True)
+class ReserveOffers:
+    unit: Ints
+    product: Names
+    max_mw: Floats
+    """(period, offer)"""
+    price: Floats
+    """(period, offer)"""
+
+
+@dataclass(frozen=True)
+class Units:
+    ids: Names
+    bus: Ints
+    min_mw: Floats
+    """(period, unit)"""
+    max_mw: Floats
+    """(period, unit)"""
+    blocks: Steps
+    no_load_cost: Floats
+    """(period, unit), $/h"""
+    startup: StartupTiers
+    shutdown_cost: Floats
+    min_up_periods: Ints
+    """At least 1."""
+    min_down_periods: Ints
+    """At least 1."""
+    ramp_up_mw: Floats
+    """Per period."""
+    ramp_down_mw: Floats
+    """Per period."""
+    startup_limit_mw: Floats
+    shutdown_limit_mw: Floats
+    max_energy_mwh: Floats
+    outage: Bools
+    """(period, unit): `commitment: off`, or `max_mw` below `min_mw`."""
+    must_run: Bools
+    """(period, unit): `commitment: on` and no outage."""
+    has_initial: Bools
+    initial_on: Bools
+    initial_periods: Floats
+    """Time in the initial state, in periods, not rounded; infinite if not given."""
+    initial_mw: Floats
+    """NaN if not given."""
+    owed_periods: Ints
+    """How many periods it must remain in its initial state."""
+    reserves: ReserveOffers
+
+
+@dataclass(frozen=True)
+class Stores:
+    ids: Names
+    bus: Ints
+    charge_mw: Floats
+    discharge_mw: Floats
+    capacity_mwh: Floats
+    initial_mwh: Floats
+    final_min_mwh: Floats
+    charge_efficiency: Floats
+    discharge_efficiency: Floats
+    discharge_price: Floats
+
+
+@dataclass(frozen=True)
+class Bids:
+    """Demand bids, then virtuals."""
+
+    ids: Names
+    kind: Names
+    """`demand_bid` or `virtual`."""
+    bus: Ints
+    sign: Floats
+    """+1 if it sells, −1 if it buys."""
+    blocks: Steps
+
+
+@dataclass(frozen=True)
+class Links:
+    ids: Names
+    from_bus: Ints
+    to_bus: Ints
+    min_mw: Floats
+    """(period, link)"""
+    max_mw: Floats
+    """(period, link)"""
+    loss_fraction: Floats
+
+
+@dataclass(frozen=True)
+class Requirements:
+    ids: Names
+    mw: Floats
+    """(period, requirement)"""
+    penalty: Floats
+    counts: sparse.csr_array
+    """(requirement, reserve offer): 1 where the offer's product and zone qualify."""
+
+
+@dataclass(frozen=True)
+class Market:
+    periods: int
+    period_hours: float
+    base_mva: float
+    options: Options
+    buses: Buses
+    branches: Branches
+    interfaces: Interfaces
+    contingencies: Contingencies
+    units: Units
+    stores: Stores
+    bids: Bids
+    links: Links
+    requirements: Requirements

@@ -1,0 +1,113 @@
+"""The `network` part of a case."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from gridclear.case.fields import Flag, Id, NonNegative, Number, Part, Positive, Series, Text
+
+
+class Bus(Part):
+    """A node of the network, and a place that gets a price."""
+
+    id: Id
+    """Unique among buses."""
+    name: Text | None = None
+    """A label for people."""
+    zone: Id | None = None
+    """The zone, for zonal prices and reserve requirements."""
+    kv: NonNegative | None = None
+    """Nominal voltage, kV. A label only."""
+    latitude: Annotated[Number, Field(ge=-90, le=90)] | None = None
+    """Degrees north, for diagrams."""
+    longitude: Annotated[Number, Field(ge=-180, le=360)] | None = None
+    """Degrees east, for diagrams."""
+    shunt_mw: Number = 0.0
+    """A constant load, MW."""
+
+
+class Branch(Part):
+    """A line or transformer. It carries base_mva · (θfrom − θto − shift) / (x · tap) MW."""
+
+    id: Id
+    """Unique among branches."""
+    from_bus: Id
+    """The bus that positive flow leaves."""
+    to_bus: Id
+    """The bus that positive flow enters."""
+    x_pu: Number
+    """Reactance, per unit on `base_mva`. May be negative; 0 is floored, with a warning."""
+    r_pu: Number = 0.0
+    """Resistance, per unit on `base_mva`. The loss is r · flow² / base_mva, half at each end."""
+    tap: Positive = 1.0
+    """Turns ratio, per unit."""
+    shift_deg: Annotated[Number, Field(ge=-360, le=360)] = 0.0
+    """Phase shift, degrees."""
+    limit_mw: Series[NonNegative | None] = None
+    """Normal rating in either direction, MW. Absent or null: unlimited."""
+    emergency_limit_mw: Series[NonNegative | None] = None
+    """Rating after a contingency, MW. Absent or null: `limit_mw`."""
+    angle_min_deg: Number | None = None
+    """Least θfrom − θto while closed, degrees."""
+    angle_max_deg: Number | None = None
+    """Greatest θfrom − θto while closed, degrees."""
+    in_service: Series[Flag] = True
+    """False during a planned outage."""
+    switchable: Flag = True
+    """Whether the clearing may open it."""
+
+
+class Interface(Part):
+    """A limit on a weighted sum of branch flows, before any contingency."""
+
+    id: Id
+    """Unique among interfaces."""
+    branches: Annotated[dict[Id, Number], Field(min_length=1)]
+    """The weight of each branch's flow (no unit), by branch id."""
+    min_mw: Series[Number | None] = None
+    """Least total, MW. Absent or null: no limit."""
+    max_mw: Series[Number | None] = None
+    """Greatest total, MW. Absent or null: no limit."""
+
+
+class DcLink(Part):
+    """A controllable transfer, measured at the end that sends."""
+
+    id: Id
+    """Unique among DC links."""
+    from_bus: Id
+    """The bus that sends when the transfer is positive."""
+    to_bus: Id
+    """The bus that receives when the transfer is positive."""
+    min_mw: Series[Number] = 0.0
+    """Least transfer, MW. Negative lets `to_bus` send."""
+    max_mw: Series[Number]
+    """Greatest transfer, MW."""
+    loss_fraction: Annotated[NonNegative, Field(lt=1)] = 0.0
+    """The share of the power sent that is lost, 0 to 1."""
+
+
+class Contingency(Part):
+    """An outage that the schedule must survive within emergency ratings."""
+
+    id: Id
+    """Unique among contingencies."""
+    branches: Annotated[list[Id], Field(min_length=1)]
+    """Ids of the branches lost together."""
+
+
+class Network(Part):
+    """The grid."""
+
+    base_mva: Positive = 100.0
+    """The base of per-unit impedances, MVA."""
+    buses: Annotated[list[Bus], Field(min_length=1)]
+    """The buses."""
+    branches: list[Branch] = []
+    """Lines and transformers."""
+    interfaces: list[Interface] = []
+    """Limits on groups of branches."""
+    dc_links: list[DcLink] = []
+    """DC links."""
+    contingencies: list[Contingency] = []
+    """Outages to secure, unless `options.security` is `none`."""

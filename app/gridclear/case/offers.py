@@ -1,0 +1,153 @@
+"""The `offers` part of a case."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from gridclear.case.fields import Flag, Id, NonNegative, Number, Part, Positive, Product, Series
+
+Efficiency = Annotated[Positive, Field(le=1)]
+
+
+class Block(Part):
+    """One step of an offer or a bid."""
+
+    up_to_mw: Series[Number]
+    """Where the step ends, MW, counted from zero output."""
+    price: Series[Number]
+    """The price along the step, $/MWh."""
+
+
+Blocks = Annotated[list[Block], Field(min_length=1, max_length=200)]
+
+
+class StartupTier(Part):
+    """The cost of a start after some time off."""
+
+    after_hours: NonNegative = 0.0
+    """Hours off from which this tier applies. The first tier also covers shorter times."""
+    cost: NonNegative
+    """$ per start. May not fall from tier to tier."""
+
+
+class InitialState(Part):
+    """A unit's state just before period 1."""
+
+    on: Flag
+    """Whether it is running."""
+    hours: NonNegative | None = None
+    """Hours it has been in that state. Absent: so long that it owes no time; cold if off."""
+    mw: Number | None = None
+    """Its output, MW. Absent: no ramp or shut-down limit ties period 1 to it."""
+
+
+class ReserveOffer(Part):
+    """What a unit offers of one reserve product."""
+
+    max_mw: Series[NonNegative]
+    """The most it will hold, MW."""
+    price: Series[Number] = 0.0
+    """$/MW per hour held."""
+
+
+class Generator(Part):
+    """A generating unit. An absent limit or minimum time does not bind."""
+
+    id: Id
+    """Unique among generators."""
+    bus: Id
+    """The bus it feeds."""
+    min_mw: Series[Number] = 0.0
+    """Least output while on, MW."""
+    max_mw: Series[Number]
+    """Greatest output, MW. A drop below `min_mw` is an outage."""
+    blocks: Blocks
+    """Its energy offer. Prices do not fall, and the last block reaches `max_mw`."""
+    no_load_cost: Series[Number] = 0.0
+    """$/h while on."""
+    startup: Annotated[list[StartupTier], Field(max_length=50)] = []
+    """Start-up costs, by rising time off."""
+    shutdown_cost: NonNegative = 0.0
+    """$ per stop."""
+    min_up_hours: NonNegative | None = None
+    """Hours it must run once started, rounded up to whole periods."""
+    min_down_hours: NonNegative | None = None
+    """Hours it must rest once stopped, rounded up to whole periods."""
+    ramp_up_mw_per_hour: NonNegative | None = None
+    """MW/h. Upward reserve held online uses it too."""
+    ramp_down_mw_per_hour: NonNegative | None = None
+    """MW/h."""
+    startup_limit_mw: NonNegative | None = None
+    """Most output plus upward reserve in the first period on, MW."""
+    shutdown_limit_mw: NonNegative | None = None
+    """Most output plus upward reserve in the last period on, MW."""
+    max_energy_mwh: NonNegative | None = None
+    """Most energy over the horizon, MWh."""
+    commitment: Series[Literal["market", "on", "off"]] = "market"
+    """`market` lets the clearing decide; `on` is must-run; `off` is an outage."""
+    initial: InitialState | None = None
+    """Absent: on or off in period 1 at no cost, owing no time, and cold if off."""
+    reserves: dict[Product, ReserveOffer] = {}
+    """Reserve offers, by product."""
+
+
+class Storage(Part):
+    """A store that charges or discharges in a period, never both."""
+
+    id: Id
+    """Unique among stores."""
+    bus: Id
+    """The bus it is on."""
+    charge_mw: NonNegative
+    """Most power drawn from the grid, MW."""
+    discharge_mw: NonNegative
+    """Most power fed to the grid, MW."""
+    capacity_mwh: NonNegative
+    """Most energy held, MWh."""
+    initial_mwh: NonNegative = 0.0
+    """Energy held before period 1, MWh."""
+    final_min_mwh: NonNegative = 0.0
+    """Least energy held after the last period, MWh."""
+    charge_efficiency: Efficiency = 1.0
+    """The share of the energy drawn that is stored, 0 to 1."""
+    discharge_efficiency: Efficiency = 1.0
+    """The share of the energy released that reaches the grid, 0 to 1."""
+    discharge_price: Number = 0.0
+    """$/MWh fed to the grid."""
+
+
+class DemandBid(Part):
+    """Load that is served only at or below its price."""
+
+    id: Id
+    """Unique among demand bids."""
+    bus: Id
+    """The bus it draws from."""
+    blocks: Blocks
+    """Its bid. Prices do not rise."""
+
+
+class Virtual(Part):
+    """A financial position: `inc` sells like a generator, `dec` buys like a demand bid."""
+
+    id: Id
+    """Unique among virtuals."""
+    kind: Literal["inc", "dec"]
+    """Which side it takes."""
+    bus: Id
+    """The bus it settles at."""
+    blocks: Blocks
+    """Prices do not fall for an `inc`, and do not rise for a `dec`."""
+
+
+class Offers(Part):
+    """What participants offer and bid."""
+
+    generators: list[Generator] = []
+    """Generating units."""
+    storage: list[Storage] = []
+    """Batteries and pumped storage."""
+    demand_bids: list[DemandBid] = []
+    """Price-sensitive load."""
+    virtuals: list[Virtual] = []
+    """Virtual offers and bids."""

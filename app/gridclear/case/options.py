@@ -1,0 +1,92 @@
+"""The `options` part of a case."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Discriminator, Field, Tag
+
+from gridclear.case.fields import Count, Flag, Id, NonNegative, Part, Positive, Text
+
+RankingMethod = Literal["cr", "pccr", "binding_cr", "binding_pccr"]
+RANKING_METHODS: tuple[RankingMethod, ...] = ("cr", "pccr", "binding_cr", "binding_pccr")
+
+
+class Penalties(Part):
+    """The prices at which the clearing gives way."""
+
+    energy: Positive = 10_000.0
+    """$/MWh of unserved load or surplus."""
+    transmission: Positive = 2_000.0
+    """$/MWh of overload, on each element's worst excess in a period."""
+    reserve: Positive = 1_000.0
+    """$/MW of reserve short per hour."""
+
+
+class Switching(Part):
+    """How branches are chosen for opening, and what a plan must respect."""
+
+    method: Literal["search", "none", "cr", "pccr", "binding_cr", "binding_pccr", "listed"] = (
+        "search"
+    )
+    """`search` tries every branch; the four rankings are the paper's; `listed` takes `branches`."""
+    candidates: Count = 10
+    """Ranked branches that may open in each period (the paper's OTSbr). `search` is not bound."""
+    branches: list[Id] = []
+    """The candidates for `listed`, by id."""
+    max_open: Count | None = 10
+    """Most branches open in a period (the paper's j_Open). Null: no cap."""
+    mode: Literal["hourly", "joint"] = "hourly"
+    """`joint` decides commitment and switching in one MIP."""
+    cost_per_operation: NonNegative = 0.0
+    """$ per opening or closing. The day starts all closed."""
+    max_operations: Count | None = None
+    """Most openings and closings over the horizon."""
+    min_open_hours: NonNegative | None = None
+    """Hours a branch stays open, rounded up to whole periods and cut off at the horizon's end."""
+    max_open_angle_deg: NonNegative | None = None
+    """Greatest angle across an open breaker, degrees."""
+
+
+class ReferenceBus(Part):
+    """One bus as the price reference of its island."""
+
+    bus: Id
+    """The bus whose LMP is the energy component."""
+
+
+def _reference_tag(value: Any) -> str:
+    return "<a bus>" if isinstance(value, dict | ReferenceBus) else "<load>"
+
+
+Reference = Annotated[
+    Annotated[Literal["load"], Tag("<load>")] | Annotated[ReferenceBus, Tag("<a bus>")],
+    Discriminator(_reference_tag),
+]
+
+
+class Options(Part):
+    """How to clear."""
+
+    purpose: Literal["market", "reliability"] = "market"
+    """`reliability` commits at least start-up and minimum-load cost, without bids and virtuals."""
+    based_on: Text | None = None
+    """For `reliability`: the clearing (id, or result folder) whose commitments are kept."""
+    initial_from: Text | None = None
+    """The clearing (id, or result folder) whose final state this one starts from."""
+    security: Literal["none", "listed", "n-1"] = "listed"
+    """`listed` secures the case's contingencies; `n-1` secures those and every single branch."""
+    losses: Flag = True
+    """Whether branches lose power."""
+    susceptance: Literal["matpower", "reactance", "series"] = "matpower"
+    """1/(x · tap), 1/x or x/(r² + x²). The last two ignore tap and shift."""
+    reference: Reference = "load"
+    """What prices are split against: each island's load-weighted average, or a bus."""
+    max_bus_angle_deg: Positive | None = None
+    """Every bus angle lies within ± this many degrees of the middle of its island's range."""
+    mip_gap: Annotated[NonNegative, Field(le=1)] = 0.001
+    """The relative gap at which a commitment counts as optimal, 0 to 1."""
+    time_limit_s: Annotated[Positive, Field(le=86_400)] = 1200.0
+    """Seconds for the whole clearing."""
+    penalties: Penalties = Penalties()
+    """Prices of shortages and overloads."""
+    switching: Switching = Switching()
+    """Transmission switching."""

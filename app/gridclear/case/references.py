@@ -1,0 +1,136 @@
+"""Checks that ids are unique, that every id used exists, and that every series fits the horizon."""
+
+from collections.abc import Container, Iterable, Iterator, Sequence
+from typing import Any
+
+from gridclear.case.fields import PRODUCTS
+from gridclear.case.options import ReferenceBus
+from gridclear.case.schema import Case
+from gridclear.errors import Fault
+
+# For each list of a case: its fields that name a bus, and its series.
+_LISTS = {
+    "network.buses": ((), ()),
+    "network.branches": (("from_bus", "to_bus"), ("limit_mw", "emergency_limit_mw", "in_service")),
+    "network.interfaces": ((), ("min_mw", "max_mw")),
+    "network.dc_links": (("from_bus", "to_bus"), ("min_mw", "max_mw")),
+    "network.contingencies": ((), ()),
+    "offers.generators": (("bus",), ("min_mw", "max_mw", "no_load_cost", "commitment")),
+    "offers.storage": (("bus",), ()),
+    "offers.demand_bids": (("bus",), ()),
+    "offers.virtuals": (("bus",), ()),
+    "load.loads": (("bus",), ("mw",)),
+    "load.interchange": (("bus",), ("mw",)),
+    "load.reserves": ((), ("mw",)),
+}
+
+
+def reference_faults(case: Case) -> Iterator[Fault]:
+    buses = {bus.id for bus in case.network.buses}
+    for place, (bus_fields, series) in _LISTS.items():
+        items = _items(case, place)
+        yield from _repeated_ids(place, items)
+        for field in bus_fields:
+            yield from _unknown(place, items, field, buses, "bus")
+        for field in series:
+            for i, item in enumerate(items):
+                if isinstance(getattr(item, field), list):
+                    yield from _wrong_length(case, f"{place}[{i}]", item, item.id, [field])
+    yield from _nested_series(case)
+    yield from _branch_references(case)
+    yield from _load_references(case)
+    yield from _option_references(case, buses)
+
+
+def _items(case: Case, place: str) -> Sequence[Any]:
+    part, name = place.split(".")
+    items: Sequence[Any] = getattr(getattr(case, part), name)
+    return items
+
+
+def _repeated_ids(place: str, items: Sequence[Any]) -> Iterator[Fault]:
+    first: dict[str, int] = {}
+    for i, item in enumerate(items):
+        if first.setdefault(item.id, i) != i:
+            yield Fault(f"{place}[{i}].id", f"id {item.id!r} repeats {place}[{first[item.id]}]")
+
+
+def _unknown(
+    place: str, items: Sequence[Any], field: str, known: Container[str | None], noun: str
+) -> Iterator[Fault]:
+    for i, item in enumerate(items):
+        if (name := getattr(item, field)) not in known:
+            yield Fault(f"{place}[{i}].{field}", f"no {noun} is called {name!r} (id {item.id!r})")
+
+
+def _wrong_length(
+    case: Case, place: str, item: Any, owner: str, fields: Iterable[str]
+) -> Iterator[Fault]:
+    for field in fields:
+        values = getattr(item, field)
+        if isinstance(values, list) and len(values) != case.horizon.periods:
+            message = f"{len(values)} values for {case.horizon.periods} periods (id {owner!r})"
+            yield Fault(f"{place}.{field}", message)
+
+
+def _nested_series(case: Case) -> Iterator[Fault]:
+    for place in ("offers.generators", "offers.demand_bids", "offers.virtuals"):
+        for i, item in enumerate(_items(case, place)):
+            for k, block in enumerate(item.blocks):
+                at = f"{place}[{i}].blocks[{k}]"
+                yield from _wrong_length(case, at, block, item.id, ["up_to_mw", "price"])
+    for i, unit in enumerate(case.offers.generators):
+        for product, offer in unit.reserves.items():
+            at = f"offers.generators[{i}].reserves.{product}"
+            yield from _wrong_length(case, at, offer, unit.id, ["max_mw", "price"])
+
+
+def _branch_references(case: Case) -> Iterator[Fault]:
+    branches = {branch.id for branch in case.network.branches}
+    groups = [
+        (f"{place}[{i}].branches", list(item.branches), f" (id {item.id!r})")
+        for place in ("network.interfaces", "network.contingencies")
+        for i, item in enumerate(_items(case, place))
+    ]
+    groups.append(("options.switching.branches", case.options.switching.branches, ""))
+    for place, names, owner in groups:
+        for name in names:
+            if name not in branches:
+                yield Fault(place, f"no branch is called {name!r}{owner}")
+        if len(set(names)) < len(names):
+            yield Fault(place, f"a branch is listed twice{owner}")
+    for place in ("network.branches", "network.dc_links"):
+        for i, line in enumerate(_items(case, place)):
+            if line.from_bus == line.to_bus:
+                message = f"both ends are at bus {line.to_bus!r} (id {line.id!r})"
+                yield Fault(f"{place}[{i}].to_bus", message)
+
+
+def _load_references(case: Case) -> Iterator[Fault]:
+    load, periods = case.load, case.horizon.periods
+    for name, factors in load.profiles.items():
+        if len(factors) != periods:
+            yield Fault(f"load.profiles.{name}", f"{len(factors)} values for {periods} periods")
+    yield from _unknown("load.loads", load.loads, "profile", {None, *load.profiles}, "profile")
+    zones = {bus.zone for bus in case.network.buses}
+    for i, need in enumerate(load.reserves):
+        if need.products is None and need.id not in PRODUCTS:
+            message = f"needed, since id {need.id!r} is not one of {', '.join(PRODUCTS)}"
+            yield Fault(f"load.reserves[{i}].products", message)
+        for zone in need.zones or ():
+            if zone not in zones:
+                message = f"no bus is in zone {zone!r} (id {need.id!r})"
+                yield Fault(f"load.reserves[{i}].zones", message)
+
+
+def _option_references(case: Case, buses: Container[str]) -> Iterator[Fault]:
+    options = case.options
+    if isinstance(options.reference, ReferenceBus) and options.reference.bus not in buses:
+        yield Fault("options.reference.bus", f"no bus is called {options.reference.bus!r}")
+    if options.based_on is not None and options.purpose != "reliability":
+        yield Fault("options.based_on", "applies only where `purpose` is `reliability`")
+    if options.switching.method == "listed" and not options.switching.branches:
+        yield Fault("options.switching.branches", "method `listed` needs at least one branch")
+    if options.switching.mode == "joint" and options.purpose == "reliability":
+        message = "`joint` chooses units by full cost, so it cannot serve a `reliability` run"
+        yield Fault("options.switching.mode", message)

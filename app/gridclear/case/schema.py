@@ -1,0 +1,58 @@
+"""A whole case."""
+
+from datetime import datetime, timedelta
+from typing import Annotated, Any
+
+from pydantic import AwareDatetime, BeforeValidator, Field
+
+from gridclear.case.fields import MAX_PERIODS, Part, Positive, Text
+from gridclear.case.load import Load
+from gridclear.case.network import Network
+from gridclear.case.offers import Offers
+from gridclear.case.options import Options
+
+
+def _written_out(value: Any) -> Any:
+    """Pydantic would take a bare number as seconds since 1970."""
+    if isinstance(value, datetime) or (isinstance(value, str) and ":" in value):
+        return value
+    raise ValueError("expected a time with an offset, such as 2026-07-01T00:00:00-05:00")
+
+
+class Horizon(Part):
+    """The periods to clear."""
+
+    periods: Annotated[int, Field(strict=True, ge=1, le=MAX_PERIODS)]
+    """How many periods."""
+    period_minutes: Annotated[Positive, Field(ge=1, le=1440)] = 60.0
+    """The length of each, minutes."""
+    start: Annotated[AwareDatetime, BeforeValidator(_written_out)] | None = None
+    """When period 1 begins: RFC 3339, with an offset."""
+
+    @property
+    def period_hours(self) -> float:
+        return self.period_minutes / 60
+
+    def period_starts(self) -> list[datetime | None]:
+        if self.start is None:
+            return [None] * self.periods
+        # Adding to a zoned time would step by the wall clock, and miss a change of offset.
+        first = datetime.fromisoformat(self.start.isoformat())
+        return [first + timedelta(minutes=self.period_minutes * t) for t in range(self.periods)]
+
+
+class Case(Part):
+    """Everything a clearing needs. A series is one value, or a list with one value per period."""
+
+    name: Text = "case"
+    """A label for people."""
+    horizon: Horizon
+    """The periods to clear."""
+    network: Network
+    """The grid."""
+    offers: Offers = Offers()
+    """What participants offer and bid."""
+    load: Load = Load()
+    """What the market must serve."""
+    options: Options = Options()
+    """How to clear."""
