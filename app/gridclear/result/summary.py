@@ -1,0 +1,98 @@
+"""The summary of a clearing, and its progress on the way there."""
+
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict
+
+
+class _Record(BaseModel):
+    model_config = ConfigDict(frozen=True, use_attribute_docstrings=True)
+
+
+class Progress(_Record):
+    """How far a clearing has come."""
+
+    stage: Literal["prepare", "commit", "dispatch", "rank", "switch", "price", "audit", "store"]
+    """The step under way."""
+    period: int | None = None
+    """The period being worked on, from 1."""
+    gap: float | None = None
+    """The commitment's proved relative gap so far."""
+
+
+class Audit(_Record):
+    """The verdict of rechecking a result against its case."""
+
+    passed: bool
+    """True if nothing was found."""
+    findings: list[str] = []
+    """What was found, and where."""
+
+
+class Summary(_Record):
+    """A clearing at a glance. Money is for the whole horizon."""
+
+    status: Literal["optimal", "feasible"]
+    """`optimal` where the commitment is proved to be within `mip_gap` of the best."""
+    total_cost: float
+    """production_cost − bid_value + penalty_cost + switching_cost, $."""
+    production_cost: float
+    """Energy, no-load, start-up, shut-down and reserve offers, with stores and `inc`s, $."""
+    bid_value: float
+    """The value of the demand bids and `dec`s served, $."""
+    penalty_cost: float
+    """Unserved load, surplus, overloads and reserve shortfalls at their penalties, $."""
+    switching_cost: float
+    """Operations × `cost_per_operation`, $."""
+    baseline_cost: float
+    """The same total with nothing opened, $."""
+    lower_bound: float | None
+    """Proved bound on `baseline_cost`, or in a reliability run on `commitment_cost`, $."""
+    gap: float | None
+    """How far that cost lies above its bound, as a share of the cost."""
+    saving: float
+    """baseline_cost − total_cost, $."""
+    production_saving: float = 0.0
+    """The part of `saving` that is production cost less bid value, $."""
+    penalty_saving: float = 0.0
+    """The part of `saving` that is penalties, $."""
+    congestion_cost: float | None = None
+    """The ceiling on `saving`: what the baseline would save if no branch had a limit, $."""
+    congestion_recovered: float | None = None
+    """`saving` as a share of `congestion_cost`."""
+    switching_operations: int = 0
+    """Openings and closings."""
+    congested_periods: int = 0
+    """Periods in which a network limit has a price in the baseline."""
+    searched_periods: int = 0
+    """Congested periods in which openings were tried."""
+    joint_lower_bound: float | None = None
+    """In `joint` mode: proved bound on `total_cost` over the candidates, $."""
+    joint_gap: float | None = None
+    """In `joint` mode: how far `total_cost` lies above that bound, as a share of it."""
+    commitment_cost: float | None = None
+    """In a reliability run: start-up, shut-down and minimum-load cost, with penalties, $."""
+    added_units: list[str] | None = None
+    """In a reliability run: units on in some period in which `based_on` had them off."""
+    unserved_mwh: float
+    """Load not served, MWh."""
+    surplus_mwh: float = 0.0
+    """Generation that no load could take, MWh."""
+    overload_mwh: float
+    """Each element's worst excess, summed over periods, MWh."""
+    load_payment: float = 0.0
+    """Paid at LMPs by fixed load served, demand bids, `dec`s and exports, $."""
+    generator_revenue: float = 0.0
+    """Earned at LMPs by generators (less any surplus), stores, `inc`s and imports, $."""
+    congestion_rent: float = 0.0
+    """What congestion components and DC links collect, $."""
+    loss_surplus: float = 0.0
+    """load_payment − generator_revenue − congestion_rent: what marginal losses collect, $."""
+    audit: Audit
+    """The audit's verdict."""
+    warnings: list[str] = []
+    """What was approximated, left out, short or overloaded."""
+    timings: dict[str, float] = {}
+    """Seconds for each stage, and `total`."""
+    versions: dict[str, str] = {}
+    """Versions of Gridclear and of the libraries that made the numbers."""

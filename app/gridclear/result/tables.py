@@ -1,0 +1,224 @@
+"""Every result table, declared once. The API, files, storage and docs all follow from this."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import polars as pl
+
+ColumnType = Literal["int", "float", "text", "bool"]
+_POLARS: dict[ColumnType, type[pl.DataType]] = {
+    "int": pl.Int32,
+    "float": pl.Float64,
+    "text": pl.String,
+    "bool": pl.Boolean,
+}
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    type: ColumnType
+    meaning: str
+    key: bool = False
+    """Whether rows can be filtered by it."""
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str
+    meaning: str
+    columns: tuple[Column, ...]
+
+    @property
+    def schema(self) -> pl.Schema:
+        return pl.Schema({column.name: _POLARS[column.type] for column in self.columns})
+
+    @property
+    def keys(self) -> tuple[str, ...]:
+        return tuple(column.name for column in self.columns if column.key)
+
+    def frame(self, data: Mapping[str, Any] | pl.DataFrame | None = None) -> pl.DataFrame:
+        """The table from its columns. NaN and infinity become null, as does a column left out."""
+        given = pl.DataFrame(data)
+        if given.is_empty():
+            return pl.DataFrame(schema=self.schema)
+        absent = [pl.lit(None).alias(name) for name in self.schema if name not in given.columns]
+        numbers = pl.col(pl.Float64)
+        return (
+            given.with_columns(absent)
+            .select(pl.col(name).cast(dtype) for name, dtype in self.schema.items())
+            .with_columns(pl.when(numbers.is_finite()).then(numbers))
+        )
+
+
+def _key(name: str, meaning: str) -> Column:
+    return Column(name, "text", meaning, key=True)
+
+
+def _number(name: str, meaning: str) -> Column:
+    return Column(name, "float", meaning)
+
+
+_PERIOD = Column("period", "int", "Period, counted from 1", key=True)
+_BRANCH = _key("branch", "Branch id")
+_RESOURCE = _key("resource", "Resource id")
+_PRICE_PARTS = (
+    _number("lmp", "Cost of one more MW, $/MWh; null in an island with no load and no resource"),
+    _number("energy", "Price at the island's reference, $/MWh"),
+    _number("loss", "Marginal loss component, $/MWh"),
+    _number("congestion", "Congestion component, $/MWh"),
+)
+
+_DECLARED = (
+    Table(
+        "periods",
+        "Totals for each period",
+        (
+            _PERIOD,
+            Column("start", "text", "When it begins, RFC 3339; null if the case gives no start"),
+            _number("load_mw", "Fixed load and shunts, MW"),
+            _number("loss_mw", "Losses on branches, MW"),
+            Column("binding_constraints", "int", "Its rows in `constraints`"),
+            _number("baseline_cost", "Its share of the summary's `baseline_cost`, $"),
+            _number("cost", "Its share of the summary's `total_cost`, $"),
+            Column("open_branches", "int", "Branches opened"),
+            _number("unserved_mw", "Load not served, MW"),
+            _number("overload_mw", "Sum of each element's worst excess, MW"),
+        ),
+    ),
+    Table(
+        "dispatch",
+        "The schedule. A DC link has a row for each end, `from_bus` first",
+        (
+            _PERIOD,
+            _key("resource", "Resource id; the bus id for `unserved` and `surplus`"),
+            _key(
+                "kind",
+                "`generator`, `storage`, `demand_bid`, `virtual`, `dc_link`, `unserved`, `surplus`",
+            ),
+            _key("bus", "Bus id"),
+            Column("on", "bool", "Whether a generator is committed"),
+            _number("mw", "Injection into the grid, MW; negative draws from it"),
+            _number("stored_mwh", "Energy in a store at the period's end, MWh"),
+            Column("added", "bool", "In a reliability run, whether this run committed the unit"),
+        ),
+    ),
+    Table(
+        "lmps",
+        "Prices at every bus: lmp = energy + loss + congestion",
+        (_PERIOD, _key("bus", "Bus id"), *_PRICE_PARTS),
+    ),
+    Table(
+        "zonal_prices",
+        "Prices averaged over each zone's buses, weighted by positive load",
+        (_PERIOD, _key("zone", "Zone"), _number("load_mw", "Its fixed load, MW"), *_PRICE_PARTS),
+    ),
+    Table(
+        "flows",
+        "Flows on every branch",
+        (
+            _PERIOD,
+            _BRANCH,
+            _number("mw", "Flow from `from_bus` at mid-branch, MW; 0 if open or out of service"),
+            _number("limit_mw", "Normal rating, MW; null if unlimited"),
+        ),
+    ),
+    Table(
+        "constraints",
+        "Network limits that bind or are exceeded",
+        (
+            _PERIOD,
+            _key("element", "Branch or interface id; for `bus_angle`, the leading bus's id"),
+            _key("kind", "`branch`, `angle` (across a branch), `interface` or `bus_angle`"),
+            _key("contingency", "The outage after which it binds; null for the intact network"),
+            _number("mw", "Flow, signed, MW"),
+            _number("limit_mw", "The limit, MW: a rating is positive, any other limit is signed"),
+            _number("shadow_price", "Saving from one more MW of limit, $/MWh"),
+            _number("overload_mw", "Excess over the limit, MW"),
+        ),
+    ),
+    Table(
+        "unsecured",
+        "Contingencies that the schedule does not secure",
+        (
+            _PERIOD,
+            _key("contingency", "Contingency id; the branch id for one that `n-1` adds"),
+            _key("reason", "`splits_island`, or `overload` where it leaves a paid excess"),
+        ),
+    ),
+    Table(
+        "reserve_awards",
+        "Reserve held by generators; an award of 0 has no row",
+        (_PERIOD, _RESOURCE, _key("product", "Reserve product"), _number("mw", "Award, MW")),
+    ),
+    Table(
+        "reserve_prices",
+        "The price of each reserve requirement",
+        (
+            _PERIOD,
+            _key("requirement", "Requirement id"),
+            _number("price", "Cost of one more MW required, $/MW per hour"),
+            _number("shortfall_mw", "Reserve not held, MW"),
+        ),
+    ),
+    Table(
+        "candidates",
+        "Branches ranked for opening, from the baseline",
+        (
+            _PERIOD,
+            _key("method", "`cr`, `pccr`, `binding_cr`, `binding_pccr`, or `search` if it ran"),
+            Column("rank", "int", "Place in the ranking, from 1", key=True),
+            _BRANCH,
+            _number("congestion_rent", "The paper's CR, $/h; positive from a dear bus to a cheap"),
+            _number("production_cost", "The paper's PC, $/h"),
+            Column("binding", "bool", "At a limit, before or after a contingency"),
+            Column("violated", "bool", "Over a limit"),
+            Column("opened", "bool", "Open in the final plan"),
+            _number("estimated_saving", "For `search`: estimate for opening it alone, $/h"),
+            _number("verified_saving", "For `search`: that saving re-solved, $/h; null if untried"),
+        ),
+    ),
+    Table(
+        "switching",
+        "The branches open in each period",
+        (_PERIOD, _BRANCH, _number("angle_deg", "θfrom − θto − shift across the breaker, degrees")),
+    ),
+    Table(
+        "switching_plan",
+        "One row for each spell in which a branch is open",
+        (
+            _BRANCH,
+            Column("open_from", "int", "First period open"),
+            Column("open_until", "int", "Last period open"),
+            _number("saving", "What the day would lose if this branch alone stayed closed, $"),
+            Column("relieves", "text", "Elements that closing it would overload, joined by `; `"),
+        ),
+    ),
+    Table(
+        "settlement",
+        "Money for each resource over the horizon",
+        (
+            _RESOURCE,
+            _key("kind", "As in `dispatch`"),
+            _number("energy_revenue", "LMP × injection, $; negative for a buyer"),
+            _number("reserve_revenue", "Awards × the prices of the requirements they meet, $"),
+            _number("offered_cost", "Cost of its schedule as offered, $; minus the value of a bid"),
+            _number("make_whole", "Offered cost that revenue does not cover, $"),
+        ),
+    ),
+    Table(
+        "final_state",
+        "Where the next day starts from",
+        (
+            _RESOURCE,
+            _key("kind", "`generator` or `storage`"),
+            Column("on", "bool", "Whether a generator is on in the last period"),
+            _number("hours", "Hours in that state; null if since before any known time"),
+            _number("mw", "Injection in the last period, MW"),
+            _number("stored_mwh", "Energy left in a store, MWh"),
+        ),
+    ),
+)
+
+TABLES: Mapping[str, Table] = {table.name: table for table in _DECLARED}
