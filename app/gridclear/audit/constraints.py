@@ -1,0 +1,89 @@
+"""The `constraints` table: every row is true, and no limit that is reached is left out."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gridclear.audit.findings import TOLERANCE_MW, TOLERANCE_PRICE, Subjects, exceeds, margin
+from gridclear.audit.limits import Limits, Loading
+from gridclear.audit.reading import Index, Rows, Tables
+from gridclear.audit.security import contingency_rows
+from gridclear.case.market import Floats, Ints, Market
+
+# A limit this near must have a row. It is half of what counts as binding, to leave room for error.
+_SURELY_BINDING_MW = TOLERANCE_MW / 2
+
+
+def constraint_findings(market: Market, loading: Loading, tables: Tables) -> Iterator[str]:
+    rows = tables["constraints"]
+    rows.allow("kind", {"branch", "angle", "interface", "bus_angle"})
+    intact = rows.only(rows.frame["contingency"].is_null())
+    for kind, limits, index in (
+        ("branch", loading.rating, tables.branches),
+        ("angle", loading.angle, tables.branches),
+        ("interface", loading.interface, Index("interface", market.interfaces.ids)),
+        ("bus_angle", loading.bus_angle, tables.buses),
+    ):
+        chosen = intact.of_kind(kind)
+        element = chosen.positions("element", index)
+        if kind == "bus_angle":
+            element = loading.island_root[chosen.period, element]
+        at = chosen.period, element
+        true = Limits(limits.mw[at], limits.low_mw[at], limits.high_mw[at])
+        if kind == "bus_angle":
+            true = _lesser_pairs(chosen, true)
+        yield from _untrue(market, chosen, true, signed=kind != "branch")
+        yield from _left_out(f"`{kind}` limit", chosen, element, limits, index)
+
+    after = contingency_rows(tables)
+    after.allow("kind", {"branch"})
+    element = after.positions("element", tables.branches)
+    rating = loading.emergency.high_mw[after.period, element]
+    yield from _untrue(market, after, Limits(loading.reported_mw, -rating, rating), signed=False)
+    yield from _left_out("emergency rating", after, element, loading.emergency, tables.branches)
+
+
+def _lesser_pairs(rows: Rows, widest: Limits) -> Limits:
+    """Beside an island's widest pair of buses, narrower pairs may have rows too."""
+    return Limits(np.minimum(rows.numbers("mw"), widest.mw), widest.low_mw, widest.high_mw)
+
+
+def _untrue(market: Market, rows: Rows, true: Limits, signed: bool) -> Iterator[str]:
+    if not len(rows):
+        return
+    names = [
+        f"{element}{'' if outage is None else f' after {outage}'} in period {period}"
+        for element, outage, period in zip(
+            rows.text("element"), rows.text("contingency"), rows.period + 1, strict=True
+        )
+    ]
+    subjects = Subjects("Constraint", np.array(names, dtype=object))
+    limit, price = rows.numbers("limit_mw"), rows.numbers("shadow_price")
+    excess, doubt = true.excess_mw, margin(true.mw)
+    is_low = signed & (np.abs(limit - true.low_mw) < np.abs(limit - true.high_mw))
+    true_limit: Floats = np.where(is_low, true.low_mw, true.high_mw)
+    yield from subjects.unequal("mw", rows.numbers("mw"), true.mw)
+    yield from subjects.unequal("limit_mw", limit, true_limit)
+    yield from subjects.unequal(
+        "overload_mw", rows.numbers("overload_mw"), np.maximum(excess, 0), doubt
+    )
+    slack = excess < -doubt - TOLERANCE_MW
+    yield from subjects.where(slack, "does not bind: it has {} MW to spare", -excess)
+    penalty = market.options.penalties.transmission
+    absurd = (price < -TOLERANCE_PRICE) | exceeds(price, penalty, TOLERANCE_PRICE)
+    yield from subjects.where(absurd, "shadow_price {} is not between 0 and the penalty", price)
+
+
+def _left_out(what: str, rows: Rows, element: Ints, limits: Limits, index: Index) -> Iterator[str]:
+    excess = limits.excess_mw
+    reached = excess > -_SURELY_BINDING_MW
+    if not reached.any():
+        return
+    worst_row = np.full(excess.shape, -np.inf)
+    np.maximum.at(worst_row, (rows.period, element), rows.numbers("overload_mw"))
+    yield from Subjects(index.noun.capitalize(), index.ids).where(
+        reached & (worst_row < excess - margin(limits.mw)),
+        f"reaches its {what} with {{}} MW, {{}} MW over, but `constraints` does not say so",
+        limits.mw,
+        np.maximum(excess, 0),
+    )

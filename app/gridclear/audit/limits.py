@@ -1,0 +1,107 @@
+"""How near each network limit the schedule comes, and the overloads that it must pay for."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridclear.audit.findings import margin
+from gridclear.audit.schedule import Schedule
+from gridclear.audit.security import Security
+from gridclear.audit.topology import Topology
+from gridclear.case.market import Floats, Ints, Market
+
+
+@dataclass(frozen=True)
+class Limits:
+    """One kind of limit. Each array is (period, element), and an absent limit is infinite."""
+
+    mw: Floats
+    low_mw: Floats
+    high_mw: Floats
+
+    @property
+    def excess_mw(self) -> Floats:
+        """Negative within the limits."""
+        return np.maximum(self.mw - self.high_mw, self.low_mw - self.mw)
+
+
+@dataclass(frozen=True)
+class Loading:
+    rating: Limits
+    angle: Limits
+    """By branch: the flows at which it reaches its angle limits."""
+    emergency: Limits
+    """By branch: its greatest flow after a contingency."""
+    interface: Limits
+    bus_angle: Limits
+    """By bus: its island's widest angle difference, in MW. Only each island's root has a limit."""
+    island_root: Ints
+    """(period, bus)"""
+    reported_mw: Floats
+    """The true flow for each row of `constraints` that has a contingency."""
+    overload_mw: Floats
+    """By period: the sum of each element's worst excess."""
+    doubt_mw: Floats
+    """By period: how far that sum may be out, given the elements that are at their limits."""
+
+
+def loading_of(
+    market: Market,
+    schedule: Schedule,
+    topologies: Sequence[Topology],
+    angle_rad: Floats,
+    security: Security,
+) -> Loading:
+    lines, flow = market.branches, schedule.flow_mw
+    closed = lines.in_service & ~schedule.opened
+
+    def while_closed(mw: Floats, low: Floats, high: Floats) -> Limits:
+        return Limits(mw, np.where(closed, low, -np.inf), np.where(closed, high, np.inf))
+
+    # A negative reactance turns the angle limits round.
+    at_min = lines.mw_per_rad * (lines.angle_min_rad - lines.shift_rad)
+    at_max = lines.mw_per_rad * (lines.angle_max_rad - lines.shift_rad)
+    rating = while_closed(flow, -lines.limit_mw, lines.limit_mw)
+    angle = while_closed(flow, np.minimum(at_min, at_max), np.maximum(at_min, at_max))
+    watched = np.where(np.isnan(security.worst_mw), np.inf, lines.emergency_mw)
+    emergency = while_closed(np.nan_to_num(security.worst_mw), -watched, watched)
+    groups = market.interfaces
+    interface = Limits((groups.weights @ flow.T).T, groups.min_mw, groups.max_mw)
+    bus_angle, island_root = _bus_angles(market, topologies, angle_rad)
+
+    overload_mw, doubt_mw = np.zeros((2, market.periods))
+    for kinds in ((rating, angle, emergency), (interface,), (bus_angle,)):
+        excess = np.maximum.reduce([limits.excess_mw for limits in kinds])
+        doubt = margin(kinds[0].mw)
+        overload_mw += np.maximum(excess, 0).sum(axis=1)
+        doubt_mw += doubt.sum(axis=1, where=excess > -doubt)
+    return Loading(
+        rating=rating,
+        angle=angle,
+        emergency=emergency,
+        interface=interface,
+        bus_angle=bus_angle,
+        island_root=island_root,
+        reported_mw=security.reported_mw,
+        overload_mw=overload_mw,
+        doubt_mw=doubt_mw,
+    )
+
+
+def _bus_angles(
+    market: Market, topologies: Sequence[Topology], angle_rad: Floats
+) -> tuple[Limits, Ints]:
+    spread_mw, limit_mw = np.zeros(angle_rad.shape), np.full(angle_rad.shape, np.inf)
+    root = np.zeros(angle_rad.shape, dtype=np.intp)
+    if (most_deg := market.options.max_bus_angle_deg) is not None:
+        for topology in topologies:
+            forest = topology.switched
+            for t in topology.periods:
+                highest, lowest = np.zeros((2, forest.islands))  # a root's angle is 0
+                np.maximum.at(highest, forest.island, angle_rad[t])
+                np.minimum.at(lowest, forest.island, angle_rad[t])
+                spread_mw[t, forest.roots] = market.base_mva * np.degrees(highest - lowest)
+                limit_mw[t, forest.roots] = market.base_mva * 2 * most_deg
+                root[t] = forest.roots[forest.island]
+    return Limits(spread_mw, -limit_mw, limit_mw), root

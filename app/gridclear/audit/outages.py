@@ -1,0 +1,80 @@
+"""Where flow goes when branches are lost, from the audit's own factorisation."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from gridclear.audit.forest import Forest
+from gridclear.case.market import Bools, Floats, Ints, Market
+
+# Entries in one block of factors: few enough to stay in the processor's cache.
+_BLOCK_ENTRIES = 100_000
+
+
+@dataclass(frozen=True)
+class Outages:
+    """A block of contingencies that each lose the same number of closed branches."""
+
+    contingency: Ints
+    lost: Ints
+    """(contingency, member): branches."""
+    transfer: Floats
+    """(branch, contingency, member): flow from sending 1 MW between the member's ends."""
+    compensation: Floats
+    """(contingency, member, member): from their flows to the transfers that cancel them."""
+
+    def flows_after(self, flow_mw: Floats) -> Floats:
+        """(branch, contingency), from the flows of one period. A lost branch has NaN."""
+        sent = np.einsum("cij,cj->ci", self.compensation, flow_mw[self.lost])
+        after = np.einsum("kci,ci->kc", self.transfer, sent)
+        after += flow_mw[:, None]
+        after[self.lost, np.arange(len(self.lost))[:, None]] = np.nan
+        return after
+
+
+def outage_blocks(market: Market, forest: Forest, chosen: Bools) -> Iterator[Outages]:
+    """The chosen contingencies that lose a closed branch. None of them may split an island."""
+    members = market.contingencies.members.copy()
+    members.data = members.data * forest.closed[members.indices]
+    members.eliminate_zeros()
+    size = np.diff(members.indptr) * chosen
+    if not size.any():
+        return
+    network = _Network(market, forest)
+    for count in np.unique(size[size > 0]):
+        alike = np.flatnonzero(size == count)
+        step = max(_BLOCK_ENTRIES // (len(forest.closed) * count), 8)
+        for contingency in np.split(alike, range(step, len(alike), step)):
+            lost = members.indices[members.indptr[contingency, None] + np.arange(count)]
+            transfer = network.transfers(lost.ravel()).reshape(-1, *lost.shape)
+            own = transfer[lost, np.arange(len(lost))[:, None]]
+            yield Outages(contingency, lost, transfer, np.linalg.inv(np.eye(count) - own))
+
+
+class _Network:
+    def __init__(self, market: Market, forest: Forest) -> None:
+        lines, count = market.branches, len(forest.closed)
+        self.from_bus, self.to_bus, self.roots = lines.from_bus, lines.to_bus, forest.roots
+        ends = np.tile(np.arange(count), 2), np.concatenate([lines.from_bus, lines.to_bus])
+        shape = count, len(forest.island)
+        incidence = sparse.csr_array((np.repeat([1.0, -1.0], count), ends), shape=shape)
+        self.flow_per_rad = sparse.diags_array(lines.mw_per_rad * forest.closed) @ incidence
+        # A transfer sums to zero in each island, so nothing flows in a tie from its root to ground.
+        ground = np.zeros(shape[1])
+        ground[forest.roots] = np.median(np.abs(lines.mw_per_rad))
+        matrix = incidence.T @ self.flow_per_rad + sparse.diags_array(ground)
+        self.factors = splu(
+            sparse.csc_array(matrix),
+            permc_spec="MMD_AT_PLUS_A",
+            diag_pivot_thresh=0.01,
+            options={"SymmetricMode": True},
+        )
+
+    def transfers(self, branches: Ints) -> Floats:
+        injection = np.zeros((self.factors.shape[0], len(branches)), order="F")
+        injection[self.from_bus[branches], np.arange(len(branches))] = 1
+        injection[self.to_bus[branches], np.arange(len(branches))] = -1
+        return self.flow_per_rad @ self.factors.solve(injection)

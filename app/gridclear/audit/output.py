@@ -1,0 +1,49 @@
+"""What units make: output limits, ramps, start-up and shut-down limits, and energy limits."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gridclear.audit.commitment import was_on
+from gridclear.audit.findings import TOLERANCE_MW, Subjects
+from gridclear.audit.schedule import Schedule, sum_by
+from gridclear.case.market import Floats, Market
+
+
+def output_findings(market: Market, schedule: Schedule) -> Iterator[str]:
+    units, on, mw = market.units, schedule.on, schedule.unit_mw
+    generators = Subjects("Generator", units.ids)
+    upward, downward = _reserve_held(market, schedule)
+    top, bottom = np.where(on, mw + upward, np.nan), np.where(on, mw - downward, np.nan)
+    yield from generators.where(~on & (np.abs(mw) > TOLERANCE_MW), "makes {} MW while off", mw)
+    yield from generators.above("output plus upward reserve", top, "max_mw", units.max_mw)
+    yield from generators.below("output less downward reserve", bottom, "min_mw", units.min_mw)
+
+    # NaN, which exceeds nothing, marks a period in which the unit is off or its output unknown.
+    before = was_on(units, on)
+    running_mw = np.where(on, mw, np.nan)
+    initial_mw = np.where(units.has_initial & units.initial_on, units.initial_mw, np.nan)
+    mw_before = np.vstack([initial_mw, running_mw[:-1]])
+    derate_mw = np.vstack([initial_mw, units.max_mw[:-1]]) - units.max_mw
+    fall_mw = np.fmax(units.ramp_down_mw, derate_mw)
+    yield from generators.above("a rise", top - mw_before, "its ramp", units.ramp_up_mw)
+    yield from generators.above("a fall", mw_before - running_mw, "its ramp", fall_mw)
+
+    starting = np.where(before, np.nan, top)
+    stopping = np.where(on | units.outage, np.nan, np.vstack([initial_mw, top[:-1]]))
+    yield from generators.above("a start at a level", starting, "its limit", units.startup_limit_mw)
+    yield from generators.above(
+        "a stop from a level", stopping, "its limit", units.shutdown_limit_mw
+    )
+    energy_mwh = mw.sum(axis=0) * market.period_hours
+    yield from generators.above("energy", energy_mwh, "max_energy_mwh", units.max_energy_mwh)
+
+
+def _reserve_held(market: Market, schedule: Schedule) -> tuple[Floats, Floats]:
+    """Upward and downward, by unit."""
+    offers, count = market.units.reserves, len(market.units.ids)
+    down = (offers.product == "reg_down") | (offers.product == "flex_down")
+    return (
+        sum_by(schedule.award_mw * ~down, offers.unit, count),
+        sum_by(schedule.award_mw * down, offers.unit, count),
+    )

@@ -1,0 +1,87 @@
+"""Kirchhoff's laws on the switched network, with losses, and the spreading of shortages."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from gridclear.audit.findings import RELATIVE, TOLERANCE_MW, Subjects
+from gridclear.audit.forest import Forest
+from gridclear.audit.schedule import Schedule, sum_by
+from gridclear.audit.topology import Topology
+from gridclear.case.market import Floats, Market
+
+# What rounding leaves of an angle. A very stiff branch multiplies it into a flow.
+_ANGLE_PRECISION = 1e-13
+
+
+def bus_angles(market: Market, schedule: Schedule, topologies: Sequence[Topology]) -> Floats:
+    angle_rad = np.empty(market.buses.load_mw.shape)
+    for topology in topologies:
+        angle_rad[topology.periods] = topology.switched.angles(schedule.flow_mw[topology.periods])
+    return angle_rad
+
+
+def across_rad(market: Market, angle_rad: Floats) -> Floats:
+    """(period, branch): θfrom − θto − shift."""
+    lines = market.branches
+    return angle_rad[:, lines.from_bus] - angle_rad[:, lines.to_bus] - lines.shift_rad
+
+
+def load_shares(load_mw: Floats, forest: Forest) -> Floats:
+    """(period, bus): its share of its island's positive load; even shares if there is none."""
+    weight = np.maximum(load_mw, 0)
+    weight[island_totals(weight, forest) == 0] = 1
+    return weight / island_totals(weight, forest)
+
+
+def island_totals(values: Floats, forest: Forest) -> Floats:
+    """(period, bus): the sum over the bus's island."""
+    return sum_by(values, forest.island, forest.islands)[:, forest.island]
+
+
+def power_flow_findings(
+    market: Market, schedule: Schedule, topologies: Sequence[Topology], angle_rad: Floats
+) -> Iterator[str]:
+    yield from _balance(market, schedule)
+    yield from _flows(market, schedule, angle_rad)
+    for name, mw in (("unserved load", schedule.unserved_mw), ("surplus", -schedule.surplus_mw)):
+        if mw.any():
+            yield from _spreading(market, name, mw, topologies)
+
+
+def _balance(market: Market, schedule: Schedule) -> Iterator[str]:
+    lines, flow, count = market.branches, schedule.flow_mw, len(market.buses.ids)
+    half_loss = lines.loss_per_mw2 * flow**2 / 2
+    leaving = sum_by(half_loss + flow, lines.from_bus, count)
+    leaving += sum_by(half_loss - flow, lines.to_bus, count)
+    passing = sum_by(np.abs(flow), lines.from_bus, count) + sum_by(
+        np.abs(flow), lines.to_bus, count
+    )
+    yield from Subjects("Bus", market.buses.ids).where(
+        np.abs(schedule.injection_mw - leaving) > TOLERANCE_MW + RELATIVE * passing,
+        "out of balance: it injects {} MW, but its branches and their losses take {} MW",
+        schedule.injection_mw,
+        leaving,
+    )
+
+
+def _flows(market: Market, schedule: Schedule, angle_rad: Floats) -> Iterator[str]:
+    lines, flow = market.branches, schedule.flow_mw
+    branches = Subjects("Branch", lines.ids)
+    closed = lines.in_service & ~schedule.opened
+    driven = np.where(closed, lines.mw_per_rad * across_rad(market, angle_rad), 0)
+    rounding = _ANGLE_PRECISION * np.abs(lines.mw_per_rad) * np.abs(angle_rad).max()
+    yield from branches.unequal("the flow", flow, driven, TOLERANCE_MW + rounding)
+    rating = np.where(np.isinf(lines.limit_mw), np.nan, lines.limit_mw)
+    yield from branches.unequal("flows.limit_mw", schedule.rating_mw, rating)
+
+
+def _spreading(
+    market: Market, name: str, mw: Floats, topologies: Sequence[Topology]
+) -> Iterator[str]:
+    fair = np.empty_like(mw)
+    for topology in topologies:
+        periods, forest = topology.periods, topology.submitted
+        total = np.maximum(island_totals(mw[periods], forest), 0)
+        fair[periods] = total * load_shares(market.buses.load_mw[periods], forest)
+    return Subjects("Bus", market.buses.ids).unequal(f"its share of the {name}", mw, fair)

@@ -1,0 +1,104 @@
+"""LMPs, their three parts, and the zonal averages."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from gridclear.audit.findings import RELATIVE, TOLERANCE_PRICE, Subjects
+from gridclear.audit.power_flow import island_totals, load_shares
+from gridclear.audit.reading import Index, Tables
+from gridclear.audit.schedule import sum_by
+from gridclear.audit.topology import Topology
+from gridclear.case.market import Bools, Floats, Market
+
+
+@dataclass(frozen=True)
+class Prices:
+    """(period, bus), in $/MWh; NaN where null."""
+
+    lmp: Floats
+    energy: Floats
+    loss: Floats
+    congestion: Floats
+
+
+def read_prices(tables: Tables) -> Prices:
+    lmps = tables["lmps"].by_period("bus", tables.buses)
+    return Prices(*(lmps.numbers(part.name, nullable=True) for part in fields(Prices)))
+
+
+def price_findings(
+    market: Market, prices: Prices, topologies: Sequence[Topology], tables: Tables
+) -> Iterator[str]:
+    buses = Subjects("Bus", market.buses.ids)
+    doubt = TOLERANCE_PRICE + RELATIVE * np.nan_to_num(np.abs(prices.lmp)).max(1, keepdims=True)
+    parts = prices.energy + prices.loss + prices.congestion
+    yield from buses.unequal("the LMP, as the sum of its parts,", prices.lmp, parts, doubt)
+
+    unpriced = np.isnan(prices.lmp)
+    if unpriced.any():
+        yield from buses.where(unpriced & _in_use(market, topologies), "has no LMP")
+    at_reference = _at_reference(market, prices.lmp, topologies, tables)
+    yield from buses.unequal("the energy component", prices.energy, at_reference, doubt)
+    if not market.branches.loss_per_mw2.any():
+        message = "has a loss component of {} in a lossless network"
+        yield from buses.where(np.abs(prices.loss) > doubt, message, prices.loss)
+    rows = tables["constraints"]
+    priced = np.bincount(rows.period, rows.numbers("shadow_price") > 0, market.periods) > 0
+    # A breaker's angle cap can move prices, and is not among the constraints.
+    if market.options.switching.max_open_angle_deg is None:
+        message = "has a congestion component of {}, but no limit has a price"
+        wrong = ~priced[:, None] & (np.abs(prices.congestion) > doubt)
+        yield from buses.where(wrong, message, prices.congestion)
+    yield from _zonal(market, prices, doubt, tables)
+
+
+def _in_use(market: Market, topologies: Sequence[Topology]) -> Bools:
+    """(period, bus): its island has load or a resource."""
+    used = (market.buses.load_mw != 0) | (market.buses.interchange_mw != 0)
+    links = market.links
+    for bus in (market.units.bus, market.stores.bus, market.bids.bus, links.from_bus, links.to_bus):
+        used[:, bus] = True
+    for topology in topologies:
+        used[topology.periods] = island_totals(1.0 * used[topology.periods], topology.submitted) > 0
+    return used
+
+
+def _at_reference(
+    market: Market, lmp: Floats, topologies: Sequence[Topology], tables: Tables
+) -> Floats:
+    """(period, bus): the LMP at its island's reference."""
+    price, reference = np.empty_like(lmp), market.options.reference
+    for topology in topologies:
+        periods, forest = topology.periods, topology.submitted
+        weight = load_shares(market.buses.load_mw[periods], forest)
+        if reference != "load":
+            bus = tables.buses.position[reference.bus]
+            weight[:, forest.island == forest.island[bus]] = 0
+            weight[:, bus] = 1
+        price[periods] = island_totals(weight * lmp[periods], forest)
+    return price
+
+
+def _zonal(market: Market, prices: Prices, doubt: Floats, tables: Tables) -> Iterator[str]:
+    of_bus = market.buses.zone.tolist()
+    index = Index("zone", np.array(sorted(set(of_bus) - {None}), dtype=object))
+    given, count = tables["zonal_prices"].by_period("zone", index), len(index.ids)
+    if not count:
+        return
+    zone = np.array([index.position.get(name, count) for name in of_bus])
+
+    def totals(values: Floats) -> Floats:
+        return sum_by(values, zone, count + 1)[:, :count]
+
+    zones = Subjects("Zone", index.ids)
+    yield from zones.unequal("load_mw", given.numbers("load_mw"), totals(market.buses.load_mw))
+    weight = np.maximum(market.buses.load_mw, 0)
+    load_mw = totals(weight)
+    for part in fields(Prices):
+        shown = given.numbers(part.name, nullable=True)
+        paid = totals(weight * np.nan_to_num(getattr(prices, part.name)))
+        # Weights say nothing about a zone that has no load.
+        right = np.divide(paid, load_mw, out=shown.copy(), where=load_mw > 0)
+        yield from zones.unequal(part.name, shown, right, doubt)

@@ -1,0 +1,61 @@
+"""The audit from end to end."""
+
+from collections.abc import Iterator
+from itertools import islice
+
+from gridclear.audit.commitment import commitment_findings
+from gridclear.audit.constraints import constraint_findings
+from gridclear.audit.costs import cost_findings, costs_of
+from gridclear.audit.limits import loading_of
+from gridclear.audit.output import output_findings
+from gridclear.audit.participants import participant_findings
+from gridclear.audit.power_flow import bus_angles, power_flow_findings
+from gridclear.audit.prices import price_findings, read_prices
+from gridclear.audit.reading import Tables, Unreadable
+from gridclear.audit.reserves import reserve_findings
+from gridclear.audit.schedule import read_schedule
+from gridclear.audit.security import security_findings, security_of
+from gridclear.audit.settlement import settlement_findings
+from gridclear.audit.summary import summary_findings
+from gridclear.audit.switching import switching_findings
+from gridclear.audit.topology import topologies_of
+from gridclear.case.market import Market
+from gridclear.result import Audit, Result
+
+MAX_FINDINGS = 100
+
+
+def audit(market: Market, result: Result) -> Audit:
+    """The verdict on `result`. `market` is the market as it was cleared."""
+    findings: list[str] = []
+    try:
+        for finding in islice(_findings(market, result), MAX_FINDINGS):
+            findings.append(finding)
+    except Unreadable as error:
+        findings.append(str(error))
+    return Audit(passed=not findings, findings=findings)
+
+
+def _findings(market: Market, result: Result) -> Iterator[str]:
+    tables, summary = Tables(market, result), result.summary
+    schedule = read_schedule(market, tables)
+    yield from commitment_findings(market, schedule, tables)
+    yield from output_findings(market, schedule)
+    yield from participant_findings(market, schedule, tables)
+    yield from reserve_findings(market, schedule)
+
+    topologies = topologies_of(market, schedule.opened)
+    angle_rad = bus_angles(market, schedule, topologies)
+    yield from power_flow_findings(market, schedule, topologies, angle_rad)
+    yield from switching_findings(market, schedule, topologies, angle_rad, tables)
+    security = security_of(market, schedule, topologies, tables)
+    yield from security_findings(market, security, tables)
+    loading = loading_of(market, schedule, topologies, angle_rad, security)
+    yield from constraint_findings(market, loading, tables)
+
+    costs = costs_of(market, schedule, loading)
+    yield from cost_findings(market, costs, summary, tables)
+    yield from summary_findings(market, schedule, loading, costs, summary, tables)
+    prices = read_prices(tables)
+    yield from price_findings(market, prices, topologies, tables)
+    yield from settlement_findings(market, schedule, costs, prices, summary, tables)
