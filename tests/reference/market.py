@@ -1,0 +1,98 @@
+"""The whole market as one programme, on a given switching plan."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+from gridclear.case import Case
+from reference.network import add_period
+from reference.program import Program, Sum, at
+from reference.resources import add_bid, add_link, add_store, add_unit
+
+
+@dataclass(frozen=True)
+class Solution:
+    cost: float
+    """`total_cost`, or in a reliability run `commitment_cost`."""
+    on: dict
+    """By unit id: its state in each period."""
+    opened: tuple
+    unserved_mw: list
+    overload_mw: list
+    burnt_mw: float
+    """Losses beyond those that the flows cause. If there are any, `cost` is only a lower bound."""
+
+
+def solve(case, opened=None, on=None):
+    """The optimum of a Case or its dict, or None if the units' rules cannot all be kept.
+
+    `opened` is the set of branch ids open in each period. `on` fixes units, by id.
+    """
+    case = Case.model_validate(case)
+    periods, program = range(case.horizon.periods), Program()
+    opened = tuple(map(frozenset, opened or [()] * len(periods)))
+    injection = [defaultdict(Sum) for _ in periods]
+    states, awards = {}, {}
+    for unit in case.offers.generators:
+        fixed = (on or {}).get(unit.id)
+        states[unit.id], awards[unit.id] = add_unit(program, case, unit, injection, fixed)
+    for store in case.offers.storage:
+        add_store(program, case, store, injection)
+    if case.options.purpose == "market":
+        for bid in [*case.offers.demand_bids, *case.offers.virtuals]:
+            add_bid(program, case, bid, injection)
+    for link in case.network.dc_links:
+        add_link(program, case, link, injection)
+    _add_requirements(program, case, awards)
+    grids = [add_period(program, case, t, injection[t], opened[t]) for t in periods]
+    program.cost += case.options.switching.cost_per_operation * operations(opened)
+
+    losses = [loss for grid in grids for loss in grid.losses]
+    cost = _minimise_with_losses(program, losses)
+    if cost is None:
+        return None
+    value = program.value
+    return Solution(
+        cost=cost,
+        on={unit: [value(state) > 0.5 for state in row] for unit, row in states.items()},
+        opened=opened,
+        unserved_mw=[value(grid.unserved_mw) for grid in grids],
+        overload_mw=[value(grid.overload_mw) for grid in grids],
+        burnt_mw=sum(max(0, value(loss) - r * value(flow) ** 2) for loss, flow, r in losses),
+    )
+
+
+def operations(opened):
+    before = [frozenset(), *opened]
+    return sum(len(now ^ before[t]) for t, now in enumerate(opened))
+
+
+def _add_requirements(program, case, awards):
+    zone = {bus.id: bus.zone for bus in case.network.buses}
+    for need in case.load.reserves:
+        for t in range(case.horizon.periods):
+            held = short = program.variable(0)
+            for unit in case.offers.generators:
+                if need.zones is None or zone[unit.bus] in need.zones:
+                    for product in set(need.products or [need.id]):
+                        held += awards[unit.id][t, product]
+            program.at_most(at(need.mw, t), held)
+            penalty = need.penalty or case.options.penalties.reserve
+            program.cost += case.horizon.period_minutes / 60 * penalty * short
+
+
+def _minimise_with_losses(program, losses):
+    """Hold each loss above its parabola by tangents. Where none ends above it, that is exact."""
+    assert all(r > 0 for _, _, r in losses), "a negative resistance has no tangents from below"
+    for _ in range(200):
+        cost = program.minimise()
+        if cost is None:
+            return None
+        done = True
+        for loss, flow, r in losses:
+            mw = program.value(flow)
+            if program.value(loss) < r * mw**2 - 1e-6:
+                program.at_most(r * mw * (2 * flow - mw), loss)
+                done = False
+        if done:
+            return cost
+    raise AssertionError("the tangents did not converge")

@@ -1,0 +1,171 @@
+"""One period's network, with an angle for every bus before and after every contingency."""
+
+from dataclasses import dataclass
+from math import degrees
+
+from reference.program import Sum, at
+
+
+@dataclass(frozen=True)
+class Period:
+    unserved_mw: Sum
+    overload_mw: Sum
+    losses: list
+    """For each lossy branch: its loss, its flow, and the loss per MW²."""
+
+
+def islands(case, lines):
+    groups = [{bus.id} for bus in case.network.buses]
+    for line in lines:
+        joined = [group for group in groups if {line.from_bus, line.to_bus} & group]
+        groups = [group for group in groups if group not in joined] + [set().union(*joined)]
+    return [sorted(group) for group in groups]
+
+
+def in_service(case, t):
+    return [line for line in case.network.branches if at(line.in_service, t)]
+
+
+def without(lines, ids):
+    return [line for line in lines if line.id not in ids]
+
+
+def secured(case, t):
+    """The sets of branch ids whose loss the schedule must survive."""
+    outages = []
+    if case.options.security != "none":
+        outages += [set(outage.branches) for outage in case.network.contingencies]
+    if case.options.security == "n-1":
+        outages += [{line.id} for line in case.network.branches]
+    lines = in_service(case, t)
+    count = len(islands(case, lines))
+    return [lost for lost in outages if len(islands(case, without(lines, lost))) == count]
+
+
+def fixed_load(case, t):
+    load = {bus.id: bus.shunt_mw for bus in case.network.buses}
+    for item in case.load.loads:
+        factor = case.load.profiles[item.profile][t] if item.profile else 1
+        load[item.bus] += at(item.mw, t) * factor
+    return load
+
+
+def add_period(program, case, t, injection, opened):
+    load = fixed_load(case, t)
+    net = {bus: injection[bus] - mw for bus, mw in load.items()}
+    for item in case.load.interchange:
+        net[item.bus] += at(item.mw, t)
+    unserved = _add_shortages(program, case, t, load, net)
+
+    closed = without(in_service(case, t), opened)
+    loss = {line.id: program.variable(0) for line in closed if case.options.losses and line.r_pu}
+    for line in closed:
+        for bus in (line.from_bus, line.to_bus):
+            net[bus] -= 0.5 * loss.get(line.id, 0)
+    angle, flow = _add_power_flow(program, case, closed, net)
+
+    excess = _add_branch_limits(program, case, t, closed, angle, flow, net)
+    excess += _add_interfaces(program, case, t, flow)
+    excess += _add_bus_angle_limits(program, case, closed, angle)
+    program.cost += case.horizon.period_minutes / 60 * case.options.penalties.transmission * excess
+    if (cap := case.options.switching.max_open_angle_deg) is not None:
+        for line in case.network.branches:
+            if line.id in opened:
+                across = angle[line.from_bus] - angle[line.to_bus] - _shift_deg(case, line)
+                _within(program, across, -cap, cap, 0)
+    base = case.network.base_mva
+    losses = [(loss[k.id], flow[k.id], k.r_pu / base) for k in closed if k.id in loss]
+    return Period(unserved, excess, losses)
+
+
+def _add_shortages(program, case, t, load, net):
+    unserved = Sum()
+    for island in islands(case, in_service(case, t)):
+        short, surplus = program.variable(0), program.variable(0)
+        price = case.horizon.period_minutes / 60 * case.options.penalties.energy
+        program.cost += price * (short + surplus)
+        unserved += short
+        total = sum(max(load[bus], 0) for bus in island)
+        for bus in island:
+            share = max(load[bus], 0) / total if total else 1 / len(island)
+            net[bus] += share * (short - surplus)
+    return unserved
+
+
+def _shift_deg(case, line):
+    return line.shift_deg if case.options.susceptance == "matpower" else 0
+
+
+def _mw_per_deg(case, line):
+    x = line.x_pu or 1e-6
+    per_unit = {
+        "matpower": 1 / (x * line.tap),
+        "reactance": 1 / x,
+        "series": x / (line.r_pu**2 + x**2),
+    }
+    return case.network.base_mva * per_unit[case.options.susceptance] / degrees(1)
+
+
+def _add_power_flow(program, case, lines, net):
+    """Angles in degrees, and flows, that carry `net` over `lines`."""
+    angle = {bus: program.variable() for bus in net}
+    for island in islands(case, lines):
+        program.equal(angle[island[0]], 0)
+    flow, leaving = {}, {bus: Sum() for bus in net}
+    for line in lines:
+        across = angle[line.from_bus] - angle[line.to_bus] - _shift_deg(case, line)
+        flow[line.id] = _mw_per_deg(case, line) * across
+        leaving[line.from_bus] += flow[line.id]
+        leaving[line.to_bus] -= flow[line.id]
+    for bus in net:
+        program.equal(net[bus], leaving[bus])
+    return angle, flow
+
+
+def _within(program, value, low, high, excess):
+    if low is not None:
+        program.at_most(low - excess, value)
+    if high is not None:
+        program.at_most(value, high + excess)
+
+
+def _add_branch_limits(program, case, t, closed, angle, flow, net):
+    excess = {line.id: program.variable(0) for line in closed}
+    for line in closed:
+        if (limit := at(line.limit_mw, t)) is not None:
+            _within(program, flow[line.id], -limit, limit, excess[line.id])
+        across = angle[line.from_bus] - angle[line.to_bus]
+        excess_deg = excess[line.id] * (1 / abs(_mw_per_deg(case, line)))
+        _within(program, across, line.angle_min_deg, line.angle_max_deg, excess_deg)
+    for lost in secured(case, t):
+        left = without(closed, lost)
+        if len(left) == len(closed):
+            continue
+        _, after = _add_power_flow(program, case, left, net)
+        for line in left:
+            limit = at(line.emergency_limit_mw, t)
+            limit = at(line.limit_mw, t) if limit is None else limit
+            if limit is not None:
+                _within(program, after[line.id], -limit, limit, excess[line.id])
+    return sum(excess.values(), Sum())
+
+
+def _add_interfaces(program, case, t, flow):
+    total = Sum()
+    for interface in case.network.interfaces:
+        mw = sum(weight * flow.get(line, 0) for line, weight in interface.branches.items())
+        excess = program.variable(0)
+        _within(program, mw, at(interface.min_mw, t), at(interface.max_mw, t), excess)
+        total += excess
+    return total
+
+
+def _add_bus_angle_limits(program, case, closed, angle):
+    total, most = Sum(), case.options.max_bus_angle_deg
+    for island in islands(case, closed) if most else ():
+        excess_deg = program.variable(0)
+        for one in island:
+            for other in island:
+                program.at_most(angle[one] - angle[other], 2 * most + excess_deg)
+        total += case.network.base_mva * excess_deg
+    return total

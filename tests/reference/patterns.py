@@ -1,0 +1,46 @@
+"""Every on/off pattern that a unit may follow, with what its starts and stops cost."""
+
+from itertools import product
+from math import inf
+
+from reference.program import at
+
+
+def is_out(unit, t):
+    return at(unit.commitment, t) == "off" or at(unit.max_mw, t) < at(unit.min_mw, t)
+
+
+def patterns(unit, horizon):
+    for pattern in product((False, True), repeat=horizon.periods):
+        cost = _cost(unit, pattern, horizon.period_minutes / 60)
+        if cost is not None:
+            yield pattern, cost
+
+
+def _cost(unit, pattern, period_hours):
+    """None if the pattern breaks a rule."""
+    state, hours = pattern[0], inf
+    if unit.initial:
+        state = unit.initial.on
+        hours = inf if unit.initial.hours is None else unit.initial.hours
+    cost, had_outage = 0.0, False
+    for t, on in enumerate(pattern):
+        out = is_out(unit, t)
+        must_run = at(unit.commitment, t) == "on" and not out
+        if (on and out) or (must_run and not on):
+            return None
+        if state and not on:
+            if hours < (unit.min_up_hours or 0) - 1e-9 and not out:
+                return None
+            cost += unit.shutdown_cost
+        if on and not state:
+            if hours < (unit.min_down_hours or 0) - 1e-9 and not (must_run and had_outage):
+                return None
+            reached = [tier for tier in unit.startup if hours >= tier.after_hours - 1e-9]
+            if unit.startup:
+                cost += (reached[-1] if reached else unit.startup[0]).cost
+        if on != state:
+            state, hours, had_outage = on, 0.0, False
+        hours += period_hours
+        had_outage = had_outage or out
+    return cost

@@ -1,0 +1,143 @@
+"""Units, stores, bids and DC links. Each adds its power to `injection[t][bus]`."""
+
+from collections import defaultdict
+from math import inf
+
+from reference.patterns import is_out, patterns
+from reference.program import Sum, at
+
+DOWNWARD = ("reg_down", "flex_down")
+
+
+def area(blocks, t, mw):
+    """The integral of the price from 0 to `mw`."""
+    low, high = min(0, mw), max(0, mw)
+    total, start = 0.0, -inf
+    for block in blocks:
+        end = inf if block is blocks[-1] else at(block.up_to_mw, t)
+        total += at(block.price, t) * max(0, min(high, end) - max(low, start))
+        start = end
+    return total if mw >= 0 else -total
+
+
+def add_unit(program, case, unit, injection, fixed=None):
+    """Returns its state in each period, and its awards by (period, product)."""
+    hours, periods = case.horizon.period_minutes / 60, range(case.horizon.periods)
+    on, chosen = [Sum() for _ in periods], Sum()
+    for pattern, cost in patterns(unit, case.horizon):
+        if fixed is None or list(pattern) == list(fixed):
+            choice = program.binary() if fixed is None else program.variable(0, 1)
+            chosen += choice
+            program.cost += cost * choice
+            on = [on[t] + choice if pattern[t] else on[t] for t in periods]
+    program.equal(chosen, 1)
+
+    mw, top, awards = [], [], defaultdict(Sum)
+    for t in periods:
+        mw.append(program.variable())
+        injection[t][unit.bus] += mw[t]
+        upward, downward = _add_reserves(program, case, unit, t, on[t], awards)
+        top.append(mw[t] + upward)
+        program.at_most(top[t], at(unit.max_mw, t) * on[t])
+        program.at_most(at(unit.min_mw, t) * on[t], mw[t] - downward)
+        program.cost += hours * at(unit.no_load_cost, t) * on[t]
+        program.cost += hours * _energy_cost(program, case, unit, t, on[t], mw[t])
+    _add_ramps(program, case, unit, on, mw, top)
+    if unit.max_energy_mwh is not None:
+        program.at_most(hours * sum(mw), unit.max_energy_mwh)
+    return on, awards
+
+
+def _energy_cost(program, case, unit, t, on, mw):
+    if case.options.purpose == "reliability":
+        return area(unit.blocks, t, at(unit.min_mw, t)) * on
+    cost = program.variable()
+    for block in unit.blocks:  # a convex cost is the highest of its blocks' lines
+        end, price = at(block.up_to_mw, t), at(block.price, t)
+        program.at_most(area(unit.blocks, t, end) * on + price * (mw - end * on), cost)
+    return cost
+
+
+def _add_reserves(program, case, unit, t, on, awards):
+    upward, downward = Sum(), Sum()
+    for product, offer in unit.reserves.items():
+        award = online = program.variable(0)
+        if product in DOWNWARD:
+            downward += online
+        else:
+            upward += online
+        if product == "non_spin" and not is_out(unit, t):
+            offline = program.variable(0)
+            program.at_most(offline, max(at(unit.max_mw, t), 0) * (1 - on))
+            award = online + offline
+        program.at_most(award, at(offer.max_mw, t))
+        if case.options.purpose == "market":
+            program.cost += case.horizon.period_minutes / 60 * at(offer.price, t) * award
+        awards[t, product] = award
+    return upward, downward
+
+
+def _add_ramps(program, case, unit, on, mw, top):
+    hours, initial = case.horizon.period_minutes / 60, unit.initial
+    periods = range(case.horizon.periods)
+    big = 2 * max(abs(at(limit, t)) for limit in (unit.min_mw, unit.max_mw) for t in periods)
+    big += abs(initial.mw or 0) if initial else 0
+    for t in periods:
+        if t > 0:
+            was_on, mw_before, top_before = on[t - 1], mw[t - 1], top[t - 1]
+            max_before = at(unit.max_mw, t - 1)
+        elif initial:
+            was_on, mw_before, top_before, max_before = int(initial.on), *[initial.mw] * 3
+        else:
+            continue
+        if unit.startup_limit_mw is not None:
+            program.at_most(top[t], unit.startup_limit_mw + big * (1 - on[t] + was_on))
+        if mw_before is None:
+            continue
+        unless_running = big * (2 - on[t] - was_on)
+        if unit.shutdown_limit_mw is not None and not is_out(unit, t):
+            program.at_most(top_before, unit.shutdown_limit_mw + big * (1 + on[t] - was_on))
+        if unit.ramp_up_mw_per_hour is not None:
+            program.at_most(top[t] - mw_before, unit.ramp_up_mw_per_hour * hours + unless_running)
+        if unit.ramp_down_mw_per_hour is not None:
+            fall = max(unit.ramp_down_mw_per_hour * hours, max_before - at(unit.max_mw, t))
+            program.at_most(mw_before - mw[t], fall + unless_running)
+
+
+def add_store(program, case, store, injection):
+    hours, level = case.horizon.period_minutes / 60, store.initial_mwh
+    for t in range(case.horizon.periods):
+        charge, discharge, charging = program.variable(0), program.variable(0), program.binary()
+        program.at_most(charge, store.charge_mw * charging)
+        program.at_most(discharge, store.discharge_mw * (1 - charging))
+        level += hours * store.charge_efficiency * charge
+        level -= hours / store.discharge_efficiency * discharge
+        program.at_most(0, level)
+        program.at_most(level, store.capacity_mwh)
+        injection[t][store.bus] += discharge - charge
+        if case.options.purpose == "market":
+            program.cost += hours * store.discharge_price * discharge
+    program.at_most(store.final_min_mwh, level)
+
+
+def add_bid(program, case, bid, injection):
+    sign = 1 if getattr(bid, "kind", None) == "inc" else -1
+    for t in range(case.horizon.periods):
+        start = 0
+        for block in bid.blocks:
+            mw = sign * program.variable(0, at(block.up_to_mw, t) - start)
+            injection[t][bid.bus] += mw
+            program.cost += case.horizon.period_minutes / 60 * at(block.price, t) * mw
+            start = at(block.up_to_mw, t)
+
+
+def add_link(program, case, link, injection):
+    for t in range(case.horizon.periods):
+        low, high = at(link.min_mw, t), at(link.max_mw, t)
+        forth, back, forward = program.variable(0), program.variable(0), program.binary()
+        program.at_most(forth, max(high, 0) * forward)
+        program.at_most(back, max(-low, 0) * (1 - forward))
+        program.at_most(low, forth - back)
+        program.at_most(forth - back, high)
+        injection[t][link.from_bus] += (1 - link.loss_fraction) * back - forth
+        injection[t][link.to_bus] += (1 - link.loss_fraction) * forth - back
