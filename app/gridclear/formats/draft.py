@@ -1,0 +1,83 @@
+"""What a reader gives: a case not yet checked, which remembers where each record came from."""
+
+import re
+from collections import defaultdict
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from typing import Any
+
+from gridclear.case import Case, parse_case
+from gridclear.errors import Fault, InputError, some_of
+
+Record = dict[str, Any]
+Place = str | tuple[Callable[[int], str], int]
+"""A file and row, or a function and its argument where spelling out every row would be slow."""
+
+_LIST_ITEM = re.compile(r"(\w+\.\w+)\[(\d+)\]\.?(.*)")
+
+
+@dataclass(frozen=True)
+class Imported:
+    """A case read from files, and what was left out or approximated on the way."""
+
+    case: Case
+    warnings: list[str]
+    needs_offers: bool = False
+    """The files have units but no costs, so the case has no offers to clear."""
+
+
+class Draft:
+    """A case as plain data. Lists are named by their path, such as `network.buses`."""
+
+    def __init__(self, file: str, data: Record, warnings: list[str]) -> None:
+        self.file = file
+        self.data = data
+        self.warnings = warnings
+        self.unpriced: dict[str, Record] = {}
+        """Units that the file describes but gives no cost for, by id."""
+        self.units_always_on = False
+        """The file is a snapshot, and says nothing of how its units start, stop or ramp."""
+        self.circuits: dict[tuple[tuple[str, ...], str], list[str]] = {}
+        """The ids of the branches that make up each circuit, by its sorted buses and its name."""
+        self._lists: dict[str, list[Record]] = {}
+        self._places: defaultdict[str, list[Place]] = defaultdict(list)
+
+    def records(self, path: str) -> list[Record]:
+        if path not in self._lists:
+            part, name = path.split(".")
+            self._lists[path] = self.data.setdefault(part, {}).setdefault(name, [])
+        return self._lists[path]
+
+    def add(self, path: str, record: Record, place: Place) -> None:
+        records, places = self.records(path), self._places[path]
+        if len(places) < len(records):
+            places += [f"{self.file}, {path}[{i}]" for i in range(len(places), len(records))]
+        records.append(record)
+        places.append(place)
+
+    def empty(self, path: str) -> None:
+        self.records(path).clear()
+        self._places[path].clear()
+
+    def warn(self, message: str, ids: Collection[object] | None = None) -> None:
+        """With `ids`, warns only if there are any, and lists the first few."""
+        if ids is None:
+            self.warnings.append(f"{self.file}: {message}")
+        elif ids:
+            self.warnings.append(f"{self.file}: {message}: {some_of(ids)}")
+
+    def finish(self) -> Imported:
+        needs_offers = bool(self.unpriced) and not self.records("offers.generators")
+        self.warn("units with no cost are left out; price them in an `offers` table", self.unpriced)
+        try:
+            return Imported(parse_case(self.data), self.warnings, needs_offers)
+        except InputError as error:
+            raise InputError([self._located(fault) for fault in error.faults]) from None
+
+    def _located(self, fault: Fault) -> Fault:
+        item = _LIST_ITEM.fullmatch(fault.place)
+        if not item or int(item[2]) >= len(self._places[item[1]]):
+            return Fault(", ".join(filter(None, [self.file, fault.place])), fault.message)
+        place = self._places[item[1]][int(item[2])]
+        row = place if isinstance(place, str) else place[0](place[1])
+        return Fault(row, f"{item[3]}: {fault.message}" if item[3] else fault.message)

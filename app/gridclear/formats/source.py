@@ -1,0 +1,44 @@
+"""What a reader is given: a file's bytes, and what the user says about reading it."""
+
+import datetime
+from dataclasses import dataclass, field
+from typing import Literal
+
+from gridclear.errors import InputError
+
+
+@dataclass(frozen=True)
+class Source:
+    """A file in memory. Its name is a label for messages, and is never opened."""
+
+    name: str
+    data: bytes = field(repr=False)
+
+    @property
+    def stem(self) -> str:
+        """The name without its folders or extensions."""
+        return self.name.replace("\\", "/").rpartition("/")[2].partition(".")[0][:200] or "case"
+
+    def line(self, number: int) -> str:
+        return f"{self.name}, line {number}"
+
+    def error(self, message: str, line: int | None = None) -> InputError:
+        return InputError.at(self.name if line is None else self.line(line), message)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What files do not say about themselves."""
+
+    date: datetime.date | None = None
+    """The first day to take from a file that holds many."""
+    hours: int | None = None
+    """How many hours to take."""
+    timezone: str | None = None
+    """The IANA zone of times written without an offset, such as America/New_York."""
+    encoding: str | None = None
+    """The code page of files that are not Unicode, such as cp1250."""
+    decimal: Literal["point", "comma"] | None = None
+    """The decimal mark, for a table whose numbers could be read either way."""
+    date_order: Literal["dmy", "mdy"] | None = None
+    """How to read a date such as 01/02/2026."""
