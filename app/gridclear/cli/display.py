@@ -1,0 +1,125 @@
+"""Progress and results on a terminal. Users' text is never read as markup or as control codes."""
+
+from __future__ import annotations
+
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+from rich import box, progress
+from rich.console import Console
+from rich.table import Column, Table
+
+if TYPE_CHECKING:
+    import polars as pl
+
+    from gridclear.result import Progress, Summary
+
+_STAGES = {
+    "prepare": "Preparing",
+    "commit": "Committing units",
+    "dispatch": "Dispatching",
+    "rank": "Ranking branches",
+    "switch": "Switching",
+    "price": "Pricing",
+    "audit": "Auditing",
+    "store": "Storing",
+}
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[Progress], None]]:
+    """Gives a function to report progress to. Draws on standard error, if that is a terminal."""
+    console = _console(stderr=True)
+    with progress.Progress(
+        progress.BarColumn(),
+        progress.TimeElapsedColumn(),
+        progress.TextColumn("{task.description}", markup=False),
+        console=console,
+        transient=True,
+        disable=not console.is_terminal,
+    ) as bar:
+        task = bar.add_task("Starting", total=len(_STAGES))
+
+        def report(step: Progress) -> None:
+            words = [_STAGES[step.stage]]
+            if step.period is not None:
+                words.append(f"period {step.period}")
+            if step.gap is not None:
+                words.append(f"gap {step.gap:.2%}")
+            done = list(_STAGES).index(step.stage)
+            bar.update(task, completed=done, description=", ".join(words))
+
+        yield report
+
+
+def print_result(summary: Summary, periods_df: pl.DataFrame, switching_df: pl.DataFrame) -> None:
+    """Each period's cost and open branches, then the totals, the audit and the warnings."""
+    console = _console()
+    console.print(_periods(periods_df, switching_df))
+    totals = Table.grid(Column(style="bold"), Column(overflow="fold"), padding=(0, 2))
+    for label, value in _totals(summary):
+        totals.add_row(label, value)
+    console.print(totals)
+    for finding in summary.audit.findings:
+        console.print(f"audit: {_printable(finding)}", style="red", soft_wrap=True)
+    print_warnings(summary.warnings, stderr=False)
+
+
+def print_warnings(warnings: Iterable[str], *, stderr: bool = True) -> None:
+    console = _console(stderr)
+    for warning in warnings:
+        console.print(f"warning: {_printable(warning)}", style="yellow", soft_wrap=True)
+
+
+def _console(stderr: bool = False) -> Console:
+    return Console(stderr=stderr, markup=False, emoji=False, highlight=False)
+
+
+def _printable(text: str) -> str:
+    return _CONTROL.sub("?", text)
+
+
+def _periods(periods: pl.DataFrame, switching: pl.DataFrame) -> Table:
+    opened = defaultdict(list)
+    for period, branch in switching.select("period", "branch").iter_rows():
+        opened[period].append(_printable(branch))
+    headers = ("Period", "Load MW", "Baseline $", "Cost $", "Saving $")
+    table = Table(
+        *(Column(header, justify="right", no_wrap=True) for header in headers),
+        Column("Open branches", overflow="fold"),
+        box=box.SIMPLE_HEAD,
+        pad_edge=False,
+        collapse_padding=True,
+    )
+    rows = periods.select("period", "load_mw", "baseline_cost", "cost").iter_rows()
+    for period, load_mw, baseline, cost in rows:
+        money = (f"{dollars:z,.2f}" for dollars in (baseline, cost, baseline - cost))
+        table.add_row(str(period), f"{load_mw:,.1f}", *money, ", ".join(opened[period]))
+    return table
+
+
+def _totals(summary: Summary) -> Iterator[tuple[str, str]]:
+    share = (
+        f" ({summary.saving / abs(summary.baseline_cost):z.2%})" if summary.baseline_cost else ""
+    )
+    gap = "no gap proved" if summary.gap is None else f"gap {summary.gap:z.3%}"
+    yield "Baseline cost", f"${summary.baseline_cost:z,.2f}"
+    yield "Total cost", f"${summary.total_cost:z,.2f}"
+    yield "Saving", f"${summary.saving:z,.2f}{share}"
+    if summary.penalty_cost >= 0.005:
+        yield "Penalties", f"${summary.penalty_cost:,.2f} of the total cost"
+    for label, mwh in (
+        ("Unserved", summary.unserved_mwh),
+        ("Surplus", summary.surplus_mwh),
+        ("Overload", summary.overload_mwh),
+    ):
+        if mwh >= 0.0005:
+            yield label, f"{mwh:,.3f} MWh"
+    yield "Status", f"{summary.status}, {gap}"
+    yield "Audit", "passed" if summary.audit.passed else "FAILED"
+    if "total" in summary.timings:
+        yield "Time", f"{summary.timings['total']:.1f} s"
