@@ -1,0 +1,42 @@
+"""Sparse solves with a weighted graph Laplacian, such as Bbus."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from gridclear.case.market import Floats, Ints
+
+_SINGULAR_RESIDUAL = 1e-3
+
+
+class Laplacian:
+    """Aᵀ·diag(weight)·A, factorised with the `grounded` buses held at zero.
+
+    Raises RuntimeError if that is singular, which takes a negative weight.
+    """
+
+    def __init__(self, buses: int, start: Ints, end: Ints, weight: Floats, grounded: Ints) -> None:
+        self._free = np.ones(buses)
+        self._free[grounded] = 0
+        between = -weight * self._free[start] * self._free[end]
+        diagonal = np.bincount(start, weight, buses) + np.bincount(end, weight, buses)
+        diagonal = np.where(self._free, diagonal, 1.0)
+        every = np.arange(buses)
+        places = (np.concatenate([start, end, every]), np.concatenate([end, start, every]))
+        matrix = sparse.csc_array((np.concatenate([between, between, diagonal]), places))
+        # Pivoting on the diagonal keeps the fill low; the threshold allows for negative weights.
+        self._factors = splu(
+            matrix,
+            permc_spec="MMD_AT_PLUS_A",
+            diag_pivot_thresh=1e-3,
+            relax=1,
+            options={"SymmetricMode": True},
+        )
+        if (weight < 0).any():
+            probe = np.random.default_rng(0).standard_normal(buses) * self._free
+            if not np.abs(matrix @ self.solve(probe) - probe).max() < _SINGULAR_RESIDUAL:
+                raise RuntimeError("singular to working precision")
+
+    def solve(self, values: Floats) -> Floats:
+        solved: Floats = self._factors.solve(values * self._free)
+        return solved

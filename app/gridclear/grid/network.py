@@ -1,0 +1,109 @@
+"""The branches in service, factorised once, with the shift factors asked for so far."""
+
+from functools import cached_property, lru_cache
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from gridclear.case.market import Bools, Floats, Ints, Market
+from gridclear.errors import InputError, some_of
+from gridclear.grid.cuts import Forest, Labels, cut_labels, spanning_forest
+from gridclear.grid.laplacian import Laplacian
+
+
+class Network:
+    """One pattern of planned outages, shared by every period that has it.
+
+    Shift factors are solved for one branch at a time, when asked for, and kept within
+    `cache_bytes`. They are relative to the first bus of each island.
+    """
+
+    def __init__(self, market: Market, in_service: Bools, cache_bytes: int) -> None:
+        branches = self.branches = market.branches
+        self.in_service = in_service
+        self.buses = len(market.buses.ids)
+        self.start, self.end = branches.from_bus, branches.to_bus
+        self.mw_per_rad = branches.mw_per_rad * in_service
+        ends = (self.start[in_service], self.end[in_service])
+        graph = sparse.csr_array((np.ones(len(ends[0])), ends), shape=(self.buses, self.buses))
+        self.islands, island = connected_components(graph, directed=False)
+        self.island: Ints = island.astype(np.intp)
+        self.roots = np.unique(self.island, return_index=True)[1]
+        self._bbus = self._factorise(market)
+        self._shifted_mw = self.mw_per_rad * branches.shift_rad
+        self._shift_injection = self.net_outflow(self._shifted_mw)
+        entries = max(cache_bytes // (8 * (self.buses + len(in_service))), 32)
+        self.shift_factors = lru_cache(entries)(self._shift_factors)
+        self.transfer_factors = lru_cache(entries)(self._transfer_factors)
+        self.transfer_factor = lru_cache(100_000)(self._transfer_factor)
+
+    def laplacian(self, weight: Floats) -> Laplacian:
+        live = self.in_service
+        return Laplacian(self.buses, self.start[live], self.end[live], weight[live], self.roots)
+
+    def net_outflow(self, flow: Floats) -> Floats:
+        """Aᵀ·flow"""
+        leaving = np.bincount(self.start, flow, self.buses)
+        return np.subtract(leaving, np.bincount(self.end, flow, self.buses), dtype=float)
+
+    def across(self, at_bus: Floats) -> Floats:
+        """A·at_bus: the value at each branch's from-bus less that at its to-bus."""
+        return at_bus.take(self.start) - at_bus.take(self.end)
+
+    def island_totals(self, at_bus: Floats) -> Floats:
+        return np.bincount(self.island, at_bus, self.islands).astype(float, copy=False)
+
+    def angles(self, injection_mw: Floats) -> Floats:
+        """Bbus⁻¹·injection"""
+        return self._bbus.solve(injection_mw)
+
+    def flows(self, injection_mw: Floats) -> Floats:
+        angles = self.angles(injection_mw + self._shift_injection)
+        return self.mw_per_rad * self.across(angles) - self._shifted_mw
+
+    def gradient(self, weight: Floats) -> Floats:
+        """How much weight · flows rises for each MW injected at each bus."""
+        return self._bbus.solve(self.net_outflow(self.mw_per_rad * weight))
+
+    @cached_property
+    def forest(self) -> Forest:
+        return spanning_forest(self.buses, self.start, self.end, self.in_service, self.roots)
+
+    @cached_property
+    def labels(self) -> Labels:
+        return cut_labels(self.forest, self.start, self.end, self.in_service)
+
+    def _shift_factors(self, branch: int) -> Floats:
+        """The flow on this branch for each MW injected at each bus."""
+        ends = np.zeros(self.buses)
+        ends[self.start[branch]] = self.mw_per_rad[branch]
+        ends[self.end[branch]] = -self.mw_per_rad[branch]
+        return self._bbus.solve(ends)
+
+    def _transfer_factors(self, branch: int) -> Floats:
+        """Φ[:, branch]: the flow on every branch for each MW sent between this one's ends."""
+        angles = self.shift_factors(branch) / self.mw_per_rad[branch]
+        return self.mw_per_rad * self.across(angles)
+
+    def _transfer_factor(self, monitored: int, branch: int) -> float:
+        factors = self.shift_factors(monitored)
+        return float(factors[self.start[branch]] - factors[self.end[branch]])
+
+    def _factorise(self, market: Market) -> Laplacian:
+        b = self.mw_per_rad
+        if (b < 0).any():
+            ends = np.minimum(self.start, self.end) * self.buses + np.maximum(self.start, self.end)
+            corridor = np.unique(ends, return_inverse=True)[1]
+            cancelled = np.abs(np.bincount(corridor, b)) < 1e-9 * np.bincount(corridor, np.abs(b))
+            if cancelled.any():
+                raise cancelling(market.branches.ids[cancelled[corridor] & self.in_service])
+        try:
+            return self.laplacian(b)
+        except RuntimeError:
+            raise cancelling(market.branches.ids[b < 0]) from None
+
+
+def cancelling(ids: np.ndarray) -> InputError:
+    message = f"reactances cancel, so no flow is defined; see branches {some_of(ids)}"
+    return InputError.at("network.branches", message)

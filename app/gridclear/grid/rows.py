@@ -1,0 +1,144 @@
+"""Network limits as linear rows (equation 15).
+
+Every limit, before or after a contingency, is a weighted sum of a few virtual flows.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridclear.case.market import Bools, Floats, Ints
+from gridclear.grid.excess import mw_per_rad_of_angle
+from gridclear.grid.limits import Keys, Kind, element_of, kind_of, other_of, sign_of
+from gridclear.grid.period import Period
+from gridclear.grid.screening import outage_factors
+from gridclear.grid.topology import Topology
+
+_NEGLIGIBLE_FACTOR = 1e-9
+# (limit, branch, weight)
+_Terms = Iterator[tuple[Ints, Ints, Floats]]
+
+
+@dataclass(frozen=True)
+class LimitRows:
+    """weights · virtual flows[branches] ≤ bound_mw, with lower limits negated."""
+
+    limits: Keys
+    branches: Ints
+    weights: Floats
+    bound_mw: Floats
+    site_factors: Floats
+    """(limit, site): the rise in each row for a MW injected."""
+
+    def excess_mw(self, virtual_mw: Floats) -> Floats:
+        return self.weights @ virtual_mw[self.branches] - self.bound_mw
+
+    def flow_prices(self, shadow_price: Floats, branches: int) -> Floats:
+        """What a MW of virtual flow on each branch costs, through all these limits."""
+        prices = np.zeros(branches)
+        prices[self.branches] = shadow_price @ self.weights
+        return prices
+
+
+def applicable(period: Period, topology: Topology, limits: Keys) -> Keys:
+    """Those of the limits that exist in this period with these branches open."""
+    kind, element, outage = kind_of(limits), element_of(limits), other_of(limits)
+    closed = period.network.in_service.copy()
+    closed[topology.opened] = False
+    keep = np.ones(len(limits), dtype=bool)
+    on_branch, breaker, spread = kind == Kind.BRANCH, kind == Kind.BREAKER, kind == Kind.BUS_ANGLE
+    keep[on_branch] = closed[element[on_branch]]
+    if breaker.any():
+        keep[breaker] = np.isin(element[breaker], topology.opened)
+    if spread.any():
+        island = period.network.island
+        keep[spread] = island[element[spread]] == island[outage[spread]]
+    after = np.flatnonzero(on_branch & (outage >= 0))
+    if len(after):
+        security, lost = period.security, period.security.only_branch[outage[after]]
+        keep[after] &= security.secured[outage[after]] & (closed[lost] | (lost < 0))
+        for i in after[lost < 0]:
+            keep[i] &= closed[security.members(outage[i])].any()
+    return limits[keep & np.isfinite(limit_bounds(period, limits))]
+
+
+def limit_rows(period: Period, topology: Topology, limits: Keys) -> LimitRows:
+    terms = [
+        *_branches(period, topology, limits),
+        *_interfaces(period, topology, limits),
+        *_angles(period, limits),
+    ]
+    row, branch, weight = map(np.concatenate, zip(*terms, strict=True))
+    branches, column = np.unique(branch, return_inverse=True)
+    weights = np.zeros((len(limits), len(branches)))
+    np.add.at(weights, (row, column), weight * sign_of(limits)[row])
+    bound = limit_bounds(period, limits)
+    if (spread := kind_of(limits) == Kind.BUS_ANGLE).any():
+        lines = period.market.branches
+        bound[spread] -= weights[spread] @ (lines.mw_per_rad * lines.shift_rad)[branches]
+
+    of_closed = period.site_factors.at(np.append(branches, topology.opened), period.spread_index)
+    factors = np.hstack([weights, weights @ topology.moved[:, branches].T]) @ of_closed
+    factors[np.abs(factors) < _NEGLIGIBLE_FACTOR] = 0
+    return LimitRows(limits, branches, weights, bound, factors)
+
+
+def limit_bounds(period: Period, limits: Keys) -> Floats:
+    market, t = period.market, period.index
+    kind, element, lower = kind_of(limits), element_of(limits), sign_of(limits) < 0
+    bound = np.empty(len(limits))
+
+    def fill(where: Bools, least: Floats, most: Floats) -> None:
+        bound[where] = np.where(lower[where], -least[element[where]], most[element[where]])
+
+    after = (kind == Kind.BRANCH) & (other_of(limits) >= 0)
+    fill((kind == Kind.BRANCH) & ~after, *period.flow_range_mw)
+    bound[after] = market.branches.emergency_mw[t, element[after]]
+    if len(market.interfaces.ids):
+        fill(kind == Kind.INTERFACE, market.interfaces.min_mw[t], market.interfaces.max_mw[t])
+    if (cap_deg := market.options.switching.max_open_angle_deg) is not None:
+        bound[kind == Kind.BREAKER] = cap_deg * market.base_mva
+    if (cap_deg := market.options.max_bus_angle_deg) is not None:
+        bound[kind == Kind.BUS_ANGLE] = 2 * cap_deg * market.base_mva
+    return bound
+
+
+def _branches(period: Period, topology: Topology, limits: Keys) -> _Terms:
+    rows = np.flatnonzero(kind_of(limits) == Kind.BRANCH)
+    monitored, outage = element_of(limits[rows]), other_of(limits[rows])
+    yield rows, monitored, np.ones(len(rows))
+    if not (after := outage >= 0).any():
+        return
+    rows, monitored, outage = rows[after], monitored[after], outage[after]
+    lost = period.security.only_branch[outage]
+    one = lost >= 0
+    moves = topology.transfer_factor(monitored[one], lost[one])
+    yield rows[one], lost[one], moves / (1 - topology.transfer_factor(lost[one], lost[one]))
+    for several in np.unique(outage[~one]):
+        lost, mine = period.security.still_closed(several, topology.key), outage == several
+        factors = outage_factors(topology, lost)[:, monitored[mine]]
+        yield np.tile(rows[mine], len(lost)), np.repeat(lost, mine.sum()), factors.ravel()
+
+
+def _interfaces(period: Period, topology: Topology, limits: Keys) -> _Terms:
+    rows = np.flatnonzero(kind_of(limits) == Kind.INTERFACE)
+    if len(rows):
+        terms = period.market.interfaces.weights[element_of(limits[rows])].tocoo()
+        closed = period.network.in_service[terms.col] & ~np.isin(terms.col, topology.opened)
+        yield rows[terms.row[closed]], terms.col[closed], terms.data[closed]
+
+
+def _angles(period: Period, limits: Keys) -> _Terms:
+    """An angle difference is the sum of virtual flow over susceptance along any path."""
+    network, scale, kind = period.network, mw_per_rad_of_angle(period.market), kind_of(limits)
+    if len(rows := np.flatnonzero(kind == Kind.BREAKER)):
+        opened = element_of(limits[rows])
+        yield rows, opened, scale / network.mw_per_rad[opened]
+    for row in np.flatnonzero(kind == Kind.BUS_ANGLE):
+        limit = limits[[row]]
+        for sign, bus in ((1, element_of(limit)[0]), (-1, other_of(limit)[0])):
+            path = network.forest.path_to_root(bus)
+            lines = network.forest.branch[path]
+            upward = np.where(network.start[lines] == path, sign, -sign)
+            yield np.full(len(path), row), lines, scale * upward / network.mw_per_rad[lines]

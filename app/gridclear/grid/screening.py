@@ -1,0 +1,94 @@
+"""Finds each branch's worst flow over all secured contingencies, without trying every pair.
+
+An outage is solved in full only if a bound cannot clear it, and a branch is tried against every
+outage only if it is already near its emergency rating. Nothing at or over a rating is missed.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridclear.case.market import Floats, Ints
+from gridclear.grid.security import Security
+from gridclear.grid.topology import Topology
+
+_NEAR_SHARE = 0.12
+_MARGIN_MW = 0.01
+_BLOCK_ENTRIES = 200_000
+
+
+@dataclass(frozen=True)
+class WorstFlows:
+    """By branch. Where no outage brings it near its rating, `mw` may fall short of the worst."""
+
+    mw: Floats
+    contingency: Ints
+    """−1 where none was found."""
+
+    def consider(self, branches: Ints, outages: Ints, after_mw: Floats) -> None:
+        """Take in the flows (outage, branch)."""
+        worst = np.abs(after_mw).argmax(axis=0)
+        mw = after_mw[worst, np.arange(len(branches))]
+        worse = np.abs(mw) > np.abs(self.mw[branches])
+        self.mw[branches[worse]] = mw[worse]
+        self.contingency[branches[worse]] = outages[worst[worse]]
+
+
+def worst_flows(
+    security: Security, topology: Topology, flow_mw: Floats, emergency_mw: Floats
+) -> WorstFlows:
+    worst = WorstFlows(np.zeros(len(flow_mw)), np.full(len(flow_mw), -1))
+    if len(security.single):
+        _screen_singles(worst, security, topology, flow_mw, emergency_mw)
+    every = np.arange(len(flow_mw))
+    for outage in security.multiple:
+        if len(lost := security.still_closed(outage, topology.key)):
+            after = flow_mw + flow_mw[lost] @ outage_factors(topology, lost)
+            after[lost] = 0
+            worst.consider(every, np.array([outage]), after[None])
+    worst.mw[topology.opened], worst.contingency[topology.opened] = 0, -1
+    return worst
+
+
+def outage_factors(topology: Topology, lost: Ints) -> Floats:
+    """(lost branch, branch): the share of its flow that moves, when these are lost together."""
+    factors = topology.transfer_factors(lost)
+    return np.linalg.solve(np.eye(len(lost)) - factors[:, lost], factors)
+
+
+def _screen_singles(
+    worst: WorstFlows, security: Security, topology: Topology, flow: Floats, emergency: Floats
+) -> None:
+    near, rating = security.neighbourhoods, security.rating_mw
+    lost, outages = security.single_branches, security.single
+    closed = ~np.isin(lost, topology.opened)
+    # Losing a branch acts as this transfer between its ends.
+    remains = 1 - near.own_factor - topology.change_in(lost, lost)
+    transfer = np.divide(flow[lost], remains, out=np.zeros(len(lost)), where=closed)
+
+    moved = np.abs(topology.moved) / rating
+    moved[:, topology.opened] = 0
+    drift = np.abs(transfer) * (np.abs(topology.onto_opened(lost)) @ moved.max(axis=1))
+    after = np.abs(flow[near.branch] + near.factor * transfer[:, None])
+    with np.errstate(invalid="ignore"):
+        spare = (emergency[near.branch] - _MARGIN_MW - after) / rating[near.branch]
+        loaded = (emergency - _MARGIN_MW - np.abs(flow)) / rating < _NEAR_SHARE
+    far_reaching = np.abs(transfer) * near.beyond + drift > _NEAR_SHARE
+    suspects = np.flatnonzero(closed & (far_reaching | (spare < drift[:, None]).any(axis=1)))
+
+    every = np.arange(len(flow))
+    for block in _blocks(suspects, len(flow)):
+        after = flow + topology.transfer_factors(lost[block]) * transfer[block, None]
+        after[np.arange(len(block)), lost[block]] = 0
+        worst.consider(every, outages[block], after)
+
+    b = topology.network.mw_per_rad
+    for block in _blocks(np.flatnonzero(loaded & (b != 0)), len(flow)):
+        factors = topology.transfer_factors(block)[:, lost].T * b[block] / b[lost, None]
+        after = flow[block] + factors * transfer[:, None]
+        worst.consider(block, outages, after * ((lost[:, None] != block) & closed[:, None]))
+
+
+def _blocks(items: Ints, width: int) -> list[Ints]:
+    size = max(_BLOCK_ENTRIES // width, 1)
+    return [items[i : i + size] for i in range(0, len(items), size)]

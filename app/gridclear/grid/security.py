@@ -1,0 +1,109 @@
+"""The contingencies that a network can survive, and the openings that keep it so."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gridclear.case.market import Bools, Contingencies, Floats, Ints
+from gridclear.clock import Deadline
+from gridclear.grid.cuts import after_removing, is_radial, pairs_with
+from gridclear.grid.network import Network, cancelling
+
+_NEIGHBOURS = 32
+_SMALLEST_RATING_MW = 1e-3
+
+
+@dataclass(frozen=True)
+class Neighbourhoods:
+    """For each single-branch contingency, the few branches that it loads most for their rating."""
+
+    own_factor: Floats
+    """Φ of the lost branch on itself."""
+    branch: Ints
+    """(contingency, neighbour)"""
+    factor: Floats
+    """(contingency, neighbour): Φ"""
+    beyond: Floats
+    """A bound on |Φ| / rating over every other branch."""
+
+
+class Security:
+    """Sorts the case's contingencies, for one network, into single, multiple and splitting."""
+
+    def __init__(self, network: Network, outages: Contingencies, deadline: Deadline) -> None:
+        self.network = network
+        self._deadline = deadline
+        self._members = outages.members.multiply(network.in_service).tocsr()
+        self._members.eliminate_zeros()
+        size = np.diff(self._members.indptr)
+        splits = np.zeros(len(size), dtype=bool)
+        self.only_branch = np.full(len(size), -1)
+        """The branch lost in each contingency that loses just one; else −1."""
+        self.only_branch[size == 1] = self._members.indices[self._members.indptr[:-1][size == 1]]
+        if size.any():
+            splits[size == 1] = is_radial(network.labels[self.only_branch[size == 1]])
+        for outage in np.flatnonzero(size > 1):
+            labels = network.labels[self.members(outage)]
+            splits[outage] = after_removing(labels, np.arange(len(labels))) is None
+        self.splitting: Ints = np.flatnonzero(splits)
+        self.secured: Bools = (size > 0) & ~splits
+        self.multiple: Ints = np.flatnonzero(self.secured & (size > 1))
+        single = np.flatnonzero(self.secured & (size == 1))
+        self.single_branches, first = np.unique(self.only_branch[single], return_index=True)
+        self.single: Ints = single[first]
+
+    def members(self, outage: int) -> Ints:
+        rows = self._members
+        return rows.indices[rows.indptr[outage] : rows.indptr[outage + 1]].astype(np.intp)
+
+    def still_closed(self, outage: int, opened: tuple[int, ...]) -> Ints:
+        return np.array([k for k in self.members(outage) if k not in opened], dtype=np.intp)
+
+    def allows(self, opened: tuple[int, ...]) -> bool:
+        """Whether these openings split no island, alone or after any secured contingency."""
+        if not opened:
+            return True
+        *others, last = opened
+        return bool(self.may_open(tuple(others), np.array([last]))[0])
+
+    def may_open(self, opened: tuple[int, ...], candidates: Ints) -> Bools:
+        """Whether each candidate can open as well as `opened` and leave every island secure."""
+        groups = [self.still_closed(outage, opened) for outage in self.multiple]
+        parts = [np.array(opened, dtype=np.intp), candidates, self.single_branches, *groups]
+        involved, place = np.unique(np.concatenate(parts), return_inverse=True)
+        first, tried, single, *groups = np.split(place, np.cumsum(list(map(len, parts[:-1]))))
+        labels = after_removing(self.network.labels[involved], first)
+        if labels is None or is_radial(labels[single]).sum() > np.isin(single, first).sum():
+            return np.zeros(len(candidates), dtype=bool)
+        splits = (is_radial(labels) | pairs_with(labels, single))[tried]
+        for group in groups:
+            rest = after_removing(labels[np.append(group, tried)], np.arange(len(group)))
+            if rest is None:
+                return np.zeros(len(candidates), dtype=bool)
+            splits |= is_radial(rest[len(group) :]) & ~np.isin(tried, group)
+        allowed: Bools = ~splits
+        return allowed
+
+    @cached_property
+    def rating_mw(self) -> Floats:
+        """Each branch's lowest emergency rating: the scale on which neighbourhoods are drawn."""
+        lowest: Floats = self.network.branches.emergency_mw.min(axis=0)
+        return np.maximum(lowest, _SMALLEST_RATING_MW)
+
+    @cached_property
+    def neighbourhoods(self) -> Neighbourhoods:
+        count, width = len(self.single), min(_NEIGHBOURS, len(self.rating_mw) - 1)
+        own, beyond = np.empty(count), np.empty(count)
+        branch, factor = np.empty((count, width), dtype=np.intp), np.empty((count, width))
+        for i, lost in enumerate(self.single_branches.tolist()):
+            self._deadline.check()
+            factors = self.network.transfer_factors(lost)
+            loading = np.abs(factors) / self.rating_mw
+            loading[lost] = -1
+            order = np.argpartition(-loading, width)
+            own[i], beyond[i] = factors[lost], max(loading[order[width]], 0)
+            branch[i], factor[i] = order[:width], factors[order[:width]]
+        if (singular := np.abs(1 - own) < 1e-12).any():
+            raise cancelling(self.network.branches.ids[self.single_branches[singular]])
+        return Neighbourhoods(own, branch, factor, beyond)
