@@ -1,0 +1,194 @@
+"""Runs HiGHS, and trusts nothing that it has not confirmed."""
+
+import math
+import threading
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import highspy
+import numpy as np
+from highspy import HighsBasisStatus, HighsModelStatus, HighsStatus
+
+from gridclear.case.market import Bools, Floats
+from gridclear.clock import Deadline
+from gridclear.errors import SolveError, TimeLimitError
+from gridclear.model.program import Program
+
+_STATUS = np.array(
+    [HighsBasisStatus.kLower, HighsBasisStatus.kUpper, HighsBasisStatus.kBasic], dtype=object
+)
+_FEASIBLE = int(highspy.SolutionStatus.kSolutionStatusFeasible)
+_NO_SOLUTION = (HighsModelStatus.kInfeasible, HighsModelStatus.kUnboundedOrInfeasible)
+# Tried in turn when a solve fails: tolerances in presolve or a poor basis are the usual causes.
+_SECOND_TRIES: tuple[Mapping[str, Any], ...] = ({"presolve": "off"}, {"solver": "ipm"})
+_per_thread = threading.local()
+
+
+class Infeasible(SolveError):
+    """The programme has no solution."""
+
+
+@dataclass(frozen=True)
+class Basis:
+    """Where simplex starts. HiGHS repairs a basis that is singular or of the wrong size."""
+
+    basic_columns: Bools
+    at_upper: Bools
+    tight_rows: Bools
+
+
+@dataclass(frozen=True)
+class LpSolution:
+    x: Floats
+    objective: float
+    duals: Floats
+    """The rise in the objective for a unit rise in each row's bound."""
+    reduced_cost: Floats
+    basic_columns: Bools
+    tight_rows: Bools
+
+
+@dataclass(frozen=True)
+class MipSolution:
+    x: Floats | None
+    """None if no solution was found, or none better than the cutoff exists."""
+    objective: float
+    bound: float
+
+
+def solve_lp(program: Program, deadline: Deadline, basis: Basis | None = None) -> LpSolution:
+    """Solve with integrality relaxed."""
+    if not hasattr(_per_thread, "highs"):
+        _per_thread.highs = highspy.Highs()
+    highs: highspy.Highs = _per_thread.highs
+    for attempt, options in enumerate(({}, *_SECOND_TRIES)):
+        deadline.check()
+        _load(highs, program, np.zeros(len(program.cost)), deadline, options)
+        if basis is not None and attempt == 0:
+            _start_from(highs, program, basis)
+        highs.run()
+        status = highs.getModelStatus()
+        if status == HighsModelStatus.kOptimal and highs.getSolution().dual_valid:
+            return _lp_solution(highs, program)
+        if status == HighsModelStatus.kTimeLimit:
+            raise TimeLimitError("the time limit was reached")
+    raise _failure(highs)
+
+
+def solve_mip(
+    program: Program,
+    deadline: Deadline,
+    *,
+    gap: float = 0.0,
+    start: Floats | None = None,
+    cutoff: float = math.inf,
+    options: Mapping[str, Any] | None = None,
+    on_gap: Callable[[float, float], bool] | None = None,
+) -> MipSolution:
+    """Solve to a relative gap. `start` may hold NaN for columns that HiGHS is to fill in.
+
+    `on_gap` is told of the best objective and bound as they move, and returns True to stop.
+    """
+    if not program.integer.any():
+        relaxed = solve_lp(program, deadline)
+        return MipSolution(relaxed.x, relaxed.objective, relaxed.objective)
+    settings = {"mip_rel_gap": gap, "objective_bound": cutoff, **(options or {})}
+    for retry in ({}, {"presolve": "off"}):
+        highs = highspy.Highs()
+        _load(highs, program, program.integer, deadline, settings | retry)
+        if start is not None:
+            given = np.flatnonzero(~np.isnan(start)).astype(np.int32)
+            highs.setSolution(len(given), given, start[given])
+        if on_gap is not None:
+            highs.cbMipInterrupt.subscribe(
+                lambda event: event.interrupt(
+                    on_gap(event.data_out.mip_primal_bound, event.data_out.mip_dual_bound)
+                )
+            )
+        highs.run()
+        status, info = highs.getModelStatus(), highs.getInfo()
+        if info.primal_solution_status == _FEASIBLE and info.objective_function_value < cutoff:
+            x = np.array(highs.getSolution().col_value)
+            x[program.integer] = x[program.integer].round()
+            return MipSolution(x, info.objective_function_value, info.mip_dual_bound)
+        if status in (*_NO_SOLUTION, HighsModelStatus.kOptimal) and math.isfinite(cutoff):
+            return MipSolution(None, math.inf, cutoff - gap * abs(cutoff))
+        if status in _STOPPED:
+            return MipSolution(None, math.inf, min(info.mip_dual_bound, cutoff))
+    raise _failure(highs)
+
+
+_STOPPED = (
+    HighsModelStatus.kTimeLimit,
+    HighsModelStatus.kInterrupt,
+    HighsModelStatus.kSolutionLimit,
+)
+
+
+def _load(
+    highs: highspy.Highs,
+    program: Program,
+    integer: np.ndarray,
+    deadline: Deadline,
+    options: Mapping[str, Any],
+) -> None:
+    # A handle's clock runs on from one solve to the next.
+    limit = highs.getRunTime() + deadline.seconds_left
+    defaults = {"output_flag": False, "presolve": "choose", "solver": "choose", "time_limit": limit}
+    for name, value in (defaults | dict(options)).items():
+        if highs.setOptionValue(name, value) != HighsStatus.kOk:
+            raise ValueError(f"HiGHS refuses the option {name}={value!r}")
+    matrix = program.matrix
+    status = highs.passModel(
+        matrix.shape[1],
+        matrix.shape[0],
+        len(matrix.data),
+        int(highspy.MatrixFormat.kRowwise),
+        int(highspy.ObjSense.kMinimize),
+        program.offset,
+        program.cost,
+        program.lower,
+        program.upper,
+        program.row_lower,
+        program.row_upper,
+        matrix.indptr.astype(np.int32, copy=False),
+        matrix.indices.astype(np.int32, copy=False),
+        matrix.data,
+        integer.astype(np.int32),
+    )
+    if status == HighsStatus.kError:
+        raise SolveError("HiGHS refused the model: some number in the case is far out of scale")
+
+
+def _start_from(highs: highspy.Highs, program: Program, basis: Basis) -> None:
+    start = highspy.HighsBasis()
+    start.col_status = _STATUS[np.where(basis.basic_columns, 2, basis.at_upper)].tolist()
+    at_upper = np.isfinite(program.row_upper)
+    start.row_status = _STATUS[np.where(basis.tight_rows, at_upper, 2)].tolist()
+    start.alien = True
+    highs.setBasis(start)
+
+
+def _lp_solution(highs: highspy.Highs, program: Program) -> LpSolution:
+    solution = highs.getSolution()
+    basic_columns = np.zeros(len(program.cost), dtype=bool)
+    tight_rows = np.ones(len(program.row_upper), dtype=bool)
+    status, basic = highs.getBasicVariables()
+    if status == HighsStatus.kOk:
+        basic_columns[basic[basic >= 0]] = True
+        tight_rows[-1 - basic[basic < 0]] = False
+    return LpSolution(
+        np.array(solution.col_value),
+        highs.getObjectiveValue(),
+        np.array(solution.row_dual),
+        np.array(solution.col_dual),
+        basic_columns,
+        tight_rows,
+    )
+
+
+def _failure(highs: highspy.Highs) -> SolveError:
+    status = highs.getModelStatus()
+    error = Infeasible if status in _NO_SOLUTION else SolveError
+    return error(f"HiGHS ended with: {highs.modelStatusToString(status)}")

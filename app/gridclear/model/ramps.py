@@ -1,0 +1,42 @@
+"""Ramp limits (equation 13), in the two-period hull of Damcı-Kurt et al. (2016)."""
+
+import numpy as np
+from linopy import LinearExpression
+
+from gridclear.model.output import Output
+from gridclear.model.sheet import Sheet, before
+
+
+def add_ramps(sheet: Sheet, output: Output, upward_mw: LinearExpression | None) -> None:
+    fleet, status = output.fleet, output.status
+    units, per_unit = fleet.units, status.per_unit
+    initial_mw = np.where(units.initial_on, units.initial_mw, np.nan)
+    # Before period 1 a unit's range is the one point `initial_mw`; NaN there switches a row off.
+    min_before, max_before, last_before = (
+        np.vstack([initial_mw, mw[:-1]]) for mw in (fleet.min_mw, fleet.max_mw, fleet.last_mw)
+    )
+    rises = (units.ramp_up_mw < fleet.max_mw - min_before) & ~units.outage
+    falls = (fleet.ramp_down_mw < max_before - fleet.min_mw) & ~units.outage
+    if not (rises.any() or falls.any()):
+        return
+    initially = np.zeros(per_unit.shape)
+    initially[0] = np.nan_to_num(initial_mw)
+    change = output.mw - before(output.mw) - per_unit(initially)
+
+    if rises.any():
+        ramp = np.where(rises, units.ramp_up_mw, 0)
+        allowed = (
+            per_unit.of(status.on, ramp)
+            + per_unit.of(status.start, fleet.first_mw - ramp)
+            - per_unit.of(status.stop, np.nan_to_num(min_before))
+        )
+        used = change if upward_mw is None else change + upward_mw
+        sheet.require("ramp up", used - allowed <= 0, per_unit(rises))
+    if falls.any():
+        ramp = np.where(falls, fleet.ramp_down_mw, 0)
+        allowed = (
+            per_unit.of(status.on, ramp)
+            - per_unit.of(status.start, fleet.min_mw + ramp)
+            + per_unit.of(status.stop, np.nan_to_num(last_before))
+        )
+        sheet.require("ramp down", change + allowed >= 0, per_unit(falls))

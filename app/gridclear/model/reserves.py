@@ -1,0 +1,91 @@
+"""Reserve awards and requirements (equations 3 and 6)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from linopy import LinearExpression
+
+from gridclear.case.fields import DOWNWARD_PRODUCTS
+from gridclear.case.market import Bools, Floats, Ints, Market, ReserveOffers
+from gridclear.model.fleet import Fleet
+from gridclear.model.output import Output
+from gridclear.model.sheet import Sheet, columns_of
+
+
+@dataclass(frozen=True)
+class Reserves:
+    upward_mw: LinearExpression | None
+    """(period, unit): upward reserve held online."""
+    award: Ints
+    """(period, award): columns. Every offer has one, and `non_spin` a second for when it is off."""
+    offer: Ints
+    """The offer behind each award."""
+    requirement_rows: Ints
+    """(period, requirement): constraint labels."""
+
+
+def is_downward(offers: ReserveOffers) -> Bools:
+    return np.isin(offers.product, DOWNWARD_PRODUCTS)
+
+
+def online_cap_mw(market: Market, fleet: Fleet) -> Floats:
+    """(period, offer). Reserve that counts toward no requirement is not bought."""
+    offers = market.units.reserves
+    wanted = market.requirements.counts.sum(axis=0) > 0
+    span = (fleet.max_mw - fleet.min_mw) * ~fleet.forced_off
+    return np.minimum(offers.max_mw, span[:, offers.unit]) * wanted
+
+
+def offline_cap_mw(market: Market, fleet: Fleet) -> Floats:
+    """(period, offer)"""
+    offers = market.units.reserves
+    wanted = (market.requirements.counts.sum(axis=0) > 0) & (offers.product == "non_spin")
+    available = np.maximum(fleet.max_mw, 0) * ~fleet.forced_on
+    return np.minimum(offers.max_mw, available[:, offers.unit]) * wanted
+
+
+def add_reserves(sheet: Sheet, market: Market, output: Output | None) -> Reserves:
+    needs, hours = market.requirements, market.period_hours
+    nothing = np.empty((market.periods, 0), dtype=np.intp)
+    upward_mw, award, offer = None, nothing, nothing[0]
+    if not len(needs.ids):
+        return Reserves(upward_mw, award, offer, nothing)
+    if output is not None and needs.counts.nnz:
+        upward_mw, award, offer = _add_awards(sheet, market, output)
+
+    per_need = sheet.axes("requirement", len(needs.ids))
+    short = sheet.variable("shortfall", per_need, upper=np.inf, cost=hours * needs.penalty)
+    counts = needs.counts[:, offer].tocoo()
+    held = per_need.by_owner(award[:, counts.col], counts.row)
+    rows = sheet.require("requirement", held + per_need.of(short) >= per_need(needs.mw))
+    return Reserves(upward_mw, award, offer, rows)
+
+
+def _add_awards(
+    sheet: Sheet, market: Market, output: Output
+) -> tuple[LinearExpression, Ints, Ints]:
+    fleet, status, offers = output.fleet, output.status, market.units.reserves
+    online, offline = online_cap_mw(market, fleet), offline_cap_mw(market, fleet)
+    offer = np.append(np.arange(len(offers.unit)), np.flatnonzero(offline.any(axis=0)))
+    is_online, unit = np.arange(len(offer)) < len(offers.unit), offers.unit[offer]
+    cap = np.where(is_online, online[:, offer], offline[:, offer])
+    per_award, per_unit = sheet.axes("award", len(offer)), status.per_unit
+    cost = market.period_hours * offers.price[:, offer]
+    award = sheet.variable("award", per_award, upper=cap, cost=cost, owner=unit)
+
+    # An online award that could fill the unit's range is held to 0 by that range already.
+    span = (fleet.max_mw - fleet.min_mw)[:, unit]
+    where = status.undecided[unit] & (cap > 0) & (~is_online | (cap < span))
+    if where.any():
+        on = columns_of(status.on)[:, unit]
+        running = per_award.by_owner(on, np.arange(len(offer)), np.where(is_online, cap, -cap))
+        within = per_award.of(award) - running <= per_award(cap * ~is_online)
+        sheet.require("award needs its status", within, per_award(where))
+
+    columns, down = columns_of(award), is_downward(offers)[offer]
+    if down.any():
+        downward_mw = per_unit.by_owner(columns[:, down], unit[down])
+        where = np.isin(np.arange(per_unit.shape[1]), unit[down])
+        sheet.require("footroom", downward_mw - output.above_min_mw <= 0, per_unit(where))
+    up = is_online & ~down
+    return per_unit.by_owner(columns[:, up], unit[up]), columns, offer
