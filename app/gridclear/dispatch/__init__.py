@@ -1,0 +1,1 @@
+"""Economic dispatch (SCED): the resources' programme with the network added as needed."""

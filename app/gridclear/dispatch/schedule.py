@@ -1,0 +1,95 @@
+"""A whole horizon's decisions, and the dispatch that goes with them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gridclear.case.columns import totals
+from gridclear.case.market import Bools, Floats
+from gridclear.clock import Deadline
+from gridclear.dispatch.solve import FINE, Dispatch, dispatch
+from gridclear.dispatch.state import State
+from gridclear.model.build import Model, owners_of
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    model: Model
+    x: Floats
+    """Every column of the model."""
+    dispatch: Dispatch
+
+    @property
+    def cost(self) -> float:
+        return self.dispatch.cost
+
+    @property
+    def states(self) -> list[State]:
+        return self.dispatch.states
+
+    @property
+    def on(self) -> Bools:
+        return self.x[self.model.on] > 0.5
+
+    @property
+    def plan(self) -> list[tuple[int, ...]]:
+        """The branches open in each period."""
+        return [state.topology.key for state in self.states]
+
+    @cached_property
+    def owner_mw(self) -> Floats:
+        """(period, owner): net injection."""
+        return self._by_owner(self.model.problem.mw)[:, 1:]
+
+    @cached_property
+    def owner_cost(self) -> Floats:
+        """(period, owner): offered cost, $; negative for the value of a bid."""
+        return self._by_owner(self.model.problem.program.cost)[:, 1:]
+
+    @property
+    def penalty_cost(self) -> float:
+        shortfalls = self._by_owner(self.model.problem.program.cost)[:, 0].sum()
+        return float(shortfalls) + sum(state.penalty_cost for state in self.states)
+
+    @property
+    def award_mw(self) -> Floats:
+        """(period, reserve offer)"""
+        offers = len(self.model.market.units.reserves.unit)
+        return totals(self.x[self.model.award], self.model.award_offer, offers)
+
+    @property
+    def reserve_price(self) -> Floats:
+        """(period, requirement), $/MW per hour"""
+        rows = self.dispatch.problem.row.searchsorted(self.model.requirement_rows)
+        return np.maximum(-self.dispatch.row_duals[rows], 0) / self.model.market.period_hours
+
+    def _by_owner(self, weight: Floats) -> Floats:
+        problem, owners = self.model.problem, sum(map(len, owners_of(self.model.market))) + 1
+        cells = problem.period * owners + problem.owner + 1
+        summed = np.bincount(cells, weight * self.x, len(problem.periods) * owners)
+        return summed.reshape(-1, owners).astype(float)
+
+    def redispatched(
+        self, states: Sequence[State], deadline: Deadline, tolerance: float = FINE
+    ) -> "Schedule":
+        """The same commitment on these states' topologies."""
+        solved = dispatch(self.dispatch.problem, self.dispatch.x, states, deadline, tolerance)
+        return _schedule(self.model, self.x, solved)
+
+
+def schedule_for(
+    model: Model, x: Floats, states: Sequence[State], deadline: Deadline, tolerance: float = FINE
+) -> Schedule:
+    """SCED: hold every integer at its value in `x`, and dispatch the rest."""
+    x = np.clip(x, model.problem.program.lower, model.problem.program.upper)
+    problem = model.holding(model.problem.program.integer, x)
+    start = np.clip(x[problem.column], problem.program.lower, problem.program.upper)
+    return _schedule(model, x, dispatch(problem, start, states, deadline, tolerance))
+
+
+def _schedule(model: Model, x: Floats, solved: Dispatch) -> Schedule:
+    x = x.copy()
+    x[solved.problem.column] = solved.x
+    return Schedule(model, x, solved)

@@ -1,0 +1,240 @@
+"""Solves a dispatch: add the limits that are violated, follow the losses, and repeat."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gridclear.case.market import Bools, Floats
+from gridclear.clock import Deadline
+from gridclear.dispatch.assembly import Assembly, Block, assemble
+from gridclear.dispatch.sifting import first_core, would_move
+from gridclear.dispatch.state import Duals, State
+from gridclear.dispatch.steps import StepLimits
+from gridclear.errors import SolveError
+from gridclear.grid.limits import Keys, among
+from gridclear.model.highs import Infeasible, LpSolution, solve_lp
+from gridclear.model.problem import Problem
+
+FINE, COARSE = 1e-4, 3e-3
+"""How far, as a share of the price, marginal costs with losses may still disagree."""
+_VIOLATION_MW = 1e-6
+_CLOSED_MW = 2e-5
+_NEW_LIMITS = 40
+_PATIENCE = 60
+
+
+@dataclass(frozen=True, eq=False)
+class Dispatch:
+    problem: Problem
+    x: Floats
+    states: list[State]
+    row_duals: Floats
+    """For the problem's own rows; NaN for those that the solver did not need."""
+
+    @cached_property
+    def period_cost(self) -> Floats:
+        return self.problem.period_cost(self.x) + [state.penalty_cost for state in self.states]
+
+    @property
+    def cost(self) -> float:
+        return float(self.period_cost.sum())
+
+
+def dispatch(
+    problem: Problem,
+    x: Floats,
+    states: Sequence[State],
+    deadline: Deadline,
+    tolerance: float = FINE,
+) -> Dispatch:
+    """The least-cost dispatch on the states' topologies, with integrality relaxed.
+
+    `x` and `states` are where to start. If the states have duals, `x` should meet the problem's rows.
+    """
+    run = _Run(problem, x, states, deadline)
+    if any(state.period.is_lossy for state in states):
+        if all(state.flow.bus_loss_mw is None for state in states):
+            # Flows that ignore every limit can be too large for their losses to settle.
+            run.meet_limits()
+        run.follow_losses(tolerance)
+    else:
+        run.meet_limits()
+    return Dispatch(problem, run.x, run.states, run.row_duals)
+
+
+def linear_dispatch(
+    problem: Problem,
+    x: Floats,
+    states: Sequence[State],
+    deadline: Deadline,
+    cutoff: float = math.inf,
+) -> tuple[float, Dispatch] | None:
+    """The least cost with losses kept at their tangent in `states`; None if `cutoff` or more.
+
+    That is exact without losses, and otherwise a little low.
+    """
+    run = _Run(problem, x, states, deadline)
+    if not run.meet_limits(cutoff):
+        return None
+    return run.objective, Dispatch(problem, run.x, run.states, run.row_duals)
+
+
+def missing_limits(state: State) -> Keys:
+    """The worst violated limits that have no row yet."""
+    excess = state.excess
+    if not (excess.mw > _VIOLATION_MW).any():
+        return excess.limits[:0]
+    worst = excess.worst_by_element(state.period)
+    missing = worst.limits[(worst.mw > _VIOLATION_MW) & ~among(worst.limits, state.rows.limits)]
+    return missing[: max(_NEW_LIMITS, len(state.rows.limits) // 2)]
+
+
+class _Run:
+    def __init__(
+        self, problem: Problem, x: Floats, states: Sequence[State], deadline: Deadline
+    ) -> None:
+        self.problem, self.x, self.states, self.deadline = problem, x, list(states), deadline
+        self.objective = math.inf
+        self.row_duals = np.full(len(problem.row), np.nan)
+        self._is_cold = any(state.duals is None for state in states)
+        self._release_above = 1e-6
+        self._set_core(first_core(problem, states))
+
+    def meet_limits(self, cutoff: float = math.inf) -> bool:
+        """Add rows until none is missing. Returns False as soon as the cost reaches `cutoff`."""
+        while True:
+            _, _, duals = self._solve()
+            if self.objective >= cutoff:
+                return False
+            reached = self._reached(duals)
+            missing = [missing_limits(state) for state in reached]
+            if not any(map(len, missing)):
+                self.states = reached
+                return True
+            self.states = [s.watching_also(m) for s, m in zip(self.states, missing, strict=True)]
+            if self._is_cold:
+                self._is_cold = False
+                self._set_core(first_core(self.problem, self.states))
+
+    def follow_losses(self, tolerance: float) -> None:
+        """Linearise the losses again at each new dispatch, until it stops moving."""
+        site_mw = self.problem.site_mw(self.x)
+        self.states = [
+            state if state.flow.bus_loss_mw is not None else state.moved(mw, state.duals, True)
+            for state, mw in zip(self.states, site_mw, strict=True)
+        ]
+        steps, closing, hours = StepLimits(self.problem), False, self._hours
+        for iteration in range(5 * _PATIENCE):
+            x, anchors = self.x, self.states
+            assembly, solution, duals = self._solve(steps.mw)
+            reached = self._reached(duals)
+            missing = [missing_limits(state) for state in reached]
+            fresh = np.array([len(limits) > 0 for limits in missing])
+            self.states = [s.watching_also(m) for s, m in zip(reached, missing, strict=True)]
+
+            price = np.array([max(np.abs(known.site).mean(), 1.0) for known in duals])
+            self._release_above = 0.5 * tolerance * hours * price.min()
+            step, basic, strain = self.x - x, *self._basic_and_strain(solution, x, steps.mw)
+            strain /= hours * price[self.problem.period]
+            drift = np.array(list(map(_price_drift, anchors, self.states, duals))) / price
+            error_mw = np.array(
+                [_error_mw(b, s, solution) for b, s in zip(assembly.blocks, reached, strict=True)]
+            )
+            impatient = iteration >= _PATIENCE
+            settled = impatient or max(strain.max(initial=0), drift.max()) <= tolerance
+            closing |= settled and not fresh.any()
+            blocked = strain > (10 * tolerance if iteration < 2 * _PATIENCE else np.inf)
+            calm = impatient or drift.max() <= 10 * tolerance
+            if (
+                closing
+                and calm
+                and error_mw.max() <= _CLOSED_MW
+                and not (fresh.any() or blocked.any())
+            ):
+                return
+            if closing and not fresh.any():
+                steps.close_in(step, basic, blocked, error_mw)
+            else:
+                steps.adapt(step, fresh)
+        raise SolveError(
+            "the losses did not converge; try `losses: false` to see the case's faults"
+        )
+
+    @property
+    def _hours(self) -> float:
+        return self.states[0].period.market.period_hours
+
+    def _set_core(self, core: Bools) -> None:
+        self._core = core
+        self._inner = self.problem if core.all() else self.problem.holding(~core, self.x)
+
+    def _reached(self, duals: list[Duals]) -> list[State]:
+        site_mw = self.problem.site_mw(self.x)
+        return [s.moved(mw, d) for s, mw, d in zip(self.states, site_mw, duals, strict=True)]
+
+    def _solve(self, step_mw: Floats | None = None) -> tuple[Assembly, LpSolution, list[Duals]]:
+        """One programme, solved over all columns by growing the core. Updates `x` and the duals."""
+        centre = self.x
+        while True:
+            core, inner = self._core, self._inner
+            assembly = assemble(inner, self.states)
+            size, program = len(inner.column), assembly.program
+            if step_mw is not None:
+                reach = step_mw[core] / np.abs(np.where(inner.mw == 0, 1, inner.mw))
+                program.lower[:size] = np.maximum(inner.program.lower, centre[core] - reach)
+                program.upper[:size] = np.minimum(inner.program.upper, centre[core] + reach)
+            try:
+                solution = solve_lp(program, self.deadline, assembly.basis(self.x[core]))
+            except Infeasible:
+                if core.all():
+                    raise
+                self._set_core(np.ones_like(core))
+                continue
+            self.objective, duals = solution.objective, assembly.duals(solution)
+            self.x = self.x.copy()
+            self.x[core] = solution.x[:size]
+            self.row_duals[:] = np.nan
+            self.row_duals[self.problem.row.searchsorted(inner.row)] = solution.duals[
+                : len(inner.row)
+            ]
+            self.states = [s.priced(d) for s, d in zip(self.states, duals, strict=True)]
+            if core.all():
+                return assembly, solution, duals
+            price = self._hours * np.array([known.site for known in duals])
+            more = would_move(
+                self.problem, self.x, core, price, self.row_duals, self._release_above
+            )
+            if not more.any():
+                return assembly, solution, duals
+            self._set_core(core | more)
+
+    def _basic_and_strain(
+        self, solution: LpSolution, centre: Floats, step_mw: Floats
+    ) -> tuple[Bools, Floats]:
+        """Strain is the reduced cost, per MW, of a column that only its step limit holds back."""
+        problem, size = self.problem, len(self._inner.column)
+        basic, reduced = np.zeros(len(centre), dtype=bool), np.zeros(len(centre))
+        basic[self._core] = solution.basic_columns[:size]
+        reduced[self._core] = solution.reduced_cost[:size]
+        room = np.where(reduced < 0, problem.program.upper - self.x, self.x - problem.program.lower)
+        held = np.isfinite(step_mw) & (room > 1e-7) & (problem.mw != 0)
+        return basic, np.abs(np.divide(reduced, problem.mw, out=np.zeros_like(reduced), where=held))
+
+
+def _price_drift(anchor: State, reached: State, duals: Duals) -> float:
+    """How far the programme's site prices are from the true ones at the point it reached."""
+    return float(np.abs(reached.lmp[anchor.period.sites] - duals.site).max())
+
+
+def _error_mw(block: Block, reached: State, solution: LpSolution) -> float:
+    """How far the programme's balances and limits are from the true ones at the point it reached."""
+    anchor = block.state
+    moved = anchor.rows.site_factors @ (reached.flow.site_mw - anchor.flow.site_mw)
+    expected = anchor.rows.excess_mw(anchor.flow.virtual_mw) + moved
+    actual = anchor.rows.excess_mw(reached.flow.virtual_mw)
+    in_play = np.maximum(expected, actual) > -_CLOSED_MW
+    balance = reached.flow.shortage_mw - block.shortage_mw(solution.x)
+    return float(np.abs(np.append((actual - expected)[in_play], balance)).max())

@@ -1,0 +1,193 @@
+"""The network in one period of a dispatch: its flows, the limits in play, and its prices."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from gridclear.case.market import Floats
+from gridclear.grid.excess import Excess, find_excess, penalty_of
+from gridclear.grid.limits import NO_KEYS, Keys, Kind, kind_of
+from gridclear.grid.period import Period
+from gridclear.grid.power_flow import PowerFlow, power_flow
+from gridclear.grid.rows import LimitRows, applicable, limit_rows
+from gridclear.grid.topology import Topology
+
+ROUNDING_MW = 1e-4
+"""A shortage or overload below this is the solver's tolerance, and is neither paid nor shown."""
+
+
+@dataclass(frozen=True)
+class Duals:
+    """From the programme last solved, in $/MWh."""
+
+    energy: Floats
+    """By island."""
+    site: Floats
+    """By site: its LMP."""
+    limits: Keys = field(default_factory=NO_KEYS.copy)
+    shadow: Floats = field(default_factory=lambda: np.empty(0))
+    basic_columns: Keys = field(default_factory=NO_KEYS.copy)
+    tight_rows: Keys = field(default_factory=NO_KEYS.copy)
+
+    def shadow_of(self, limits: Keys) -> Floats:
+        if not len(self.limits):
+            return np.zeros(len(limits))
+        place = self.limits.searchsorted(limits).clip(max=len(self.limits) - 1)
+        return np.where(self.limits[place] == limits, self.shadow[place], 0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """The point around which the network is linearised. Without losses, any point will do."""
+
+    flow: PowerFlow
+    rows: LimitRows
+    duals: Duals | None = None
+    guesses: tuple[Floats | None, Floats | None] = (None, None)
+    """Where the iterations for `delivery` and `congestion` start."""
+
+    @classmethod
+    def unconstrained(cls, period: Period, site_mw: Floats) -> "State":
+        flow = power_flow(period, period.closed, site_mw, None)
+        return cls(flow, limit_rows(period, period.closed, NO_KEYS))
+
+    @property
+    def period(self) -> Period:
+        return self.flow.period
+
+    @property
+    def topology(self) -> Topology:
+        return self.flow.topology
+
+    def moved(self, site_mw: Floats, duals: Duals | None, losses: bool = False) -> "State":
+        """At other injections. `losses` starts counting them if this state does not yet."""
+        guess = self.flow.bus_loss_mw
+        if guess is None and losses and self.period.is_lossy:
+            guess = np.zeros(self.period.network.buses)
+        flow = power_flow(self.period, self.topology, site_mw, guess)
+        return State(flow, self.rows, duals, self._latest_guesses)
+
+    def switched(self, topology: Topology, more_limits: Keys = NO_KEYS) -> "State":
+        flow = power_flow(self.period, topology, self.flow.site_mw, self.flow.bus_loss_mw)
+        limits = applicable(self.period, topology, np.union1d(self.rows.limits, more_limits))
+        return State(
+            flow, limit_rows(self.period, topology, limits), self.duals, self._latest_guesses
+        )
+
+    def priced(self, duals: Duals) -> "State":
+        """With newer duals, but the same linearisation: its credit stays."""
+        return self._keeping(replace(self, duals=duals, guesses=self._latest_guesses))
+
+    def watching(self, limits: Keys) -> "State":
+        """With rows for exactly these limits, which must be sorted and applicable."""
+        rows = limit_rows(self.period, self.topology, limits)
+        return self._keeping(replace(self, rows=rows, guesses=self._latest_guesses))
+
+    def watching_also(self, limits: Keys) -> "State":
+        more = np.union1d(self.rows.limits, applicable(self.period, self.topology, limits))
+        return self if len(more) == len(self.rows.limits) else self.watching(more)
+
+    def without_slack_rows(self, share: float) -> "State":
+        """Keep the rows that have a price, or are within this share of their bound."""
+        rows = self.rows
+        near = rows.excess_mw(self.flow.virtual_mw) >= -share * np.abs(rows.bound_mw) - ROUNDING_MW
+        keep = near | (self.shadow_price > 0)
+        return self if keep.all() else self.watching(rows.limits[keep])
+
+    @cached_property
+    def excess(self) -> Excess:
+        return find_excess(self.flow)
+
+    @cached_property
+    def overloads(self) -> Excess:
+        worst = self.excess.worst_by_element(self.period)
+        over = worst.mw > ROUNDING_MW
+        return Excess(worst.limits[over], worst.mw[over])
+
+    @property
+    def breaks_angle_cap(self) -> bool:
+        return bool((kind_of(self.overloads.limits) == Kind.BREAKER).any())
+
+    @property
+    def overload_mw(self) -> float:
+        return float(self.overloads.mw.sum())
+
+    @property
+    def shortage_mw(self) -> Floats:
+        shortage = self.flow.shortage_mw
+        return np.where(np.abs(shortage) > ROUNDING_MW, shortage, 0.0)
+
+    @property
+    def unserved_mw(self) -> float:
+        return float(np.maximum(self.shortage_mw, 0).sum())
+
+    @property
+    def surplus_mw(self) -> float:
+        return float(np.maximum(-self.shortage_mw, 0).sum())
+
+    @property
+    def penalty_cost(self) -> float:
+        """For shortages, surpluses and overloads over the period, $."""
+        market, overloads = self.period.market, self.overloads
+        imbalance = market.options.penalties.energy * np.abs(self.shortage_mw).sum()
+        overloaded = penalty_of(market, overloads.limits) @ overloads.mw
+        return float(market.period_hours * (imbalance + overloaded))
+
+    @cached_property
+    def shadow_price(self) -> Floats:
+        """By row."""
+        limits = self.rows.limits
+        return np.zeros(len(limits)) if self.duals is None else self.duals.shadow_of(limits)
+
+    @cached_property
+    def flow_price(self) -> Floats:
+        """By branch: what the limits charge for a MW of its virtual flow."""
+        return self.rows.flow_prices(self.shadow_price, len(self.flow.mw))
+
+    @cached_property
+    def delivery(self) -> Floats:
+        """By bus: the share of one more MW that reaches the island's load. 1 − ∂loss/∂p."""
+        return self.flow.with_losses(np.ones(self.period.network.buses), self.guesses[0])
+
+    @cached_property
+    def congestion(self) -> Floats:
+        """By bus, $/MWh: the part of the LMP that the limits cause, against the load reference."""
+        if not self.shadow_price.any():
+            return np.zeros(self.period.network.buses)
+        return self.flow.with_losses(self.flow.lossless_value(self.flow_price), self.guesses[1])
+
+    @property
+    def lmp(self) -> Floats:
+        """Equation 16."""
+        assert self.duals is not None
+        return self.duals.energy[self.period.network.island] * self.delivery + self.congestion
+
+    @cached_property
+    def site_delivery(self) -> Floats:
+        sites = self.period.sites
+        return np.ones(len(sites)) if self.flow.bus_loss_mw is None else self.delivery[sites]
+
+    @cached_property
+    def site_credit(self) -> Floats:
+        """By site, $/MWh: what losses add to the congestion price.
+
+        Rows keep their lossless shift factors, which never need solving again. Paying this credit
+        through the objective makes the optimum and its prices those of the exact rows.
+        """
+        sites = self.period.sites
+        if self.flow.bus_loss_mw is None or not self.shadow_price.any():
+            return np.zeros(len(sites))
+        return self.congestion[sites] + self.shadow_price @ self.rows.site_factors
+
+    @property
+    def _latest_guesses(self) -> tuple[Floats | None, Floats | None]:
+        known, (delivery, congestion) = vars(self), self.guesses
+        return known.get("delivery", delivery), known.get("congestion", congestion)
+
+    def _keeping(self, state: "State") -> "State":
+        """Hand what has been worked out about this point to another state at the same point."""
+        for name in ("excess", "overloads", "delivery", "site_delivery", "site_credit"):
+            if name in vars(self):
+                vars(state)[name] = vars(self)[name]
+        return state
