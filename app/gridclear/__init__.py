@@ -1,0 +1,55 @@
+"""Gridclear clears day-ahead electricity markets and finds the transmission lines worth opening.
+
+The names exported here are the whole public Python interface.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from gridclear.errors import AuditError, GridclearError, InputError, SolveError, TimeLimitError
+
+if TYPE_CHECKING:
+    from gridclear.case import Case, parse_case, with_options
+    from gridclear.clearing import clear
+    from gridclear.client import Client
+    from gridclear.formats import example_case, read_case, read_result, write_result
+    from gridclear.result import Progress, Result, Summary
+    from gridclear.studies import study
+
+__all__ = [
+    "AuditError",
+    "Case",
+    "Client",
+    "GridclearError",
+    "InputError",
+    "Progress",
+    "Result",
+    "SolveError",
+    "Summary",
+    "TimeLimitError",
+    "clear",
+    "example_case",
+    "parse_case",
+    "read_case",
+    "read_result",
+    "study",
+    "with_options",
+    "write_result",
+]
+
+# Imported on first use: the solver takes seconds to load, and the client and the API need none.
+_HOMES = {
+    "case": ("Case", "parse_case", "with_options"),
+    "clearing": ("clear",),
+    "client": ("Client",),
+    "formats": ("example_case", "read_case", "read_result", "write_result"),
+    "result": ("Progress", "Result", "Summary"),
+    "studies": ("study",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"gridclear.{module}"), name)
+    raise AttributeError(f"module 'gridclear' has no attribute {name!r}")

@@ -130,7 +130,7 @@ _DECLARED = (
         (
             _PERIOD,
             _key("element", "Branch or interface id; for `bus_angle`, the leading bus's id"),
-            _key("kind", "`branch`, `angle` (across a branch), `interface` or `bus_angle`"),
+            _key("kind", "`branch`, `angle`, `interface`, `bus_angle` or `breaker_angle`"),
             _key("contingency", "The outage after which it binds; null for the intact network"),
             _number("mw", "Flow, signed, MW"),
             _number("limit_mw", "The limit, MW: a rating is positive, any other limit is signed"),

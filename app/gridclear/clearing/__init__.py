@@ -1,0 +1,6 @@
+"""The steps of a clearing, and its result tables."""
+
+from gridclear.clearing.outcome import versions
+from gridclear.clearing.steps import clear
+
+__all__ = ["clear", "versions"]

@@ -1,0 +1,79 @@
+"""Warnings that say where, when and by how much a schedule falls short."""
+
+from collections.abc import Iterable, Iterator, Mapping
+
+import numpy as np
+import polars as pl
+
+from gridclear.dispatch.schedule import Schedule
+from gridclear.errors import some_of
+
+_MOST_OF_A_KIND = 20
+
+
+def explain(schedule: Schedule, tables: Mapping[str, pl.DataFrame]) -> list[str]:
+    return [
+        *_capped(_imbalances(schedule), "dispatch"),
+        *_capped(_overloads(tables["constraints"]), "constraints"),
+        *_capped(_shortfalls(tables["reserve_prices"]), "reserve_prices"),
+        *_unsecured(tables["unsecured"]),
+    ]
+
+
+def _capped(lines: Iterable[str], table: str) -> list[str]:
+    found = list(lines)
+    if len(found) > _MOST_OF_A_KIND:
+        more = len(found) - _MOST_OF_A_KIND
+        found[_MOST_OF_A_KIND:] = [f"{more:,} more of that kind are in the `{table}` table"]
+    return found
+
+
+def _imbalances(schedule: Schedule) -> Iterator[str]:
+    ids = schedule.model.market.buses.ids
+    for state in schedule.states:
+        period = state.period
+        for island in np.flatnonzero(state.shortage_mw):
+            mw = state.shortage_mw[island]
+            buses = ids[(period.network.island == island) & (period.spread > 0)]
+            what = "of load is unserved" if mw > 0 else "of surplus has nowhere to go"
+            where = f"bus {buses[0]}" if len(buses) == 1 else f"buses {some_of(buses, 5)}"
+            yield f"Period {period.index + 1}: {_mw(abs(mw))} {what}, at {where}"
+
+
+def _overloads(constraints: pl.DataFrame) -> Iterator[str]:
+    over = constraints.filter(pl.col("overload_mw") > 0)
+    worst_first = over.sort("overload_mw", descending=True, maintain_order=True)
+    for (kind, element), rows in worst_first.group_by("kind", "element", maintain_order=True):
+        worst = rows.row(0, named=True)
+        after = f" after contingency {worst['contingency']}" if worst["contingency"] else ""
+        what = {"angle": "The angle across branch", "bus_angle": "The angle at bus"}
+        yield (
+            f"{what.get(kind, kind.capitalize())} {element} is overloaded in {_when(rows)}:"
+            f" at worst by {_mw(worst['overload_mw'])}, in period {worst['period']}{after}"
+        )
+
+
+def _shortfalls(prices: pl.DataFrame) -> Iterator[str]:
+    short = prices.filter(pl.col("shortfall_mw") > 0)
+    for (name,), rows in short.group_by("requirement", maintain_order=True):
+        worst = rows["shortfall_mw"].to_numpy().max()
+        yield f"Reserve {name} is short in {_when(rows)}, by up to {_mw(worst)}"
+
+
+def _unsecured(unsecured: pl.DataFrame) -> Iterator[str]:
+    splitting = unsecured.filter(reason="splits_island")["contingency"].unique(maintain_order=True)
+    if len(splitting):
+        names = some_of(splitting.to_list())
+        yield f"Contingencies that would split an island are not secured: {names}"
+
+
+def _when(rows: pl.DataFrame) -> str:
+    """Such as `periods 3–5, 9`."""
+    periods = np.unique(rows["period"].to_numpy())
+    runs = np.split(periods, np.flatnonzero(np.diff(periods) > 1) + 1)
+    spans = (f"{run[0]}" if len(run) == 1 else f"{run[0]}–{run[-1]}" for run in runs)
+    return f"period{'s' * (len(periods) > 1)} {', '.join(spans)}"
+
+
+def _mw(value: float) -> str:
+    return f"{value:,.4f}".rstrip("0").rstrip(".") + " MW"

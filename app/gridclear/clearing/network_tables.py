@@ -1,0 +1,89 @@
+"""The tables about the network: flows, the limits that bind, and what is not secured."""
+
+import numpy as np
+import polars as pl
+
+from gridclear.case.market import Names
+from gridclear.clearing.frames import by_period, text
+from gridclear.dispatch.schedule import Schedule
+from gridclear.dispatch.state import ROUNDING_MW, State
+from gridclear.grid.limits import Keys, Kind, element_of, kind_of, other_of, sign_of
+from gridclear.grid.period import Period
+from gridclear.grid.rows import limit_bounds
+
+_KIND_NAMES = {
+    Kind.BRANCH: "branch",
+    Kind.INTERFACE: "interface",
+    Kind.BREAKER: "breaker_angle",
+    Kind.BUS_ANGLE: "bus_angle",
+}
+
+
+def flow_table(schedule: Schedule) -> pl.DataFrame:
+    lines = schedule.model.market.branches
+    mw = np.array([state.flow.mw for state in schedule.states]) + 0.0
+    return by_period(mw.shape, branch=text(lines.ids), mw=mw, limit_mw=lines.limit_mw)
+
+
+def constraint_table(schedule: Schedule) -> pl.DataFrame:
+    return pl.concat(map(_constraints, schedule.states))
+
+
+def unsecured_table(schedule: Schedule, constraints: pl.DataFrame) -> pl.DataFrame:
+    outages = schedule.model.market.contingencies
+    splits = np.zeros((len(schedule.states), len(outages.ids)), dtype=bool)
+    for t, state in enumerate(schedule.states):
+        splits[t, state.period.security.splitting] = True
+    splitting = by_period(
+        splits.shape, splits, contingency=text(outages.ids), reason="splits_island"
+    )
+    overloading = (
+        constraints.filter(pl.col("contingency").is_not_null(), pl.col("overload_mw") > 0)
+        .select("period", "contingency", reason=pl.lit("overload"))
+        .unique(maintain_order=True)
+    )
+    both = pl.concat([splitting, overloading], how="vertical_relaxed")
+    return both.sort("period", maintain_order=True)
+
+
+def element_ids(period: Period, limits: Keys) -> Names:
+    market, kind, element = period.market, kind_of(limits), element_of(limits)
+    ids = np.empty(len(limits), dtype=object)
+    for which, part in (
+        (Kind.BRANCH, market.branches),
+        (Kind.BREAKER, market.branches),
+        (Kind.INTERFACE, market.interfaces),
+        (Kind.BUS_ANGLE, market.buses),
+    ):
+        ids[kind == which] = part.ids[element[kind == which]]
+    return ids
+
+
+def _constraints(state: State) -> pl.DataFrame:
+    period, market, rows = state.period, state.period.market, state.rows
+    priced = state.shadow_price > 0
+    found = np.append(state.excess.limits, rows.limits[priced])
+    limits, first = np.unique(found, return_index=True)
+    excess = np.append(state.excess.mw, rows.excess_mw(state.flow.virtual_mw)[priced])[first]
+    kind, outage, bound = kind_of(limits), other_of(limits), limit_bounds(period, limits)
+
+    after = (kind == Kind.BRANCH) & (outage >= 0)
+    contingency = np.full(len(limits), None)
+    contingency[after] = market.contingencies.ids[outage[after]]
+    names = np.array([_KIND_NAMES[Kind(value)] for value in kind], dtype=object)
+    intact = np.flatnonzero((kind == Kind.BRANCH) & ~after)
+    rating = market.branches.limit_mw[period.index, element_of(limits[intact])]
+    names[intact[bound[intact] < rating]] = "angle"
+    assert state.duals is not None
+    return pl.DataFrame(
+        {
+            "period": np.full(len(limits), period.index + 1),
+            "element": text(element_ids(period, limits)),
+            "kind": text(names),
+            "contingency": text(contingency),
+            "mw": sign_of(limits) * (bound + excess),
+            "limit_mw": np.where(names == "branch", 1, sign_of(limits)) * bound,
+            "shadow_price": state.duals.shadow_of(limits),
+            "overload_mw": np.where(excess > ROUNDING_MW, excess, 0.0),
+        }
+    )

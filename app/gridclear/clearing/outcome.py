@@ -1,0 +1,145 @@
+"""What the steps of a clearing decided, and the result made from it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from functools import cache
+from importlib.metadata import version
+
+import numpy as np
+import polars as pl
+
+from gridclear.case import Case
+from gridclear.case.market import Bools
+from gridclear.clearing import network_tables, resource_tables, switching_tables
+from gridclear.clearing.explanations import explain
+from gridclear.clearing.prices import Prices, lmp_table, prices_of, zonal_table
+from gridclear.clearing.settlement import payments, settlement_table
+from gridclear.commitment.gap import is_within, relative_gap
+from gridclear.dispatch.schedule import Schedule
+from gridclear.model.build import owners_of
+from gridclear.result import TABLES, Audit, Result, Summary
+from gridclear.switching.plan import Spell, Switched, Worth, operations, switching_cost, total_cost
+from gridclear.switching.rankings import Criteria
+
+
+@dataclass(frozen=True)
+class Outcome:
+    baseline: Schedule
+    bound: float
+    criteria: Sequence[Criteria]
+    switched: Switched
+    worth: Mapping[Spell, Worth] = field(default_factory=dict)
+    congestion_cost: float | None = None
+    joint_bound: float | None = None
+    commitment_cost: float | None = None
+    """In a reliability run, the cost that `bound` is for."""
+    kept_on: Bools | None = None
+    """In a reliability run, the commitments of `based_on`."""
+
+
+@cache
+def _versions() -> dict[str, str]:
+    return {name: version(name) for name in ("gridclear", "linopy", "highspy", "numpy", "scipy")}
+
+
+def versions() -> dict[str, str]:
+    """Of Gridclear, and of the libraries that make its numbers."""
+    return dict(_versions())
+
+
+def result_of(case: Case, outcome: Outcome, warnings: Sequence[str]) -> Result:
+    """The result, not yet audited."""
+    schedule = outcome.switched.schedule
+    prices = prices_of(schedule)
+    added = None if outcome.kept_on is None else schedule.on & ~outcome.kept_on
+    tables = _tables(case, outcome, prices, added)
+    summary = _summary(outcome, prices, added, [*warnings, *explain(schedule, tables)])
+    return Result(summary, tables)
+
+
+def _tables(
+    case: Case, outcome: Outcome, prices: Prices, added: Bools | None
+) -> dict[str, pl.DataFrame]:
+    schedule = outcome.switched.schedule
+    market, awards_mw = schedule.model.market, resource_tables.needed_awards_mw(schedule)
+    constraints = network_tables.constraint_table(schedule)
+    frames = {
+        "periods": _period_table(case, outcome, constraints),
+        "dispatch": resource_tables.dispatch_table(schedule, added),
+        "lmps": lmp_table(market, prices),
+        "zonal_prices": zonal_table(market, prices),
+        "flows": network_tables.flow_table(schedule),
+        "constraints": constraints,
+        "unsecured": network_tables.unsecured_table(schedule, constraints),
+        "reserve_awards": resource_tables.award_table(market, awards_mw),
+        "reserve_prices": resource_tables.reserve_price_table(schedule, awards_mw),
+        "candidates": switching_tables.candidate_table(outcome.criteria, outcome.switched),
+        "switching": switching_tables.switching_table(schedule),
+        "switching_plan": switching_tables.plan_table(schedule, outcome.worth),
+        "settlement": settlement_table(schedule, prices, awards_mw),
+        "final_state": resource_tables.final_state_table(schedule),
+    }
+    return {name: table.frame(frames[name]) for name, table in TABLES.items()}
+
+
+def _period_table(case: Case, outcome: Outcome, constraints: pl.DataFrame) -> pl.DataFrame:
+    schedule = outcome.switched.schedule
+    market, states = schedule.model.market, schedule.states
+    starts = [start and start.isoformat() for start in case.horizon.period_starts()]
+    binding = np.bincount(constraints["period"].to_numpy() - 1, minlength=market.periods)
+    return pl.DataFrame(
+        {
+            "period": np.arange(market.periods) + 1,
+            "start": pl.Series(starts, dtype=pl.String),
+            "load_mw": market.buses.load_mw.sum(axis=1),
+            "loss_mw": [state.flow.loss_mw for state in states],
+            "binding_constraints": binding,
+            "baseline_cost": outcome.baseline.dispatch.period_cost,
+            "cost": schedule.dispatch.period_cost + switching_cost(market, schedule.plan),
+            "open_branches": list(map(len, schedule.plan)),
+            "unserved_mw": [state.unserved_mw for state in states],
+            "overload_mw": [state.overload_mw for state in states],
+        }
+    )
+
+
+def _summary(outcome: Outcome, prices: Prices, added: Bools | None, warnings: list[str]) -> Summary:
+    baseline, schedule = outcome.baseline, outcome.switched.schedule
+    market, states, total = schedule.model.market, schedule.states, total_cost(schedule)
+    offered = schedule.owner_cost.sum(axis=0)
+    bid_value = -float(offered[owners_of(market)[2][market.bids.sign < 0]].sum()) + 0.0
+    bounded = baseline.cost if outcome.commitment_cost is None else outcome.commitment_cost
+    bound = min(outcome.bound, bounded)
+    joint_bound = None if outcome.joint_bound is None else min(outcome.joint_bound, total)
+    saving, ceiling = baseline.cost - total, outcome.congestion_cost
+    congested = {t for t, state in enumerate(baseline.states) if state.shadow_price.any()}
+    return Summary(
+        status="optimal" if is_within(bounded, bound, market.options.mip_gap) else "feasible",
+        total_cost=total,
+        production_cost=float(offered.sum()) + bid_value,
+        bid_value=bid_value,
+        penalty_cost=schedule.penalty_cost,
+        switching_cost=total - schedule.cost,
+        baseline_cost=baseline.cost,
+        lower_bound=bound if np.isfinite(bound) else None,
+        gap=relative_gap(bounded, bound),
+        saving=saving,
+        production_saving=float(baseline.owner_cost.sum() - schedule.owner_cost.sum()),
+        penalty_saving=baseline.penalty_cost - schedule.penalty_cost,
+        congestion_cost=ceiling,
+        congestion_recovered=saving / ceiling if ceiling else None,
+        switching_operations=int(operations(schedule.plan).sum()),
+        congested_periods=len(congested),
+        searched_periods=len(congested & outcome.switched.searched),
+        joint_lower_bound=joint_bound,
+        joint_gap=None if joint_bound is None else relative_gap(total, joint_bound),
+        commitment_cost=outcome.commitment_cost,
+        added_units=None if added is None else market.units.ids[added.any(axis=0)].tolist(),
+        unserved_mwh=market.period_hours * sum(state.unserved_mw for state in states),
+        surplus_mwh=market.period_hours * sum(state.surplus_mw for state in states),
+        overload_mwh=market.period_hours * sum(state.overload_mw for state in states),
+        **asdict(payments(schedule, prices)),
+        audit=Audit(passed=False, findings=["not audited yet"]),
+        warnings=warnings,
+        versions=versions(),
+    )

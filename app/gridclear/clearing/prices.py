@@ -1,0 +1,69 @@
+"""LMPs split into energy, loss and congestion (equation 16), by bus and by zone."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from gridclear.case.columns import totals
+from gridclear.case.market import Floats, Market
+from gridclear.case.options import ReferenceBus
+from gridclear.clearing.frames import by_period, text
+from gridclear.dispatch.schedule import Schedule
+from gridclear.dispatch.state import State
+
+
+@dataclass(frozen=True)
+class Prices:
+    """(period, bus), $/MWh. NaN in an island with no load and no resource."""
+
+    lmp: Floats
+    energy: Floats
+    loss: Floats
+    congestion: Floats
+
+
+def prices_of(schedule: Schedule) -> Prices:
+    market = schedule.model.market
+    reference = market.options.reference
+    named = market.buses.ids == reference.bus if isinstance(reference, ReferenceBus) else None
+    lmp, energy, loss = np.swapaxes([_split(state, named) for state in schedule.states], 0, 1)
+    congested = np.array([state.shadow_price.any() for state in schedule.states])[:, None]
+    # With no limit priced, the remainder is rounding: an uncongested hour shows exactly 0.
+    return Prices(lmp, energy, loss, (lmp - energy - loss) * congested + 0.0)
+
+
+def lmp_table(market: Market, prices: Prices) -> pl.DataFrame:
+    return by_period(prices.lmp.shape, bus=text(market.buses.ids), **vars(prices))
+
+
+def zonal_table(market: Market, prices: Prices) -> pl.DataFrame:
+    zoned = np.flatnonzero(np.not_equal(market.buses.zone, np.array(None)))
+    names, zone = np.unique(market.buses.zone[zoned].astype(str), return_inverse=True)
+    load_mw, priced = market.buses.load_mw[:, zoned], ~np.isnan(prices.lmp[:, zoned])
+    weight = np.maximum(load_mw, 0) * priced
+    weight += priced * (totals(weight, zone, len(names)) == 0)[:, zone]
+    with np.errstate(invalid="ignore"):
+        averages = {
+            part: totals(weight * np.nan_to_num(values[:, zoned]), zone, len(names))
+            / totals(weight, zone, len(names))
+            for part, values in vars(prices).items()
+        }
+    shape = (market.periods, len(names))
+    return by_period(shape, zone=text(names), load_mw=totals(load_mw, zone, len(names)), **averages)
+
+
+def _split(state: State, named: np.ndarray | None) -> Floats:
+    period, network, lmp = state.period, state.period.network, state.lmp
+    weight = period.spread
+    if named is not None:
+        weight = np.where(network.island == network.island[named], named, weight)
+    energy = network.island_totals(weight * lmp)[network.island]
+    delivery = state.delivery / network.island_totals(weight * state.delivery)[network.island]
+    loss = energy * (delivery - 1) if period.is_lossy else np.zeros(len(lmp))
+    buses, market = period.market.buses, period.market
+    in_use = np.abs(buses.load_mw[period.index]) + np.abs(buses.interchange_mw[period.index])
+    for bus in (market.units.bus, market.stores.bus, market.bids.bus):
+        in_use[bus] = 1
+    in_use[market.links.from_bus] = in_use[market.links.to_bus] = 1
+    return np.where(network.island_totals(in_use)[network.island] > 0, [lmp, energy, loss], np.nan)

@@ -1,0 +1,104 @@
+"""The tables about resources: their dispatch, their reserves, and the state they end in."""
+
+import numpy as np
+import polars as pl
+
+from gridclear.case.market import Bools, Floats, Market
+from gridclear.clearing.frames import by_period, text
+from gridclear.dispatch.schedule import Schedule
+from gridclear.dispatch.state import ROUNDING_MW
+from gridclear.model.build import owners_of
+
+_LEAST_AWARD_MW = 1e-7
+
+
+def shortage_mw(schedule: Schedule) -> Floats:
+    """(period, bus): load not served, or if negative a surplus."""
+    return np.array(
+        [s.shortage_mw[s.period.network.island] * s.period.spread for s in schedule.states]
+    )
+
+
+def dispatch_table(schedule: Schedule, added: Bools | None) -> pl.DataFrame:
+    model, market, mw = schedule.model, schedule.model.market, schedule.owner_mw + 0.0
+    units, stores, bids, _ = owners_of(market)
+    buses, links, shortage = text(market.buses.ids), market.links, shortage_mw(schedule)
+
+    def rows(ids: np.ndarray, bus: np.ndarray, mw: Floats, **more: object) -> pl.DataFrame:
+        return by_period(mw.shape, None, resource=text(ids), bus=buses.gather(bus), mw=mw, **more)
+
+    status = {"on": schedule.on} | ({} if added is None else {"added": added})
+    end_mw = np.moveaxis(schedule.x[model.link_ends], 0, -1).reshape(market.periods, -1) + 0.0
+    end_bus = np.column_stack([links.from_bus, links.to_bus]).ravel()
+    stored = schedule.x[model.stored] + 0.0
+    parts = [
+        rows(market.units.ids, market.units.bus, mw[:, units], kind="generator", **status),
+        rows(
+            market.stores.ids, market.stores.bus, mw[:, stores], kind="storage", stored_mwh=stored
+        ),
+        rows(market.bids.ids, market.bids.bus, mw[:, bids], kind=text(market.bids.kind)),
+        rows(links.ids.repeat(2), end_bus, end_mw, kind="dc_link"),
+        *(
+            by_period(shortage.shape, where, resource=buses, bus=buses, mw=shortage, kind=kind)
+            for kind, where in (("unserved", shortage > 0), ("surplus", shortage < 0))
+        ),
+    ]
+    return pl.concat(parts, how="diagonal").sort("period", maintain_order=True)
+
+
+def needed_awards_mw(schedule: Schedule) -> Floats:
+    """(period, offer). Where reserve is free the solver may award too much: that is cut pro rata."""
+    market, awards = schedule.model.market, np.maximum(schedule.award_mw, 0)
+    needs, free = market.requirements, market.units.reserves.price == 0
+    if needs.counts.nnz:
+        patterns, group = np.unique(needs.counts.toarray() > 0, axis=1, return_inverse=True)
+        for i, serves in enumerate(patterns.T):
+            spare = (awards @ needs.counts.T - needs.mw)[:, serves].min(axis=1, initial=np.inf)
+            cuttable = awards * (free & (group.ravel() == i))
+            share = np.clip(spare / np.maximum(cuttable.sum(axis=1), _LEAST_AWARD_MW), 0, 1)
+            awards -= cuttable * share[:, None]
+    return np.where(awards > _LEAST_AWARD_MW, awards, 0.0)
+
+
+def award_table(market: Market, awards_mw: Floats) -> pl.DataFrame:
+    offers = market.units.reserves
+    resource, product = text(market.units.ids[offers.unit]), text(offers.product)
+    return by_period(
+        awards_mw.shape, awards_mw > 0, resource=resource, product=product, mw=awards_mw
+    )
+
+
+def shortfall_mw(market: Market, awards_mw: Floats) -> Floats:
+    """(period, requirement)"""
+    short = market.requirements.mw - awards_mw @ market.requirements.counts.T
+    return np.where(short > ROUNDING_MW, short, 0.0)
+
+
+def reserve_price_table(schedule: Schedule, awards_mw: Floats) -> pl.DataFrame:
+    market = schedule.model.market
+    short = shortfall_mw(market, awards_mw)
+    names = text(market.requirements.ids)
+    return by_period(
+        short.shape, requirement=names, price=schedule.reserve_price, shortfall_mw=short
+    )
+
+
+def final_state_table(schedule: Schedule) -> pl.DataFrame:
+    market, on = schedule.model.market, schedule.on
+    units, stores, _, _ = owners_of(market)
+    steady = np.logical_and.accumulate(on[::-1] == on[-1]).sum(axis=0)
+    known = market.units.has_initial
+    earlier = np.where(market.units.initial_on == on[-1], market.units.initial_periods, 0)
+    periods = steady + np.where(steady < market.periods, 0, np.where(known, earlier, np.inf))
+    mw = schedule.owner_mw[-1] + 0.0
+    generators = {"resource": text(market.units.ids), "mw": mw[units], "on": on[-1]}
+    storage = {"resource": text(market.stores.ids), "mw": mw[stores]}
+    parts = [
+        pl.DataFrame(generators | {"hours": periods * market.period_hours}).with_columns(
+            kind=pl.lit("generator")
+        ),
+        pl.DataFrame(storage | {"stored_mwh": schedule.x[schedule.model.stored[-1]]}).with_columns(
+            kind=pl.lit("storage")
+        ),
+    ]
+    return pl.concat(parts, how="diagonal")

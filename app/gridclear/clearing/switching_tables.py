@@ -1,0 +1,77 @@
+"""The tables about switching: the rankings, the open branches, and the plan."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import polars as pl
+
+from gridclear.case.market import Ints
+from gridclear.case.options import RANKING_METHODS
+from gridclear.clearing.frames import text
+from gridclear.dispatch.schedule import Schedule
+from gridclear.switching.plan import Spell, Switched, Worth
+from gridclear.switching.rankings import Criteria
+
+RANKING_DEPTH = 50
+
+
+def candidate_table(criteria: Sequence[Criteria], switched: Switched) -> pl.DataFrame:
+    market = switched.schedule.model.market
+    depth = max(RANKING_DEPTH, market.options.switching.candidates)
+    parts = []
+    for t, (known, opened) in enumerate(zip(criteria, switched.schedule.plan, strict=True)):
+        rankings: dict[str, Ints] = {name: known.ranked(name, depth) for name in RANKING_METHODS}
+        if scores := switched.scores.get(t):
+            rankings["search"] = scores.branches[:depth]
+        branches, sizes = np.concatenate(list(rankings.values())), list(map(len, rankings.values()))
+        savings = np.full((2, len(branches)), np.nan)
+        if scores:
+            savings[:, len(branches) - sizes[-1] :] = (
+                scores.estimated[:depth],
+                scores.verified[:depth],
+            )
+        columns = {
+            "period": np.full(len(branches), t + 1),
+            "method": text(np.repeat(list(rankings), sizes)),
+            "rank": np.concatenate([np.arange(size) + 1 for size in sizes]),
+            "branch": text(market.branches.ids[branches]),
+            "congestion_rent": known.congestion_rent[branches] + 0.0,
+            "production_cost": known.production_cost[branches] + 0.0,
+            "binding": known.binding[branches],
+            "violated": known.violated[branches],
+            "opened": np.isin(branches, opened),
+            "estimated_saving": savings[0],
+            "verified_saving": savings[1],
+        }
+        parts.append(pl.DataFrame(columns))
+    return pl.concat(parts)
+
+
+def switching_table(schedule: Schedule) -> pl.DataFrame:
+    lines = schedule.model.market.branches
+    opened = [state.topology.opened for state in schedule.states]
+    branches = np.concatenate(opened)
+    virtual = np.concatenate([s.flow.virtual_mw[s.topology.opened] for s in schedule.states])
+    return pl.DataFrame(
+        {
+            "period": np.repeat(np.arange(len(opened)) + 1, list(map(len, opened))),
+            "branch": text(lines.ids[branches]),
+            "angle_deg": np.degrees(virtual / lines.mw_per_rad[branches]),
+        }
+    )
+
+
+def plan_table(schedule: Schedule, worth: Mapping[Spell, Worth]) -> pl.DataFrame:
+    ids = schedule.model.market.branches.ids
+    rows = [
+        (
+            ids[s.branch],
+            s.periods.start + 1,
+            s.periods.stop,
+            w.saving,
+            "; ".join(w.relieves) or None,
+        )
+        for s, w in worth.items()
+    ]
+    columns = {"branch": str, "open_from": int, "open_until": int, "saving": float, "relieves": str}
+    return pl.DataFrame(rows, schema=columns, orient="row")

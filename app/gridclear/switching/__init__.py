@@ -1,0 +1,1 @@
+"""Transmission switching: the paper's rankings, its MIP, and the search that goes beyond them."""

@@ -1,0 +1,84 @@
+"""A plan is the branches open in each period. This is its bookkeeping."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from gridclear.case.columns import whole_periods
+from gridclear.case.market import Floats, Ints, Market
+from gridclear.dispatch.schedule import Schedule
+
+Opened = tuple[int, ...]
+"""Positions of branches, in rising order."""
+
+
+@dataclass(frozen=True)
+class Spell:
+    """A branch is open in these periods, and closed just before and after."""
+
+    branch: int
+    periods: range
+
+
+@dataclass(frozen=True)
+class Scores:
+    """The search's own ranking of one period's baseline, best first. Savings are in $/h."""
+
+    branches: Ints
+    estimated: Floats
+    verified: Floats
+    """NaN where the opening was not tried."""
+
+
+@dataclass(frozen=True)
+class Worth:
+    """What closing the branch for one spell would do. None if there was no time to find out."""
+
+    saving: float | None
+    relieves: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Switched:
+    """What switching made of a baseline."""
+
+    schedule: Schedule
+    searched: frozenset[int] = frozenset()
+    scores: dict[int, Scores] = field(default_factory=dict)
+    """By period."""
+
+
+def spells(plan: Sequence[Opened]) -> Iterator[Spell]:
+    for t, opened in enumerate(plan):
+        for branch in opened:
+            if t == 0 or branch not in plan[t - 1]:
+                end = next((u for u in range(t, len(plan)) if branch not in plan[u]), len(plan))
+                yield Spell(branch, range(t, end))
+
+
+def operations(plan: Sequence[Opened]) -> Ints:
+    """By period. The day starts all closed."""
+    return np.array([len(set(a) ^ set(b)) for a, b in zip([(), *plan], plan, strict=False)])
+
+
+def switching_cost(market: Market, plan: Sequence[Opened]) -> Floats:
+    """By period."""
+    return market.options.switching.cost_per_operation * operations(plan)
+
+
+def total_cost(schedule: Schedule) -> float:
+    return schedule.cost + float(switching_cost(schedule.model.market, schedule.plan).sum())
+
+
+def min_open_periods(market: Market) -> int:
+    hours = market.options.switching.min_open_hours or 0.0
+    return max(int(whole_periods(np.array(hours / market.period_hours))), 1)
+
+
+def is_operable(market: Market, plan: Sequence[Opened]) -> bool:
+    """Whether the plan keeps to the cap on operations and the minimum open time."""
+    cap, shortest = market.options.switching.max_operations, min_open_periods(market)
+    if cap is not None and operations(plan).sum() > cap:
+        return False
+    return all(len(s.periods) >= shortest or s.periods.stop == len(plan) for s in spells(plan))
