@@ -1,0 +1,167 @@
+"""What the service accepts and returns. The store, the API and the client all speak these."""
+
+from datetime import datetime
+from typing import Annotated, Any, Literal
+from uuid import UUID
+
+from pydantic import BaseModel, ConfigDict, Field, GetPydanticSchema
+
+from gridclear.case import Case
+from gridclear.case.fields import Part
+from gridclear.case.load import Load
+from gridclear.case.network import Network
+from gridclear.case.offers import Offers
+from gridclear.errors import Fault
+from gridclear.result import Progress, Summary
+from gridclear.studies import Comparison, Variants
+
+PartKind = Literal["network", "offers", "load"]
+PARTS: dict[PartKind, type[Part]] = {"network": Network, "offers": Offers, "load": Load}
+
+Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
+ACTIVE: tuple[Status, ...] = ("queued", "running")
+
+FailureType = Literal[
+    "invalid-input",
+    "no-solution",
+    "time-limit",
+    "audit-failed",
+    "overrun",
+    "out-of-memory",
+    "crashed",
+    "worker-lost",
+    "storage",
+    "baseline-failed",
+    "internal",
+]
+
+# Ids are swapped for their parts before validation, so they appear in the JSON schema alone.
+_OR_STORED_ID = GetPydanticSchema(
+    get_pydantic_json_schema=lambda schema, handler: {
+        "anyOf": [handler(schema), {"type": "string", "format": "uuid"}]
+    }
+)
+
+
+class ClearingRequest(Case):
+    """A case to clear. A series is one value, or a list with one value per period."""
+
+    network: Annotated[Network, _OR_STORED_ID]
+    """The grid, or the id of a stored one."""
+    offers: Annotated[Offers, _OR_STORED_ID] = Offers()
+    """What participants offer and bid, or the id of stored offers."""
+    load: Annotated[Load, _OR_STORED_ID] = Load()
+    """What the market must serve, or the id of a stored load."""
+    priority: Annotated[int, Field(strict=True, ge=-100, le=100)] = 0
+    """Higher goes first. A running clearing is never interrupted."""
+    warnings: Annotated[list[str], Field(max_length=1000)] = []
+    """What was approximated in making the case, as by an import. The summary repeats these."""
+
+
+class StudyRequest(ClearingRequest):
+    """A case, and the switching settings to compare on it."""
+
+    variants: Variants | None = None
+    """Absent: the paper's four rankings, `search`, and three sizes from its Table 1."""
+
+
+class Resource(BaseModel):
+    """Unknown fields are ignored, so that a client can talk to a newer service."""
+
+    model_config = ConfigDict(frozen=True, use_attribute_docstrings=True)
+
+
+class Stored(Resource):
+    """A part of a case, now stored."""
+
+    id: UUID
+    """Stands for the part in a clearing or a study."""
+
+
+class StoredCase(Resource):
+    """A case whose parts are stored. It can be sent to `/v1/clearings` as it stands."""
+
+    name: str
+    horizon: dict[str, Any]
+    """As in a case."""
+    network: UUID
+    offers: UUID
+    load: UUID
+    options: dict[str, Any]
+    """As in a case, with every default filled in."""
+    warnings: list[str]
+    """What was approximated or left out in making the case."""
+
+
+class Failure(Resource):
+    """Why a clearing failed."""
+
+    type: FailureType
+    detail: str
+    """The cause, for people."""
+    errors: list[Fault] = []
+    """For `invalid-input`: each fault and its place."""
+
+
+class Clearing(StoredCase):
+    """A clearing: its inputs, how far it has come, and its outcome."""
+
+    id: UUID
+    status: Status
+    priority: int
+    progress: Progress | None
+    """Null unless it is running."""
+    summary: Summary | None
+    """Null unless it succeeded."""
+    error: Failure | None
+    """Null unless it failed."""
+    attempts: int
+    """Workers that have taken it up, not counting any that handed it back on shutdown."""
+    versions: dict[str, str] | None
+    """The software of the worker that last took it up."""
+    study: UUID | None
+    """The study it belongs to."""
+    variant: str | None
+    """Its name in that study."""
+    created_at: datetime
+    started_at: datetime | None
+    finished_at: datetime | None
+
+
+class StudyMember(Resource):
+    """One of a study's clearings."""
+
+    id: UUID
+    variant: str
+    """`baseline`, or the variant's name."""
+    status: Status
+    progress: Progress | None
+    error: Failure | None
+
+
+class Study(Resource):
+    """One case under several switching settings."""
+
+    id: UUID
+    name: str
+    status: Status
+    """`succeeded` only once every clearing in it has."""
+    clearings: list[StudyMember]
+    """The baseline, then the variants."""
+    comparison: Comparison | None
+    """Of the clearings that have succeeded so far. Null until the baseline has."""
+    created_at: datetime
+
+
+class Problem(Resource):
+    """An error, as in RFC 9457."""
+
+    type: str
+    """Names the kind of problem, such as `/problems/not-found`."""
+    title: str
+    status: int
+    detail: str
+    errors: list[Fault] = []
+    """For 422: each fault, with its place: a path into the body, a parameter, or a file and row."""
+    request_id: str | None = None
+    """Finds the request in the service's log."""

@@ -1,0 +1,1 @@
+"""Everything kept in PostgreSQL: inputs, clearings, their queue, results and keys."""

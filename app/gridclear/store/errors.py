@@ -1,0 +1,19 @@
+"""What the store refuses, and why."""
+
+from gridclear.errors import GridclearError
+
+
+class NotFoundError(GridclearError):
+    """Nothing has that id."""
+
+
+class ConflictError(GridclearError):
+    """The thing's present state does not allow it."""
+
+
+class BusyError(GridclearError):
+    """There is no room for more work just now."""
+
+
+class UnavailableError(GridclearError):
+    """The database cannot be reached just now."""

@@ -1,0 +1,71 @@
+"""Cancelling, deleting and retention."""
+
+from dataclasses import dataclass
+from datetime import timedelta
+from uuid import UUID
+
+import sqlalchemy as sa
+
+from gridclear.resources import ACTIVE
+from gridclear.store import clearings, parts, queue, schema, studies
+from gridclear.store.errors import ConflictError
+
+_row = schema.clearings.c
+_other = schema.clearings.alias("other").c
+_NEEDED = _row.status.in_(ACTIVE) | sa.exists().where(
+    _other.status.in_(ACTIVE),
+    sa.cast(_row.id, sa.Text).in_(
+        [_other.options[name].as_string() for name in ("based_on", "initial_from")]
+    ),
+)
+
+
+@dataclass(frozen=True)
+class Pruned:
+    clearings: int
+    parts: int
+
+
+def cancel_clearing(connection: sa.Connection, clearing_id: UUID) -> None:
+    queue.cancel(connection, _row.id == clearing_id)
+    if (status := clearings.get(connection, clearing_id).status) != "cancelled":
+        raise ConflictError(f"Clearing {clearing_id} has already {status}")
+
+
+def cancel_study(connection: sa.Connection, study_id: UUID) -> None:
+    """Clearings of it that have finished keep their results."""
+    # The baseline first: its worker locks the rows in that order too.
+    queue.cancel(connection, _row.id == studies.baseline_id(connection, study_id))
+    queue.cancel(connection, _row.study == study_id)
+
+
+def delete_clearing(connection: sa.Connection, clearing_id: UUID) -> None:
+    if study := clearings.get(connection, clearing_id).study:
+        raise ConflictError(f"Clearing {clearing_id} is part of study {study}; delete the study")
+    _delete(connection, _row.id == clearing_id)
+
+
+def delete_study(connection: sa.Connection, study_id: UUID) -> None:
+    studies.baseline_id(connection, study_id)
+    _delete(connection, _row.study == study_id)
+
+
+def prune(connection: sa.Connection, age: timedelta) -> Pruned:
+    """Delete what finished longer ago than `age`, and parts as old that nothing uses."""
+    cutoff = sa.func.now() - age
+    kept = _NEEDED | (_row.finished_at >= cutoff)
+    kept_studies = sa.select(_row.study).where(kept, _row.study.is_not(None)).correlate(None)
+    gone = _delete(connection, ~kept & (_row.study.is_(None) | _row.study.not_in(kept_studies)))
+    unused = parts.delete_unused(connection, schema.parts.c.created_at < cutoff)
+    return Pruned(gone.clearings, gone.parts + unused)
+
+
+def _delete(connection: sa.Connection, condition: sa.ColumnElement[bool]) -> Pruned:
+    if needed := connection.scalar(sa.select(_row.id).where(condition, _NEEDED).limit(1)):
+        raise ConflictError(
+            f"Clearing {needed} is unfinished, or an unfinished one builds on it; cancel that first"
+        )
+    count = connection.execute(schema.clearings.delete().where(condition)).rowcount
+    emptied = ~sa.exists().where(_row.study == schema.studies.c.id)
+    connection.execute(schema.studies.delete().where(emptied))
+    return Pruned(count, parts.delete_unused(connection, schema.parts.c.inline))

@@ -1,0 +1,112 @@
+"""The tables. `migrations/` builds them, and a test holds the two together."""
+
+from typing import Any
+
+import sqlalchemy as sa
+from sqlalchemy.dialects.postgresql import ARRAY
+
+from gridclear.result import TABLES, Table
+
+metadata = sa.MetaData()
+
+# `json`, not `jsonb`: it keeps a document exactly as sent, and takes 30 MB in a moment.
+_JSON = sa.JSON(none_as_null=True)
+_TIME = sa.DateTime(timezone=True)
+_TYPES: dict[str, sa.types.TypeEngine[Any]] = {
+    "int": sa.Integer(),
+    "float": sa.Double(),
+    "text": sa.Text(),
+    "bool": sa.Boolean(),
+}
+
+
+def _id() -> sa.Column:
+    return sa.Column("id", sa.Uuid, primary_key=True, server_default=sa.func.gen_random_uuid())
+
+
+def _created_at() -> sa.Column:
+    return sa.Column("created_at", _TIME, nullable=False, server_default=sa.func.now())
+
+
+parts = sa.Table(
+    "parts",
+    metadata,
+    _id(),
+    sa.Column("kind", sa.Text, nullable=False),
+    sa.Column("document", _JSON, nullable=False),
+    sa.Column("warnings", _JSON, nullable=False),
+    sa.Column("inline", sa.Boolean, nullable=False),  # came inside a clearing, and goes with it
+    _created_at(),
+)
+
+studies = sa.Table("studies", metadata, _id(), _created_at())
+
+clearings = sa.Table(
+    "clearings",
+    metadata,
+    _id(),
+    sa.Column("number", sa.BigInteger, sa.Identity(), nullable=False, unique=True),
+    sa.Column("name", sa.Text, nullable=False),
+    sa.Column("horizon", _JSON, nullable=False),
+    sa.Column("network", sa.ForeignKey("parts.id"), nullable=False, index=True),
+    sa.Column("offers", sa.ForeignKey("parts.id"), nullable=False, index=True),
+    sa.Column("load", sa.ForeignKey("parts.id"), nullable=False, index=True),
+    sa.Column("options", _JSON, nullable=False),
+    sa.Column("warnings", _JSON, nullable=False),
+    sa.Column("priority", sa.Integer, nullable=False, server_default="0"),
+    sa.Column("idempotency_key", sa.Text, unique=True),
+    sa.Column("request_digest", sa.Text),
+    sa.Column("status", sa.Text, nullable=False, server_default="queued", index=True),
+    sa.Column("job_id", sa.BigInteger),  # the one job that may work on it: see `queue`
+    sa.Column("attempts", sa.Integer, nullable=False, server_default="0"),
+    sa.Column("heartbeat_at", _TIME),
+    sa.Column("progress", _JSON),
+    sa.Column("versions", _JSON),
+    sa.Column("summary", _JSON),
+    sa.Column("error", _JSON),
+    _created_at(),
+    sa.Column("started_at", _TIME),
+    sa.Column("finished_at", _TIME),
+    sa.Column("study", sa.ForeignKey("studies.id", ondelete="CASCADE"), index=True),
+    sa.Column("variant", sa.Text),
+)
+
+api_keys = sa.Table(
+    "api_keys",
+    metadata,
+    _id(),
+    sa.Column("name", sa.Text, nullable=False),
+    sa.Column("role", sa.Text, nullable=False),
+    sa.Column("digest", sa.Text, nullable=False, unique=True),
+    _created_at(),
+    sa.Column("revoked_at", _TIME),
+    sa.Index("ix_api_keys_name", "name", unique=True, postgresql_where="revoked_at IS NULL"),
+)
+
+sessions = sa.Table(
+    "sessions",
+    metadata,
+    sa.Column("digest", sa.Text, primary_key=True),
+    sa.Column("key_id", sa.ForeignKey("api_keys.id", ondelete="CASCADE"), nullable=False),
+    sa.Column("expires_at", _TIME, nullable=False),
+)
+
+
+def _blocks(table: Table) -> sa.Table:
+    """Runs of a result table's rows from one period, with an array for each other column."""
+    return sa.Table(
+        f"{table.name}_blocks",
+        metadata,
+        sa.Column("clearing_id", sa.ForeignKey("clearings.id", ondelete="CASCADE"), nullable=False),
+        sa.Column("first_row", sa.Integer, nullable=False),
+        sa.Column("last_row", sa.Integer, nullable=False),
+        *(
+            sa.Column(c.name, _TYPES[c.type] if c.name == "period" else ARRAY(_TYPES[c.type]))
+            for c in table.columns
+        ),
+        # Not unique: a frozen worker's uncommitted rows would then block its successor's.
+        sa.Index(f"ix_{table.name}_blocks", "clearing_id", "first_row"),
+    )
+
+
+BLOCKS = {name: _blocks(table) for name, table in TABLES.items()}

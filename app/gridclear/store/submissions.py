@@ -1,0 +1,88 @@
+"""Accepting clearings and studies: once each, and only while the queue has room."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+from uuid import UUID
+
+import sqlalchemy as sa
+
+from gridclear.case.options import Options
+from gridclear.errors import InputError
+from gridclear.resources import StoredCase
+from gridclear.store import queue
+from gridclear.store.errors import BusyError
+from gridclear.store.schema import clearings, studies
+from gridclear.studies import BASELINE
+
+
+@dataclass(frozen=True)
+class Idempotency:
+    """The caller's key, and a digest of the request it came with."""
+
+    key: str
+    digest: str
+
+
+def take_turn(connection: sa.Connection) -> None:
+    """Hold off other submissions until this transaction ends, so that its checks stay true."""
+    connection.execute(sa.text("SELECT pg_advisory_xact_lock(hashtext('gridclear.submit'))"))
+
+
+def already_accepted(connection: sa.Connection, idempotency: Idempotency | None) -> UUID | None:
+    """The clearing or study that this same request has already made."""
+    if idempotency is None:
+        return None
+    query = sa.select(*clearings.c["id", "study", "request_digest"])
+    row = connection.execute(query.where(clearings.c.idempotency_key == idempotency.key)).first()
+    if row is None:
+        return None
+    if row.request_digest != idempotency.digest:
+        raise InputError.at("Idempotency-Key", "already used for a different request")
+    accepted: UUID = row.study or row.id
+    return accepted
+
+
+def require_room(connection: sa.Connection, more: int, max_queued: int) -> None:
+    count = sa.select(sa.func.count()).where(clearings.c.status == "queued")
+    if (queued := connection.execute(count).scalar_one()) + more > max_queued:
+        raise BusyError(f"{queued:,} clearings are queued, and the limit is {max_queued:,}")
+
+
+def add_clearing(
+    connection: sa.Connection,
+    case: StoredCase,
+    priority: int,
+    idempotency: Idempotency | None,
+    **in_study: Any,
+) -> UUID:
+    """The clearing and its job commit together, or neither does."""
+    once = {}
+    if idempotency is not None:
+        once = {"idempotency_key": idempotency.key, "request_digest": idempotency.digest}
+    clearing_id = _insert(connection, case, priority=priority, **once, **in_study)
+    queue.enqueue(connection, clearing_id, priority)
+    return clearing_id
+
+
+def add_study(
+    connection: sa.Connection,
+    case: StoredCase,
+    priority: int,
+    idempotency: Idempotency | None,
+    plan: Mapping[str, Options],
+) -> UUID:
+    """Only the baseline gets a job now. The variants get theirs when it succeeds."""
+    study: UUID = connection.execute(studies.insert().returning(studies.c.id)).scalar_one()
+    for name, options in plan.items():
+        varied = case.model_copy(update={"options": options.model_dump(mode="json")})
+        if name == BASELINE:
+            add_clearing(connection, varied, priority, idempotency, study=study, variant=name)
+        else:
+            _insert(connection, varied, priority=priority, study=study, variant=name)
+    return study
+
+
+def _insert(connection: sa.Connection, case: StoredCase, **columns: Any) -> UUID:
+    insert = clearings.insert().values(**case.model_dump(), **columns)
+    return connection.execute(insert.returning(clearings.c.id)).scalar_one()
