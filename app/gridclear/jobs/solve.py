@@ -1,0 +1,64 @@
+"""One attempt at a clearing, in a child process: read the inputs, clear, store the result."""
+
+from dataclasses import replace
+from functools import partial
+from uuid import UUID
+
+import psycopg
+import sqlalchemy as sa
+
+from gridclear.case import Case, parse_part
+from gridclear.errors import GridclearError, InputError
+from gridclear.formats import decode_json
+from gridclear.jobs.child import report
+from gridclear.result import Progress, Result
+from gridclear.store import clearings, queue, studies
+from gridclear.store.database import Database, patiently
+from gridclear.store.errors import NotFoundError
+from gridclear.studies import BASELINE
+
+STORE_WAIT_S = 900
+"""How long a finished result waits for the database before it is given up."""
+
+
+class StorageError(GridclearError):
+    """The database refused the result."""
+
+
+def solve(database: Database, attempt: queue.Attempt) -> None:
+    from gridclear.clearing import clear, versions  # already loaded, by the fork server
+
+    with database.transaction() as connection:
+        clearing = clearings.get(connection, attempt.clearing_id)
+        text = clearings.case_text(connection, clearing)
+        baseline = None
+        if clearing.study is not None and clearing.variant != BASELINE:
+            baseline_id = studies.baseline_id(connection, clearing.study)
+            baseline = clearings.result(connection, baseline_id, ["dispatch"])
+        queue.record_versions(connection, attempt, versions())
+    case = parse_part(Case, decode_json(text.encode(), "case"))
+    del text
+    result = clear(case, progress=report, earlier=partial(_earlier, database), baseline=baseline)
+
+    report(Progress(stage="store"))
+    warnings = [*clearing.warnings, *result.summary.warnings]
+    result = replace(result, summary=result.summary.model_copy(update={"warnings": warnings}))
+    patiently(partial(_store, database, attempt, result), STORE_WAIT_S)
+
+
+def _earlier(database: Database, reference: str) -> Result:
+    """Takes ids alone. The library's own resolver would read a path on this machine."""
+    try:
+        with database.snapshot() as connection:
+            return clearings.result(connection, UUID(reference), ["dispatch", "final_state"])
+    except (ValueError, NotFoundError):
+        raise InputError.at("options", f"no clearing has the id {reference!r}") from None
+
+
+def _store(database: Database, attempt: queue.Attempt, result: Result) -> None:
+    try:
+        with database.transaction() as connection:
+            queue.succeed(connection, attempt, result)
+    except (sa.exc.DBAPIError, psycopg.Error) as error:
+        cause = str(getattr(error, "orig", error)).partition("\n")[0]
+        raise StorageError(f"The result could not be stored: {cause}") from None

@@ -1,0 +1,98 @@
+"""A worker: some job slots, and a watch for jobs that other workers have dropped."""
+
+import asyncio
+import logging
+import threading
+from collections.abc import AsyncIterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import asynccontextmanager, suppress
+from datetime import timedelta
+from uuid import UUID
+
+import procrastinate
+
+from gridclear.jobs import child
+from gridclear.jobs.supervise import Supervisor
+from gridclear.logs import fields
+from gridclear.settings import Settings
+from gridclear.store import queue
+from gridclear.store.database import Database
+from gridclear.store.errors import UnavailableError
+
+log = logging.getLogger(__name__)
+
+
+_RETRY_S = 1
+_FORGET_WORKERS_AFTER = timedelta(days=2)  # longer than any clearing may run
+
+
+@asynccontextmanager
+async def working(database: Database, settings: Settings) -> AsyncIterator[None]:
+    """Take jobs for as long as the block lasts. Any still running at its end are handed back."""
+    await asyncio.to_thread(child.wait_until_preloaded)
+    supervisor = Supervisor(database, settings, stopping=threading.Event())
+    tasks = [asyncio.create_task(_slot(supervisor)) for _ in range(settings.workers)]
+    tasks.append(asyncio.create_task(_recover_forever(database, settings)))
+    log.info("Taking jobs", extra=fields(slots=settings.workers))
+    try:
+        yield
+    finally:
+        supervisor.stopping.set()
+        for task in tasks:
+            task.cancel()
+        await asyncio.gather(*tasks, return_exceptions=True)
+
+
+async def _slot(supervisor: Supervisor) -> None:
+    """Procrastinate's worker ends when it loses the database, so it is started anew each time.
+
+    With one worker a slot and no shutdown timeout, it first lets its one job finish, and an outage
+    costs neither a solve nor another slot's time.
+    """
+    with ThreadPoolExecutor(max_workers=1, thread_name_prefix="slot") as thread:
+        while not supervisor.stopping.is_set():
+            try:
+                await asyncio.to_thread(supervisor.database.ping)
+                async with _queue_app(supervisor, thread).open_async() as app:
+                    await app.run_worker_async(
+                        install_signal_handlers=False,
+                        delete_jobs="always",
+                        fetch_job_polling_interval=2,
+                        update_heartbeat_interval=supervisor.settings.takeover_s / 4,
+                        stalled_worker_timeout=_FORGET_WORKERS_AFTER.total_seconds(),
+                    )
+            except (UnavailableError, procrastinate.exceptions.ConnectorException):
+                log.warning("Waiting for the database")
+            except Exception:
+                log.exception("A job slot failed, and is starting again")
+            if not supervisor.stopping.is_set():
+                await asyncio.sleep(_RETRY_S)
+
+
+def _queue_app(supervisor: Supervisor, thread: ThreadPoolExecutor) -> procrastinate.App:
+    app = procrastinate.App(
+        connector=procrastinate.PsycopgConnector(
+            conninfo=supervisor.database.conninfo, min_size=1, max_size=2, timeout=3
+        )
+    )
+
+    @app.task(name=queue.TASK, pass_context=True)
+    async def clear(context: procrastinate.JobContext, clearing_id: str) -> None:
+        assert context.job.id is not None
+        attempt = queue.Attempt(UUID(clearing_id), context.job.id)
+        await asyncio.get_running_loop().run_in_executor(thread, supervisor.run, attempt)
+
+    return app
+
+
+async def _recover_forever(database: Database, settings: Settings) -> None:
+    def recover() -> None:
+        with suppress(UnavailableError), database.transaction() as connection:
+            queue.recover(connection, timedelta(seconds=settings.takeover_s), settings.max_attempts)
+
+    while True:
+        try:
+            await asyncio.to_thread(recover)
+        except Exception:
+            log.exception("Could not look for dropped jobs")
+        await asyncio.sleep(settings.takeover_s / 10)
