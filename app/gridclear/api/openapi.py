@@ -1,0 +1,60 @@
+"""The OpenAPI document.
+
+Routes take their bodies as bytes, to parse them in a child process, so FastAPI cannot see what
+they expect. They say it with `json_body`, and `install` adds the schemas.
+"""
+
+from typing import Any
+
+from fastapi import FastAPI
+from pydantic import BaseModel
+from pydantic.json_schema import models_json_schema
+
+from gridclear.api.problems import documented
+from gridclear.resources import ClearingRequest, Problem, StudyRequest
+
+_REFERENCE = "#/components/schemas/{model}"
+
+EXAMPLE: dict[str, Any] = {
+    "name": "Opening A-C lets the cheap unit serve all the load",
+    "horizon": {"periods": 2},
+    "network": {
+        "buses": [{"id": "A"}, {"id": "B"}, {"id": "C"}],
+        "branches": [
+            {"id": "A-B", "from_bus": "A", "to_bus": "B", "x_pu": 0.1, "limit_mw": 200},
+            {"id": "B-C", "from_bus": "B", "to_bus": "C", "x_pu": 0.1, "limit_mw": 200},
+            {"id": "A-C", "from_bus": "A", "to_bus": "C", "x_pu": 0.1, "limit_mw": 40},
+        ],
+    },
+    "offers": {
+        "generators": [
+            {"id": "cheap", "bus": "A", "max_mw": 300, "blocks": [{"up_to_mw": 300, "price": 10}]},
+            {"id": "dear", "bus": "C", "max_mw": 300, "blocks": [{"up_to_mw": 300, "price": 50}]},
+        ]
+    },
+    "load": {"loads": [{"id": "town", "bus": "C", "mw": [50, 150]}]},
+    "options": {"switching": {"method": "pccr"}},
+}
+
+
+def json_body(model: type[BaseModel], example: Any) -> dict[str, Any]:
+    """For a route's `openapi_extra=`."""
+    content = {"schema": {"$ref": _REFERENCE.format(model=model.__name__)}, "example": example}
+    return {"requestBody": {"required": True, "content": {"application/json": content}}}
+
+
+def install(app: FastAPI) -> None:
+    document = app.openapi()
+    _, extra = models_json_schema(
+        [(model, "validation") for model in (ClearingRequest, StudyRequest, Problem)],
+        ref_template=_REFERENCE,
+    )
+    schemas = document["components"]["schemas"] | extra["$defs"]
+    for unused in ("HTTPValidationError", "ValidationError"):
+        schemas.pop(unused, None)
+    document["components"]["schemas"] = dict(sorted(schemas.items()))
+    for operations in document["paths"].values():
+        for operation in operations.values():
+            if "422" in operation["responses"]:
+                operation["responses"]["422"] = documented(422)[422]
+    app.openapi = lambda: document  # type: ignore[method-assign]

@@ -1,0 +1,58 @@
+"""Networks, offers and loads, stored so that many clearings can name them by id."""
+
+from uuid import UUID
+
+from fastapi import APIRouter, Request, Response
+
+from gridclear.api.access import SUBMIT
+from gridclear.api.openapi import EXAMPLE, json_body
+from gridclear.api.problems import documented
+from gridclear.api.routes import common
+from gridclear.api.service import ServiceDep
+from gridclear.jobs import intake
+from gridclear.resources import PARTS, PartKind, Stored
+from gridclear.store import parts
+
+router = APIRouter(tags=["Parts of a case"])
+
+
+def _add_routes(kind: PartKind, path: str) -> None:
+    @router.post(
+        path,
+        name=f"store_{kind}",
+        status_code=201,
+        dependencies=[SUBMIT],
+        responses=common.located(201) | common.BODY_PROBLEMS,
+        openapi_extra=json_body(PARTS[kind], EXAMPLE[kind]),
+    )
+    async def store(request: Request, response: Response, service: ServiceDep) -> Stored:
+        """It never changes. What it says of other parts is checked when a clearing uses it."""
+        body = await request.body()
+        id = await service.intake(intake.store_part, kind, body, size=len(body))
+        response.headers["Location"] = f"{path}/{id}"
+        return Stored(id=id)
+
+    @router.get(
+        path + "/{id}", name=f"get_{kind}", response_model=PARTS[kind], responses=documented(404)
+    )
+    def get(id: UUID, service: ServiceDep) -> Response:
+        """As it was sent."""
+        with service.database.transaction() as connection:
+            return Response(parts.get(connection, kind, id).document, media_type="application/json")
+
+    @router.delete(
+        path + "/{id}",
+        name=f"delete_{kind}",
+        status_code=204,
+        dependencies=[SUBMIT],
+        responses=documented(404, 409),
+    )
+    def delete(id: UUID, service: ServiceDep) -> None:
+        """Refused while any clearing uses it."""
+        with service.database.transaction() as connection:
+            parts.delete(connection, kind, id)
+
+
+_add_routes("network", "/v1/networks")
+_add_routes("offers", "/v1/offers")
+_add_routes("load", "/v1/loads")
