@@ -1,0 +1,32 @@
+"""The `gridclear` command.
+
+Each command imports what it needs when it runs, so that none pays for another's libraries.
+"""
+
+import sys
+
+import typer
+
+from gridclear.cli import admin, files, keys, service, study, submit
+from gridclear.errors import GridclearError, InputError
+
+app = typer.Typer(
+    help="Clear day-ahead electricity markets, and find the transmission lines worth opening.",
+    no_args_is_help=True,
+    add_completion=False,
+    # Rich tracebacks can print local variables, which hold offers and passwords.
+    pretty_exceptions_enable=False,
+)
+for command in (files.clear, study.study, files.convert, files.example):
+    app.command(rich_help_panel="Files")(command)
+for command in (service.serve, service.worker, submit.submit, admin.migrate, admin.prune):
+    app.command(rich_help_panel="Service")(command)
+app.add_typer(keys.app, name="keys", rich_help_panel="Service")
+
+
+def main() -> None:
+    try:
+        app()
+    except GridclearError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

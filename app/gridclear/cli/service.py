@@ -1,0 +1,103 @@
+"""The commands that stay up: serve and worker."""
+
+import signal
+import sys
+import threading
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from gridclear.cli.common import DataDir
+from gridclear.cli.submit import follow
+from gridclear.errors import GridclearError
+
+if TYPE_CHECKING:
+    from gridclear.case import Case
+    from gridclear.settings import Settings
+
+_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+
+
+def serve(
+    host: Annotated[
+        str | None, Option(help="Beyond loopback, keys are needed.", show_default="127.0.0.1")
+    ] = None,
+    port: Annotated[int | None, Option(help="0 picks a free one.", show_default="8000")] = None,
+    data_dir: DataDir = None,
+    workers: Annotated[
+        int | None, Option(help="Clearings to solve at once here; 0: API only.", show_default="1")
+    ] = None,
+    example: Annotated[
+        str | None, Option(metavar="NAME", help="Once up, clear this example through the API.")
+    ] = None,
+) -> None:
+    """Run the API and a worker, on embedded PostgreSQL unless GRIDCLEAR_DATABASE_URL is set."""
+    settings = _start_up(host=host, port=port, data_dir=data_dir, workers=workers)
+
+    from gridclear.api import server
+    from gridclear.formats import example_case
+    from gridclear.store.opening import open_database
+
+    case = example_case(example) if example else None
+
+    def announce(url: str) -> None:
+        print(f"Gridclear is at {url}, with its API described at {url}/docs", flush=True)
+        if case is not None:
+            threading.Thread(target=_demonstrate, args=(url, case), daemon=True).start()
+
+    with open_database(settings, upgrade=True) as database:
+        server.serve(database, settings, announce)
+
+
+def worker(
+    workers: Annotated[
+        int | None, Option(help="Clearings to solve at once.", min=1, show_default="1")
+    ] = None,
+    data_dir: DataDir = None,
+) -> None:
+    """Take jobs from the database that GRIDCLEAR_DATABASE_URL names, or the embedded one."""
+    settings = _start_up(data_dir=data_dir, workers=workers)
+
+    import asyncio
+
+    from gridclear.jobs.worker import working
+    from gridclear.store.opening import open_database
+
+    async def work() -> None:
+        stopped = asyncio.Event()
+        for stop in _STOP_SIGNALS:
+            asyncio.get_running_loop().add_signal_handler(stop, stopped.set)
+        async with working(database, settings):
+            await stopped.wait()
+
+    with open_database(settings) as database:
+        asyncio.run(work())
+
+
+def _start_up(**flags: Any) -> "Settings":
+    from gridclear.jobs import child
+    from gridclear.logs import configure_logging
+    from gridclear.settings import load_settings
+
+    settings = load_settings(**flags)
+    configure_logging(settings.log_level)
+    # Every child imports the main script, and so this package, before it runs anything.
+    modules = ["gridclear.cli", "gridclear.jobs.intake", "gridclear.jobs.solve"]
+    child.preload([*modules, "gridclear.clearing"] if settings.workers else modules)
+    # Until the real handlers are in place, unwind as for Ctrl-C, so that the database is stopped.
+    for stop in _STOP_SIGNALS:
+        signal.signal(stop, signal.default_int_handler)
+    return settings
+
+
+def _demonstrate(url: str, case: "Case") -> None:
+    from gridclear.client import Client
+
+    try:
+        with Client(url) as client:
+            clearing = client.submit(case)
+            print(f"Clearing {case.name} as {url}/v1/clearings/{clearing.id}", flush=True)
+            follow(client, clearing.id, out=None)
+    except GridclearError as error:
+        print(f"The example did not clear: {error}", file=sys.stderr)
+    print(f"Still serving at {url}. Press Ctrl-C to stop.", flush=True)

@@ -1,0 +1,113 @@
+"""`gridclear study`."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from gridclear.cli.common import reads_case
+from gridclear.errors import InputError
+
+if TYPE_CHECKING:
+    import polars as pl
+
+    from gridclear.formats import Imported
+    from gridclear.result import Progress
+    from gridclear.studies import Comparison
+
+_TITLES = {
+    "table1": "Table 1. Time and open lines, by candidates (OTSbr) and max_open (j_Open)",
+    "table2": "Table 2. Load, binding constraints and cost with nothing opened",
+    "table3": "Table 3. Cost of each period, $",
+    "table4": "Table 4. Total cost, $",
+}
+
+
+@reads_case
+def study(
+    imported: "Imported",
+    variants: Annotated[
+        str | None,
+        Option(
+            metavar="JSON",
+            help="The switching settings to compare: a JSON list, or a file that holds one.",
+            show_default="the paper's methods, and search",
+        ),
+    ] = None,
+    out: Annotated[Path | None, Option(help="A folder for study.json and the tables.")] = None,
+) -> None:
+    """Compare switching methods on one case, in this process, as in the paper's Tables 1 to 4."""
+    from gridclear import studies
+    from gridclear.cli.display import print_warnings, progress_bar
+
+    chosen = _parse_variants(variants)
+    if out is not None:
+        _write(out, {})  # now, so that a long study is not lost for want of the folder
+    print_warnings(imported.warnings)
+    begun: set[str] = set()
+    with progress_bar() as report:
+
+        def progress(name: str, step: "Progress") -> None:
+            if name not in begun:
+                begun.add(name)
+                print(f"Clearing {name}", file=sys.stderr)
+            report(step)
+
+        comparison = studies.study(imported.case, chosen, progress=progress)
+    if out is not None:
+        _write(out, _files(comparison))
+    for name, frame in comparison.frames().items():
+        if name in _TITLES:
+            _print_table(_TITLES[name], frame)
+
+
+def _parse_variants(variants: str | None) -> Any:
+    from gridclear.formats import decode_json
+
+    if variants is None:
+        return None
+    if variants.lstrip().startswith(("[", "{")):
+        return decode_json(variants.encode(errors="replace"), "--variants")
+    try:
+        return decode_json(Path(variants).read_bytes(), variants)
+    except OSError:
+        raise InputError.at("--variants", "is neither a JSON list nor a readable file") from None
+
+
+def _files(comparison: "Comparison") -> dict[str, bytes]:
+    from gridclear.formats import table_bytes
+
+    tables = {f"{name}.csv": table_bytes(f, "csv") for name, f in comparison.frames().items()}
+    return tables | {"study.json": comparison.model_dump_json(indent=2).encode() + b"\n"}
+
+
+def _write(folder: Path, files: dict[str, bytes]) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        for name, content in files.items():
+            (folder / name).write_bytes(content)
+    except OSError as error:
+        raise InputError.at(str(folder), f"cannot be written: {error.strerror}") from None
+
+
+def _print_table(title: str, frame: "pl.DataFrame") -> None:
+    from rich import box
+    from rich.console import Console
+    from rich.table import Column, Table
+
+    columns = (
+        Column(name.replace(" ", "\n"), justify="right" if kind.is_numeric() else "left")
+        for name, kind in frame.schema.items()
+    )
+    table = Table(*columns, box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    for row in frame.iter_rows(named=True):
+        table.add_row(*(_cell(name, value) for name, value in row.items()))
+    # Wider than any terminal, since rich would otherwise cut figures short to fit.
+    Console(markup=False, emoji=False, highlight=False, width=10_000).print(title, table)
+
+
+def _cell(column: str, value: object) -> str:
+    if isinstance(value, float):
+        return format(value, {"saving_share": "z.2%", "seconds": ".1f"}.get(column, "z,.0f"))
+    return "" if value is None else str(value)

@@ -1,0 +1,228 @@
+"""A client for the service."""
+
+import gzip
+import io
+import json
+import os
+import time
+import uuid
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any, Self, TypeVar
+from uuid import UUID
+
+import httpx
+import polars as pl
+
+from gridclear.case import Case
+from gridclear.errors import GridclearError
+from gridclear.resources import ACTIVE, Clearing, Problem, StoredCase, Study
+from gridclear.result import TABLES, Progress, Result
+
+DEFAULT_URL = "http://127.0.0.1:8000"
+
+CaseLike = Case | StoredCase | Mapping[str, Any]
+Id = UUID | str
+Job = TypeVar("Job", Clearing, Study)
+
+_GZIP_FROM_BYTES = 100_000
+_POLL_S = (0.05, 1.0)
+
+
+class ServiceError(GridclearError):
+    """The service refused a request, or could not be reached (and then `problem` is None)."""
+
+    def __init__(self, message: str, problem: Problem | None = None) -> None:
+        super().__init__(message)
+        self.problem = problem
+
+
+class NoResultError(GridclearError):
+    """The clearing failed or was cancelled."""
+
+    def __init__(self, clearing: Clearing) -> None:
+        how = f"failed: {clearing.error.detail}" if clearing.error else f"was {clearing.status}"
+        super().__init__(f"Clearing {clearing.id} {how}")
+        self.clearing = clearing
+
+
+class Client:
+    """Waits out a restart or a full queue for up to `patience_s`, and never submits twice.
+
+    `url` and `key` default to GRIDCLEAR_URL and GRIDCLEAR_API_KEY.
+    """
+
+    def __init__(
+        self, url: str | None = None, key: str | None = None, *, patience_s: float = 60
+    ) -> None:
+        url = url or os.environ.get("GRIDCLEAR_URL") or DEFAULT_URL
+        key = (key or os.environ.get("GRIDCLEAR_API_KEY", "")).strip()
+        if not url.startswith(("http://", "https://")):
+            raise ServiceError(f"{url!r} is not a URL such as {DEFAULT_URL}")
+        if not (key.isascii() and key.isprintable()):
+            raise ServiceError("The API key holds characters that no key has")
+        headers = {"Authorization": f"Bearer {key}"} if key else {}
+        try:
+            self._http = httpx.Client(
+                base_url=url, headers=headers, timeout=httpx.Timeout(300, connect=10)
+            )
+        except httpx.InvalidURL as error:
+            raise ServiceError(f"{url!r} is not a URL: {error}") from None
+        self._patience_s = patience_s
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._http.close()
+
+    def import_file(self, file: Path | str, **extras: Any) -> StoredCase:
+        """Have the service read and store a file.
+
+        `extras` are the paths of `offers`, `load` and `contingencies`, and settings such as `date`.
+        """
+        paths = {"file": file} | {
+            name: extras.pop(name) for name in ("offers", "load", "contingencies") if name in extras
+        }
+        files = {name: (Path(path).name, Path(path).read_bytes()) for name, path in paths.items()}
+        settings = {name: str(value) for name, value in extras.items() if value is not None}
+        answer = self._request("POST", "/v1/imports", files=files, data=settings)
+        return StoredCase.model_validate_json(answer.content)
+
+    def submit(
+        self,
+        case: CaseLike,
+        *,
+        priority: int | None = None,
+        idempotency_key: str | None = None,
+        warnings: Sequence[str] | None = None,
+    ) -> Clearing:
+        """Queue a case. Given a Clearing, this runs its inputs again."""
+        extras = {"priority": priority, "warnings": warnings}
+        return Clearing.model_validate_json(
+            self._post("/v1/clearings", case, extras, idempotency_key)
+        )
+
+    def get(self, id: Id) -> Clearing:
+        return Clearing.model_validate_json(self._request("GET", f"/v1/clearings/{id}").content)
+
+    def clearings(self, **filters: Any) -> Iterator[Clearing]:
+        """Newest first, filtered by `status`, `name`, `study`, `since` or `until`."""
+        query: Any = {name: str(value) for name, value in filters.items()}
+        while query is not None:
+            page = self._request("GET", "/v1/clearings", params=query).json()
+            yield from map(Clearing.model_validate, page["items"])
+            # Only the query: behind a proxy, the service may not know its own address.
+            query = httpx.URL(page["next"]).params if page["next"] else None
+
+    def wait(
+        self,
+        id: Id,
+        *,
+        timeout_s: float | None = None,
+        progress: Callable[[Progress], None] | None = None,
+    ) -> Clearing:
+        """The clearing once it has succeeded. Raises NoResultError or TimeoutError."""
+        for clearing in _until_finished(lambda: self.get(id), timeout_s):
+            if progress and clearing.progress:
+                progress(clearing.progress)
+        if clearing.status != "succeeded":
+            raise NoResultError(clearing)
+        return clearing
+
+    def table(self, id: Id, name: str, **filters: Any) -> pl.DataFrame:
+        """A result table, filtered by key columns: `period=17`, `bus=["4", "5"]`."""
+        query = {"format": "parquet", **filters}
+        answer = self._request("GET", f"/v1/clearings/{id}/{name}", params=query)
+        return pl.read_parquet(io.BytesIO(answer.content))
+
+    def result(self, id: Id, tables: Iterable[str] = TABLES) -> Result:
+        """Wait for the clearing, then fetch its tables, as `gridclear.clear` would give them."""
+        summary = self.wait(id).summary
+        assert summary is not None
+        return Result(summary, {name: self.table(id, name) for name in tables})
+
+    def cancel(self, id: Id) -> Clearing:
+        answer = self._request("POST", f"/v1/clearings/{id}/cancel")
+        return Clearing.model_validate_json(answer.content)
+
+    def delete(self, id: Id) -> None:
+        self._request("DELETE", f"/v1/clearings/{id}")
+
+    def submit_study(
+        self,
+        case: CaseLike,
+        variants: Sequence[Mapping[str, Any]] | None = None,
+        *,
+        priority: int | None = None,
+        idempotency_key: str | None = None,
+    ) -> Study:
+        extras = {"priority": priority, "variants": variants}
+        return Study.model_validate_json(self._post("/v1/studies", case, extras, idempotency_key))
+
+    def get_study(self, id: Id) -> Study:
+        return Study.model_validate_json(self._request("GET", f"/v1/studies/{id}").content)
+
+    def wait_study(self, id: Id, *, timeout_s: float | None = None) -> Study:
+        """The study once all its clearings have finished, whether or not they all succeeded."""
+        *_, study = _until_finished(lambda: self.get_study(id), timeout_s)
+        return study
+
+    def _post(self, path: str, case: CaseLike, extras: dict[str, Any], key: str | None) -> bytes:
+        document = _as_json(case) | {k: v for k, v in extras.items() if v is not None}
+        body = json.dumps(document, separators=(",", ":"), default=str).encode()
+        headers = {"Content-Type": "application/json", "Idempotency-Key": key or str(uuid.uuid4())}
+        if len(body) > _GZIP_FROM_BYTES:
+            body, headers["Content-Encoding"] = gzip.compress(body, compresslevel=1), "gzip"
+        return self._request("POST", path, content=body, headers=headers).content
+
+    def _request(self, method: str, path: str, **arguments: Any) -> httpx.Response:
+        deadline = time.monotonic() + self._patience_s
+        while True:
+            try:
+                answer = self._http.request(method, path, **arguments)
+            except httpx.TransportError as error:
+                address = self._http.base_url.netloc.decode()
+                failure = ServiceError(f"No answer from {address}: {error}")
+            else:
+                if answer.is_success:
+                    return answer
+                failure = _refusal(answer)
+                if answer.status_code not in (429, 502, 503, 504):
+                    raise failure
+            if time.monotonic() >= deadline:
+                raise failure
+            time.sleep(1)
+
+
+def _as_json(case: CaseLike) -> dict[str, Any]:
+    if isinstance(case, Case):
+        return case.model_dump(mode="json", exclude_defaults=True)
+    if isinstance(case, StoredCase):
+        return case.model_dump(mode="json", include=set(StoredCase.model_fields))
+    return dict(case)
+
+
+def _refusal(answer: httpx.Response) -> ServiceError:
+    try:
+        problem = Problem.model_validate_json(answer.content)
+    except ValueError:
+        return ServiceError(
+            f"{answer.url.path} answered {answer.status_code} {answer.reason_phrase}"
+        )
+    return ServiceError(problem.detail, problem)
+
+
+def _until_finished(fetch: Callable[[], Job], timeout_s: float | None) -> Iterator[Job]:
+    began, (pause, longest) = time.monotonic(), _POLL_S
+    while True:
+        yield (job := fetch())
+        if job.status not in ACTIVE:
+            return
+        if timeout_s is not None and time.monotonic() - began > timeout_s:
+            raise TimeoutError(f"{job.id} is still {job.status} after {timeout_s:g} s")
+        time.sleep(pause)
+        pause = min(1.2 * pause, longest)
