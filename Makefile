@@ -1,0 +1,36 @@
+# Needs only make and Python 3.11 or newer. uv goes into .tools/, and the rest into .venv/.
+PYTHON ?= python3
+EXAMPLE ?= 118_ieee__api
+UV := .tools/bin/uv
+BIN := .venv/bin
+
+export GRIDCLEAR_DATA_DIR ?= .gridclear
+
+.PHONY: run test lint bench install
+
+run: install  ## Serve, and clear an example day through the API. PORT=8001 picks another port.
+	GRIDCLEAR_LOG_LEVEL=$${GRIDCLEAR_LOG_LEVEL:-warning} \
+		exec $(BIN)/gridclear serve --example $(EXAMPLE) $(if $(PORT),--port $(PORT))
+
+test: install
+	$(BIN)/pytest -n 2 --dist worksteal $(ARGS)
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: install
+	$(UV) run --frozen --group bench python -m benchmarks $(ARGS)
+
+install: $(UV)
+	$(UV) sync --frozen --all-extras --inexact
+
+# Debian and Ubuntu package pip and venv apart from Python, so either one will do.
+$(UV):
+	@if $(PYTHON) -m pip --version >/dev/null 2>&1; then \
+		$(PYTHON) -m pip install --quiet --upgrade --no-warn-script-location --target .tools uv; \
+	else \
+		$(PYTHON) -m venv .tools && .tools/bin/pip install --quiet uv; \
+	fi
