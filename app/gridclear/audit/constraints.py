@@ -8,7 +8,7 @@ from gridclear.audit.findings import TOLERANCE_MW, TOLERANCE_PRICE, Subjects, ex
 from gridclear.audit.limits import Limits, Loading
 from gridclear.audit.reading import Index, Rows, Tables
 from gridclear.audit.security import contingency_rows
-from gridclear.case.market import Floats, Ints, Market
+from gridclear.case.market import Bools, Floats, Ints, Market
 
 # A limit this near must have a row. It is half of what counts as binding, to leave room for error.
 _SURELY_BINDING_MW = TOLERANCE_MW / 2
@@ -16,13 +16,16 @@ _SURELY_BINDING_MW = TOLERANCE_MW / 2
 
 def constraint_findings(market: Market, loading: Loading, tables: Tables) -> Iterator[str]:
     rows = tables["constraints"]
-    rows.allow("kind", {"branch", "angle", "interface", "bus_angle"})
+    rows.allow("kind", {"branch", "angle", "interface", "bus_angle", "breaker_angle"})
+    # Of a branch's rating and its angle limit, only the tighter needs a row.
+    angle_is_tighter = loading.angle.excess_mw > loading.rating.excess_mw
     intact = rows.only(rows.frame["contingency"].is_null())
-    for kind, limits, index in (
-        ("branch", loading.rating, tables.branches),
-        ("angle", loading.angle, tables.branches),
-        ("interface", loading.interface, Index("interface", market.interfaces.ids)),
-        ("bus_angle", loading.bus_angle, tables.buses),
+    for kind, limits, index, needed in (
+        ("branch", loading.rating, tables.branches, ~angle_is_tighter),
+        ("angle", loading.angle, tables.branches, angle_is_tighter),
+        ("interface", loading.interface, Index("interface", market.interfaces.ids), True),
+        ("bus_angle", loading.bus_angle, tables.buses, True),
+        ("breaker_angle", loading.breaker_angle, tables.branches, True),
     ):
         chosen = intact.of_kind(kind)
         element = chosen.positions("element", index)
@@ -32,14 +35,14 @@ def constraint_findings(market: Market, loading: Loading, tables: Tables) -> Ite
         true = Limits(limits.mw[at], limits.low_mw[at], limits.high_mw[at])
         if kind == "bus_angle":
             true = _lesser_pairs(chosen, true)
-        yield from _untrue(market, chosen, true, signed=kind != "branch")
-        yield from _left_out(f"`{kind}` limit", chosen, element, limits, index)
+        yield from _untrue(market, chosen, true, kind)
+        yield from _left_out(f"`{kind}` limit", chosen, element, limits, index, needed)
 
     after = contingency_rows(tables)
     after.allow("kind", {"branch"})
     element = after.positions("element", tables.branches)
     rating = loading.emergency.high_mw[after.period, element]
-    yield from _untrue(market, after, Limits(loading.reported_mw, -rating, rating), signed=False)
+    yield from _untrue(market, after, Limits(loading.reported_mw, -rating, rating), "branch")
     yield from _left_out("emergency rating", after, element, loading.emergency, tables.branches)
 
 
@@ -48,7 +51,7 @@ def _lesser_pairs(rows: Rows, widest: Limits) -> Limits:
     return Limits(np.minimum(rows.numbers("mw"), widest.mw), widest.low_mw, widest.high_mw)
 
 
-def _untrue(market: Market, rows: Rows, true: Limits, signed: bool) -> Iterator[str]:
+def _untrue(market: Market, rows: Rows, true: Limits, kind: str) -> Iterator[str]:
     if not len(rows):
         return
     names = [
@@ -60,7 +63,7 @@ def _untrue(market: Market, rows: Rows, true: Limits, signed: bool) -> Iterator[
     subjects = Subjects("Constraint", np.array(names, dtype=object))
     limit, price = rows.numbers("limit_mw"), rows.numbers("shadow_price")
     excess, doubt = true.excess_mw, margin(true.mw)
-    is_low = signed & (np.abs(limit - true.low_mw) < np.abs(limit - true.high_mw))
+    is_low = (kind != "branch") & (np.abs(limit - true.low_mw) < np.abs(limit - true.high_mw))
     true_limit: Floats = np.where(is_low, true.low_mw, true.high_mw)
     yield from subjects.unequal("mw", rows.numbers("mw"), true.mw)
     yield from subjects.unequal("limit_mw", limit, true_limit)
@@ -69,14 +72,16 @@ def _untrue(market: Market, rows: Rows, true: Limits, signed: bool) -> Iterator[
     )
     slack = excess < -doubt - TOLERANCE_MW
     yield from subjects.where(slack, "does not bind: it has {} MW to spare", -excess)
-    penalty = market.options.penalties.transmission
+    penalty = np.inf if kind == "breaker_angle" else market.options.penalties.transmission
     absurd = (price < -TOLERANCE_PRICE) | exceeds(price, penalty, TOLERANCE_PRICE)
     yield from subjects.where(absurd, "shadow_price {} is not between 0 and the penalty", price)
 
 
-def _left_out(what: str, rows: Rows, element: Ints, limits: Limits, index: Index) -> Iterator[str]:
+def _left_out(
+    what: str, rows: Rows, element: Ints, limits: Limits, index: Index, needed: Bools | bool = True
+) -> Iterator[str]:
     excess = limits.excess_mw
-    reached = excess > -_SURELY_BINDING_MW
+    reached = needed & (excess > -_SURELY_BINDING_MW)
     if not reached.any():
         return
     worst_row = np.full(excess.shape, -np.inf)

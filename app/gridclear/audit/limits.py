@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -20,7 +21,7 @@ class Limits:
     low_mw: Floats
     high_mw: Floats
 
-    @property
+    @cached_property
     def excess_mw(self) -> Floats:
         """Negative within the limits."""
         return np.maximum(self.mw - self.high_mw, self.low_mw - self.mw)
@@ -36,6 +37,8 @@ class Loading:
     interface: Limits
     bus_angle: Limits
     """By bus: its island's widest angle difference, in MW. Only each island's root has a limit."""
+    breaker_angle: Limits
+    """By branch: the angle across it while open, in MW."""
     island_root: Ints
     """(period, bus)"""
     reported_mw: Floats
@@ -69,6 +72,10 @@ def loading_of(
     groups = market.interfaces
     interface = Limits((groups.weights @ flow.T).T, groups.min_mw, groups.max_mw)
     bus_angle, island_root = _bus_angles(market, topologies, angle_rad)
+    cap_deg = market.options.switching.max_open_angle_deg
+    cap_mw = np.where(schedule.opened, np.inf if cap_deg is None else cap_deg, np.inf)
+    cap_mw *= market.base_mva
+    breaker_angle = Limits(schedule.open_angle_deg * market.base_mva, -cap_mw, cap_mw)
 
     overload_mw, doubt_mw = np.zeros((2, market.periods))
     for kinds in ((rating, angle, emergency), (interface,), (bus_angle,)):
@@ -82,6 +89,7 @@ def loading_of(
         emergency=emergency,
         interface=interface,
         bus_angle=bus_angle,
+        breaker_angle=breaker_angle,
         island_root=island_root,
         reported_mw=security.reported_mw,
         overload_mw=overload_mw,

@@ -46,11 +46,9 @@ def price_findings(
         yield from buses.where(np.abs(prices.loss) > doubt, message, prices.loss)
     rows = tables["constraints"]
     priced = np.bincount(rows.period, rows.numbers("shadow_price") > 0, market.periods) > 0
-    # A breaker's angle cap can move prices, and is not among the constraints.
-    if market.options.switching.max_open_angle_deg is None:
-        message = "has a congestion component of {}, but no limit has a price"
-        wrong = ~priced[:, None] & (np.abs(prices.congestion) > doubt)
-        yield from buses.where(wrong, message, prices.congestion)
+    unexplained = ~priced[:, None] & (np.abs(prices.congestion) > doubt)
+    message = "has a congestion component of {}, but no limit has a price"
+    yield from buses.where(unexplained, message, prices.congestion)
     yield from _zonal(market, prices, doubt, tables)
 
 
