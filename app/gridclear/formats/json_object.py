@@ -18,6 +18,7 @@ class JsonObject:
         self.place = place
         self._fields: dict[str, Any] = value
         self._unread = {key for key, item in value.items() if item is not None}
+        self._children: dict[str, JsonObject] = {}
         self._family = [] if family is None else family
         self._family.append(self)
 
@@ -83,7 +84,9 @@ class JsonObject:
         return one_if_constant([self.as_number(key, item) for item in value])
 
     def child(self, key: str) -> "JsonObject":
-        return JsonObject(self.get(key, {}), self.at(key), self._family)
+        if key not in self._children:
+            self._children[key] = JsonObject(self.get(key, {}), self.at(key), self._family)
+        return self._children[key]
 
     def members(self, key: str) -> Iterator[tuple[str, "JsonObject"]]:
         """The objects in an object, by name."""

@@ -26,6 +26,10 @@ def write_case(case: Case, path: Path | str) -> None:
             content = case_json(case)
         case ".gz":
             content = gzip.compress(case_json(case), compresslevel=6, mtime=0)
+        case ".xlsx":
+            from gridclear.formats.tables.workbook import workbook_bytes  # openpyxl is slow to load
+
+            content = workbook_bytes(case)
         case _:
             raise InputError.at(str(path), "the name must end in .json, .json.gz or .xlsx")
     try:

@@ -1,0 +1,121 @@
+"""Puts a case together from a network and the files that go with it."""
+
+from collections.abc import Sequence
+
+from gridclear.case import parse_part
+from gridclear.case.load import Load
+from gridclear.case.offers import Offers
+from gridclear.errors import InputError, some_of
+from gridclear.formats.detection import NETWORKS, File, identify, read_network
+from gridclear.formats.draft import Draft, Imported
+from gridclear.formats.json_text import parse_json
+from gridclear.formats.psse import add_contingencies
+from gridclear.formats.rts_gmlc import is_rts_gmlc, read_rts_gmlc
+from gridclear.formats.rts_gmlc.folder import Files
+from gridclear.formats.source import Settings, Source
+from gridclear.formats.tables import layouts
+from gridclear.formats.tables.combining import Tables, apply_tables, sort_sheets
+from gridclear.formats.tables.sheets import Sheet, csv_sheet, workbook_sheets
+
+_ROLES = {"offers": layouts.UNITS, "load": layouts.LOADS, "contingencies": layouts.CONTINGENCIES}
+_DOCUMENTS = (".md", ".pdf", ".png", ".jpg", ".html", ".docx", ".sub", ".mon", ".dyr", ".sav")
+_FORMATS = (
+    "a case in JSON, MATPOWER, PSS/E RAW, PGLib-UC, UnitCommitment.jl, an RTS-GMLC folder, "
+    "or tables that include `buses`"
+)
+
+
+def assemble(
+    name: str, main: Files, extras: dict[str, list[Source]], settings: Settings
+) -> Imported:
+    """`extras` holds the files given as `offers`, `load` or `contingencies`."""
+    warnings: list[str] = []
+    is_rts = is_rts_gmlc(main)
+    files = [] if is_rts else _identify_all(main, settings, warnings)
+    tables = sort_sheets(_sheets(files, warnings), warnings)
+    if is_rts:
+        draft = read_rts_gmlc(name, main, settings, warnings)
+    else:
+        draft = _network(name, files, tables, warnings, bool(extras or tables or len(files) > 1))
+    outages = [file for file in files if file.kind == "con"]
+    for role, sources in extras.items():
+        given = [identify(source, settings.encoding, warnings) for source in sources]
+        if role == "contingencies" and given and all(file.kind == "con" for file in given):
+            outages = given
+            draft.empty("network.contingencies")
+        else:
+            tables = _with_role(draft, tables, role, given)
+    is_cut = bool(tables) and apply_tables(draft, tables, settings)
+    if (settings.date or settings.hours) and not (is_cut or is_rts):
+        message = "`date` and `hours` choose from an RTS-GMLC folder or a series of load"
+        raise InputError.at(name, f"{message}, and there is neither")
+    for file in outages:
+        add_contingencies(draft, file.source, file.text)
+    if draft.units_always_on and draft.data["horizon"]["periods"] > 1:
+        units = [u["id"] for u in draft.records("offers.generators") if u.get("commitment") == "on"]
+        draft.warn("it describes one hour, so these units stay on in every period", units)
+    return draft.finish()
+
+
+def _identify_all(main: Files, settings: Settings, warnings: list[str]) -> list[File]:
+    files = []
+    for path, read in main.items():
+        leaf = path.lower().rpartition("/")[2]
+        if len(main) > 1 and (leaf.endswith(_DOCUMENTS) or leaf.startswith(("readme", "licen"))):
+            warnings.append(f"{path}: is not read")
+        else:
+            files.append(identify(read(), settings.encoding, warnings))
+    return files
+
+
+def _sheets(files: Sequence[File], warnings: list[str]) -> list[Sheet]:
+    sheets = [csv_sheet(file.source, file.text) for file in files if file.kind == "csv"]
+    for file in files:
+        if file.kind == "workbook":
+            sheets += workbook_sheets(file.source, warnings)
+    return sheets
+
+
+def _network(
+    name: str, files: list[File], tables: Tables, warnings: list[str], to_be_changed: bool
+) -> Draft:
+    networks = [file for file in files if file.kind in NETWORKS]
+    if len(networks) > 1:
+        names = some_of([file.source.name for file in networks])
+        raise InputError.at(name, f"holds more than one case: {names}")
+    if networks:
+        return read_network(networks[0], warnings, to_be_changed)
+    if layouts.BUSES not in tables:
+        raise InputError.at(name, f"holds no network. Expected {_FORMATS}")
+    return Draft(name, {"name": Source(name, b"").stem, "horizon": {}}, warnings)
+
+
+def _with_role(draft: Draft, tables: Tables, role: str, files: list[File]) -> Tables:
+    """The tables to apply, once those given for `role` have taken the place of any others."""
+    if len(files) == 1 and files[0].kind == "json" and role != "contingencies":
+        _replace_part(draft, role, files[0])
+        return {kind: sheets for kind, sheets in tables.items() if not kind.path.startswith(role)}
+    for file in files:
+        if file.kind not in ("csv", "workbook"):
+            raise file.source.error(f"is not a table of {role}")
+    given = sort_sheets(_sheets(files, draft.warnings), draft.warnings, _ROLES[role])
+    if not given:
+        raise InputError.at(files[0].source.name if files else role, f"holds no table of {role}")
+    return tables | given
+
+
+def _replace_part(draft: Draft, role: str, file: File) -> None:
+    document = parse_json(file.source, file.text)
+    if isinstance(document, dict) and role in document:  # a whole case
+        document = document[role]
+    model = Offers if role == "offers" else Load
+    part = parse_part(model, document, f"{file.source.name}, {role}").model_dump(mode="json")
+    if role == "offers":
+        draft.unpriced, draft.units_always_on = {}, False
+    for name, records in part.items():
+        if isinstance(records, dict):
+            draft.data.setdefault(role, {})[name] = records
+            continue
+        draft.empty(f"{role}.{name}")
+        for i, record in enumerate(records):
+            draft.add(f"{role}.{name}", record, f"{file.source.name}, {role}.{name}[{i}]")

@@ -1,0 +1,77 @@
+"""The buses and branches of a RAW file as they are gathered, under ids that people recognise."""
+
+from collections import defaultdict
+
+from gridclear.formats.draft import Draft, Record
+from gridclear.formats.psse.records import Line
+
+_ISOLATED = 4
+
+
+class Network:
+    def __init__(self, draft: Draft) -> None:
+        self.draft = draft
+        self.buses: dict[str, Record] = {}
+        """Those that are not isolated."""
+        self.kv: dict[str, float] = {}
+        self._ids: defaultdict[str, defaultdict[str, int]] = defaultdict(lambda: defaultdict(int))
+        self._notes: defaultdict[str, list[str]] = defaultdict(list)
+
+    def note(self, warning: str, subject: str) -> None:
+        """Adds to the list that `warning` will be given with."""
+        self._notes[warning].append(subject)
+
+    def give_warnings(self) -> None:
+        for warning, subjects in self._notes.items():
+            self.draft.warn(warning, subjects)
+
+    def add_bus(self, line: Line) -> None:
+        name = str(line.whole(0, "I"))
+        if name in self.kv:
+            raise line.error(f"bus {name} is listed twice")
+        self.kv[name] = line.real(2, "BASKV", 0.0)
+        if line.code(3, "IDE", 1, range(1, 5)) == _ISOLATED:
+            self.note("isolated buses (type 4) are left out, with all that joins them", name)
+            return
+        self.buses[name] = {
+            "id": name,
+            "name": line.text(1) or None,
+            "zone": str(line.whole(4, "AREA", 1)),
+            "kv": self.kv[name] or None,
+            "shunt_mw": 0.0,
+        }
+        self.draft.add("network.buses", self.buses[name], line.place)
+
+    def bus(self, line: Line, index: int, field: str) -> str:
+        """The bus that a field names. A minus sign only marks the metered end."""
+        if (name := str(abs(line.whole(index, field)))) not in self.kv:
+            raise line.error(f"{field} (field {index + 1}) is bus {name}, which is not in the file")
+        return name
+
+    def new_id(self, kind: str, *parts: str) -> str:
+        name = "-".join(parts)
+        self._ids[kind][name] += 1
+        if (count := self._ids[kind][name]) > 1:
+            name += f" ({count})"
+            self.note("records that repeat an identifier are kept, and numbered", name)
+        return name
+
+    def add_branch(self, line: Line, branch: Record, buses: list[str], circuit: str) -> None:
+        """`buses` and `circuit` are what a contingency would call it, or its transformer."""
+        members = self.draft.circuits.setdefault((tuple(sorted(buses)), circuit.upper()), [])
+        if branch["from_bus"] == branch["to_bus"]:
+            self.note("branches from a bus to itself are left out", branch["id"])
+        elif branch["from_bus"] in self.buses and branch["to_bus"] in self.buses:
+            members.append(branch["id"])
+            self.draft.add("network.branches", branch, line.place)
+
+    def ratings(self, line: Line, index: int, branch: str) -> Record:
+        """The first rating set is the normal one, and the second holds after an outage."""
+        normal = line.real(index, "the first rating", 0.0)
+        emergency = line.real(index + 1, "the second rating", 0.0)
+        if 0 < emergency < normal:
+            self.note("the first rating also holds after outages where the second is less", branch)
+        return {
+            "limit_mw": normal or None,
+            "emergency_limit_mw": emergency if emergency > normal > 0 else None,
+        }

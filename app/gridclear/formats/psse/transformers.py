@@ -1,0 +1,154 @@
+"""Transformers as branches. One with three windings is three branches to a star bus.
+
+PSS/E puts the impedance between two ideal transformers, t1 : 1 and 1 : t2. Moving the second across
+gives one ratio t1 / t2 and an impedance of z · t2². Under every CZ code the impedance is on the
+winding's own voltage base, so only the MVA base needs converting.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridclear.formats.draft import Record
+from gridclear.formats.psse.network import Network
+from gridclear.formats.psse.records import Line, Raw
+
+_WINDING_OUT = {2: 1, 3: 2, 4: 0}
+"""Which of three windings, from 0, each STAT code takes out of service."""
+_PHASE_CONTROL = (3, 5)
+
+_Corrections = dict[int, tuple[list[float], list[complex]]]
+
+
+@dataclass(frozen=True)
+class _Winding:
+    line: Line
+    bus: str
+    ratio: float
+    """Per unit of its bus's base voltage."""
+    shift_deg: float
+    correction: complex
+    """What its impedance correction table gives at this tap."""
+
+
+def add_transformers(network: Network, raw: Raw) -> None:
+    corrections = _corrections(raw)
+    for head, impedances, *lines in raw.sections["transformer"]:
+        buses = [network.bus(head, k, "IJK"[k]) for k in range(len(lines))]
+        circuit = head.text(3, "1")
+        name = network.new_id("branch", *buses, circuit)
+        cw, cz = (_unit_code(network, head, *field, name) for field in ((4, "CW"), (5, "CZ")))
+        windings = [
+            _winding(line, bus, network.kv[bus], cw, raw.version, corrections)
+            for line, bus in zip(lines, buses, strict=True)
+        ]
+        pairs = range(3 if len(lines) == 3 else 1)
+        z = [_impedance(impedances, 3 * k, cz, raw.base_mva) for k in pairs]
+        build = _three_windings if len(lines) == 3 else _two_windings
+        for branch in build(network, head, name, windings, z):
+            network.add_branch(head, branch, buses, circuit)
+        if head.real(7, "MAG1", 0.0):
+            network.note("the no-load losses of transformers are left out", name)
+
+
+def _two_windings(
+    network: Network, head: Line, name: str, windings: list[_Winding], z: list[complex]
+) -> list[Record]:
+    first, second = windings
+    if (status := head.code(11, "STAT", 1, range(5))) > 1:
+        network.note("two-winding transformers with STAT above 1 are taken as in service", name)
+    branch = _branch(network, name, first, z[0] * second.ratio**2, in_service=status != 0)
+    return [branch | {"to_bus": second.bus, "tap": first.ratio / second.ratio}]
+
+
+def _three_windings(
+    network: Network, head: Line, name: str, windings: list[_Winding], z: list[complex]
+) -> list[Record]:
+    status, star = head.code(11, "STAT", 1, range(5)), f"{name} star"
+    if head.whole(21, "ZCOD", 0) and any(winding.correction != 1 for winding in windings):
+        network.note("impedance corrections are applied by winding, though ZCOD is 1", name)
+    closed = [status != 0 and _WINDING_OUT.get(status) != k for k in range(3)]
+    live = [w.bus for w, on in zip(windings, closed, strict=True) if on and w.bus in network.buses]
+    if live:
+        network.buses[star] = {"id": star, "zone": network.buses[live[0]]["zone"]}
+        network.draft.add("network.buses", network.buses[star], head.place)
+    else:
+        network.note("three-winding transformers that are out of service are left out", name)
+    # z holds the pairs 1-2, 2-3 and 3-1, so the pair that winding k is not in is number k + 1.
+    return [
+        _branch(network, f"{name} w{k + 1}", winding, sum(z) / 2 - z[(k + 1) % 3], closed[k])
+        | {"to_bus": star, "tap": winding.ratio}
+        for k, winding in enumerate(windings)
+    ]
+
+
+def _branch(network: Network, name: str, winding: _Winding, z: complex, in_service: bool) -> Record:
+    z *= winding.correction
+    return network.ratings(winding.line, 3, name) | {
+        "id": name,
+        "from_bus": winding.bus,
+        "r_pu": z.real,
+        "x_pu": z.imag,
+        "shift_deg": winding.shift_deg,
+        "in_service": in_service,
+    }
+
+
+def _unit_code(network: Network, head: Line, index: int, field: str, name: str) -> int:
+    if not (code := head.code(index, field, 1, range(4))):
+        network.note(f"a {field} code of 0 is read as 1", name)
+    return code or 1
+
+
+def _winding(
+    line: Line, bus: str, bus_kv: float, cw: int, version: int, corrections: _Corrections
+) -> _Winding:
+    nominal_kv = line.real(1, "NOMV", 0.0)
+    if bus_kv <= 0 and (cw == 2 or (cw == 3 and nominal_kv)):
+        raise line.error(f"CW is {cw}, which needs a base voltage, but bus {bus} has none")
+    ratio = line.real(0, "WINDV", bus_kv if cw == 2 else 1.0)
+    if cw == 2:
+        ratio /= bus_kv
+    elif cw == 3 and nominal_kv:
+        ratio *= nominal_kv / bus_kv
+    if not 1e-6 < ratio < 1e6:
+        raise line.error(f"WINDV gives a turns ratio of {ratio:g}")
+    shift, correction = line.real(2, "ANG", 0.0), 1 + 0j
+    control, table_field = {34: (15, 22), 35: (15, 23)}.get(version, (6, 13))
+    if table := line.whole(table_field, "TAB", 0):
+        if table not in corrections:
+            raise line.error(f"TAB names impedance correction table {table}, which is missing")
+        by_angle = abs(line.whole(control, "COD", 0)) in _PHASE_CONTROL
+        taps, factors = corrections[table]
+        # A ratio is never below 0.5 or above 1.5, so such a table is one of angles.
+        by_angle |= taps[0] < 0.5 or taps[-1] > 1.5
+        correction = complex(np.interp(shift if by_angle else ratio, taps, factors))
+    return _Winding(line, bus, ratio, shift, correction)
+
+
+def _impedance(line: Line, index: int, cz: int, system_mva: float) -> complex:
+    r, x = line.real(index, "R", 0.0), line.real(index + 1, "X")
+    if cz == 1:
+        return complex(r, x)
+    if (own_mva := line.real(index + 2, "SBASE", system_mva)) < 1e-6:
+        raise line.error(f"SBASE (field {index + 3}) must be positive where CZ is {cz}")
+    if cz == 3:  # load loss in watts, and the magnitude of the impedance
+        r /= 1e6 * own_mva
+        if abs(x) < r:
+            raise line.error(f"the load loss gives R = {r:g} pu, more than the impedance {x:g}")
+        x = math.copysign(math.sqrt(max(0.0, x * x - r * r)), x)
+    return complex(r, x) * system_mva / own_mva
+
+
+def _corrections(raw: Raw) -> _Corrections:
+    """Each table's taps and factors. From version 34 a factor has an imaginary part."""
+    tables, width = {}, 3 if raw.version >= 34 else 2
+    for record in raw.sections["impedance correction"]:
+        numbers = [line.real(i, "a point", 0.0) for line in record for i in range(len(line.fields))]
+        points = [numbers[i : i + width] for i in range(1, len(numbers) - width + 1, width)]
+        points = sorted(point for point in points if any(point[1:]))
+        if points:
+            factors = [complex(*point[1:]) for point in points]
+            tables[record[0].whole(0, "I")] = [point[0] for point in points], factors
+    return tables

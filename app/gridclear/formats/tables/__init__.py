@@ -1,0 +1,1 @@
+"""Cases as tables: CSV files and workbooks."""

@@ -1,0 +1,73 @@
+"""The `case` table: the name, horizon, base and options, one field a row."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+from gridclear.formats.draft import Draft, Record
+from gridclear.formats.tables import cells
+from gridclear.formats.tables.columns import match_columns
+from gridclear.formats.tables.layouts import CASE
+from gridclear.formats.tables.sheets import Cell
+from gridclear.formats.tables.table import Table
+
+_HOMES = dict.fromkeys(("periods", "period_minutes", "start"), "horizon") | {"base_mva": "network"}
+_TEXT = ("name", "based_on", "initial_from", "bus")
+_NOTHING_MEANS_NO_LIMIT = ("max_", "min_")
+
+
+def case_rows(data: Record) -> Iterator[tuple[str, Any]]:
+    yield "name", data["name"]
+    yield from ((field, data[home][field]) for field, home in _HOMES.items())
+    yield from _flattened("options", data["options"])
+
+
+def _flattened(path: str, value: Any) -> Iterator[tuple[str, Any]]:
+    if isinstance(value, dict):
+        for name, item in value.items():
+            yield from _flattened(f"{path}.{name}", item)
+    elif value is None and path.rpartition(".")[2].startswith(_NOTHING_MEANS_NO_LIMIT):
+        yield path, cells.NO_LIMIT
+    else:
+        yield path, None if value == [] else value
+
+
+def read_case_table(draft: Draft, table: Table, decimal: str | None) -> None:
+    index = {f.column.name: i for i, f in match_columns(table, CASE, draft.warnings).items()}
+    if len(index) < 2:
+        raise table.error(table.header, "the header of a `case` table is `field`, `value`")
+    numbers, seen = table.numbers([index["value"]], decimal), set()
+    for row in table.rows:
+        field = "_".join(table.read(row, index["field"], cells.as_text).lower().split())
+        if field in seen:
+            raise table.error(row, f"`{field}` is given twice")
+        seen.add(field)
+        if row.cell(index["value"]) is None:
+            continue
+        *parents, name = (f"{_HOMES[field]}.{field}" if field in _HOMES else field).split(".")
+        if field not in (*_HOMES, "name") and parents[:1] != ["options"]:
+            known = ", ".join(["name", *_HOMES, "options.…"])
+            raise table.error(row, f"unknown field {field[:60]!r}; the fields are {known}")
+        target = draft.data
+        for parent in parents[:3]:
+            if not isinstance(target.get(parent), dict):
+                target[parent] = {}
+            target = target[parent]
+        target[name] = table.read(row, index["value"], partial(_value, name, numbers))
+
+
+def _value(name: str, numbers: cells.Numbers, cell: Cell) -> Any:
+    """The schema checks the type afterwards, and names the field."""
+    if name == "start":
+        return str(cell)
+    if name in _TEXT:
+        return cells.as_text(cell)
+    if name == "branches":
+        return cells.as_list(cell)
+    if name == "losses":
+        return cells.as_flag(cell)
+    if cells.is_number(cell):
+        return int(number) if (number := numbers.read(cell)).is_integer() else number
+    if name.startswith(_NOTHING_MEANS_NO_LIMIT) and cells.means_no_limit(cell):
+        return None
+    return cells.as_text(cell).lower()

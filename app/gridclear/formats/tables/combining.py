@@ -1,0 +1,113 @@
+"""Applies sheets to a case. Each kind of table replaces the list that the case had."""
+
+from collections.abc import Sequence
+
+from gridclear.case.fields import MAX_PERIODS
+from gridclear.errors import InputError
+from gridclear.formats.draft import Draft
+from gridclear.formats.source import Settings
+from gridclear.formats.tables.case_sheet import read_case_table
+from gridclear.formats.tables.columns import field_of, header_of, layout_of, names_in
+from gridclear.formats.tables.entries import Entry, gather
+from gridclear.formats.tables.layouts import BUSES, CASE, LAYOUTS, LOADS, Layout
+from gridclear.formats.tables.load import LoadSeries
+from gridclear.formats.tables.load_layout import find_load_header
+from gridclear.formats.tables.records import replace_list
+from gridclear.formats.tables.sheets import Sheet
+from gridclear.formats.tables.table import table_under
+
+Tables = dict[Layout, list[Sheet]]
+
+
+def sort_sheets(
+    sheets: Sequence[Sheet], warnings: list[str], wanted: Layout | None = None
+) -> Tables:
+    """Sheets by kind. With `wanted`, those of its part of the case; a lone one is that kind."""
+    tables: Tables = {}
+    part = wanted.path.partition(".")[0] if wanted else ""
+    sheets = [sheet for sheet in sheets if sheet.rows]
+    for sheet in sheets:
+        choices = [k for k in LAYOUTS if len(sheets) > 1 or k.path.startswith(part)]
+        layout = layout_of(sheet, choices) or (wanted if len(sheets) == 1 else None)
+        if layout is None and part in ("", "load") and _looks_like_load(sheet):
+            layout = LOADS
+        if layout is None:
+            warnings.append(f"{sheet.place}: is not a table that we know, and is not read")
+        elif layout is wanted or (part != "network" and layout.path.startswith(part)):
+            tables.setdefault(layout, []).append(sheet)
+        else:
+            warnings.append(f"{sheet.place}: holds {layout.name}, and is not read in this role")
+    return tables
+
+
+def _looks_like_load(sheet: Sheet) -> bool:
+    header = find_load_header(sheet)
+    return header is not None and len(header.cells) > 1
+
+
+def apply_tables(draft: Draft, tables: Tables, settings: Settings) -> bool:
+    """True if there was a series of load for `date` and `hours` to choose from."""
+    lists: dict[Layout, dict[str, Entry]] = {}
+    load: LoadSeries | None = None
+    for layout in (layout for layout in LAYOUTS if layout in tables):
+        for sheet in tables[layout]:
+            if layout is LOADS and not _is_list_of_loads(sheet, settings):
+                if len(tables[layout]) > 1:
+                    places = " and ".join(other.place for other in tables[layout][:2])
+                    raise InputError.at(places, "both hold load; put it in one table")
+                load = LoadSeries(sheet, settings, draft.warnings)
+                continue
+            if not (header := header_of(sheet, layout)):
+                columns = ", ".join(column.name for column in layout.columns[:5])
+                raise InputError.at(sheet.place, f"has no header of {layout.name}: {columns}…")
+            table = table_under(sheet, header, draft.warnings)
+            if layout is CASE:
+                read_case_table(draft, table, settings.decimal)
+            else:
+                gather(
+                    lists.setdefault(layout, {}), table, layout, settings.decimal, draft.warnings
+                )
+    entries = [entry for gathered in lists.values() for entry in gathered.values()]
+    stated = CASE in tables and "periods" in draft.data["horizon"]
+    periods = _settle_horizon(draft, load, entries, stated)
+    if BUSES in lists and any(
+        c.name == "load_mw" for e in lists[BUSES].values() for c, _ in e.values
+    ):
+        draft.empty(LOADS.path)
+    for layout, gathered in lists.items():
+        replace_list(draft, layout, gathered, periods)
+    if load:
+        load.replace_loads(draft)
+    return bool(load and load.timeline)
+
+
+def _is_list_of_loads(sheet: Sheet, settings: Settings) -> bool:
+    """As a workbook that we write has it: `id`, `bus`, and no column that is not the case's."""
+    header = header_of(sheet, LOADS)
+    if header is None or not {"id", "bus"} <= (names := names_in(header, LOADS)):
+        return False
+    fields = [field_of(LOADS, cell) for cell in header.cells if cell is not None]
+    plain = all(field and field.period != 0 for field in fields) and "period" not in names
+    return "profile" in names or (plain and settings.hours is None)
+
+
+def _settle_horizon(
+    draft: Draft, load: LoadSeries | None, entries: list[Entry], stated: bool
+) -> int:
+    """A series of load sets the horizon. Failing that, other tables may lengthen a single hour."""
+    horizon = draft.data["horizon"]
+    if load and (timeline := load.timeline):
+        if timeline.minutes is None and timeline.periods in (48, 96, 288):
+            minutes = horizon.get("period_minutes", 60)
+            draft.warn(f"the load's {timeline.periods} periods are taken as {minutes} minutes each")
+        horizon["periods"] = timeline.periods
+        if timeline.minutes:
+            horizon["period_minutes"] = timeline.minutes
+        if timeline.start or timeline.minutes:
+            horizon["start"] = timeline.start and timeline.start.isoformat()
+    elif horizon.get("periods", 1) == 1 and not stated:
+        horizon["periods"] = max((entry.last_period() for entry in entries), default=1)
+    periods = horizon["periods"]
+    if type(periods) is not int or not 1 <= periods <= MAX_PERIODS:
+        raise InputError.at(draft.file, f"`periods` must be a whole number from 1 to {MAX_PERIODS}")
+    return periods

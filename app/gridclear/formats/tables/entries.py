@@ -1,0 +1,144 @@
+"""Gathers rows into records. Rows that share an id add to one record, across tables too."""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+from gridclear.case.fields import MAX_PERIODS
+from gridclear.errors import InputError
+from gridclear.formats.draft import Record
+from gridclear.formats.tables import cells
+from gridclear.formats.tables.columns import Field, match_columns
+from gridclear.formats.tables.layouts import BRANCHES, Column, Layout
+from gridclear.formats.tables.sheets import Cell, Row
+from gridclear.formats.tables.table import Table
+
+# A list of outages need only name the periods that differ from these.
+_ORDINARILY = {"in_service": True, "commitment": "market"}
+
+_Slot = tuple[Column, Any]
+"""A column, and which item of its group: a block's number, a tier's hours or a branch's id."""
+
+
+@dataclass
+class Entry:
+    place: str
+    values: defaultdict[_Slot, dict[int | None, Any]] = field(
+        default_factory=lambda: defaultdict(dict)
+    )
+    """By period. The value under None holds in every period that has none of its own."""
+
+    def last_period(self) -> int:
+        return max((t or 1 for by_period in self.values.values() for t in by_period), default=1)
+
+    def record(self, periods: int, inherited: Record) -> Record:
+        """Items of a group come in a dict by their label, for the caller to put in order."""
+        record: Record = {}
+        for (column, item), by_period in self.values.items():
+            *parents, name = column.path or (column.name,)
+            target = record
+            for step in (column.group, item) if column.group else parents:
+                target = target.setdefault(step, {})
+            usual = inherited if target is record else {}
+            target[name] = self._series(column, by_period, periods, usual)
+        return record
+
+    def _series(
+        self, column: Column, by_period: dict[int | None, Any], periods: int, inherited: Record
+    ) -> Any:
+        if by_period.keys() == {None}:
+            return by_period[None]
+        if (last := max(t or 1 for t in by_period)) > periods:
+            message = f"`{column.name}` is given for period {last}, but there are only {periods}"
+            raise InputError.at(self.place, message)
+        usual = by_period.get(None, inherited.get(column.name, _ORDINARILY.get(column.name, ...)))
+        usual = usual if isinstance(usual, list) else [usual] * periods
+        values = [by_period.get(t, value) for t, value in enumerate(usual, 1)]
+        if ... in values:
+            message = f"`{column.name}` has no value for period {values.index(...) + 1}"
+            raise InputError.at(self.place, message)
+        return values
+
+
+def gather(
+    entries: dict[str, Entry],
+    table: Table,
+    layout: Layout,
+    decimal: str | None,
+    warnings: list[str],
+) -> None:
+    reader = _RowReader(table, layout, decimal, warnings)
+    for count, row in enumerate(table.rows, 1):
+        reader.add(entries, row, count)
+
+
+class _RowReader:
+    def __init__(
+        self, table: Table, layout: Layout, decimal: str | None, warnings: list[str]
+    ) -> None:
+        self._table = table
+        self._fields = match_columns(table, layout, warnings)
+        self._index = {field.column.name: i for i, field in self._fields.items()}
+        if "id" not in self._index and layout is not BRANCHES:
+            raise table.error(table.header, f"the header of a `{layout.name}` table needs an `id`")
+        numeric = [i for i, field in self._fields.items() if field.column.type == "number"]
+        self._numbers = table.numbers(numeric, decimal)
+        self._readers: dict[str, Callable[[Cell], Any]] = {
+            "text": cells.as_text,
+            "word": lambda cell: cells.as_text(cell).lower(),
+            "number": self._number,
+            "flag": cells.as_flag,
+            "list": cells.as_list,
+        }
+        self._first_row: dict[tuple[str, int | None], int] = {}
+        self._blocks: Counter[tuple[str, int | None]] = Counter()
+
+    def add(self, entries: dict[str, Entry], row: Row, count: int) -> None:
+        table = self._table
+        name = (
+            table.read(row, self._index["id"], cells.as_text) if "id" in self._index else str(count)
+        )
+        given = {
+            field: table.read(row, i, self._readers[field.column.type])
+            for i, field in self._fields.items()
+            if row.cell(i) is not None
+        }
+        plain = {field.column.name: value for field, value in given.items()}
+        period = self._period(row, plain["period"]) if "period" in plain else None
+        adds_item = any(field.column.group in ("blocks", "branches") for field in given)
+        earlier = self._first_row.setdefault((name, period), row.number)
+        if earlier != row.number and not adds_item and "startup_after_hours" not in plain:
+            raise table.error(row, f"the id {name!r} repeats row {earlier}")
+        if "weight" in plain and "branch" not in plain:
+            raise table.error(row, "has a weight but no branch")
+        self._blocks[name, period] += adds_item
+        items = {
+            "blocks": plain.get("block") or self._blocks[name, period] * ("block" not in plain),
+            "startup": plain.get("startup_after_hours") or 0.0,
+            "branches": plain.get("branch"),
+        }
+        entry = entries.setdefault(name, Entry(table.sheet.at(row.number)))
+        for key, value in given.items():
+            if key.column.name not in ("id", "period", "block"):
+                self._store(entry, row, key, value, period, items)
+
+    def _store(
+        self, entry: Entry, row: Row, key: Field, value: Any, period: int | None, items: Record
+    ) -> None:
+        column = key.column
+        item = items.get(column.group) if key.block is None else key.block
+        if key.period is not None:
+            period = self._period(self._table.header, key.period)
+        before = entry.values[column, item].setdefault(period if column.series else None, value)
+        if before != value:
+            message = f"`{column.name}` is {value!r}, but an earlier row for this id has {before!r}"
+            raise self._table.error(row, message)
+
+    def _number(self, cell: Cell) -> float | None:
+        return None if cells.means_no_limit(cell) else self._numbers.read(cell)
+
+    def _period(self, row: Row, number: float | None) -> int:
+        if number is None or number % 1 or not 1 <= number <= MAX_PERIODS:
+            raise self._table.error(row, f"a period is a whole number from 1 to {MAX_PERIODS}")
+        return int(number)

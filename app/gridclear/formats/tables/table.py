@@ -1,0 +1,69 @@
+"""A sheet from its header down."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import TypeVar
+
+from gridclear.errors import InputError
+from gridclear.formats.tables.cells import CellError, Numbers
+from gridclear.formats.tables.layouts import key_of
+from gridclear.formats.tables.sheets import HEADER_WITHIN, Cell, Row, Sheet
+
+T = TypeVar("T")
+TOTALS = ("total", "totals", "grandtotal", "sum")
+
+
+@dataclass(frozen=True)
+class Table:
+    sheet: Sheet
+    header: Row
+    rows: list[Row]
+
+    def title(self, index: int) -> str:
+        cell = self.header.cell(index)
+        return f"number {index + 1}" if cell is None else str(cell)[:60]
+
+    def error(self, row: Row, message: str, index: int | None = None) -> InputError:
+        column = "" if index is None else f", column {self.title(index)}"
+        return InputError.at(self.sheet.at(row.number) + column, message)
+
+    def read(self, row: Row, index: int, as_type: Callable[[Cell], T]) -> T:
+        try:
+            if row.cell(index) is None:
+                raise CellError("is empty")
+            return as_type(row.cell(index))
+        except CellError as error:
+            raise self.error(row, str(error), index) from None
+
+    def numbers(self, columns: Iterable[int], decimal: str | None) -> Numbers:
+        cells = (row.cell(index) for index in columns for row in self.rows)
+        return Numbers(cells, self.sheet.delimiter, decimal)
+
+    def filled(self, index: int) -> list[Cell]:
+        return [cell for row in self.rows if (cell := row.cell(index)) is not None]
+
+    @property
+    def width(self) -> int:
+        return max(len(row.cells) for row in (self.header, *self.rows))
+
+
+def find_header(sheet: Sheet, is_known: Callable[[Cell], bool]) -> Row | None:
+    """The first of the rows near the top that hold the most known headers."""
+    counts = [
+        sum(cell is not None and is_known(cell) for cell in row.cells)
+        for row in sheet.rows[:HEADER_WITHIN]
+    ]
+    return sheet.rows[counts.index(max(counts))] if any(counts) else None
+
+
+def table_under(sheet: Sheet, header: Row, warnings: list[str]) -> Table:
+    # A header repeats where two exports were pasted together.
+    rows = [row for row in sheet.rows if row.number > header.number and row.cells != header.cells]
+    if len(rows) > 1 and key_of(next(filter(None, rows[-1].cells), "")) in TOTALS:
+        warnings.append(f"{sheet.at(rows.pop().number)}: a row of totals is not read")
+    table = Table(sheet, header, rows)
+    for row in rows if sheet.delimiter else ():
+        if len(row.cells) > len(header.cells):
+            counts = f"has {len(row.cells)} cells, but the header has {len(header.cells)}"
+            raise table.error(row, f"{counts}; is there a `{sheet.delimiter}` inside a value?")
+    return table

@@ -1,0 +1,171 @@
+import io
+from pathlib import Path
+
+import openpyxl
+import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+
+from gridclear.case import parse_case
+from gridclear.formats import example_case, read_case
+from gridclear.formats.tables.workbook import workbook_bytes
+from shared_files import INPUTS
+
+CASES = sorted(set((INPUTS / "cases").glob("*.json")) - {INPUTS / "cases" / "expected.json"})
+SAMPLES = [
+    Path(__file__).parent / "samples" / n for n in ("four.raw", "fleet.json", "instance.json")
+]
+AWKWARD = ["=1+1", "@x", "-5", "+", "'", "'=a", "007", "1e3", " a ", "a;b", "[a]", "none", "Total"]
+AWKWARD += ["#N/A", "a\r\nb", "_x0041_", "x005F_", "\xa0", "TRUE", "2026-07-01", "id", "\x01"]
+
+
+def full_case(a="a", b="b", x=0.1 + 0.2):
+    """Sets every field of the schema. `a` and `b` serve as ids and names."""
+    blocks = [{"up_to_mw": [40, 50], "price": -x}, {"up_to_mw": 90, "price": [x, 2 * x]}]
+    ends = {"from_bus": a, "to_bus": b}
+    unit = {
+        "id": a,
+        "bus": b,
+        "min_mw": [5, 5],
+        "max_mw": 90,
+        "blocks": blocks,
+        "no_load_cost": [1, x],
+        "startup": [{"after_hours": 0, "cost": 0}, {"after_hours": 3, "cost": x}],
+        "shutdown_cost": 2,
+        "min_up_hours": 2,
+        "min_down_hours": 0,
+        "ramp_up_mw_per_hour": 30,
+        "ramp_down_mw_per_hour": 31,
+        "startup_limit_mw": 32,
+        "shutdown_limit_mw": 33,
+        "max_energy_mwh": 500,
+        "commitment": ["on", "market"],
+        "initial": {"on": False, "hours": 7, "mw": 0},
+        "reserves": {"spin": {"max_mw": [0, 4], "price": x}, "reg_down": {"max_mw": 0}},
+    }
+    return parse_case({
+        "name": b,
+        "horizon": {"periods": 2, "period_minutes": 7.5, "start": "2026-07-01T00:00:00-05:00"},
+        "network": {
+            "base_mva": 50,
+            "buses": [
+                {"id": b, "name": "", "zone": a, "kv": 0, "latitude": -3, "longitude": 4},
+                {"id": a, "name": a, "zone": b, "shunt_mw": x},
+            ],
+            "branches": [
+                {"id": b, "x_pu": -x, "limit_mw": [None, None], **ends},
+                {
+                    "id": a, "x_pu": x, "r_pu": x, "shift_deg": 3, "limit_mw": [None, 5],
+                    "emergency_limit_mw": 9, "angle_min_deg": -1, "angle_max_deg": 0, "tap": 1.1,
+                    "in_service": [True, False], "switchable": False, **ends,
+                },
+            ],
+            "interfaces": [{"id": a, "branches": {a: 0, b: -x}, "min_mw": [None, -1], "max_mw": 3}],
+            "dc_links": [{"id": a, "min_mw": -1, "max_mw": [1, 2], "loss_fraction": 0.02, **ends}],
+            "contingencies": [{"id": a, "branches": [b, a]}, {"id": b, "branches": [a]}],
+        },
+        "offers": {
+            "generators": [unit, {"id": b, "bus": a, "max_mw": 1, "blocks": blocks}],
+            "storage": [{
+                "id": a, "bus": a, "charge_mw": 1, "discharge_mw": 2, "capacity_mwh": 9,
+                "initial_mwh": 4, "final_min_mwh": 3, "charge_efficiency": 0.9,
+                "discharge_efficiency": 0.8, "discharge_price": x,
+            }],
+            "demand_bids": [{"id": a, "bus": a, "blocks": blocks[:1]}],
+            "virtuals": [{"id": a, "kind": "inc", "bus": b, "blocks": blocks}],
+        },
+        "load": {
+            "profiles": {a: [1, 1], b: [0, x]},
+            "loads": [
+                {"id": b, "bus": a, "mw": 0, "profile": b}, {"id": a, "bus": a, "mw": [1, x]},
+            ],
+            "interchange": [{"id": a, "bus": b, "mw": [-1, 0]}],
+            "reserves": [
+                {"id": "spin", "mw": 1, "penalty": 7},
+                {"id": f"{a}!", "mw": [1, 2], "products": ["spin", "reg_up"], "zones": [a, b]},
+            ],
+        },
+        "options": {
+            "purpose": "reliability", "based_on": a, "initial_from": b, "security": "none",
+            "losses": False, "susceptance": "series", "reference": {"bus": b},
+            "max_bus_angle_deg": 30, "mip_gap": 0, "time_limit_s": x,
+            "penalties": {"energy": 1, "transmission": 2, "reserve": x},
+            "switching": {
+                "method": "listed", "branches": [a, b], "candidates": 3, "max_open": None,
+                "cost_per_operation": x, "max_operations": 4, "min_open_hours": 2,
+                "max_open_angle_deg": 20,
+            },
+        },
+    })  # fmt: skip
+
+
+def assert_reads_back(read, case):
+    imported = read(workbook_bytes(case))
+    assert imported.case.model_dump() == case.model_dump()
+    assert imported.warnings == []
+
+
+@pytest.mark.parametrize("path", CASES + SAMPLES, ids=lambda path: path.name)
+def test_cases_read_back(read, path):
+    assert_reads_back(read, read_case(path).case)
+
+
+def test_an_example_day_reads_back(read):
+    assert_reads_back(read, example_case("24_ieee_rts"))
+
+
+def test_the_full_case_sets_every_field():
+    """So that a field added to the schema cannot be forgotten here."""
+    unset = {}
+
+    def visit(value):
+        if hasattr(value, "model_fields_set"):
+            left = unset.setdefault(type(value).__name__, set(type(value).model_fields))
+            left -= value.model_fields_set
+            value = dict(value)
+        for item in (
+            value.values() if isinstance(value, dict) else value if isinstance(value, list) else ()
+        ):
+            visit(item)
+
+    visit(full_case())
+    assert {model: left for model, left in unset.items() if left} == {"Switching": {"mode"}}
+
+
+@pytest.mark.parametrize("text", AWKWARD)
+def test_awkward_text_reads_back(read, text):
+    assert_reads_back(read, full_case(a=text))
+
+
+@settings(max_examples=25, deadline=None, derandomize=True, suppress_health_check=list(HealthCheck))
+@given(
+    ids=st.lists(
+        st.text(st.characters(min_codepoint=1, codec="utf-8"), min_size=1, max_size=6),
+        min_size=2,
+        max_size=2,
+        unique=True,
+    ),
+    x=st.floats(1e-9, 8e4),
+)
+def test_any_text_and_number_reads_back(read, ids, x):
+    assert_reads_back(read, full_case(*ids, x))
+
+
+def test_text_is_never_a_formula():
+    book = openpyxl.load_workbook(io.BytesIO(workbook_bytes(full_case(a="=1+1"))))
+    cells = [cell for sheet in book for row in sheet.iter_rows() for cell in row]
+    assert {(cell.data_type, cell.quotePrefix) for cell in cells if cell.value == "=1+1"} == {
+        ("s", True)
+    }
+    assert "f" not in {cell.data_type for cell in cells}
+
+
+def test_an_edit_is_read(read):
+    book, content = (
+        openpyxl.load_workbook(io.BytesIO(workbook_bytes(example_case("pjm5")))),
+        io.BytesIO(),
+    )
+    header = [cell.value for cell in book["blocks"][1]]
+    book["blocks"].cell(2, header.index("price") + 1, 99)
+    book.save(content)
+    assert read(content.getvalue()).case.offers.generators[0].blocks[0].price == 99
