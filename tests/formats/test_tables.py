@@ -6,6 +6,7 @@ import openpyxl
 import pytest
 
 from gridclear.formats import read_case
+from gridclear.formats.tables.workbook import workbook_bytes
 
 SAMPLES = Path(__file__).parent / "samples"
 THREE, FOUR, OFFERS = (
@@ -42,6 +43,7 @@ EXPECTED = [
         OFFERS,
         OFFERS.replace(",", ";").replace(".", ","),
         OFFERS.replace(",", "\t").encode("utf-16"),
+        OFFERS.replace(",1,", ",1.0,").replace("price\n", "price\n,,MW,[MW],$,MW,$/MWh\n"),
         "sep=|\n" + OFFERS.replace(",", "|"),
         "Offers, July\nUnit,\n\n" + OFFERS.replace("\n", ",,\r\n,,,\r\n"),
         OFFERS.replace("1200.5", '"1,200.50"').replace("1050.75", '"$1,050.75"'),
@@ -72,7 +74,7 @@ EXPECTED = [
             ],
         ),
     ],
-    ids=range(12),
+    ids=range(13),
 )
 def test_offers_as_people_save_them(read, offers):
     assert units(read(THREE, offers=offers)) == EXPECTED
@@ -160,3 +162,15 @@ def test_offers_and_load_may_be_parts_in_json(read):
     imported = read(THREE, offers=json.dumps({"generators": [unit]}), load=json.dumps(load))
     assert units(imported) == [("A", "2", 0, 9, [(9, 1)])]
     assert [load.id for load in imported.case.load.loads] == ["L"]
+
+
+def test_tables_draw_on_a_network_that_is_itself_a_workbook(read):
+    book = workbook_bytes(read(THREE).case)
+    imported = read(book, offers="unit,price\n2,45", load="hour,mw\n1,60\n2,240")
+    assert units(imported) == [("2", "3", 0, 100, [(100, 45)])]
+    assert [load.mw for load in imported.case.load.loads] == [30, 90]
+    assert imported.case.load.profiles == {"system": [0.5, 2]}
+
+
+def test_a_table_with_no_rows_is_refused(refusal):
+    assert refusal(THREE, offers="unit,bus,price\n") == "offers.txt: holds no rows of offers"

@@ -16,7 +16,18 @@ SAMPLES = [
     Path(__file__).parent / "samples" / n for n in ("four.raw", "fleet.json", "instance.json")
 ]
 AWKWARD = ["=1+1", "@x", "-5", "+", "'", "'=a", "007", "1e3", " a ", "a;b", "[a]", "none", "Total"]
-AWKWARD += ["#N/A", "a\r\nb", "_x0041_", "x005F_", "\xa0", "TRUE", "2026-07-01", "id", "\x01"]
+AWKWARD += [
+    "3.0",
+    "#N/A",
+    "a\r\nb",
+    "_x0041_",
+    "x005F_",
+    "\xa0",
+    "TRUE",
+    "2026-07-01",
+    "id",
+    "\x01",
+]
 
 
 def full_case(a="a", b="b", x=0.1 + 0.2):

@@ -37,15 +37,20 @@ def assemble(
         draft = read_rts_gmlc(name, main, settings, warnings)
     else:
         draft = _network(name, files, tables, warnings, bool(extras or tables or len(files) > 1))
+    is_cut = bool(tables) and apply_tables(draft, tables, settings)
     outages = [file for file in files if file.kind == "con"]
+    given_tables: Tables = {}
     for role, sources in extras.items():
         given = [identify(source, settings.encoding, warnings) for source in sources]
-        if role == "contingencies" and given and all(file.kind == "con" for file in given):
+        kinds = {file.kind for file in given}
+        if role == "contingencies" and kinds == {"con"}:
             outages = given
             draft.empty("network.contingencies")
+        elif role != "contingencies" and kinds == {"json"} and len(given) == 1:
+            _replace_part(draft, role, given[0])
         else:
-            tables = _with_role(draft, tables, role, given)
-    is_cut = bool(tables) and apply_tables(draft, tables, settings)
+            given_tables |= _tables_for(role, given, warnings)
+    is_cut |= bool(given_tables) and apply_tables(draft, given_tables, settings)
     if (settings.date or settings.hours) and not (is_cut or is_rts):
         message = "`date` and `hours` choose from an RTS-GMLC folder or a series of load"
         raise InputError.at(name, f"{message}, and there is neither")
@@ -90,18 +95,14 @@ def _network(
     return Draft(name, {"name": Source(name, b"").stem, "horizon": {}}, warnings)
 
 
-def _with_role(draft: Draft, tables: Tables, role: str, files: list[File]) -> Tables:
-    """The tables to apply, once those given for `role` have taken the place of any others."""
-    if len(files) == 1 and files[0].kind == "json" and role != "contingencies":
-        _replace_part(draft, role, files[0])
-        return {kind: sheets for kind, sheets in tables.items() if not kind.path.startswith(role)}
+def _tables_for(role: str, files: list[File], warnings: list[str]) -> Tables:
     for file in files:
         if file.kind not in ("csv", "workbook"):
             raise file.source.error(f"is not a table of {role}")
-    given = sort_sheets(_sheets(files, draft.warnings), draft.warnings, _ROLES[role])
-    if not given:
-        raise InputError.at(files[0].source.name if files else role, f"holds no table of {role}")
-    return tables | given
+    tables = sort_sheets(_sheets(files, warnings), warnings, _ROLES[role])
+    if not any(len(sheet.rows) > 1 for sheets in tables.values() for sheet in sheets):
+        raise InputError.at(files[0].source.name if files else role, f"holds no rows of {role}")
+    return tables
 
 
 def _replace_part(draft: Draft, role: str, file: File) -> None:

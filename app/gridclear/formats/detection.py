@@ -4,8 +4,6 @@ import re
 from dataclasses import dataclass, field
 from typing import Literal
 
-from gridclear.case import Case, parse_part
-from gridclear.errors import Fault, InputError
 from gridclear.formats.archives import is_workbook
 from gridclear.formats.draft import Draft
 from gridclear.formats.json_object import JsonObject
@@ -78,13 +76,6 @@ def read_network(file: File, warnings: list[str], to_be_changed: bool) -> Draft:
     if "Parameters" in fields or "Buses" in fields:
         return read_ucjl(fields, source.stem, warnings)
     if to_be_changed:
-        document = checked_fields(source, document).model_dump(mode="json", exclude_unset=True)
+        case = Draft(source.name, document, []).check_fields()
+        document = case.model_dump(mode="json", exclude_unset=True)
     return Draft(source.name, document, warnings)
-
-
-def checked_fields(source: Source, document: object) -> Case:
-    try:
-        return parse_part(Case, document)
-    except InputError as error:
-        faults = [Fault(f"{source.name}, {fault.place}", fault.message) for fault in error.faults]
-        raise InputError(faults) from None

@@ -2,11 +2,12 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-from gridclear.case import Case, parse_case
+from gridclear.case import Case, parse_case, parse_part
 from gridclear.errors import Fault, InputError, some_of
 
 Record = dict[str, Any]
@@ -69,8 +70,18 @@ class Draft:
     def finish(self) -> Imported:
         needs_offers = bool(self.unpriced) and not self.records("offers.generators")
         self.warn("units with no cost are left out; price them in an `offers` table", self.unpriced)
-        try:
+        with self._naming_rows():
             return Imported(parse_case(self.data), self.warnings, needs_offers)
+
+    def check_fields(self) -> Case:
+        """For a step that relies on each record being well formed, before the case is whole."""
+        with self._naming_rows():
+            return parse_part(Case, self.data)
+
+    @contextmanager
+    def _naming_rows(self) -> Iterator[None]:
+        try:
+            yield
         except InputError as error:
             raise InputError([self._located(fault) for fault in error.faults]) from None
 

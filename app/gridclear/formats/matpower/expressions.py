@@ -23,7 +23,7 @@ _PRECEDENCE |= dict.fromkeys(["==", "~=", "!=", "<", "<=", ">", ">="], 5)
 _PRECEDENCE |= dict.fromkeys(["*", "/", ".*", "./"], 8)
 _CONSTANTS = {"Inf": np.inf, "inf": np.inf, "NaN": np.nan, "nan": np.nan, "pi": np.pi}
 # Cells computed in a whole file, with each step counted as at least _STEP: a bound on its time.
-_MAX_WORK, _STEP = 200_000_000, 100
+_MAX_WORK, _STEP = 100_000_000, 100
 
 
 class Evaluator:

@@ -17,6 +17,7 @@ from gridclear.formats.text import line_at
 
 _HEADER = re.compile(r"function\b\s*(?:(\w+)|\[([\w\s,]*)\])\s*=\s*\w+(?:[ \t]*\([ \t]*\))?")
 _OUTPUTS = re.compile(r"(?:[\w\s,~]++|\.\.\.[^\n]*+)*+")
+_MAX_VARIABLES = 300
 _CLOSERS = ("end", "endif", "endfunction")
 _OPENERS = ("if", "for", "parfor", "while", "switch", "try")
 _TRANSPOSED = re.compile(r"(?<=[\w)\]}.'])'")
@@ -156,8 +157,8 @@ class _Script:
         value = evaluator.expression()
         if any(known.startswith(f"{name}.") for known in self._variables):
             raise scanner.unsupported(f"an assignment over the struct `{name}`")
-        if len(self._variables) > 1000:
-            raise scanner.unsupported("more than 1,000 variables")
+        if len(self._variables) > _MAX_VARIABLES:
+            raise scanner.unsupported(f"more than {_MAX_VARIABLES} variables")
         self._variables[name] = value
         literal, starts = evaluator.last_literal
         self._row_starts[name] = starts if value is literal else []

@@ -15,6 +15,8 @@ class CellError(ValueError):
 
 
 NO_LIMIT = "none"
+WHOLE_WITH_POINT = re.compile(r"(\d+)[.,]0")
+"""How programs write an id such as 101 from a column of numbers."""
 _NO_LIMIT_WORDS = (NO_LIMIT, "null", "unlimited", "inf")
 _FLAGS = dict.fromkeys(("true", "yes", "y", "1", "on", "wahr", "vrai", "closed"), True)
 _FLAGS |= dict.fromkeys(("false", "no", "n", "0", "off", "falsch", "faux", "open"), False)
@@ -94,6 +96,8 @@ def as_text(cell: Cell) -> str:
     if isinstance(cell, str):
         if _SPREADSHEET_ERROR.fullmatch(cell):
             raise CellError(f"holds the spreadsheet error {cell}")
+        if whole := WHOLE_WITH_POINT.fullmatch(cell):
+            return whole[1]
         # An apostrophe marks what follows as text, and workbooks spell odd characters as _x000A_.
         text = cell[1:] if re.match(r"'(?:[=+\-@']|$)", cell) else cell
         return _ESCAPE.sub(lambda code: chr(int(code[1], 16)), text) if "_x" in text else text

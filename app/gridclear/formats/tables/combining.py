@@ -76,6 +76,8 @@ def apply_tables(draft: Draft, tables: Tables, settings: Settings) -> bool:
         draft.empty(LOADS.path)
     for layout, gathered in lists.items():
         replace_list(draft, layout, gathered, periods)
+    if lists or CASE in tables:
+        draft.check_fields()
     if load:
         load.replace_loads(draft)
     return bool(load and load.timeline)

@@ -44,7 +44,7 @@ class Column:
         unit = next((u for u in _UNIT_SPELLINGS if f"_{self.name}".endswith(f"_{u}")), None)
         bare = self.name if unit in (None, "price", "cost") else self.name.removesuffix(f"_{unit}")
         spellings = ("", *_UNIT_SPELLINGS.get(unit or "", ()))
-        stems = map(key_of, [bare, *self.aliases.split()])
+        stems = map(key_of, [self.name, bare, *self.aliases.split()])
         return {stem + spelling for stem in stems for spelling in spellings}
 
 

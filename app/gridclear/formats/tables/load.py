@@ -109,9 +109,9 @@ def _targets(
     options = {subject: directory.matches(subject) for subject in series}
     totals = [s for s, targets in options.items() if not targets or ("system", "") in targets]
     if len(series) > 1:
+        everything = np.sum(list(series.values()), axis=0)
         for subject in totals:
-            rest = np.sum([mw for other, mw in series.items() if other != subject], axis=0)
-            if np.allclose(series[subject], rest, rtol=_TOTAL_TOLERANCE):
+            if np.allclose(series[subject], everything - series[subject], rtol=_TOTAL_TOLERANCE):
                 warnings.append(
                     f"{_place(found, subject)}: is the total of the rest, and is not read"
                 )
@@ -162,8 +162,7 @@ class _Directory:
         return [("system", "")] if is_system else []
 
     def _find(self, kind: str, name: str) -> list[_Target]:
-        for exact in (name, name.removesuffix(".0")):
-            if (kind, exact) in self._exact:
-                return [(kind, exact)]
+        if (kind, name) in self._exact:
+            return [(kind, name)]
         key = key_of(name)
         return [(kind, label) for label in sorted(self._loose[kind, key])] if key else []

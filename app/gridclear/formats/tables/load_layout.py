@@ -14,7 +14,7 @@ from gridclear.formats.tables import times
 from gridclear.formats.tables.cells import CellError, as_text, is_number
 from gridclear.formats.tables.layouts import key_of
 from gridclear.formats.tables.sheets import HEADER_WITHIN, Cell, Row, Sheet
-from gridclear.formats.tables.table import Table, table_under
+from gridclear.formats.tables.table import TELLING_COLUMNS, Table, table_under
 from gridclear.formats.tables.timeline import Axis, Stamp
 
 _WHICH_END = r"(?:ending|end|beginning|begin|starting|start)?"
@@ -70,9 +70,10 @@ def find_load_header(sheet: Sheet) -> Row | None:
     top = sheet.rows[:HEADER_WITHIN]
     width = Counter(_filled(row) for row in top[-5:]).most_common(1)[0][0] if top else 0
     for row, below in pairwise(top):
-        named = any(role_of(cell) for cell in row.cells if cell is not None)
+        cells = row.cells[:TELLING_COLUMNS]
+        named = any(role_of(cell) for cell in cells if cell is not None)
         named |= row.cell(0) is None and _clock_minute(below.cell(0)) is not None
-        hours = sum(isinstance(cell, str | int) and _is_time(cell) for cell in row.cells)
+        hours = sum(isinstance(cell, str | int) and _is_time(cell) for cell in cells)
         # A header may leave its first cell blank.
         if (named or hours >= 23) and _filled(row) >= max(width - 1, min(width, 2)):
             return row
@@ -150,9 +151,10 @@ class _Layout:
             and table.filled(others[0])
         ):
             self._at["name"] = others[0]
-        self._by_place: list[int] = []
+        self._by_place: dict[int, Subject] = {}
         if not keyed and not self._by_hour:
-            self._by_place = [i for i in range(table.width) if self._heads_place(i, others)]
+            places = sorted([*others, self._at["mw"]] if "mw" in self._at else others)
+            self._by_place = {i: self._subject_of(i) for i in places if self._heads_place(i)}
         for index in self._value_columns():
             if _OTHER_UNITS.search(table.title(index)):
                 raise table.error(table.header, "load must be in MW", index)
@@ -180,18 +182,20 @@ class _Layout:
     def _heads_hour(self, index: int) -> bool:
         return (cell := self._table.header.cell(index)) is not None and _is_time(cell)
 
-    def _heads_place(self, index: int, others: list[int]) -> bool:
-        if index not in others and index != self._at.get("mw"):
-            return False
+    def _heads_place(self, index: int) -> bool:
         cells = self._table.filled(index)
         return self._table.header.cell(index) is not None and any(map(is_number, cells))
 
     def _value_columns(self) -> list[int]:
-        return self._by_hour or self._by_place or ([self._at["mw"]] if "mw" in self._at else [])
+        return (
+            self._by_hour or list(self._by_place) or ([self._at["mw"]] if "mw" in self._at else [])
+        )
 
     def unread(self) -> list[int]:
         used = {i for role, i in self._at.items() if role != "mw"} | set(self._value_columns())
-        return [i for i in range(self._table.width) if i not in used and self._table.filled(i)]
+        table = self._table
+        unused = (i for i in range(table.width) if i not in used)
+        return [i for i in unused if table.header.cell(i) is not None or table.filled(i)]
 
     def marks_end(self) -> bool | None:
         index = self._at.get("hour", self._at.get("date"))
@@ -213,7 +217,7 @@ class _Layout:
         for index in self._value_columns():
             head = table.header.cell(index)
             if self._by_place:
-                yield self._subject_of(index), Stamp(date, hour, zone, 0), index
+                yield self._by_place[index], Stamp(date, hour, zone, 0), index
             elif not self._by_hour:
                 yield subject, Stamp(date, hour, zone, 0), index
             elif row.cell(index) is not None or date is None:  # hour 25 is blank on most days

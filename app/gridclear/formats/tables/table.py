@@ -1,5 +1,6 @@
 """A sheet from its header down."""
 
+import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import TypeVar
@@ -10,6 +11,11 @@ from gridclear.formats.tables.layouts import key_of
 from gridclear.formats.tables.sheets import HEADER_WITHIN, Cell, Row, Sheet
 
 T = TypeVar("T")
+TELLING_COLUMNS = 200
+"""How much of a row is looked at to tell whether it is the header."""
+_UNIT = re.compile(
+    r"[(\[]?((?:[kmg]wh?|mva|kv|p\.?u\.?|deg|h|hours|%|ohms?|[$€£])(?:/\w+)?)[)\]]?", re.I
+)
 TOTALS = ("total", "totals", "grandtotal", "sum")
 
 
@@ -50,7 +56,7 @@ class Table:
 def find_header(sheet: Sheet, is_known: Callable[[Cell], bool]) -> Row | None:
     """The first of the rows near the top that hold the most known headers."""
     counts = [
-        sum(cell is not None and is_known(cell) for cell in row.cells)
+        sum(cell is not None and is_known(cell) for cell in row.cells[:TELLING_COLUMNS])
         for row in sheet.rows[:HEADER_WITHIN]
     ]
     return sheet.rows[counts.index(max(counts))] if any(counts) else None
@@ -61,9 +67,22 @@ def table_under(sheet: Sheet, header: Row, warnings: list[str]) -> Table:
     rows = [row for row in sheet.rows if row.number > header.number and row.cells != header.cells]
     if len(rows) > 1 and key_of(next(filter(None, rows[-1].cells), "")) in TOTALS:
         warnings.append(f"{sheet.at(rows.pop().number)}: a row of totals is not read")
+    if len(rows) > 1 and (with_units := _with_units(header, rows[0])):
+        header, rows = with_units, rows[1:]
     table = Table(sheet, header, rows)
     for row in rows if sheet.delimiter else ():
         if len(row.cells) > len(header.cells):
             counts = f"has {len(row.cells)} cells, but the header has {len(header.cells)}"
             raise table.error(row, f"{counts}; is there a `{sheet.delimiter}` inside a value?")
     return table
+
+
+def _with_units(header: Row, below: Row) -> Row | None:
+    """The header with its units in brackets, if the row below holds nothing else."""
+    units = {
+        i: _UNIT.fullmatch(str(cell)) for i, cell in enumerate(below.cells) if cell is not None
+    }
+    if 0 in units or not all(units.values()):  # an id in the first column could be anything
+        return None
+    titled = {i: f"{header.cell(i)} ({unit[1]})" for i, unit in units.items() if unit}
+    return Row(header.number, [titled.get(i, cell) for i, cell in enumerate(header.cells)])

@@ -16,7 +16,7 @@ from gridclear.errors import InputError
 from gridclear.formats.draft import Record
 from gridclear.formats.tables import layouts
 from gridclear.formats.tables.case_sheet import case_rows
-from gridclear.formats.tables.cells import NO_LIMIT, as_list
+from gridclear.formats.tables.cells import NO_LIMIT, WHOLE_WITH_POINT, as_list
 from gridclear.formats.tables.layouts import Column, Layout, key_of
 from gridclear.formats.tables.table import TOTALS
 
@@ -119,6 +119,8 @@ def _content(value: Any) -> Any:
     text = _TO_ESCAPE.sub(_escaped, value) or "'"
     if key_of(text) in TOTALS:  # it would pass for a row of totals
         text = re.sub("[^\\W_]", _escaped, text, count=1)
+    if WHOLE_WITH_POINT.fullmatch(text):
+        text = re.sub("[.,]", _escaped, text)
     if len(text) > _MAX_CHARACTERS:
         raise InputError.at(f"{text[:40]}…", "is longer than a worksheet's cell can hold")
     return text
