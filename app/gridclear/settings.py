@@ -48,6 +48,7 @@ class Settings(BaseSettings):
     overrun_s: PositiveFloat = 60
     takeover_s: float = Field(default=20, ge=2)
     max_attempts: PositiveInt = 3
+    alive_file: Path | None = None
 
 
 def load_settings(**flags: Any) -> Settings:

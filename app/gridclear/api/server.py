@@ -10,6 +10,7 @@ import uvicorn
 
 from gridclear.api.app import create_app
 from gridclear.errors import GridclearError, InputError
+from gridclear.jobs.signals import stop_signals
 from gridclear.jobs.worker import working
 from gridclear.logs import fields
 from gridclear.settings import Settings, is_loopback
@@ -34,7 +35,7 @@ def serve(database: Database, settings: Settings, on_ready: Callable[[str], None
         )
     )
     # Uvicorn sends itself the signal again as it ends, which would cut short what must follow.
-    for stop in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+    for stop in stop_signals():
         signal.signal(stop, server.handle_exit)
 
     async def run(listener: socket.socket) -> None:

@@ -10,10 +10,14 @@ from gridclear.cli.common import DataDir, transaction
 
 def migrate(data_dir: DataDir = None) -> None:
     """Bring the database's schema up to this version."""
+    from gridclear.settings import load_settings
+    from gridclear.store.embedded import EmbeddedPostgres
     from gridclear.store.opening import current_revision
 
     with transaction(data_dir, upgrade=True) as connection:
         print(f"The schema is up to date, at revision {current_revision(connection)}")
+    if (settings := load_settings(data_dir=data_dir)).database_url is None:
+        print(f"While serving, the database is at {EmbeddedPostgres(settings.data_dir).url()}")
 
 
 def prune(

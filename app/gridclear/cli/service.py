@@ -3,6 +3,7 @@
 import signal
 import sys
 import threading
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
@@ -10,12 +11,15 @@ from typer import Option
 from gridclear.cli.common import DataDir
 from gridclear.cli.submit import follow
 from gridclear.errors import GridclearError
+from gridclear.jobs.signals import stop_signals
 
 if TYPE_CHECKING:
     from gridclear.case import Case
     from gridclear.settings import Settings
 
-_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+# Every child imports the main script, and so this package. xarray imports dask on first use.
+_PARSER_MODULES = ("gridclear.cli", "gridclear.jobs.intake")
+_SOLVER_MODULES = ("gridclear.jobs.solve", "gridclear.clearing", "dask.array")
 
 
 def serve(
@@ -54,9 +58,12 @@ def worker(
         int | None, Option(help="Clearings to solve at once.", min=1, show_default="1")
     ] = None,
     data_dir: DataDir = None,
+    alive_file: Annotated[
+        Path | None, Option(help="Touch this file while the database answers, for a health check.")
+    ] = None,
 ) -> None:
     """Take jobs from the database that GRIDCLEAR_DATABASE_URL names, or the embedded one."""
-    settings = _start_up(data_dir=data_dir, workers=workers)
+    settings = _start_up(data_dir=data_dir, workers=workers, alive_file=alive_file)
 
     import asyncio
 
@@ -65,7 +72,7 @@ def worker(
 
     async def work() -> None:
         stopped = asyncio.Event()
-        for stop in _STOP_SIGNALS:
+        for stop in stop_signals():
             asyncio.get_running_loop().add_signal_handler(stop, stopped.set)
         async with working(database, settings):
             await stopped.wait()
@@ -81,11 +88,9 @@ def _start_up(**flags: Any) -> "Settings":
 
     settings = load_settings(**flags)
     configure_logging(settings.log_level)
-    # Every child imports the main script, and so this package, before it runs anything.
-    modules = ["gridclear.cli", "gridclear.jobs.intake", "gridclear.jobs.solve"]
-    child.preload([*modules, "gridclear.clearing"] if settings.workers else modules)
+    child.preload(_PARSER_MODULES + _SOLVER_MODULES if settings.workers else _PARSER_MODULES)
     # Until the real handlers are in place, unwind as for Ctrl-C, so that the database is stopped.
-    for stop in _STOP_SIGNALS:
+    for stop in stop_signals():
         signal.signal(stop, signal.default_int_handler)
     return settings
 

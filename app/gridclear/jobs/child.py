@@ -1,5 +1,6 @@
 """Runs a function in a process that has caps on time and memory and dies with its parent."""
 
+import gc
 import logging
 import multiprocessing
 import os
@@ -17,6 +18,7 @@ from typing import Any, Generic, Self, TypeVar
 import psutil
 
 from gridclear.errors import GridclearError
+from gridclear.jobs.signals import stop_signals
 from gridclear.logs import configure_logging, current_context, log_context
 from gridclear.settings import MB
 
@@ -58,6 +60,7 @@ class Caps:
 def preload(modules: Sequence[str]) -> None:
     """Start the fork server, which imports these modules while the caller gets on."""
     _processes.set_forkserver_preload(list(modules))
+    os.environ["PYTHONSAFEPATH"] = "1"  # or it would import from the current folder first
     forkserver.ensure_running()
 
 
@@ -171,8 +174,9 @@ class Child(Generic[T]):
 def _main(pipe: Connection, log_level: int, log_ids: dict[str, object]) -> None:
     global _to_parent
     _to_parent = pipe
+    gc.freeze()  # or a collection would copy every page inherited from the fork server
     # Ctrl-C reaches the whole process group, and it is for the parent to decide what follows.
-    for stop in (signal.SIGINT, signal.SIGTERM):
+    for stop in stop_signals():
         signal.signal(stop, signal.SIG_IGN)
     threading.Thread(target=_die_with_parent, daemon=True).start()
     with suppress(OSError):  # if the machine runs out of memory, let this go before the database

@@ -4,16 +4,13 @@ from dataclasses import replace
 from functools import partial
 from uuid import UUID
 
-import psycopg
-import sqlalchemy as sa
-
 from gridclear.case import Case, parse_part
 from gridclear.errors import GridclearError, InputError
 from gridclear.formats import decode_json
 from gridclear.jobs.child import report
 from gridclear.result import Progress, Result
 from gridclear.store import clearings, queue, studies
-from gridclear.store.database import Database, patiently
+from gridclear.store.database import DATABASE_ERRORS, Database, patiently, reason
 from gridclear.store.errors import NotFoundError
 from gridclear.studies import BASELINE
 
@@ -59,6 +56,5 @@ def _store(database: Database, attempt: queue.Attempt, result: Result) -> None:
     try:
         with database.transaction() as connection:
             queue.succeed(connection, attempt, result)
-    except (sa.exc.DBAPIError, psycopg.Error) as error:
-        cause = str(getattr(error, "orig", error)).partition("\n")[0]
-        raise StorageError(f"The result could not be stored: {cause}") from None
+    except DATABASE_ERRORS as error:
+        raise StorageError(f"The result could not be stored: {reason(error)}") from None

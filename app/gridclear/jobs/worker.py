@@ -87,12 +87,15 @@ def _queue_app(supervisor: Supervisor, thread: ThreadPoolExecutor) -> procrastin
 
 async def _recover_forever(database: Database, settings: Settings) -> None:
     def recover() -> None:
-        with suppress(UnavailableError), database.transaction() as connection:
+        with database.transaction() as connection:
             queue.recover(connection, timedelta(seconds=settings.takeover_s), settings.max_attempts)
+        if settings.alive_file is not None:
+            settings.alive_file.touch()
 
     while True:
         try:
-            await asyncio.to_thread(recover)
+            with suppress(UnavailableError):
+                await asyncio.to_thread(recover)
         except Exception:
             log.exception("Could not look for dropped jobs")
         await asyncio.sleep(settings.takeover_s / 10)

@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 
 import psycopg
 import sqlalchemy as sa
+from procrastinate.exceptions import ConnectorException
 from psycopg.conninfo import conninfo_to_dict, make_conninfo
 
 from gridclear.errors import InputError
@@ -17,6 +18,8 @@ from gridclear.store.errors import UnavailableError
 
 T = TypeVar("T")
 log = logging.getLogger(__name__)
+
+DATABASE_ERRORS = (psycopg.Error, sa.exc.DBAPIError, sa.exc.TimeoutError, ConnectorException)
 
 # Connection lost, server going down or starting, no connection free, transaction timed out.
 _OUTAGES = ("08", "57P", "53300", "25P03")
@@ -57,8 +60,8 @@ class Database:
         try:
             with self._engine.execution_options(isolation_level=isolation).begin() as connection:
                 yield connection
-        except (sa.exc.DBAPIError, sa.exc.TimeoutError, psycopg.Error) as error:
-            if _is_outage(getattr(error, "orig", error)):
+        except DATABASE_ERRORS as error:
+            if _is_outage(error):
                 raise UnavailableError("The database cannot be reached") from error
             raise
 
@@ -96,6 +99,11 @@ def driver(connection: sa.Connection) -> psycopg.Connection[Any]:
     return raw
 
 
+def reason(error: BaseException) -> str:
+    """What the server or the driver said, without the details, which may quote data."""
+    return str(_unwrapped(error)).partition("\n")[0]
+
+
 def _connect(conninfo: str) -> psycopg.Connection[Any]:
     connection = psycopg.connect(conninfo)
     # A process frozen in mid-transaction must not hold its locks against a successor.
@@ -104,7 +112,12 @@ def _connect(conninfo: str) -> psycopg.Connection[Any]:
     return connection
 
 
+def _unwrapped(error: BaseException) -> BaseException:
+    return error if isinstance(error, psycopg.Error) else error.__cause__ or error
+
+
 def _is_outage(error: BaseException) -> bool:
+    error = _unwrapped(error)
     if state := getattr(error, "sqlstate", None):
         return bool(state.startswith(_OUTAGES))
     return isinstance(error, psycopg.OperationalError | sa.exc.TimeoutError)

@@ -128,7 +128,7 @@ class EmbeddedPostgres:
 
     def _stop(self) -> None:
         if self.postmaster():
-            self._run("pg_ctl", self._data, "stop", "--mode=fast")
+            self._run("pg_ctl", self._data, "stop", "--mode=fast", "--timeout=600")
         shutil.rmtree(self._sockets, ignore_errors=True)
 
     def _make_private(self, folder: Path) -> None:

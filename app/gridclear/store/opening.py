@@ -13,7 +13,7 @@ from alembic.script import ScriptDirectory
 
 from gridclear.errors import GridclearError
 from gridclear.settings import Settings
-from gridclear.store.database import Database, patiently
+from gridclear.store.database import Database, patiently, reason
 from gridclear.store.embedded import EmbeddedPostgres
 from gridclear.store.errors import UnavailableError
 
@@ -47,8 +47,7 @@ def connect(settings: Settings) -> Iterator[Database]:
         try:
             patiently(database.ping, _STARTUP_WAIT_S)
         except UnavailableError as error:
-            reason = str(getattr(error.__cause__, "orig", "")).partition("\n")[0]
-            raise GridclearError(f"{error}: {reason}") from None
+            raise GridclearError(f"{error}: {reason(error.__cause__ or error)}") from None
         yield database
 
 
