@@ -1,0 +1,192 @@
+"""Real `gridclear` processes on a real database, and ways to watch and hinder them."""
+
+import fcntl
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+import uuid
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import httpx
+import psutil
+import psycopg
+
+from gridclear.client import Client
+from gridclear.result import TABLES
+
+GRIDCLEAR = Path(sys.executable).with_name("gridclear")
+_LOCK_LAST_TABLE = f"LOCK {list(TABLES)[-1]}_blocks IN SHARE MODE"
+
+
+def eventually(check, seconds=120):
+    """The first truthy value of `check()`. The time only stops a broken test from hanging."""
+    deadline = time.monotonic() + seconds
+    while not (value := check()):
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.03)
+    return value
+
+
+def is_gone(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+def skip_fsync(server):
+    """Each test's database is hundreds of files, and flushing them all can take minutes."""
+    with psycopg.connect(server.url(), autocommit=True) as connection:
+        connection.execute("ALTER SYSTEM SET fsync = off")
+        connection.execute("SELECT pg_reload_conf()")
+
+
+def create_database(server):
+    name = f"test_{uuid.uuid4().hex}"
+    with psycopg.connect(server.url(), autocommit=True) as connection:
+        connection.execute(f"CREATE DATABASE {name}")
+    return server.url(name)
+
+
+def environment(**settings):
+    inherited = {k: v for k, v in os.environ.items() if not k.startswith("GRIDCLEAR_")}
+    ours = {f"GRIDCLEAR_{name.upper()}": str(v) for name, v in settings.items() if v is not None}
+    return inherited | ours
+
+
+def gridclear(*arguments, **settings):
+    """Run a command to its end."""
+    command = [GRIDCLEAR, *map(str, arguments)]
+    return subprocess.run(command, env=environment(**settings), capture_output=True, text=True)
+
+
+class Daemon:
+    """A `gridclear serve` or `gridclear worker`, in a process group of its own."""
+
+    def __init__(self, site, arguments, settings):
+        self.site = site
+        self.output = site.folder / f"{uuid.uuid4().hex}.log"
+        with self.output.open("w") as output:
+            self.process = psutil.Popen(
+                [GRIDCLEAR, *arguments],
+                env=environment(**settings),
+                stdout=output,
+                stderr=output,
+                start_new_session=True,
+            )
+
+    def lines(self, message, **fields):
+        whole = self.output.read_text().split("\n")[:-1]
+        logged = [json.loads(line) for line in whole if line.startswith("{")]
+        wanted = {"message": message, **fields}
+        return [line for line in logged if wanted.items() <= line.items()]
+
+    def logged(self, message, **fields):
+        """Wait for a log line, and return the latest like it."""
+
+        def found():
+            alive = self.process.poll() is None
+            lines = self.lines(message, **fields)
+            assert lines or alive, self.output.read_text()
+            return lines
+
+        return eventually(found)[-1]
+
+    def solver(self, clearing_id):
+        line = self.logged("Clearing started", clearing_id=str(clearing_id))
+        return psutil.Process(line["solver_pid"])
+
+    def interrupt(self):
+        """Ctrl-C, which a terminal sends to the whole group. Returns the exit status."""
+        os.killpg(self.process.pid, signal.SIGINT)
+        return self.process.wait(60)
+
+    def kill(self):
+        """kill -9, of this process alone."""
+        self.process.kill()
+        self.process.wait()
+
+
+class Server(Daemon):
+    def connect(self):
+        self.url = self.logged("Serving")["url"]
+        self.http = httpx.Client(base_url=self.url, timeout=120)
+        self.client = Client(self.url)
+        return self
+
+    def submit(self, case, **headers):
+        answer = self.http.post("/v1/clearings", json=case, headers=headers)
+        assert answer.status_code == 202, answer.text
+        return answer.json()["id"]
+
+    def clearing(self, id):
+        return self.http.get(f"/v1/clearings/{id}").json()
+
+    def finished(self, id):
+        eventually(lambda: self.clearing(id)["status"] not in ("queued", "running"))
+        return self.clearing(id)
+
+    def storing(self, id):
+        eventually(lambda: (self.clearing(id)["progress"] or {}).get("stage") == "store")
+
+
+class Site:
+    """A database and the processes on it. With no URL, they run their own in `folder`."""
+
+    def __init__(self, url, folder):
+        self.url, self.folder = url, folder
+        self.settings = {"database_url": url, "data_dir": folder / "data"}
+        self._daemons = []
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        for daemon in self._daemons:
+            with suppress(ProcessLookupError, PermissionError):
+                os.killpg(daemon.process.pid, signal.SIGKILL)
+            daemon.process.wait()
+            print(daemon.output.read_text()[-2500:])  # pytest shows it if the test failed
+
+    def serve(self, *arguments, **settings):
+        settings = self.settings | {"port": 0} | settings
+        self._daemons.append(Server(self, ["serve", *arguments], settings))
+        return self._daemons[-1].connect()
+
+    def worker(self, *arguments, **settings):
+        self._daemons.append(Daemon(self, ["worker", *arguments], self.settings | settings))
+        return self._daemons[-1]
+
+    def run(self, *arguments, **settings):
+        return gridclear(*arguments, **(self.settings | settings))
+
+    def sql(self, query, *parameters):
+        with psycopg.connect(self.url, autocommit=True) as connection:
+            cursor = connection.execute(query, parameters or None)
+            return cursor.fetchall() if cursor.description else None
+
+    def row_counts(self, clearing_id):
+        count = 'SELECT count(*) FROM "{}" WHERE clearing_id = %s'
+        return {name: self.sql(count.format(name), clearing_id)[0][0] for name in TABLES}
+
+    @contextmanager
+    def results_held_up(self):
+        """Keeps every job running, with all but its last table written, until the block ends."""
+        with psycopg.connect(self.url) as connection:
+            connection.execute(_LOCK_LAST_TABLE)
+            yield connection
+
+    def let_one_through(self, gate):
+        """Locks are granted in order, so a job already held up goes, and later ones are held."""
+        gate.execute(f"COMMIT; BEGIN; {_LOCK_LAST_TABLE}")
+
+    @contextmanager
+    def restarts_held_up(self):
+        """Keeps the embedded database from being started again until the block ends."""
+        with (self.settings["data_dir"] / "start.lock").open("w") as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX)
+            yield

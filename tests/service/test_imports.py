@@ -1,0 +1,67 @@
+"""Files in other formats, over HTTP."""
+
+import gzip
+
+import pytest
+
+from shared_files import INPUTS
+
+UNTIDY = INPUTS / "files" / "untidy.m"
+PLAIN = {"losses": False, "switching": {"method": "none"}}
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        {"files": {"file": ("untidy.m", UNTIDY.read_bytes())}, "data": {"hours": ""}},
+        {"content": UNTIDY.read_bytes(), "params": {"filename": "untidy.m"}},
+        {"content": gzip.compress(UNTIDY.read_bytes()), "headers": {"Content-Encoding": "gzip"}},
+    ],
+    ids=["form", "raw", "gzip"],
+)
+def test_an_import_can_be_submitted_as_it_stands(api, body):
+    answer = api.http.post("/v1/imports", **body)
+    assert answer.status_code == 201, answer.text
+    imported = answer.json()
+
+    summary = api.finished(api.submit(imported | {"options": PLAIN}))["summary"]
+
+    assert summary["total_cost"] == pytest.approx(2600)
+    assert any("9" in warning for warning in imported["warnings"])
+    assert all(summary["warnings"].count(warning) == 1 for warning in imported["warnings"])
+
+
+def test_an_imports_warnings_follow_its_parts(api):
+    imported = api.client.import_file(UNTIDY)
+    by_id = {"horizon": {"periods": 1}, "network": str(imported.network)}
+
+    warnings = api.finished(api.submit(by_id))["summary"]["warnings"]
+
+    assert warnings[: len(imported.warnings)] == imported.warnings != []
+
+
+def test_companion_files_and_settings_reach_the_reader(api, tmp_path):
+    (tmp_path / "load.csv").write_text("period;7;42\n1;10,5;20\n2;11,5;21\n3;12,5;22\n")
+
+    imported = api.client.import_file(UNTIDY, load=tmp_path / "load.csv", hours=2, decimal="comma")
+
+    periods = api.client.result(api.client.submit(imported).id, ["periods"]).tables["periods"]
+    assert periods["load_mw"].to_list() == pytest.approx([32.5, 34.5])  # with a 2 MW shunt
+
+
+@pytest.mark.parametrize(
+    ("body", "place"),
+    [
+        ({"content": b"mpc.bus = [1 2", "params": {"filename": "cut.m"}}, "cut.m"),
+        ({"content": b""}, "body"),
+        ({"files": {"load": ("load.csv", b"1")}}, "file"),
+        ({"files": {"file": ("a.m", b"1"), "bids": ("b.csv", b"1")}}, "bids"),
+        ({"files": [("file", ("a.m", b"1")), ("file", ("b.m", b"1"))]}, "file"),
+        ({"files": {"file": ("a.m", b"1")}, "data": {"date": "tomorrow"}}, "date"),
+        ({"files": {"file": ("a.m", b"1")}, "data": {"hour": "2"}}, "hour"),
+    ],
+)
+def test_a_bad_import_is_refused_naming_the_place(api, body, place):
+    answer = api.http.post("/v1/imports", **body)
+    assert answer.status_code == 422
+    assert answer.json()["errors"][0]["place"].startswith(place)

@@ -1,0 +1,155 @@
+"""The schema, its migrations, and how results are laid down."""
+
+from contextlib import closing
+from dataclasses import replace
+from datetime import timedelta
+
+import numpy as np
+import polars as pl
+import pytest
+import sqlalchemy as sa
+from alembic import command
+from polars.testing import assert_frame_equal
+
+from gridclear.clearing import clear
+from gridclear.errors import GridclearError
+from gridclear.formats import example_case
+from gridclear.jobs import intake
+from gridclear.resources import PARTS, ClearingRequest, StudyRequest
+from gridclear.result import TABLES
+from gridclear.settings import Settings
+from gridclear.store import clearings, opening, parts, queue, removal, results, schema
+from gridclear.store.database import DATABASE_ERRORS, Database
+from service.cases import triangle_json
+
+
+@pytest.fixture
+def database(site):
+    with opening.open_database(Settings(database_url=site.url)) as database:
+        yield database
+
+
+def submit(database, model=ClearingRequest):
+    return intake.submit(database, Settings(), model, triangle_json(), None)
+
+
+def test_the_migrations_build_the_declared_tables_and_views(database):
+    """If this fails after a change to `result.TABLES`, that change needs a migration."""
+    with database.transaction() as connection:
+        command.check(opening.alembic_config(connection))
+        for name, table in TABLES.items():
+            shown = [column["name"] for column in sa.inspect(connection).get_columns(name)]
+            assert shown == ["clearing_id", *table.schema]
+
+
+def test_results_stored_at_the_first_revision_read_back_whole_after_an_upgrade(site):
+    case = example_case("pjm5")
+    result = clear(case)
+    with closing(Database(site.url)) as database:
+        opening.migrate(database, opening.revisions()[-1])
+        with database.transaction() as connection:
+            id, stored = store_in_the_schema_found(connection, case, result)
+
+        assert "run `gridclear migrate`" in site.run("worker").stderr
+        assert site.run("migrate").returncode == 0
+
+        with database.transaction() as connection:
+            assert opening.current_revision(connection) == opening.revisions()[0]
+            read = clearings.result(connection, id, stored)
+    assert read.summary == result.summary
+    for name, frame in stored.items():
+        assert_frame_equal(read.tables[name].select(frame.columns), frame)
+
+
+def store_in_the_schema_found(connection, case, result):
+    old = sa.MetaData()
+    old.reflect(connection, only=lambda name, _: not name.startswith("procrastinate"))
+    row = case.model_dump(mode="json", include={"name", "horizon", "options"})
+    row |= {k: parts.add(connection, k, getattr(case, k).model_dump_json()) for k in PARTS}
+    row |= {"status": "succeeded", "summary": result.summary.model_dump(), "warnings": []}
+    insert = old.tables["clearings"].insert().values(row)
+    id = connection.execute(insert).inserted_primary_key[0]
+    stored = {}
+    for name, table in TABLES.items():
+        if (blocks := old.tables.get(f"{name}_blocks")) is not None:
+            then = replace(table, columns=tuple(c for c in table.columns if c.name in blocks.c))
+            stored[name] = result.tables[name].select(then.schema.names())
+            results.write_table(connection, id, then, stored[name])
+    return id, stored
+
+
+def test_a_database_from_a_newer_version_is_refused(site, database):
+    site.sql("UPDATE alembic_version SET version_num = '9999'")
+    with pytest.raises(GridclearError, match="newer Gridclear"):
+        opening.open_database(Settings(database_url=site.url), upgrade=True).__enter__()
+
+
+def test_awkward_text_and_numbers_survive_exactly(database):
+    ids = ["NULL", 'a"b', "back\\slash", "{x,y}", " ", "tab\tline\r\n", "Ünï 🙂", "\\N", "", None]
+    mw = [0.1 + 0.2, 5e-324, -1.7976931348623157e308, 1e-7, 1e21, -0.0, 1 / 3, 2.0, 3.0, None]
+    frame = TABLES["flows"].frame({"period": [1] * len(ids), "branch": ids, "mw": mw})
+    id = submit(database)
+    with database.transaction() as connection:
+        results.write_table(connection, id, TABLES["flows"], frame)
+
+        assert results.read_table(connection, id, "flows").rows() == frame.rows()
+        for branch in ids[:-1]:
+            found = results.read_table(connection, id, "flows", {"branch": [branch]})
+            assert found["branch"].to_list() == [branch]
+
+
+@pytest.mark.parametrize("filters", [{}, {"period": [2]}, {"bus": ["0", "2047", "2999"]}])
+@pytest.mark.parametrize("limit", [1000, results.BLOCK_ROWS, 3000])
+def test_pages_cross_blocks_without_gap_or_overlap(database, filters, limit):
+    period, bus = np.divmod(np.arange(9000), 3000)
+    frame = TABLES["lmps"].frame({"period": period + 1, "bus": bus, "lmp": np.sqrt(bus)})
+    id, pages, after = submit(database), [], 0
+    with database.transaction() as connection:
+        results.write_table(connection, id, TABLES["lmps"], frame)
+        while after is not None:
+            page = results.read_page(connection, id, "lmps", filters, after=after, limit=limit)
+            pages.append(page.rows)
+            after = page.next_after
+
+    assert all(0 < len(rows) <= limit for rows in pages)
+    wanted = frame.filter(True, *(pl.col(key).is_in(values) for key, values in filters.items()))
+    assert_frame_equal(pl.concat(pages), wanted)
+
+
+def test_a_clearing_whose_job_cannot_be_written_is_not_accepted(site, database):
+    site.sql("ALTER TABLE procrastinate_jobs ADD CHECK (false)")
+    with pytest.raises(DATABASE_ERRORS):
+        submit(database)
+    assert site.sql("SELECT (SELECT count(*) FROM clearings) + count(*) FROM parts") == [(0,)]
+
+
+def test_a_job_fetched_by_a_worker_that_died_before_claiming_it_is_requeued(site, database):
+    waiting, dropped = submit(database), submit(database)
+    jobs = dict(site.sql("SELECT id, job_id FROM clearings"))
+    site.sql("UPDATE procrastinate_jobs SET status = 'doing' WHERE id = %s", jobs[dropped])
+
+    with database.transaction() as connection:
+        queue.recover(connection, silence=timedelta(0), max_attempts=3)
+        assert not queue.claim(connection, queue.Attempt(dropped, jobs[dropped]))
+
+    order = "SELECT c.id FROM procrastinate_jobs j JOIN clearings c ON job_id = j.id"
+    assert site.sql(order + " ORDER BY j.priority DESC, j.id") == [(dropped,), (waiting,)]
+
+
+def test_pruning_takes_only_what_finished_long_ago(site, database):
+    old, recent, unfinished = (submit(database) for _ in range(3))
+    old_study, mixed_study = submit(database, StudyRequest), submit(database, StudyRequest)
+    with database.transaction() as connection:
+        queue.cancel(connection, schema.clearings.c.id != unfinished)
+        parts.add(connection, "load", "{}")
+    age = "UPDATE clearings SET finished_at = now() - interval '40 days' WHERE "
+    site.sql(age + "id = %s OR study = %s OR variant = 'baseline'", old, old_study)
+    site.sql("UPDATE parts SET created_at = now() - interval '40 days'")
+
+    assert site.run("prune", "--days", 30, "--dry-run").stdout.startswith("Would delete 10 clear")
+    with database.transaction() as connection:
+        assert removal.prune(connection, timedelta(days=30)) == removal.Pruned(10, parts=7)
+
+    left = site.sql("SELECT DISTINCT coalesce(study, id) FROM clearings")
+    assert {id for (id,) in left} == {recent, unfinished, mixed_study}
+    assert site.sql("SELECT id FROM studies") == [(mixed_study,)]

@@ -1,0 +1,75 @@
+"""Result tables, over HTTP and in plain SQL."""
+
+import io
+
+import polars as pl
+import pytest
+from polars.testing import assert_frame_equal
+
+from gridclear.clearing import clear
+from gridclear.formats import example_case
+from gridclear.result import TABLES
+
+
+@pytest.fixture(scope="module")
+def day(api):
+    """The five-bus day: its id, and the same day cleared by the library."""
+    case = example_case("pjm5")
+    return api.client.wait(api.client.submit(case).id).id, clear(case)
+
+
+@pytest.mark.parametrize("name", TABLES)
+def test_every_table_is_the_librarys_in_every_form(api, day, name):
+    id, expected = day[0], day[1].tables[name]
+    url, schema = f"/v1/clearings/{id}/{name}", TABLES[name].schema
+
+    as_json = pl.DataFrame(api.http.get(url).json()["items"], schema=schema)
+    as_csv = pl.read_csv(api.http.get(url + "?format=csv").content, schema=schema)
+    in_sql = api.site.sql(f'SELECT * FROM "{name}" WHERE clearing_id = %s', id)
+    as_sql = pl.DataFrame([row[1:] for row in in_sql], schema=schema, orient="row")
+
+    for frame in (as_json, as_csv, api.client.table(id, name)):
+        assert_frame_equal(frame, expected)
+    assert_frame_equal(as_sql, expected, check_row_order=False)
+
+
+def test_pages_follow_on_and_keep_their_filter(api, day):
+    id, expected = day
+    url, rows = f"/v1/clearings/{id}/lmps?bus=2&bus=4&limit=16", []
+    while url:
+        page = api.http.get(url).json()
+        assert len(page["items"]) == 16
+        url, rows = page["next"], rows + page["items"]
+
+    wanted = expected.tables["lmps"].filter(pl.col("bus").is_in(["2", "4"]))
+    assert_frame_equal(pl.DataFrame(rows, wanted.schema), wanted)
+
+
+def test_an_hours_ranking_is_read_by_period_and_method(api, day):
+    id, expected = day
+    items = api.http.get(f"/v1/clearings/{id}/candidates?period=17&method=cr").json()["items"]
+
+    wanted = expected.tables["candidates"].filter(period=17, method="cr")
+    assert [row["branch"] for row in items] == wanted["branch"].to_list() != []
+
+
+@pytest.mark.parametrize(
+    ("accept", "expected"),
+    [
+        ("text/csv", "text/csv"),
+        ("application/vnd.apache.parquet", "application/vnd.apache.parquet"),
+        ("text/csv;q=0.5, application/json", "application/json"),
+        ("text/html,*/*;q=0.8", "application/json"),
+    ],
+)
+def test_the_format_follows_accept(api, day, accept, expected):
+    answer = api.http.get(f"/v1/clearings/{day[0]}/flows?period=3", headers={"Accept": accept})
+
+    assert answer.headers["content-type"].partition(";")[0] == expected
+    if expected.endswith("parquet"):
+        assert pl.read_parquet(io.BytesIO(answer.content))["period"].to_list() == [3] * 6
+
+
+@pytest.mark.parametrize("query", ["hour=1", "period=x", "bus=%00", "format=csv&limit=5"])
+def test_a_parameter_that_cannot_be_honoured_is_refused(api, day, query):
+    assert api.http.get(f"/v1/clearings/{day[0]}/lmps?{query}").status_code == 422
