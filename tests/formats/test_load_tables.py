@@ -47,6 +47,7 @@ def table(header, rows):
         "hour,zone 1,Area 2\n1,10,30\n2,20,60",
         "hour,System load\n1,40\n2,80",
         "period,mw\n1,40\n2,80",
+        "hour,load,temperature\n1,40,18\n2,80,17",
         "Year,Month,Day,Period,2,3\n2026,7,1,1,10,30\n2026,7,1,2,20,60",
         "date,1,2\n2026-07-01,40,80",
         ",2,3\n2026-07-01 00:00:00,10,30\n2026-07-01 01:00:00,20,60",
@@ -137,6 +138,32 @@ def test_quarter_hours(read, load):
     assert (horizon.periods, horizon.period_minutes) == (96, 15)
 
 
+@pytest.mark.parametrize("spelling", ["{}", "{:02}:00", "2026-07-01 {:02}:00"])
+def test_a_last_hour_called_0_stays_last(read, spelling):
+    load = table("time,mw", [spelling.format(hour % 24) for hour in range(1, 25)])
+    assert load_mw(read(THREE, load=load)).sum(axis=1) == pytest.approx(120 + np.arange(24))
+
+
+def test_a_chosen_day_must_start_at_midnight(read, refusal):
+    ends = [f"{hour + HOUR:%Y-%m-%d %H:%M}" for hour in new_york("2026-07-01")]
+    day = datetime.date(2026, 7, 1)
+    assert "the start of 2026-07-01 is missing" in refusal(
+        THREE, load=table("time,mw", ends), date=day
+    )
+    assert read(THREE, load=table("hour ending,mw", ends), date=day).case.horizon.periods == 24
+
+
+def test_zones_by_name_with_a_column_for_the_time_zone(read):
+    buses = "bus,zone,load\n1,N.Y.C.,1\n2,Hud Vl,1\n3,Hud Vl,3"
+    rows = [
+        f'"{hour:%m/%d/%Y %H:%M:%S}","{hour:%Z}","{zone}",{ptid},{mw}'
+        for hour in new_york("2026-11-01")
+        for zone, ptid, mw in (("HUD VL", 61758, 800), ("N.Y.C.", 61761, 4000.5))
+    ]
+    load = "\r\n".join(['"Time Stamp","Time Zone","Name","PTID","Integrated Load"', *rows])
+    assert load_mw(read(buses, "buses.csv", load=load)).tolist() == [[4000.5, 200, 600]] * 25
+
+
 def test_load_that_a_table_does_not_cover_is_told(read):
     imported = read(THREE, load="bus,mw\n2,35")
     assert load_mw(imported).tolist() == [[0, 35, 0]]
@@ -165,8 +192,9 @@ def test_load_that_a_table_does_not_cover_is_told(read):
             "row 26: 2026-07-01 25 is past",
         ),
         ("bus,mw\n2,40\n2,50", "row 3: repeats row 2"),
+        ("time,mw\n22:00,1\n23:00,1\n0:00,1\n1:00,1", "out of order; add their dates"),
     ],
-    ids=range(13),
+    ids=range(14),
 )
 def test_what_is_wrong_or_ambiguous_is_refused_by_row(refusal, load, expected):
     assert expected in refusal(THREE, load=load)

@@ -60,7 +60,7 @@ def from_polynomial(
     if high_mw <= low_mw:
         breaks = [high_mw, high_mw]
     elif blocks:
-        breaks = [k * ((high_mw - low_mw) / blocks) + low_mw for k in range(blocks)] + [high_mw]
+        breaks = _even_breaks(low_mw, high_mw, blocks)
     else:
         breaks = _close_breaks(coefficients, low_mw, high_mw)
     prices = [_chord_slope(coefficients, a, b) for a, b in pairwise(breaks)]
@@ -170,8 +170,13 @@ def _close_breaks(coefficients: Sequence[float], low: float, high: float) -> lis
     sizes = [abs(c) for c in coefficients]
     curvature = _curvature(coefficients, low, high) or math.ulp(0)
     breaks, floor_mw = [low], _FLOOR_OF_RANGE * (high - low)
-    while breaks[-1] < high and len(breaks) <= _MOST_BLOCKS:
+    while len(breaks) <= _MOST_BLOCKS:
         allowed = CHORD_TOLERANCE * _value(sizes, max(abs(breaks[-1]), floor_mw))
-        width = max((high - low) / _MOST_BLOCKS, math.sqrt(8 * allowed / curvature))
-        breaks.append(breaks[-1] + width)
-    return [*breaks[:-1], high]
+        if (end := breaks[-1] + math.sqrt(8 * allowed / curvature)) >= high:
+            return [*breaks, high]
+        breaks.append(end)
+    return _even_breaks(low, high, _MOST_BLOCKS)
+
+
+def _even_breaks(low: float, high: float, blocks: int) -> list[float]:
+    return [k * ((high - low) / blocks) + low for k in range(blocks)] + [high]

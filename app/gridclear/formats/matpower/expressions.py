@@ -3,6 +3,8 @@
 import re
 from array import array
 from collections import Counter
+from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -18,6 +20,8 @@ _TRANSPOSE = re.compile(r"\.?'")
 _FIELD = re.compile(r"\.[A-Za-z]\w*", re.ASCII)
 _WHOLE_AXIS = re.compile(r":(?=\s*[,)])")
 _PLAIN_ROW = re.compile(r"[-+0-9.eE \t,]++(?=[;\n\]%])")
+_PLAIN_MATRIX = re.compile(r"(?:[-+0-9.eE \t,;\n]++|%[^\n]*+)*+\]")
+_ROW = re.compile(r"%.*|([^\s,;%][^;\n%]*)")
 _PRECEDENCE = {"||": 1, "&&": 2, "|": 3, "&": 4, ":": 6, "+": 7, "-": 7}
 _PRECEDENCE |= dict.fromkeys(["==", "~=", "!=", "<", "<=", ">", ">="], 5)
 _PRECEDENCE |= dict.fromkeys(["*", "/", ".*", "./"], 8)
@@ -26,13 +30,17 @@ _CONSTANTS = {"Inf": np.inf, "inf": np.inf, "NaN": np.nan, "nan": np.nan, "pi": 
 _MAX_WORK, _STEP = 100_000_000, 100
 
 
+RowStarts = Callable[[], list[int]]
+"""Where in the text each row of a matrix starts. Only an error needs to know."""
+
+
 class Evaluator:
     """Values are matrices, text, or cell arrays as lists of rows. Names are flat: `mpc.bus`."""
 
     def __init__(self, scanner: Scanner) -> None:
         self.variables: dict[str, Any] = {}
-        self.last_literal: tuple[Matrix | None, list[int]] = None, []
-        """The latest matrix that was written out, and where in the text each row starts."""
+        self.last_literal: tuple[Matrix | None, RowStarts] = None, list
+        """The latest matrix that was written out."""
         self._scanner = scanner
         self._ends: list[int] = []
         self._work = 0
@@ -152,13 +160,25 @@ class Evaluator:
         return values.call(name, arguments)
 
     def _matrix(self) -> Matrix:
+        scanner, start = self._scanner, self._scanner.at
+        try:
+            matrix = _bare_numbers(scanner.take(_PLAIN_MATRIX))
+        except ValueError:
+            scanner.at = start
+            return self._matrix_by_rows()
+        text, end = scanner.text, scanner.at - 1
+        rows = cache(lambda: [row.start(1) for row in _ROW.finditer(text, start, end) if row[1]])
+        self.last_literal = matrix, rows
+        return matrix
+
+    def _matrix_by_rows(self) -> Matrix:
         scanner, cells = self._scanner, array("d")
         starts: list[int] = []
         widths: list[int] = []
         logical = True
         while self._has_row("]"):
             start = scanner.at
-            try:  # nearly every row is bare numbers, and there can be 100,000 of them
+            try:  # one odd row in 100,000 must not make the rest slow
                 row = list(map(float, scanner.take(_PLAIN_ROW).replace(",", " ").split()))
             except ValueError:
                 row = []
@@ -177,7 +197,7 @@ class Evaluator:
             if len(cells) > values.MAX_CELLS:
                 raise ValueError(f"a matrix of more than {values.MAX_CELLS:,} cells")
         matrix = np.array(cells).reshape(len(starts), self._common_width(widths, starts))
-        self.last_literal = matrix, starts
+        self.last_literal = matrix, lambda: starts
         return matrix.astype(bool) if logical and starts else matrix
 
     def _common_width(self, widths: list[int], starts: list[int]) -> int:
@@ -210,6 +230,14 @@ class Evaluator:
                 return row
             if not separated:
                 raise scanner.unexpected()
+
+
+def _bare_numbers(body: str) -> Matrix:
+    """Nearly every matrix is only numbers and comments, which numpy reads far faster."""
+    rows = re.sub("%.*", "", body[:-1]).replace(",", " ").replace(";", "\n").strip()
+    if not rows:
+        raise ValueError("no numbers")
+    return np.loadtxt(rows.split("\n"), comments=None, ndmin=2)
 
 
 def _transposed(value: Any) -> Any:

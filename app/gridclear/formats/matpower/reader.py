@@ -57,7 +57,7 @@ def _add_buses(draft: Draft, mpc: Struct) -> BusIds:
             raise InputError.at(place(row), f"the bus number {number:g} is not a whole number")
         if number in ids:
             raise InputError.at(place(row), f"bus {number:.0f} is listed twice")
-        name = f"{number:.0f}"
+        name = str(int(number))
         ids[number] = None if kind == _ISOLATED else name
         if kind == _ISOLATED:
             isolated.append(name)

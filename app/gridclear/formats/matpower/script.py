@@ -10,7 +10,7 @@ import numpy as np
 from gridclear.errors import InputError
 from gridclear.formats.matpower import values
 from gridclear.formats.matpower.columns import COLUMNS, INDEX_FUNCTIONS
-from gridclear.formats.matpower.expressions import Evaluator
+from gridclear.formats.matpower.expressions import Evaluator, RowStarts
 from gridclear.formats.matpower.scanner import BREAKS, NAME, STRING, Scanner
 from gridclear.formats.source import Source
 from gridclear.formats.text import line_at
@@ -28,14 +28,14 @@ class Struct:
     """The case's fields by name, such as `bus` or `if.map`."""
 
     fields: dict[str, Any]
-    row_starts: dict[str, list[int]]
+    row_starts: dict[str, RowStarts]
     scanner: Scanner
 
     def place(self, field: str) -> Callable[[int], str]:
         """Names a row of a matrix, counted from 1."""
 
         def of_row(row: int) -> str:
-            source, starts = self.scanner.source, self.row_starts.get(field)
+            source, starts = self.scanner.source, self.row_starts.get(field, list)()
             if not starts:
                 return f"{source.name}, {field} row {row}"
             return f"{source.line(line_at(self.scanner.text, starts[row - 1]))} ({field} row {row})"
@@ -75,7 +75,7 @@ class _Script:
         self._scanner = scanner
         self._evaluator = Evaluator(scanner)
         self._variables = self._evaluator.variables
-        self._row_starts: dict[str, list[int]] = {}
+        self._row_starts: dict[str, RowStarts] = {}
         self._open_ifs: list[int] = []
 
     def run(self) -> Struct:
@@ -161,7 +161,7 @@ class _Script:
             raise scanner.unsupported(f"more than {_MAX_VARIABLES} variables")
         self._variables[name] = value
         literal, starts = evaluator.last_literal
-        self._row_starts[name] = starts if value is literal else []
+        self._row_starts[name] = starts if value is literal else list
 
     def _bind_column_names(self) -> None:
         """[PQ, PV, ...] = idx_bus."""

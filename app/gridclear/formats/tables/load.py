@@ -117,6 +117,11 @@ def _targets(
                 )
                 del options[subject]
                 break
+    strangers = [subject for subject, targets in options.items() if not targets]
+    if strangers and [t for t in options.values() if t] == [[("system", "")]]:
+        names = some_of([subject.name for subject in strangers])
+        warnings.append(f"{found.table.sheet.place}: no bus or zone, and not read: {names}")
+        options = {subject: targets for subject, targets in options.items() if targets}
     # `1` may be a bus or a zone. If only one reading fits every name, it is the one meant.
     kinds = {"bus", "zone"}.intersection(*({kind for kind, _ in t} for t in options.values() if t))
     targets = {}

@@ -6,7 +6,7 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import groupby, pairwise
 from typing import NamedTuple
 
 from gridclear.case.fields import MAX_PERIODS
@@ -109,7 +109,26 @@ def _read(axis: Axis, day_first: bool) -> dict[Stamp, Time]:
         reading[stamp] = time
     if len({(time.number is None, bool(time.zone)) for time in reading.values()}) > 1:
         raise axis.error(next(iter(reading)), "is not written like all the other times")
+    _end_days_at_midnight(reading)
+    clocks = [time.minute for time in reading.values() if not time.day and time.minute is not None]
+    if clocks not in (sorted(clocks), sorted(clocks, reverse=True)):
+        raise axis.error(next(iter(reading)), "starts times that are out of order; add their dates")
     return reading
+
+
+def _end_days_at_midnight(reading: dict[Stamp, Time]) -> None:
+    """A 0 or 00:00 that follows the rest of its day stands for 24, and must not sort first."""
+    for _, group in groupby(list(reading.items()), key=lambda item: item[1].day):
+        *earlier, (stamp, last) = group
+        labels = [time.minute or time.number or 0 for _, time in earlier]
+        if (
+            len(labels) > 1
+            and labels == sorted(labels)
+            and labels[0]
+            and 0 in (last.minute, last.number)
+        ):
+            as_clock, as_number = last._replace(minute=1440), last._replace(number=labels[-1] + 1)
+            reading[stamp] = as_clock if last.number is None else as_number
 
 
 def _in_some_zone(axis: Axis, reading: dict[Stamp, Time]) -> Timeline:
@@ -170,6 +189,10 @@ class _Placer:
         ordered = ordered[: self._periods_wanted(ordered)]
         if not self._dated and self._numbered and self._labels_of(ordered[0])[0] != 1:
             raise self._axis.error(ordered[0], "is the first period, but they count from 0 or 1")
+        first, settings = starts[ordered[0]], self._axis.settings
+        if settings.date and (first.hour or first.minute):
+            message = f"begins at {first:%H:%M}, so the start of {settings.date} is missing"
+            raise self._axis.error(ordered[0], f"{message}; if times end periods, say `ending`")
         known = (self._zone_is_known or self._has_offsets) and (
             self._dated or self._axis.settings.date
         )
@@ -177,7 +200,7 @@ class _Placer:
             period_of={stamp: t for t, stamp in enumerate(ordered)},
             periods=len(ordered),
             minutes=self._step if self._dated or not self._numbered else None,
-            start=starts[ordered[0]] if known else None,
+            start=first if known else None,
         )
 
     def _labels_of(self, stamp: Stamp) -> list[int]:
