@@ -3,12 +3,11 @@
 import numpy as np
 import polars as pl
 
-from gridclear.case.market import Names
 from gridclear.clearing.frames import by_period, text
 from gridclear.dispatch.schedule import Schedule
 from gridclear.dispatch.state import ROUNDING_MW, State
-from gridclear.grid.limits import Keys, Kind, element_of, kind_of, other_of, sign_of
-from gridclear.grid.period import Period
+from gridclear.grid.excess import element_ids
+from gridclear.grid.limits import Kind, element_of, kind_of, other_of, sign_of
 from gridclear.grid.rows import limit_bounds
 
 _KIND_NAMES = {
@@ -44,19 +43,6 @@ def unsecured_table(schedule: Schedule, constraints: pl.DataFrame) -> pl.DataFra
     )
     both = pl.concat([splitting, overloading], how="vertical_relaxed")
     return both.sort("period", maintain_order=True)
-
-
-def element_ids(period: Period, limits: Keys) -> Names:
-    market, kind, element = period.market, kind_of(limits), element_of(limits)
-    ids = np.empty(len(limits), dtype=object)
-    for which, part in (
-        (Kind.BRANCH, market.branches),
-        (Kind.BREAKER, market.branches),
-        (Kind.INTERFACE, market.interfaces),
-        (Kind.BUS_ANGLE, market.buses),
-    ):
-        ids[kind == which] = part.ids[element[kind == which]]
-    return ids
 
 
 def _constraints(state: State) -> pl.DataFrame:

@@ -1,7 +1,6 @@
 """What the steps of a clearing decided, and the result made from it."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass
 from functools import cache
 from importlib.metadata import version
 
@@ -11,30 +10,24 @@ import polars as pl
 from gridclear.case import Case
 from gridclear.case.market import Bools
 from gridclear.clearing import network_tables, resource_tables, switching_tables
+from gridclear.clearing.baseline import Commitment
 from gridclear.clearing.explanations import explain
+from gridclear.clearing.preparation import Prepared
 from gridclear.clearing.prices import Prices, lmp_table, prices_of, zonal_table
 from gridclear.clearing.settlement import payments, settlement_table
 from gridclear.commitment.gap import is_within, relative_gap
-from gridclear.dispatch.schedule import Schedule
 from gridclear.model.build import owners_of
 from gridclear.result import TABLES, Audit, Result, Summary
-from gridclear.switching.plan import Spell, Switched, Worth, operations, switching_cost, total_cost
-from gridclear.switching.rankings import Criteria
+from gridclear.switching.plan import Switched, operations, switching_cost, total_cost
 
 
 @dataclass(frozen=True)
 class Outcome:
-    baseline: Schedule
-    bound: float
-    criteria: Sequence[Criteria]
+    prepared: Prepared
+    committed: Commitment
     switched: Switched
-    worth: Mapping[Spell, Worth] = field(default_factory=dict)
-    congestion_cost: float | None = None
-    joint_bound: float | None = None
-    commitment_cost: float | None = None
-    """In a reliability run, the cost that `bound` is for."""
-    kept_on: Bools | None = None
-    """In a reliability run, the commitments of `based_on`."""
+    unlimited_cost: float | None
+    """What the day would cost if the network had no limit."""
 
 
 @cache
@@ -47,13 +40,19 @@ def versions() -> dict[str, str]:
     return dict(_versions())
 
 
-def result_of(case: Case, outcome: Outcome, warnings: Sequence[str]) -> Result:
+def result_of(case: Case, outcome: Outcome) -> Result:
     """The result, not yet audited."""
     schedule = outcome.switched.schedule
     prices = prices_of(schedule)
-    added = None if outcome.kept_on is None else schedule.on & ~outcome.kept_on
+    kept_on = outcome.prepared.kept_on
+    added = None if kept_on is None else schedule.on & ~kept_on
     tables = _tables(case, outcome, prices, added)
-    summary = _summary(outcome, prices, added, [*warnings, *explain(schedule, tables)])
+    summary = _summary(
+        outcome,
+        prices,
+        added,
+        [*outcome.prepared.warnings, *outcome.switched.warnings, *explain(schedule, tables)],
+    )
     return Result(summary, tables)
 
 
@@ -73,9 +72,9 @@ def _tables(
         "unsecured": network_tables.unsecured_table(schedule, constraints),
         "reserve_awards": resource_tables.award_table(market, awards_mw),
         "reserve_prices": resource_tables.reserve_price_table(schedule, awards_mw),
-        "candidates": switching_tables.candidate_table(outcome.criteria, outcome.switched),
+        "candidates": switching_tables.candidate_table(outcome.switched),
         "switching": switching_tables.switching_table(schedule),
-        "switching_plan": switching_tables.plan_table(schedule, outcome.worth),
+        "switching_plan": switching_tables.plan_table(schedule, outcome.switched.worth),
         "settlement": settlement_table(schedule, prices, awards_mw),
         "final_state": resource_tables.final_state_table(schedule),
     }
@@ -94,7 +93,7 @@ def _period_table(case: Case, outcome: Outcome, constraints: pl.DataFrame) -> pl
             "load_mw": market.buses.load_mw.sum(axis=1),
             "loss_mw": [state.flow.loss_mw for state in states],
             "binding_constraints": binding,
-            "baseline_cost": outcome.baseline.dispatch.period_cost,
+            "baseline_cost": outcome.switched.baseline.dispatch.period_cost,
             "cost": schedule.dispatch.period_cost + switching_cost(market, schedule.plan),
             "open_branches": list(map(len, schedule.plan)),
             "unserved_mw": [state.unserved_mw for state in states],
@@ -104,14 +103,17 @@ def _period_table(case: Case, outcome: Outcome, constraints: pl.DataFrame) -> pl
 
 
 def _summary(outcome: Outcome, prices: Prices, added: Bools | None, warnings: list[str]) -> Summary:
-    baseline, schedule = outcome.baseline, outcome.switched.schedule
+    baseline, schedule = outcome.switched.baseline, outcome.switched.schedule
     market, states, total = schedule.model.market, schedule.states, total_cost(schedule)
     offered = schedule.owner_cost.sum(axis=0)
     bid_value = -float(offered[owners_of(market)[2][market.bids.sign < 0]].sum()) + 0.0
-    bounded = baseline.cost if outcome.commitment_cost is None else outcome.commitment_cost
-    bound = min(outcome.bound, bounded)
-    joint_bound = None if outcome.joint_bound is None else min(outcome.joint_bound, total)
-    saving, ceiling = baseline.cost - total, outcome.congestion_cost
+    commitment_cost = None if added is None else outcome.committed.schedule.cost
+    bounded = baseline.cost if commitment_cost is None else commitment_cost
+    bound = min(outcome.committed.bound, bounded)
+    joint = outcome.switched.joint_bound
+    joint_bound = None if joint is None or np.isinf(joint) else min(joint, total)
+    saving, unlimited = baseline.cost - total, outcome.unlimited_cost
+    ceiling = None if unlimited is None else baseline.cost - min(unlimited, total)
     congested = {t for t, state in enumerate(baseline.states) if state.shadow_price.any()}
     return Summary(
         status="optimal" if is_within(bounded, bound, market.options.mip_gap) else "feasible",
@@ -133,7 +135,7 @@ def _summary(outcome: Outcome, prices: Prices, added: Bools | None, warnings: li
         searched_periods=len(congested & outcome.switched.searched),
         joint_lower_bound=joint_bound,
         joint_gap=None if joint_bound is None else relative_gap(total, joint_bound),
-        commitment_cost=outcome.commitment_cost,
+        commitment_cost=commitment_cost,
         added_units=None if added is None else market.units.ids[added.any(axis=0)].tolist(),
         unserved_mwh=market.period_hours * sum(state.unserved_mw for state in states),
         surplus_mwh=market.period_hours * sum(state.surplus_mw for state in states),

@@ -34,7 +34,7 @@ def prices_of(schedule: Schedule) -> Prices:
 
 
 def lmp_table(market: Market, prices: Prices) -> pl.DataFrame:
-    return by_period(prices.lmp.shape, bus=text(market.buses.ids), **vars(prices))
+    return by_period(prices.lmp.shape, None, bus=text(market.buses.ids), **vars(prices))
 
 
 def zonal_table(market: Market, prices: Prices) -> pl.DataFrame:
@@ -50,7 +50,9 @@ def zonal_table(market: Market, prices: Prices) -> pl.DataFrame:
             for part, values in vars(prices).items()
         }
     shape = (market.periods, len(names))
-    return by_period(shape, zone=text(names), load_mw=totals(load_mw, zone, len(names)), **averages)
+    return by_period(
+        shape, None, zone=text(names), load_mw=totals(load_mw, zone, len(names)), **averages
+    )
 
 
 def _split(state: State, named: np.ndarray | None) -> Floats:

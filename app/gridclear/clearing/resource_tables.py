@@ -47,7 +47,7 @@ def dispatch_table(schedule: Schedule, added: Bools | None) -> pl.DataFrame:
 
 
 def needed_awards_mw(schedule: Schedule) -> Floats:
-    """(period, offer). Where reserve is free the solver may award too much: that is cut pro rata."""
+    """(period, offer). The solver may award more free reserve than needed: cut it pro rata."""
     market, awards = schedule.model.market, np.maximum(schedule.award_mw, 0)
     needs, free = market.requirements, market.units.reserves.price == 0
     if needs.counts.nnz:

@@ -4,15 +4,21 @@ import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cache
 from typing import Literal
 
+from threadpoolctl import ThreadpoolController
+
+from gridclear.clock import Deadline
+from gridclear.errors import TimeLimitError
 from gridclear.result import Progress
 
 Stage = Literal["prepare", "commit", "dispatch", "rank", "switch", "price", "audit"]
 
 
 class Stages:
-    def __init__(self, listener: Callable[[Progress], None] | None) -> None:
+    def __init__(self, time_limit_s: float, listener: Callable[[Progress], None] | None) -> None:
+        self.deadline = Deadline.after(time_limit_s)
         self._listener = listener
         self._began = time.monotonic()
         self._seconds: dict[str, float] = defaultdict(float)
@@ -27,8 +33,10 @@ class Stages:
         self._seconds[stage] += time.monotonic() - began
 
     def at_gap(self, gap: float | None) -> None:
-        self._gap = gap
-        self.at_period(None)
+        gap = gap and float(f"{gap:.3g}")
+        if gap != self._gap:
+            self._gap = gap
+            self.at_period(None)
 
     def at_period(self, index: int | None) -> None:
         if self._listener is not None:
@@ -38,3 +46,20 @@ class Stages:
     def seconds(self) -> dict[str, float]:
         spent = self._seconds | {"total": time.monotonic() - self._began}
         return {stage: round(seconds, 3) for stage, seconds in spent.items()}
+
+
+@contextmanager
+def running(time_limit_s: float, listener: Callable[[Progress], None] | None) -> Iterator[Stages]:
+    """BLAS is kept to one thread: its matrices here are small, and both cores have other work."""
+    stages = Stages(time_limit_s, listener)
+    try:
+        with _thread_pools().limit(limits=1, user_api="blas"):
+            yield stages
+    except TimeLimitError:
+        message = f"no schedule was found within the time limit of {time_limit_s:g} s"
+        raise TimeLimitError(message) from None
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()

@@ -3,25 +3,22 @@
 from collections.abc import Callable
 from pathlib import Path
 
-import numpy as np
-
 from gridclear.audit import audit
 from gridclear.case import Case
-from gridclear.case.checks import case_warnings, check_case
-from gridclear.clearing.earlier import Earlier, commitments_in, continued, keeping
+from gridclear.case.market import Market
+from gridclear.clearing.baseline import commit_units
+from gridclear.clearing.ceiling import cost_without_limits
+from gridclear.clearing.earlier import Earlier
 from gridclear.clearing.outcome import Outcome, result_of
-from gridclear.clearing.reliability import at_commitment_cost, without_bids
-from gridclear.clearing.stages import Stages
-from gridclear.clock import Deadline
-from gridclear.commitment.commit import commit
-from gridclear.dispatch.schedule import schedule_for
+from gridclear.clearing.preparation import prepare
+from gridclear.clearing.stages import running
 from gridclear.errors import AuditError
-from gridclear.grid.period import periods_of
 from gridclear.model.build import build_model
 from gridclear.result import Progress, Result
 from gridclear.result.files import read_result
 from gridclear.switching.plan import Switched
 from gridclear.switching.rankings import criteria_of
+from gridclear.switching.switch import switch
 
 
 def _read_folder(name: str) -> Result:
@@ -35,47 +32,43 @@ def clear(
     earlier: Earlier = _read_folder,
     baseline: Result | None = None,
 ) -> Result:
-    stage, deadline, warnings = Stages(progress), Deadline.after(case.options.time_limit_s), []
-    ruc = case.options.purpose == "reliability"
-    with stage("prepare"):
-        case = continued(case, earlier, warnings)
-        market = check_case(case)
-        warnings += case_warnings(case, market)
-        kept = None
-        if ruc:
-            market = check_case(without_bids(case))
-            kept = np.zeros(market.units.outage.shape, dtype=bool)
-            if case.options.based_on is not None:
-                kept = commitments_in(earlier(case.options.based_on), market, "options.based_on")
-                market = keeping(market, kept, warnings)
-        model = build_model(market)
-        periods = periods_of(market, model.sites, deadline)
-    with stage("commit"):
-        found = commit(
-            at_commitment_cost(model) if ruc else model,
-            periods,
-            deadline.share(0.8),
-            deadline,
-            stage.at_gap,
-        )
-        schedule = found.schedule
-        if ruc:
-            schedule = schedule_for(model, schedule.x, schedule.states, deadline)
-    with stage("rank"):
-        criteria = list(criteria_of(schedule))
-    with stage("price"):
-        outcome = Outcome(
-            schedule,
-            found.bound,
-            criteria,
-            Switched(schedule),
-            commitment_cost=found.schedule.cost if ruc else None,
-            kept_on=kept,
-        )
-        result = result_of(case, outcome, warnings)
-    with stage("audit"):
-        verdict = audit(market, result)
+    """Commit, dispatch, switch and price a case, and return the audited result.
+
+    `earlier` finds the results that `options.based_on` and `options.initial_from` name; by default
+    those are folders. `baseline` is this case cleared with no switching: its commitment is then
+    kept, so that several switching settings can be compared on it.
+    """
+    switches = case.options.switching.method != "none"
+    may_recommit = baseline is None and case.options.purpose == "market"
+    with running(case.options.time_limit_s, progress) as stage:
+        with stage("prepare"):
+            prepared = prepare(case, earlier)
+            model = build_model(prepared.market)
+            deadline = stage.deadline.less(_seconds_to_report(prepared.market))
+        with stage("commit"):
+            share = deadline.share(0.5 if switches else 0.9)
+            committed = commit_units(model, baseline, share, stage.deadline, stage.at_gap)
+        with stage("dispatch"):
+            closed = committed.dispatched(model, stage.deadline)
+        with stage("rank"):
+            switched, unlimited = Switched(closed, closed, list(criteria_of(closed))), None
+        if switches:
+            with stage("switch"):
+                unlimited = cost_without_limits(closed, may_recommit, deadline.share(0.1))
+                switched = switch(
+                    closed, switched.criteria, deadline, may_recommit, stage.at_period
+                )
+        with stage("price"):
+            result = result_of(case, Outcome(prepared, committed, switched, unlimited))
+        with stage("audit"):
+            verdict = audit(prepared.market, result)
     if not verdict.passed:
         raise AuditError("the schedule failed its audit: " + "; ".join(verdict.findings))
     summary = result.summary.model_copy(update={"audit": verdict, "timings": stage.seconds()})
     return Result(summary, result.tables)
+
+
+def _seconds_to_report(market: Market) -> float:
+    """About what the tables and the audit will take."""
+    branches, outages = len(market.branches.ids), len(market.contingencies.ids)
+    return market.periods * branches * (3e-6 + 2e-8 * outages)

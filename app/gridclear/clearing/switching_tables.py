@@ -1,6 +1,6 @@
 """The tables about switching: the rankings, the open branches, and the plan."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 import numpy as np
 import polars as pl
@@ -10,16 +10,17 @@ from gridclear.case.options import RANKING_METHODS
 from gridclear.clearing.frames import text
 from gridclear.dispatch.schedule import Schedule
 from gridclear.switching.plan import Spell, Switched, Worth
-from gridclear.switching.rankings import Criteria
 
 RANKING_DEPTH = 50
 
 
-def candidate_table(criteria: Sequence[Criteria], switched: Switched) -> pl.DataFrame:
+def candidate_table(switched: Switched) -> pl.DataFrame:
     market = switched.schedule.model.market
     depth = max(RANKING_DEPTH, market.options.switching.candidates)
     parts = []
-    for t, (known, opened) in enumerate(zip(criteria, switched.schedule.plan, strict=True)):
+    for t, (known, opened) in enumerate(
+        zip(switched.criteria, switched.schedule.plan, strict=True)
+    ):
         rankings: dict[str, Ints] = {name: known.ranked(name, depth) for name in RANKING_METHODS}
         if scores := switched.scores.get(t):
             rankings["search"] = scores.branches[:depth]

@@ -1,64 +1,139 @@
-"""Commits units."""
+"""Commits units: by one MIP if the fleet is small, and otherwise guided by prices."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+import contextlib
+import math
 
 import numpy as np
 
-from gridclear.clock import Deadline
-from gridclear.dispatch.assembly import assemble
-from gridclear.dispatch.schedule import Schedule, schedule_for
+from gridclear.case.market import Bools
+from gridclear.commitment.decomposition import Decomposition
+from gridclear.commitment.mip import Scope, around, everything, solve_within
+from gridclear.commitment.relaxation import Relaxation, core_of, most_doubtful, relax
+from gridclear.commitment.responses import best_response, completed
+from gridclear.commitment.tally import Tally
 from gridclear.dispatch.solve import linear_dispatch
-from gridclear.dispatch.state import State
 from gridclear.errors import TimeLimitError
-from gridclear.grid.period import Period
 from gridclear.model.build import Model
-from gridclear.model.highs import solve_mip
+
+SMALL_FLEET = 2_500
+"""Up to this many undecided unit-periods, the MIP is given to HiGHS whole."""
+LARGE_FLEET = 60_000
+"""Past this many, even the relaxation is too slow to wait for before having a schedule."""
+_MOST_SWEEPS = 30
 
 
-@dataclass(frozen=True)
-class Commitment:
-    schedule: Schedule
-    bound: float
+def undecided_cells(model: Model) -> int:
+    return int(np.count_nonzero(~model.fleet.forced_on & ~model.fleet.forced_off))
 
 
-def commit(
-    model: Model,
-    periods: Sequence[Period],
-    deadline: Deadline,
-    last: Deadline,
-    report: Callable[[float], None],
-) -> Commitment:
-    x = model.problem.program.lower.copy()
-    problem = model.holding(np.zeros(len(x), dtype=bool), x)
-    states = [
-        State.unconstrained(p, mw) for p, mw in zip(periods, model.problem.site_mw(x), strict=True)
-    ]
-    if not problem.program.integer.any():
-        best = schedule_for(model, x, states, last)
-        return Commitment(best, best.cost)
-    gap = model.market.options.mip_gap
-    found = linear_dispatch(problem, x[problem.column], states, last)
-    assert found is not None
-    states, best, seen = found[1].states, None, set()
-    while True:
-        mip = solve_mip(assemble(problem, states).program, deadline, gap=gap)
-        if mip.x is None:
-            raise TimeLimitError("the time limit was reached")
-        x[problem.column] = mip.x[: len(problem.column)]
-        schedule = schedule_for(model, x, states, last)
-        if best is None or schedule.cost < best.cost:
-            best = schedule
-        key = (schedule.on.tobytes(), sum(len(s.rows.limits) for s in states))
-        if (
-            (
-                (seen or not any(p.is_lossy for p in periods))
-                and best.cost - mip.bound <= gap * abs(best.cost) + 1e-4
-            )
-            or key in seen
-            or deadline.passed
-            or len(seen) > 8
-        ):
-            return Commitment(best, min(mip.bound, best.cost))
-        seen.add(key)
-        states = schedule.states
+def commit(tally: Tally, thorough: bool = True) -> None:
+    """Improve the tally until it is done. Unless `thorough`, only the quick steps are taken."""
+    with contextlib.suppress(TimeLimitError):
+        if undecided_cells(tally.model) <= SMALL_FLEET:
+            _as_one_mip(tally, thorough)
+        else:
+            _by_prices(tally, thorough)
+
+
+def _as_one_mip(tally: Tally, thorough: bool) -> None:
+    scope = everything(tally.model)
+    if not scope.problem.program.integer.any():
+        tally.consider(scope.x)
+        tally.prove(tally.cost)
+        return
+    x = scope.x[scope.problem.column]
+    for losses in (False, True) if tally.best is None else ():
+        if losses:
+            if not any(state.period.is_lossy for state in tally.states):
+                break
+            tally.states = [s.moved(s.flow.site_mw, s.duals, losses) for s in tally.states]
+        relaxed = linear_dispatch(scope.problem, x, tally.states, tally.hard)
+        assert relaxed is not None
+        x = relaxed.dispatch.x
+        tally.learn(relaxed.dispatch.states)
+    solve_within(tally, scope, tally.soft, tally.wanted_gap, once=not thorough)
+
+
+def _by_prices(tally: Tally, thorough: bool) -> None:
+    model = tally.model
+    priced = Decomposition(model, tally.states)
+    _sweep(tally, priced)
+    try:
+        if undecided_cells(model) > LARGE_FLEET:
+            _decide_by_period(tally, priced)
+            if tally.is_done or not thorough:
+                return
+        relaxed = relax(tally, priced)
+        _search_neighbourhoods(tally, priced, relaxed, thorough)
+    finally:
+        if tally.best is None:
+            _decide_by_period(tally, priced)
+
+
+def _sweep(tally: Tally, priced: Decomposition) -> None:
+    """Until the bound gains little beside the gap that is wanted."""
+    deadline, bounds = tally.soft.share(0.4), [-math.inf, -math.inf]
+    with contextlib.suppress(TimeLimitError):
+        for sweep in range(_MOST_SWEEPS):
+            bounds.append(max(bounds[-1], priced.sweep(deadline if sweep else tally.deadline)))
+            tally.prove(bounds[-1])
+            enough = 0.03 * max(tally.wanted_gap, 1e-3) * abs(bounds[-1])
+            if tally.is_done or bounds[-1] - bounds[-3] <= 2 * enough:
+                break
+    if len(bounds) == 2:
+        raise TimeLimitError("the time limit was reached")
+    tally.learn(priced.states)
+
+
+def _decide_by_period(tally: Tally, priced: Decomposition) -> None:
+    if not tally.is_done:
+        on = priced.decide(tally.soft.share(0.6))
+        x = completed(tally.model, on, priced.irregular, priced.prices, tally.deadline)
+        tally.consider(x, priced.states)
+
+
+def _search_neighbourhoods(
+    tally: Tally, priced: Decomposition, relaxed: Relaxation, thorough: bool
+) -> None:
+    """MIPs over the units that the relaxation splits, then over more and more of the doubtful."""
+    model, cells = tally.model, undecided_cells(tally.model)
+    on = relaxed.on > 0.5
+    free = relaxed.fractional.any(axis=0) | np.broadcast_to(priced.irregular, on.shape)
+    count = max(int(free.sum()) // 2, 100)
+    while not tally.is_done:
+        free = free | most_doubtful(model, relaxed.regret, count)
+        if tally.best is not None:
+            free |= tally.best.on != on
+            if not thorough and count > cells // 8:
+                return
+            if free.sum() > cells // 3:
+                break
+        before = tally.cost
+        solve_within(
+            tally, _sifted(tally, on, free, relaxed), tally.soft.share(0.4), 0.3 * tally.wanted_gap
+        )
+        if tally.best is None:
+            return
+        stalled = before - tally.cost < 0.1 * (tally.cost - tally.bound)
+        count *= 4 if stalled else 2
+    if thorough and not tally.is_done:
+        solve_within(tally, _worth_proving(tally, relaxed), tally.soft, tally.wanted_gap)
+
+
+def _sifted(tally: Tally, on: Bools, free: Bools, relaxed: Relaxation) -> Scope:
+    """Network rows are dense, so with them the output of units far from their price is held too."""
+    scope = around(tally.model, on, free)
+    if not tally.limits:
+        return scope
+    x, _ = best_response(tally.model, scope.problem, relaxed.prices, tally.deadline)
+    scope.x[scope.problem.column] = x
+    return Scope(scope.problem.holding(~core_of(scope, tally, free, 700), x), scope.x)
+
+
+def _worth_proving(tally: Tally, relaxed: Relaxation) -> Scope:
+    """Everything but the statuses whose change is proved not to beat the best by the gap."""
+    assert tally.best is not None
+    target = tally.cost - 0.999 * tally.wanted_gap * abs(tally.cost)
+    favoured = relaxed.regret < 0
+    held = (relaxed.flip_bound >= target) & (favoured == tally.best.on)
+    return around(tally.model, tally.best.on, ~held, target)

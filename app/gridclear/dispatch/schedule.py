@@ -62,8 +62,7 @@ class Schedule:
     @property
     def reserve_price(self) -> Floats:
         """(period, requirement), $/MW per hour"""
-        rows = self.dispatch.problem.row.searchsorted(self.model.requirement_rows)
-        return np.maximum(-self.dispatch.row_duals[rows], 0) / self.model.market.period_hours
+        return self.dispatch.reserve_price(self.model.requirement_rows)
 
     def _by_owner(self, weight: Floats) -> Floats:
         problem, owners = self.model.problem, sum(map(len, owners_of(self.model.market))) + 1

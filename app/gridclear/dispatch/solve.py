@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gridclear.case.market import Bools, Floats
+from gridclear.case.market import Bools, Floats, Ints
 from gridclear.clock import Deadline
 from gridclear.dispatch.assembly import Assembly, Block, assemble
 from gridclear.dispatch.sifting import first_core, would_move
@@ -22,6 +22,7 @@ FINE, COARSE = 1e-4, 3e-3
 """How far, as a share of the price, marginal costs with losses may still disagree."""
 _VIOLATION_MW = 1e-6
 _CLOSED_MW = 2e-5
+_EXACT_PRICE = 1e-6
 _NEW_LIMITS = 40
 _PATIENCE = 60
 
@@ -42,6 +43,21 @@ class Dispatch:
     def cost(self) -> float:
         return float(self.period_cost.sum())
 
+    def reserve_price(self, rows: Ints) -> Floats:
+        """$/MW per hour, for the requirements in these rows of the model."""
+        duals = self.row_duals[self.problem.row.searchsorted(rows)]
+        return np.maximum(-duals, 0) / self.states[0].period.market.period_hours
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A dispatch with losses kept at a tangent, and what its programme made of it."""
+
+    dispatch: Dispatch
+    cost: float
+    overload_mw: float
+    unserved_mw: float
+
 
 def dispatch(
     problem: Problem,
@@ -52,7 +68,7 @@ def dispatch(
 ) -> Dispatch:
     """The least-cost dispatch on the states' topologies, with integrality relaxed.
 
-    `x` and `states` are where to start. If the states have duals, `x` should meet the problem's rows.
+    `x` and `states` are where to start. If the states have duals, `x` must meet every row.
     """
     run = _Run(problem, x, states, deadline)
     if any(state.period.is_lossy for state in states):
@@ -62,7 +78,7 @@ def dispatch(
         run.follow_losses(tolerance)
     else:
         run.meet_limits()
-    return Dispatch(problem, run.x, run.states, run.row_duals)
+    return run.result()
 
 
 def linear_dispatch(
@@ -71,15 +87,13 @@ def linear_dispatch(
     states: Sequence[State],
     deadline: Deadline,
     cutoff: float = math.inf,
-) -> tuple[float, Dispatch] | None:
+    core: Bools | None = None,
+) -> Estimate | None:
     """The least cost with losses kept at their tangent in `states`; None if `cutoff` or more.
 
     That is exact without losses, and otherwise a little low.
     """
-    run = _Run(problem, x, states, deadline)
-    if not run.meet_limits(cutoff):
-        return None
-    return run.objective, Dispatch(problem, run.x, run.states, run.row_duals)
+    return _Run(problem, x, states, deadline, core).meet_limits(cutoff)
 
 
 def missing_limits(state: State) -> Keys:
@@ -94,26 +108,36 @@ def missing_limits(state: State) -> Keys:
 
 class _Run:
     def __init__(
-        self, problem: Problem, x: Floats, states: Sequence[State], deadline: Deadline
+        self,
+        problem: Problem,
+        x: Floats,
+        states: Sequence[State],
+        deadline: Deadline,
+        core: Bools | None = None,
     ) -> None:
         self.problem, self.x, self.states, self.deadline = problem, x, list(states), deadline
-        self.objective = math.inf
         self.row_duals = np.full(len(problem.row), np.nan)
-        self._is_cold = any(state.duals is None for state in states)
+        self._is_cold = core is None and any(state.duals is None for state in states)
         self._release_above = 1e-6
-        self._set_core(first_core(problem, states))
+        self._set_core(first_core(problem, states) if core is None else core)
 
-    def meet_limits(self, cutoff: float = math.inf) -> bool:
-        """Add rows until none is missing. Returns False as soon as the cost reaches `cutoff`."""
+    def result(self) -> Dispatch:
+        return Dispatch(self.problem, self.x, self.states, self.row_duals)
+
+    def meet_limits(self, cutoff: float = math.inf) -> Estimate | None:
+        """Add rows until none is missing. Gives up as soon as the cost reaches `cutoff`."""
         while True:
-            _, _, duals = self._solve()
-            if self.objective >= cutoff:
-                return False
+            assembly, solution, duals = self._solve()
+            if solution.objective >= cutoff:
+                return None
             reached = self._reached(duals)
             missing = [missing_limits(state) for state in reached]
             if not any(map(len, missing)):
                 self.states = reached
-                return True
+                blocks, x = assembly.blocks, solution.x
+                overload = sum(x[block.overload_columns].sum() for block in blocks)
+                unserved = sum(np.maximum(block.shortage_mw(x), 0).sum() for block in blocks)
+                return Estimate(self.result(), solution.objective, overload, unserved)
             self.states = [s.watching_also(m) for s, m in zip(self.states, missing, strict=True)]
             if self._is_cold:
                 self._is_cold = False
@@ -147,7 +171,7 @@ class _Run:
             settled = impatient or max(strain.max(initial=0), drift.max()) <= tolerance
             closing |= settled and not fresh.any()
             blocked = strain > (10 * tolerance if iteration < 2 * _PATIENCE else np.inf)
-            calm = impatient or drift.max() <= 10 * tolerance
+            calm = impatient or drift.max() <= (_EXACT_PRICE if tolerance <= FINE else tolerance)
             if (
                 closing
                 and calm
@@ -193,7 +217,7 @@ class _Run:
                     raise
                 self._set_core(np.ones_like(core))
                 continue
-            self.objective, duals = solution.objective, assembly.duals(solution)
+            duals = assembly.duals(solution)
             self.x = self.x.copy()
             self.x[core] = solution.x[:size]
             self.row_duals[:] = np.nan
@@ -230,7 +254,7 @@ def _price_drift(anchor: State, reached: State, duals: Duals) -> float:
 
 
 def _error_mw(block: Block, reached: State, solution: LpSolution) -> float:
-    """How far the programme's balances and limits are from the true ones at the point it reached."""
+    """How far the programme's balances and limits are from the true ones where it ended."""
     anchor = block.state
     moved = anchor.rows.site_factors @ (reached.flow.site_mw - anchor.flow.site_mw)
     expected = anchor.rows.excess_mw(anchor.flow.virtual_mw) + moved

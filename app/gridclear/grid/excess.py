@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridclear.case.market import Floats, Market
+from gridclear.case.market import Floats, Market, Names
 from gridclear.grid.limits import Keys, Kind, element_of, keys, kind_of, whole_element
 from gridclear.grid.period import Period
 from gridclear.grid.power_flow import PowerFlow
@@ -37,6 +37,19 @@ def payer_of(period: Period, limits: Keys) -> Keys:
         spread = kind_of(limits) == Kind.BUS_ANGLE
         payer[spread] = keys(Kind.BUS_ANGLE, period.network.island[element_of(limits[spread])])
     return payer
+
+
+def element_ids(period: Period, limits: Keys) -> Names:
+    market, kind, element = period.market, kind_of(limits), element_of(limits)
+    ids = np.empty(len(limits), dtype=object)
+    for which, part in (
+        (Kind.BRANCH, market.branches),
+        (Kind.BREAKER, market.branches),
+        (Kind.INTERFACE, market.interfaces),
+        (Kind.BUS_ANGLE, market.buses),
+    ):
+        ids[kind == which] = part.ids[element[kind == which]]
+    return ids
 
 
 def penalty_of(market: Market, limits: Keys) -> Floats:

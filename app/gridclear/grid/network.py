@@ -11,6 +11,8 @@ from gridclear.errors import InputError, some_of
 from gridclear.grid.cuts import Forest, Labels, cut_labels, spanning_forest
 from gridclear.grid.laplacian import Laplacian
 
+_PROBES = 32
+
 
 class Network:
     """One pattern of planned outages, shared by every period that has it.
@@ -73,6 +75,31 @@ class Network:
     @cached_property
     def labels(self) -> Labels:
         return cut_labels(self.forest, self.start, self.end, self.in_service)
+
+    @cached_property
+    def adjacency(self) -> list[list[tuple[int, int]]]:
+        """For each bus, its (neighbour, branch) pairs."""
+        adjacent: list[list[tuple[int, int]]] = [[] for _ in range(self.buses)]
+        ends = np.column_stack([self.start, self.end, np.arange(len(self.start))])
+        for a, b, k in ends[self.in_service].tolist():
+            adjacent[a].append((b, k))
+            adjacent[b].append((a, k))
+        return adjacent
+
+    @cached_property
+    def loop_share(self) -> Floats:
+        """1 − Φ of each branch on itself, to about 25%: the share of a transfer that goes around.
+
+        It is the diagonal of a projection, so a few random probes estimate it for every branch at
+        once (after Spielman & Srivastava 2011).
+        """
+        dice, scale = np.random.default_rng(0), np.sqrt(np.abs(self.mw_per_rad))
+        squares = np.zeros(len(scale))
+        for _ in range(_PROBES):
+            sent = scale * dice.standard_normal(len(scale))
+            carried = self.mw_per_rad * self.across(self.angles(self.net_outflow(sent)))
+            squares += (sent - carried) ** 2
+        return np.divide(squares, _PROBES * scale**2, out=squares, where=scale > 0)
 
     def _shift_factors(self, branch: int) -> Floats:
         """The flow on this branch for each MW injected at each bus."""

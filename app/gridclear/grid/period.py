@@ -11,7 +11,7 @@ from gridclear.grid.network import Network
 from gridclear.grid.security import Security
 from gridclear.grid.topology import Topology
 
-_CACHE_BYTES = 200_000_000
+_CACHE_BYTES = 500_000_000
 
 
 class SiteFactors:

@@ -53,11 +53,12 @@ class Topology:
         b = self.network.mw_per_rad
         return self._transfers[:, branches].T * b[self.opened] / b[branches, None]
 
-    def transfer_factors(self, branches: Ints) -> Floats:
-        """(branch given, branch): the virtual flows for each MW sent between its ends."""
-        factors = np.array([self.network.transfer_factors(k) for k in branches.tolist()])
-        factors = factors.reshape(len(branches), len(self.network.start))
-        return factors + factors[:, self.opened] @ self.moved if self.key else factors
+    def transfer_factors(self, branches: Ints, onto: Ints | slice = slice(None)) -> Floats:
+        """(branch, branch in `onto`): the virtual flows for each MW sent between its ends."""
+        moved = self.moved[:, onto]
+        factors = np.array([self.network.transfer_factors(k)[onto] for k in branches.tolist()])
+        factors = factors.reshape(len(branches), moved.shape[1])
+        return factors + self.onto_opened(branches) @ moved if self.key else factors
 
     def transfer_factor(self, monitored: Ints, branches: Ints) -> Floats:
         """Φ[monitored, branches], pair by pair."""

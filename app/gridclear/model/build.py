@@ -8,7 +8,7 @@ from gridclear.case.market import Floats, Ints, Market
 from gridclear.model.bids import add_bids
 from gridclear.model.fleet import Fleet, fleet_of
 from gridclear.model.links import add_links
-from gridclear.model.output import Output, add_capacity, add_energy_limits, add_output
+from gridclear.model.output import add_capacity, add_energy_limits, add_output
 from gridclear.model.problem import Problem
 from gridclear.model.ramps import add_ramps
 from gridclear.model.reserves import add_reserves
@@ -33,11 +33,14 @@ class Model:
     on: Ints
     start: Ints
     stop: Ints
+    warm_start: Ints
     award: Ints
     award_offer: Ints
     stored: Ints
     link_ends: Ints
     requirement_rows: Ints
+    tying_rows: Ints
+    """The rows that mean nothing for one period taken alone."""
 
     def holding(self, held: np.ndarray, x: Floats) -> Problem:
         """The problem left when these columns keep their values in `x`, which gains any settled."""
@@ -54,47 +57,38 @@ def build_model(market: Market) -> Model:
     fleet, hours = fleet_of(market.units), market.period_hours
     _, stores, bids, links = owners_of(market)
     with open_sheet(market.periods) as sheet:
-        output = _add_units(sheet, fleet, hours) if len(market.units.ids) else None
+        status = add_status(sheet, fleet, hours)
+        add_minimum_times(sheet, fleet, status)
+        warm_start = add_warm_starts(sheet, fleet, status)
+        output = add_output(sheet, fleet, status, hours)
         reserves = add_reserves(sheet, market, output)
-        if output is not None:
-            add_capacity(sheet, output, reserves.upward_mw)
-            add_ramps(sheet, output, reserves.upward_mw)
-            add_energy_limits(sheet, output, hours)
+        add_capacity(sheet, output, reserves.upward_mw)
+        add_ramps(sheet, output, reserves.upward_mw)
+        add_energy_limits(sheet, output, hours)
         stored = add_storage(sheet, market, stores)
         add_bids(sheet, market, bids)
         link_ends = add_links(sheet, market, links)
         problem, sites, row_labels = _compile(sheet, market.periods)
-
-    on = start = stop = np.empty((market.periods, 0), dtype=np.intp)
-    if output is not None:
-        on, start, stop = map(
-            columns_of, (output.status.on, output.status.start, output.status.stop)
-        )
     return Model(
         market=market,
         fleet=fleet,
         problem=problem,
         sites=sites,
-        on=on,
-        start=start,
-        stop=stop,
+        on=columns_of(status.on),
+        start=columns_of(status.start),
+        stop=columns_of(status.stop),
+        warm_start=warm_start,
         award=reserves.award,
         award_offer=reserves.offer,
         stored=stored,
         link_ends=link_ends,
-        requirement_rows=np.searchsorted(row_labels, reserves.requirement_rows),
+        requirement_rows=row_labels.searchsorted(reserves.requirement_rows),
+        tying_rows=row_labels.searchsorted(sheet.tying_labels),
     )
 
 
-def _add_units(sheet: Sheet, fleet: Fleet, hours: float) -> Output:
-    status = add_status(sheet, fleet, hours)
-    add_minimum_times(sheet, fleet, status)
-    add_warm_starts(sheet, fleet, status)
-    return add_output(sheet, fleet, status, hours)
-
-
 def _compile(sheet: Sheet, periods: int) -> tuple[Problem, Ints, Ints]:
-    if not len(sheet.model.variables):
+    if not sheet.model.nvars:
         sheet.variable("nothing", sheet.axes("nothing", 1), upper=0)
     program, row_labels = sheet.compile()
     _, period, owner, bus, mw = sheet.facts()

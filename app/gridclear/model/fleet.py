@@ -46,8 +46,7 @@ def fleet_of(units: Units) -> Fleet:
     bottom, top = block_edges(units.blocks)
     below_min_mw = np.clip(low[:, owner], bottom, top) - np.clip(0, bottom, top)
     outage_next = np.vstack([units.outage[1:], np.ones_like(units.outage[:1])])
-    on = forced_on(units)
-    on[0] |= units.initial_on & (units.initial_mw > units.shutdown_limit_mw) & ~units.outage[0]
+    on = forced_on(units) | _running_down(units)
     off = forced_off(units)
     cost_at_min = totals(units.blocks.price * below_min_mw, owner, len(units.ids))
     cost_at_min += units.no_load_cost
@@ -65,6 +64,14 @@ def fleet_of(units: Units) -> Fleet:
         last_mw=np.where(outage_next, high, np.minimum(units.shutdown_limit_mw, high)),
         ramp_down_mw=ramp_down_mw(units),
     )
+
+
+def _running_down(units: Units) -> Bools:
+    """Where a unit cannot yet have come down from `initial.mw` to its shut-down limit."""
+    fallen = np.vstack([np.zeros(len(units.ids)), ramp_down_mw(units)[:-1].cumsum(axis=0)])
+    too_high = units.initial_mw - fallen > units.shutdown_limit_mw + 1e-6
+    running: Bools = units.initial_on & too_high & ~np.logical_or.accumulate(units.outage)
+    return running
 
 
 def _loses_nothing_by_running(units: Units, cost_at_min: Floats, off: Bools) -> Bools:

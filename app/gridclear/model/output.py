@@ -91,7 +91,7 @@ def add_energy_limits(sheet: Sheet, output: Output, hours: float) -> None:
             per_unit(values).isel(period=0, drop=True)
             for values in (np.where(limited, limit_mwh, 0), limited)
         )
-        sheet.require("energy limit", energy_mwh <= limit, where)
+        sheet.require("energy limit", energy_mwh <= limit, where, over_time=True)
 
 
 def _may_be_held_back(fleet: Fleet, status: Status) -> Bools:

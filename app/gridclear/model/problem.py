@@ -119,10 +119,13 @@ class Problem:
         """With one more column for each period and site, through which all there is injected.
 
         A network row then has one entry a site, however many blocks and units the site has.
+        Where that would not halve the entries, the problem is returned as it is.
         """
         program, injecting = self.program, np.flatnonzero(self.mw)
         places, total = np.unique(self.place[injecting], return_inverse=True)
         count, size = len(places), len(self.column)
+        if len(injecting) < 2 * count:
+            return self
         entries = (
             np.append(self.mw[injecting], -np.ones(count)),
             (np.append(total, np.arange(count)), np.append(injecting, size + np.arange(count))),
@@ -141,6 +144,9 @@ class Problem:
             site=np.append(self.site, site),
             mw=np.append(np.zeros(size), np.ones(count)),
         )
+
+    def relaxed(self) -> "Problem":
+        return replace(self, program=replace(self.program, integer=np.zeros(len(self.mw), bool)))
 
     def with_rows(self, kept: Bools) -> "Problem":
         program = self.program

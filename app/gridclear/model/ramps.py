@@ -31,7 +31,7 @@ def add_ramps(sheet: Sheet, output: Output, upward_mw: LinearExpression | None) 
             - per_unit.of(status.stop, np.nan_to_num(min_before))
         )
         used = change if upward_mw is None else change + upward_mw
-        sheet.require("ramp up", used - allowed <= 0, per_unit(rises))
+        sheet.require("ramp up", used - allowed <= 0, per_unit(rises), over_time=True)
     if falls.any():
         ramp = np.where(falls, fleet.ramp_down_mw, 0)
         allowed = (
@@ -39,4 +39,4 @@ def add_ramps(sheet: Sheet, output: Output, upward_mw: LinearExpression | None) 
             - per_unit.of(status.start, fleet.min_mw + ramp)
             + per_unit.of(status.stop, np.nan_to_num(last_before))
         )
-        sheet.require("ramp down", change + allowed >= 0, per_unit(falls))
+        sheet.require("ramp down", change + allowed >= 0, per_unit(falls), over_time=True)

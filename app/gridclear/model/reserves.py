@@ -44,13 +44,13 @@ def offline_cap_mw(market: Market, fleet: Fleet) -> Floats:
     return np.minimum(offers.max_mw, available[:, offers.unit]) * wanted
 
 
-def add_reserves(sheet: Sheet, market: Market, output: Output | None) -> Reserves:
+def add_reserves(sheet: Sheet, market: Market, output: Output) -> Reserves:
     needs, hours = market.requirements, market.period_hours
     nothing = np.empty((market.periods, 0), dtype=np.intp)
     upward_mw, award, offer = None, nothing, nothing[0]
     if not len(needs.ids):
         return Reserves(upward_mw, award, offer, nothing)
-    if output is not None and needs.counts.nnz:
+    if needs.counts.nnz:
         upward_mw, award, offer = _add_awards(sheet, market, output)
 
     per_need = sheet.axes("requirement", len(needs.ids))

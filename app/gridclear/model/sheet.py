@@ -79,6 +79,7 @@ class Sheet:
     def __init__(self, periods: int) -> None:
         self.model = linopy.Model(sparse=True)
         self._period = pd.RangeIndex(periods, name="period")
+        self.tying_labels = np.empty(0, dtype=np.intp)
         self._facts: list[list[np.ndarray]] = []
 
     def axes(self, element: str, count: int) -> Axes:
@@ -104,11 +105,22 @@ class Sheet:
         return self.model.add_variables(*bounds, name=name, integer=integer)
 
     def require(
-        self, name: str, constraint: linopy.Constraint, where: xr.DataArray | None = None
+        self,
+        name: str,
+        constraint: linopy.Constraint,
+        where: xr.DataArray | None = None,
+        *,
+        over_time: bool = False,
     ) -> Ints:
-        """Add a constraint family. Returns its labels: −1 where it is masked."""
+        """Add a constraint family. Returns its labels: −1 where it is masked.
+
+        `over_time` marks a family that means nothing for one period taken alone.
+        """
         added = self.model.add_constraints(constraint, name=name, mask=where)
-        return np.asarray(added.labels.values, dtype=np.intp)
+        labels = np.asarray(added.labels.values, dtype=np.intp)
+        if over_time:
+            self.tying_labels = np.append(self.tying_labels, labels[labels >= 0])
+        return labels
 
     def facts(self) -> tuple[Floats, Ints, Ints, Ints, Floats]:
         """The cost, period, owner, bus and MW of every column."""

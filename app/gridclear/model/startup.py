@@ -31,11 +31,12 @@ def periods_until_cold(units: Units) -> Ints:
     return np.where(np.bincount(tiers.unit) > 1, whole_periods(tiers.after_periods[last]), 0)
 
 
-def add_warm_starts(sheet: Sheet, fleet: Fleet, status: Status) -> None:
+def add_warm_starts(sheet: Sheet, fleet: Fleet, status: Status) -> Ints:
+    """Returns the columns that it adds."""
     units, per_unit = fleet.units, status.per_unit
     cold_after = periods_until_cold(units)
     if not cold_after.any():
-        return
+        return np.empty(0, dtype=np.intp)
     periods = per_unit.shape[0]
     now = np.arange(periods)[:, None]
     shortest = np.where(units.outage.any(axis=0), 1, units.min_down_periods)
@@ -46,7 +47,7 @@ def add_warm_starts(sheet: Sheet, fleet: Fleet, status: Status) -> None:
     waiting = np.flatnonzero(~units.initial_on & (units.initial_periods < cold_after))
     every = np.append(unit, waiting)
     if not len(every):
-        return
+        return np.empty(0, dtype=np.intp)
     off = np.hstack([periods_off + 0 * now, units.initial_periods[waiting] + now])
     owners = np.broadcast_to(every, off.shape)
     saving = startup_cost(units, owners, np.full(off.shape, np.inf)) - startup_cost(
@@ -62,9 +63,12 @@ def add_warm_starts(sheet: Sheet, fleet: Fleet, status: Status) -> None:
     restarts, first_starts = np.split(columns_of(warm), [len(unit)], axis=1)
     mask = per_unit(np.isin(np.arange(len(units.ids)), every))
     matched = per_unit.by_owner(columns_of(warm), every)
-    sheet.require("one match a start", matched - per_unit.of(status.start) <= 0, mask)
+    sheet.require(
+        "one match a start", matched - per_unit.of(status.start) <= 0, mask, over_time=True
+    )
     matched = per_unit.total(restarts, np.maximum(stopped, 0), unit)
-    sheet.require("one match a stop", matched - per_unit.of(status.stop) <= 0, mask)
+    sheet.require("one match a stop", matched - per_unit.of(status.stop) <= 0, mask, over_time=True)
     if len(waiting):
         once = per_unit.total(first_starts, 0, waiting) <= 1
-        sheet.require("one first start", once, mask & per_unit(now == 0))
+        sheet.require("one first start", once, mask & per_unit(now == 0), over_time=True)
+    return columns_of(warm).ravel()

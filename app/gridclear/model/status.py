@@ -66,7 +66,9 @@ def add_status(sheet: Sheet, fleet: Fleet, hours: float) -> Status:
         initially[0] = units.initial_on
         running = per_unit.of(on)
         change = running - before(running) - per_unit.of(start) + per_unit.of(stop)
-        sheet.require("logic", change == per_unit(initially), per_unit(linked & undecided))
+        sheet.require(
+            "logic", change == per_unit(initially), per_unit(linked & undecided), over_time=True
+        )
     return status
 
 
@@ -81,8 +83,8 @@ def add_minimum_times(sheet: Sheet, fleet: Fleet, status: Status) -> None:
     recalled_from = np.maximum.accumulate(np.where(units.must_run, last_outage, -1))
     started = _recent(per_unit, status.start, units.min_up_periods, after=last_outage)
     stopped = _recent(per_unit, status.stop, units.min_down_periods, after=recalled_from)
-    sheet.require("minimum up time", started - running <= 0, mask)
-    sheet.require("minimum down time", stopped + running <= 1, mask)
+    sheet.require("minimum up time", started - running <= 0, mask, over_time=True)
+    sheet.require("minimum down time", stopped + running <= 1, mask, over_time=True)
 
 
 def _recent(per_unit: Axes, event: Variable, periods: Ints, after: Ints) -> LinearExpression:

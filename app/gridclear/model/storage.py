@@ -34,7 +34,7 @@ def add_storage(sheet: Sheet, market: Market, owner: Ints) -> Ints:
     spent = per_store.of(discharge, hours / stores.discharge_efficiency)
     held_mwh = per_store.of(held)
     change = held_mwh - before(held_mwh) - gained + spent
-    sheet.require("energy held", change == per_store(stores.initial_mwh * first))
+    sheet.require("energy held", change == per_store(stores.initial_mwh * first), over_time=True)
     drawn = per_store.of(charge) - per_store.of(charging, stores.charge_mw)
     fed = per_store.of(discharge) + per_store.of(charging, stores.discharge_mw)
     sheet.require("charge only when charging", drawn <= 0)

@@ -1,6 +1,6 @@
 """A plan is the branches open in each period. This is its bookkeeping."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -8,6 +8,8 @@ import numpy as np
 from gridclear.case.columns import whole_periods
 from gridclear.case.market import Floats, Ints, Market
 from gridclear.dispatch.schedule import Schedule
+from gridclear.model.breakers import BreakerRules
+from gridclear.switching.rankings import Criteria
 
 Opened = tuple[int, ...]
 """Positions of branches, in rising order."""
@@ -37,6 +39,8 @@ class Worth:
 
     saving: float | None
     relieves: Sequence[str] = ()
+    is_idle: bool = False
+    """It saves nothing, and the plan is safe without it."""
 
 
 @dataclass(frozen=True)
@@ -44,9 +48,15 @@ class Switched:
     """What switching made of a baseline."""
 
     schedule: Schedule
+    baseline: Schedule
+    """Switching may come upon a better one."""
+    criteria: Sequence[Criteria]
+    worth: Mapping[Spell, Worth] = field(default_factory=dict)
     searched: frozenset[int] = frozenset()
-    scores: dict[int, Scores] = field(default_factory=dict)
+    scores: Mapping[int, Scores] = field(default_factory=dict)
     """By period."""
+    joint_bound: float | None = None
+    warnings: Sequence[str] = ()
 
 
 def spells(plan: Sequence[Opened]) -> Iterator[Spell]:
@@ -71,14 +81,9 @@ def total_cost(schedule: Schedule) -> float:
     return schedule.cost + float(switching_cost(schedule.model.market, schedule.plan).sum())
 
 
-def min_open_periods(market: Market) -> int:
-    hours = market.options.switching.min_open_hours or 0.0
-    return max(int(whole_periods(np.array(hours / market.period_hours))), 1)
-
-
-def is_operable(market: Market, plan: Sequence[Opened]) -> bool:
-    """Whether the plan keeps to the cap on operations and the minimum open time."""
-    cap, shortest = market.options.switching.max_operations, min_open_periods(market)
-    if cap is not None and operations(plan).sum() > cap:
-        return False
-    return all(len(s.periods) >= shortest or s.periods.stop == len(plan) for s in spells(plan))
+def rules_of(market: Market) -> BreakerRules:
+    options = market.options.switching
+    shortest = whole_periods(np.array((options.min_open_hours or 0.0) / market.period_hours))
+    return BreakerRules(
+        options.max_open, options.cost_per_operation, options.max_operations, max(int(shortest), 1)
+    )

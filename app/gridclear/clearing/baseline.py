@@ -1,0 +1,74 @@
+"""The commitment with nothing opened: found by SCUC, or taken from an earlier result."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridclear.clearing.earlier import commitments_in
+from gridclear.clearing.reliability import at_commitment_cost
+from gridclear.clock import Deadline
+from gridclear.commitment.commit import commit
+from gridclear.commitment.diagnosis import contradictory_resources
+from gridclear.commitment.mip import around, solve_within
+from gridclear.commitment.tally import Tally
+from gridclear.dispatch.schedule import Schedule, schedule_for
+from gridclear.dispatch.state import State
+from gridclear.errors import InputError, TimeLimitError
+from gridclear.grid.period import periods_of
+from gridclear.model.build import Model
+from gridclear.model.highs import Infeasible
+from gridclear.result import Result
+
+
+@dataclass(frozen=True)
+class Commitment:
+    schedule: Schedule
+    """At the costs by which it was chosen, which in a reliability run are not the offers."""
+    bound: float
+
+    def dispatched(self, model: Model, deadline: Deadline) -> Schedule:
+        """SCED, at the full offers."""
+        found = self.schedule
+        if found.model is not model:
+            return schedule_for(model, found.x, found.states, deadline)
+        is_lossy = any(state.period.is_lossy for state in found.states)
+        return found.redispatched(found.states, deadline) if is_lossy else found
+
+
+def commit_units(
+    model: Model,
+    given: Result | None,
+    soft: Deadline,
+    hard: Deadline,
+    report: Callable[[float | None], None],
+) -> Commitment:
+    if model.market.options.purpose == "reliability":
+        model = at_commitment_cost(model)
+    periods = periods_of(model.market, model.sites, hard)
+    least_mw = model.problem.site_mw(model.problem.program.lower)
+    states = [State.unconstrained(period, mw) for period, mw in zip(periods, least_mw, strict=True)]
+    tally = Tally(model, states, soft, hard, report)
+    try:
+        if given is None:
+            commit(tally)
+        else:
+            _reuse(tally, given)
+    except Infeasible:
+        if faults := contradictory_resources(model, hard):
+            raise InputError(faults) from None
+        raise
+    if tally.best is None:
+        raise TimeLimitError("the time limit was reached")
+    return Commitment(tally.best, tally.bound)
+
+
+def _reuse(tally: Tally, given: Result) -> None:
+    on = commitments_in(given, tally.model.market, "baseline")
+    scope = around(tally.model, on, np.zeros_like(on))
+    if scope.problem.program.integer.any():
+        solve_within(tally, scope, tally.soft, 0.0)
+    else:
+        tally.consider(scope.x)
+    if given.summary.lower_bound is not None:
+        tally.prove(given.summary.lower_bound)

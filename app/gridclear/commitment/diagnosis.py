@@ -1,0 +1,39 @@
+"""Names the resources whose own limits cannot all be met.
+
+Every limit on the system gives way at a penalty, so nothing else can make a clearing infeasible.
+The case's checks catch the plain contradictions; this finds any that takes a solver to see.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gridclear.case.market import Ints
+from gridclear.clock import Deadline
+from gridclear.commitment.responses import owned_by
+from gridclear.errors import Fault
+from gridclear.model.build import Model
+from gridclear.model.highs import Infeasible, solve_mip
+
+
+def contradictory_resources(model: Model, deadline: Deadline) -> list[Fault]:
+    ids = model.market.units.ids
+    message = "no schedule meets its commitment, minimum times, ramps and energy limit together"
+    return [
+        Fault(f"offers.generators[{unit}]", f"{message} (id {ids[unit]!r})")
+        for unit in _bisect(model, np.arange(len(ids)), deadline)
+    ]
+
+
+def _bisect(model: Model, units: Ints, deadline: Deadline) -> list[int]:
+    problem = owned_by(model, units)
+    program = problem.with_rows(~np.isin(problem.row, model.requirement_rows)).program
+    try:
+        solve_mip(replace(program, cost=0 * program.cost), deadline)
+    except Infeasible:
+        if len(units) == 1:
+            return [int(units[0])]
+        return [
+            unit for half in np.array_split(units, 2) for unit in _bisect(model, half, deadline)
+        ]
+    return []

@@ -1,0 +1,90 @@
+"""What running for one period costs each unit, net of its revenue at given prices."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridclear.case.fields import DOWNWARD_PRODUCTS, PRODUCTS
+from gridclear.case.market import Floats
+from gridclear.model.build import Model
+from gridclear.model.reserves import offline_cap_mw, online_cap_mw
+
+
+@dataclass(frozen=True)
+class NetCost:
+    """By unit, $ for the period. Negative is a profit."""
+
+    on: Floats
+    off: Floats
+    if_first: Floats
+    """What the start-up limit adds to `on`; infinite where it is below the minimum output."""
+    if_last: Floats
+    """What the shut-down limit adds."""
+
+
+class Margins:
+    def __init__(self, model: Model) -> None:
+        market, offers = model.market, model.market.units.reserves
+        self._market, self._fleet = market, model.fleet
+        self._online_mw = online_cap_mw(market, model.fleet)
+        self._offline_mw = offline_cap_mw(market, model.fleet)
+        self._offered = [name for name in PRODUCTS if (offers.product == name).any()]
+        self._slot = np.array([self._offered.index(name) for name in offers.product], dtype=np.intp)
+        self._is_down = np.isin(self._offered, DOWNWARD_PRODUCTS)
+
+    def net_cost(self, t: int, lmp: Floats, reserve_price: Floats) -> NetCost:
+        """`lmp` is by unit, and `reserve_price` by requirement."""
+        fleet, offers, units = self._fleet, self._market.units.reserves, len(lmp)
+        value = np.maximum(reserve_price @ self._market.requirements.counts - offers.price[t], 0)
+        worth, room = np.zeros((2, len(self._offered), units))
+        worth[self._slot, offers.unit], room[self._slot, offers.unit] = value, self._online_mw[t]
+        up, down = (
+            _best_first(worth[side], room[side]) for side in (~self._is_down, self._is_down)
+        )
+        on = self._least(t, lmp, fleet.max_mw[t], up, down)
+        limited = []
+        for cap in (fleet.first_mw[t], fleet.last_mw[t]):
+            extra = self._least(t, lmp, cap, up, down) - on if (cap < fleet.max_mw[t]).any() else 0
+            limited.append(np.where(cap < fleet.min_mw[t] - 1e-6, np.inf, extra))
+        off = -np.bincount(offers.unit, value * self._offline_mw[t], units)
+        return NetCost(*(self._market.period_hours * cost for cost in (on, off, *limited)))
+
+    def _least(self, t: int, lmp: Floats, cap: Floats, up: "_Stack", down: "_Stack") -> Floats:
+        """The net cost is convex and piecewise linear in output, so it is least at some corner."""
+        fleet, blocks = self._fleet, self._fleet.units.blocks
+        low, owner = fleet.min_mw[t], blocks.owner
+        cap = np.maximum(cap, low)
+        bottom, top = (
+            np.minimum(mw[t], cap[owner]) for mw in (fleet.block_bottom_mw, fleet.block_top_mw)
+        )
+        margin, first = blocks.price[t] - lmp[owner], np.flatnonzero(blocks.is_first)
+
+        filled = np.cumsum(margin * (top - bottom))
+        filled -= np.append(0, filled)[first][owner]
+        reserve = up.earns(cap[owner] - top, owner) + down.earns(top - low[owner], owner)
+        least = np.minimum.reduceat(filled - reserve, first)
+        for corner in (low, *(cap - up.total_mw), *(low + down.total_mw)):
+            mw = np.clip(corner, low, cap)
+            energy = np.add.reduceat(margin * (np.clip(mw[owner], bottom, top) - bottom), first)
+            least = np.minimum(least, energy - up.earns(cap - mw) - down.earns(mw - low))
+        return least + fleet.cost_at_min[t] - lmp * low
+
+
+@dataclass(frozen=True)
+class _Stack:
+    """(product, unit): a unit's reserve offers on one side, the most valuable first."""
+
+    value: Floats
+    mw: Floats
+    total_mw: Floats
+
+    def earns(self, room_mw: Floats, unit: np.ndarray | slice = slice(None)) -> Floats:
+        held = np.clip(room_mw - (self.total_mw - self.mw)[:, unit], 0, self.mw[:, unit])
+        earned: Floats = (self.value[:, unit] * held).sum(axis=0)
+        return earned
+
+
+def _best_first(value: Floats, mw: Floats) -> _Stack:
+    order = np.argsort(-value, axis=0, kind="stable")
+    value, mw = np.take_along_axis(value, order, 0), np.take_along_axis(mw, order, 0)
+    return _Stack(value, mw, mw.cumsum(axis=0))

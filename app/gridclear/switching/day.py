@@ -1,0 +1,49 @@
+"""Turns hourly plans into a day that holds together."""
+
+from collections.abc import Sequence
+
+from gridclear.clock import Deadline
+from gridclear.dispatch.schedule import Schedule
+from gridclear.dispatch.solve import COARSE
+from gridclear.dispatch.state import State
+from gridclear.grid.topology import Topology
+from gridclear.switching.hour import is_safe
+from gridclear.switching.plan import Opened, Spell, rules_of, spells
+
+
+def on_plan(states: Sequence[State], plan: Sequence[Opened]) -> list[State]:
+    return [
+        state
+        if state.topology.key == opened
+        else state.switched(Topology(state.period.network, opened))
+        for state, opened in zip(states, plan, strict=True)
+    ]
+
+
+def without(plan: Sequence[Opened], dropped: Sequence[Spell]) -> list[Opened]:
+    return [
+        tuple(k for k in opened if not any(s.branch == k and t in s.periods for s in dropped))
+        for t, opened in enumerate(plan)
+    ]
+
+
+def made_safe(
+    schedule: Schedule, baseline: Schedule, deadline: Deadline, tolerance: float = COARSE
+) -> Schedule | None:
+    """Close branches until no period has more overload or unserved load than the baseline.
+
+    None if that is so even with all of them closed, as it can be with other units committed.
+    """
+    while True:
+        pairs = enumerate(zip(schedule.states, baseline.states, strict=True))
+        if not (unsafe := [t for t, (state, base) in pairs if not is_safe(state, base)]):
+            return schedule
+        if not (switched := [t for t, opened in enumerate(schedule.plan) if opened]):
+            return None
+        # Ramps can carry the harm into a period in which nothing is open.
+        blamed = {min(switched, key=lambda u: abs(u - t)) for t in unsafe}
+        plan = [() if t in blamed else opened for t, opened in enumerate(schedule.plan)]
+        if rules_of(schedule.model.market).tie_periods:
+            whole = [spell for spell in spells(schedule.plan) if blamed.intersection(spell.periods)]
+            plan = without(schedule.plan, whole)
+        schedule = schedule.redispatched(on_plan(schedule.states, plan), deadline, tolerance)

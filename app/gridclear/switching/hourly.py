@@ -1,0 +1,118 @@
+"""Switches hour by hour, then re-solves the day and keeps what really saves."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from gridclear.case.market import Floats, Ints
+from gridclear.case.options import RANKING_METHODS
+from gridclear.clock import Deadline
+from gridclear.dispatch.schedule import Schedule
+from gridclear.dispatch.state import State
+from gridclear.grid.period import Period
+from gridclear.parallel import LANES, side_by_side
+from gridclear.switching.hour import Hour, Trial
+from gridclear.switching.moves import Moves
+from gridclear.switching.plan import Opened, Scores
+from gridclear.switching.rankings import Criteria
+from gridclear.switching.search import Searcher, scores_of
+
+_BUSES_WORTH_A_THREAD = 1000
+
+
+@dataclass
+class Hourly:
+    """Goes over the hours of a schedule. Remembers what it has met from one pass to the next."""
+
+    baseline: Schedule
+    criteria: Sequence[Criteria]
+    report: Callable[[int], None]
+    searched: set[int] = field(default_factory=set)
+    cut_short: set[int] = field(default_factory=set)
+    scores: dict[int, Scores] = field(default_factory=dict)
+    steps: dict[int, list[Opened]] = field(default_factory=dict)
+
+    def rebase(self, baseline: Schedule, criteria: Sequence[Criteria]) -> None:
+        """Rankings come from the baseline, so a new one has them all made again."""
+        self.baseline, self.criteria = baseline, criteria
+        for t in self.scores:
+            self.scores[t] = scores_of(self.moves(baseline, baseline.dispatch.x, t, Deadline()))
+
+    def candidates(self, period: Period) -> Ints:
+        """The branches that the method lets open in this period."""
+        market, known = period.market, self.criteria[period.index]
+        options = market.options.switching
+        if options.method in RANKING_METHODS:
+            return np.sort(known.ranked(options.method, options.candidates))
+        listed = options.method == "search" or np.isin(market.branches.ids, options.branches)
+        return np.flatnonzero(known.may_open & listed)
+
+    def moves(self, schedule: Schedule, x: Floats, t: int, deadline: Deadline) -> Moves:
+        """For period t, with the other periods dispatched as in `x`."""
+        state = schedule.states[t]
+        hour = Hour(schedule.dispatch.problem, x, state, self.baseline.states[t], deadline)
+        allowed = np.zeros(len(state.flow.mw), dtype=bool)
+        allowed[self.candidates(state.period)] = True
+        return Moves(hour, allowed, state.period.market.options.switching.max_open)
+
+    def each_period(
+        self,
+        schedule: Schedule,
+        periods: Sequence[int],
+        deadline: Deadline,
+        work: Callable[[Sequence[int], Deadline], None],
+    ) -> None:
+        """Give each core a run of the periods, if the grid is large enough to gain by it."""
+        lanes = LANES if schedule.states[0].period.network.buses > _BUSES_WORTH_A_THREAD else 1
+        runs = [run.tolist() for run in np.array_split(np.array(periods, int), lanes) if len(run)]
+        side_by_side(lambda run: work(run, deadline), runs)
+
+    def improve(self, schedule: Schedule, deadline: Deadline) -> list[State]:
+        """Each congested period's best topology, with its dispatch."""
+        states, is_first = list(schedule.states), not self.steps
+        busy = [
+            t for t, state in enumerate(states) if state.shadow_price.any() or state.topology.key
+        ]
+
+        def search(run: Sequence[int], deadline: Deadline) -> None:
+            x, plan = schedule.dispatch.x.copy(), schedule.plan
+            for done, t in enumerate(run):
+                self.report(t)
+                moves = self.moves(
+                    schedule,
+                    x,
+                    t,
+                    deadline.share((1 if done else 2) / (len(run) - done + (not done))),
+                )
+                hints = [plan[t - 1] if t else (), *plan[t + 1 : t + 2]]
+                trial = self._search(moves, hints, is_first)
+                x[moves.hour.columns], states[t], plan[t] = (
+                    trial.dispatch.x,
+                    trial.state,
+                    trial.opened,
+                )
+
+        self.each_period(schedule, busy, deadline, search)
+        return states
+
+    def _search(self, moves: Moves, hints: Sequence[Opened], is_first: bool) -> Trial:
+        period = moves.hour.period
+        t, options = period.index, period.market.options.switching
+        if options.method == "search":
+            rankings: dict[bytes, Ints] = {}
+            if is_first:
+                self.scores[t] = scores_of(moves)
+                ranked = (
+                    np.sort(self.criteria[t].ranked(m, options.candidates)) for m in RANKING_METHODS
+                )
+                rankings = {candidates.tobytes(): candidates for candidates in ranked}
+            found = Searcher(moves).everywhere(list(rankings.values()), hints, is_first)
+        else:
+            found = Searcher(moves).among(self.candidates(period), hints)
+        self.steps.setdefault(t, []).extend(found.steps)
+        if moves.hour.solves or not found.is_cut_short:
+            self.searched.add(t)
+        if found.is_cut_short and is_first:
+            self.cut_short.add(t)
+        return found.trial

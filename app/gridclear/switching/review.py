@@ -1,0 +1,65 @@
+"""What each spell of a plan is worth, and which limits it relieves."""
+
+import contextlib
+from collections.abc import Sequence
+
+import numpy as np
+
+from gridclear.clock import Deadline
+from gridclear.dispatch.schedule import Schedule
+from gridclear.dispatch.state import ROUNDING_MW, State
+from gridclear.errors import SolveError, TimeLimitError
+from gridclear.grid.excess import element_ids, payer_of
+from gridclear.grid.topology import Topology
+from gridclear.switching.day import without
+from gridclear.switching.hourly import Hourly
+from gridclear.switching.moves import with_closed
+from gridclear.switching.plan import Spell, Worth, spells, switching_cost
+
+
+def review(hourly: Hourly, schedule: Schedule, deadline: Deadline) -> dict[Spell, Worth]:
+    """Close each branch in each period in turn, and dispatch that period again."""
+    plan, market = schedule.plan, schedule.model.market
+    lost: dict[tuple[int, int], tuple[float, float, list[str]]] = {}
+
+    def try_closing(run: Sequence[int], deadline: Deadline) -> None:
+        with contextlib.suppress(TimeLimitError):
+            for t in run:
+                hour = hourly.moves(schedule, schedule.dispatch.x, t, deadline).hour
+                for branch in plan[t]:
+                    if trial := hour.trial(hour.start, with_closed(plan[t], branch)):
+                        margin = hour.least_saving if trial.is_safe else -np.inf
+                        relieved = _overloaded_by_closing(hour.start.state, branch)
+                        lost[t, branch] = trial.cost - hour.start.cost, margin, relieved
+
+    hourly.each_period(
+        schedule, [t for t, opened in enumerate(plan) if opened], deadline, try_closing
+    )
+    worth, operations = {}, switching_cost(market, plan).sum()
+    for spell in spells(plan):
+        known = [lost[t, spell.branch] for t in spell.periods if (t, spell.branch) in lost]
+        if len(known) < len(spell.periods):
+            worth[spell] = Worth(None)
+            continue
+        savings, margins, relieved = zip(*known, strict=True)
+        saving = sum(savings) - operations + switching_cost(market, without(plan, [spell])).sum()
+        names = list(dict.fromkeys(name for names in relieved for name in names))
+        worth[spell] = Worth(float(saving), names, is_idle=saving <= 0.5 * sum(margins))
+    return worth
+
+
+def _overloaded_by_closing(state: State, branch: int) -> list[str]:
+    """The elements that would be further over a limit if the dispatch stayed as it is."""
+    period = state.period
+    try:
+        after = state.switched(Topology(period.network, with_closed(state.topology.key, branch)))
+    except (np.linalg.LinAlgError, SolveError):
+        return []
+    now = dict(
+        zip(payer_of(period, state.overloads.limits).tolist(), state.overloads.mw, strict=True)
+    )
+    before = np.array(
+        [now.get(payer, 0.0) for payer in payer_of(period, after.overloads.limits).tolist()]
+    )
+    worse = after.overloads.limits[after.overloads.mw > before + 10 * ROUNDING_MW]
+    return element_ids(period, worse).tolist()

@@ -1,0 +1,217 @@
+"""From a baseline to a switched day."""
+
+import contextlib
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from gridclear.case.market import Ints
+from gridclear.clock import Deadline
+from gridclear.commitment.commit import commit, undecided_cells
+from gridclear.commitment.tally import Tally
+from gridclear.dispatch.schedule import Schedule, schedule_for
+from gridclear.dispatch.solve import COARSE, FINE
+from gridclear.errors import TimeLimitError, some_of
+from gridclear.switching.day import made_safe, on_plan, without
+from gridclear.switching.hourly import Hourly
+from gridclear.switching.plan import Spell, Switched, Worth, rules_of, total_cost
+from gridclear.switching.rankings import Criteria, criteria_of
+from gridclear.switching.review import review
+from gridclear.switching.selection import operable_plan
+from gridclear.switching.whole_day import jointly, polished
+
+_MOST_ROUNDS = 4
+_WORTH_A_ROUND = 0.05
+"""Another round is tried while the last added this share to the saving."""
+_POLISHED_BINARIES, _POLISHED_COLUMNS = 60, 2000
+
+
+def switch(
+    baseline: Schedule,
+    criteria: Sequence[Criteria],
+    deadline: Deadline,
+    may_recommit: bool,
+    report: Callable[[int], None],
+) -> Switched:
+    day = _Day(Hourly(baseline, criteria, report), deadline)
+    options = baseline.model.market.options.switching
+    with contextlib.suppress(TimeLimitError):
+        day.switch_each_hour(0.6 if options.mode == "hourly" else 0.3)
+        if options.method == "search":
+            day.go_round_again(may_recommit and options.mode == "hourly")
+        if options.mode == "joint":
+            day.solve_jointly()
+        else:
+            day.polish()
+    return day.finish()
+
+
+class _Day:
+    def __init__(self, hourly: Hourly, deadline: Deadline) -> None:
+        self.hourly, self.deadline, self.best = hourly, deadline, hourly.baseline
+        self.market = hourly.baseline.model.market
+        # The rest is kept for dispatching, pricing and reviewing the plan.
+        self.work_until = deadline.share(0.8)
+        self.joint_bound: float | None = None
+
+    @property
+    def baseline(self) -> Schedule:
+        return self.hourly.baseline
+
+    @property
+    def saving(self) -> float:
+        return self.baseline.cost - total_cost(self.best)
+
+    def switch_each_hour(self, share: float) -> None:
+        rules, deadline = rules_of(self.market), self.work_until.share(share)
+        states = self.hourly.improve(
+            self.best, deadline.share(0.6) if rules.tie_periods else deadline
+        )
+        if rules.tie_periods:
+            wished = [state.topology.key for state in states]
+            states = on_plan(states, operable_plan(self.hourly, self.best, wished, deadline))
+        if [state.topology.key for state in states] != self.best.plan:
+            self._offer(self.best.redispatched(states, self.deadline, COARSE))
+
+    def go_round_again(self, may_recommit: bool) -> None:
+        """Commit on the new topologies, and search from the new dispatch, while that pays."""
+        is_lone_hour = self.market.periods == 1
+        for _ in range(_MOST_ROUNDS if any(self.best.plan) else 0):
+            before, on = total_cost(self.best), self.best.on
+            if may_recommit and undecided_cells(self.best.model):
+                self._commit_again(self.work_until.share(0.5))
+            if is_lone_hour and np.array_equal(on, self.best.on):
+                return
+            self.switch_each_hour(0.7)
+            if before - total_cost(self.best) <= _WORTH_A_ROUND * self.saving:
+                return
+
+    def polish(self) -> None:
+        """Hour by hour is not best where hours are tied. A small day can be solved whole."""
+        problem, candidates = self.best.dispatch.problem, self._candidates()
+        matrix = problem.program.matrix
+        spans = (
+            problem.period[matrix.indices] != problem.row_period.repeat(np.diff(matrix.indptr))
+        ).any()
+        is_small = (
+            sum(map(len, candidates)) <= _POLISHED_BINARIES
+            and len(problem.column) <= _POLISHED_COLUMNS
+        )
+        if is_small and any(map(len, candidates)) and (spans or rules_of(self.market).tie_periods):
+            self.best = polished(self.best, self.baseline, candidates, self.work_until)
+
+    def solve_jointly(self) -> None:
+        if not any(map(len, candidates := self._candidates())):
+            return
+        self.joint_bound = -np.inf
+        proved = jointly(self.best, candidates, self.work_until)
+        self.best, self.joint_bound = proved.schedule, proved.bound
+        self._credit_baseline(self.best)
+
+    def finish(self) -> Switched:
+        """Price the day exactly, and drop the openings that turn out to save nothing."""
+        worth: dict[Spell, Worth] = {}
+        schedule = self.baseline
+        with contextlib.suppress(TimeLimitError):
+            plan, last = self.best.plan, self.best
+            while last is not self.baseline:
+                exact = self._safe(
+                    last.redispatched(on_plan(last.states, plan), self.deadline), FINE
+                )
+                if exact is None or total_cost(exact) > total_cost(schedule) + 1e-7 * abs(
+                    schedule.cost
+                ):
+                    break
+                schedule, worth = exact, review(self.hourly, exact, self.deadline.share(0.7))
+                if not (idle := _apart([spell for spell in worth if worth[spell].is_idle])):
+                    break
+                plan, last = without(exact.plan, idle), exact
+        if not any(schedule.plan) or total_cost(schedule) >= self.baseline.cost:
+            schedule, worth = self.baseline, {}
+        hourly = self.hourly
+        return Switched(
+            schedule,
+            self.baseline,
+            hourly.criteria,
+            worth,
+            frozenset(hourly.searched),
+            hourly.scores,
+            self.joint_bound,
+            self._warnings(),
+        )
+
+    def _offer(self, schedule: Schedule) -> None:
+        safe = self._safe(schedule, COARSE)
+        if safe is not None and total_cost(safe) < total_cost(self.best):
+            self.best = safe
+
+    def _safe(self, schedule: Schedule, tolerance: float) -> Schedule | None:
+        if self.joint_bound is not None:
+            return None if any(state.breaks_angle_cap for state in schedule.states) else schedule
+        return made_safe(schedule, self.baseline, self.deadline, tolerance)
+
+    def _commit_again(self, deadline: Deadline) -> None:
+        tally = Tally(self.best.model, self.best.states, deadline, self.work_until)
+        tally.take(self.best)
+        commit(tally, thorough=False)
+        if tally.best is not None and tally.best is not self.best:
+            self._credit_baseline(tally.best)
+            self._offer(tally.best)
+
+    def _credit_baseline(self, schedule: Schedule) -> None:
+        """A commitment that is better on the closed grid too is a better baseline, not a saving."""
+        if np.array_equal(schedule.on, self.baseline.on):
+            return
+        closed = schedule_for(
+            schedule.model, schedule.x, self.baseline.states, self.deadline, COARSE
+        )
+        if closed.cost < self.baseline.cost - 1e-9 * abs(closed.cost):
+            closed = closed.redispatched(closed.states, self.deadline)
+            self.hourly.rebase(closed, list(criteria_of(closed)))
+            before, self.best = self.best, closed
+            self._offer(before)
+
+    def _candidates(self) -> list[Ints]:
+        """For `search`, what it opened in any period, and its best-ranked branches after those."""
+        options, periods = (
+            self.market.options.switching,
+            [state.period for state in self.best.states],
+        )
+        allowed = [self.hourly.candidates(period) for period in periods]
+        if options.method != "search":
+            return allowed
+        opened = [branch for plan in self.best.plan for branch in plan]
+        scores = self.hourly.scores
+        ranked = [
+            scores[t].branches[: options.candidates] if t in scores else []
+            for t in range(len(periods))
+        ]
+        return [
+            mine
+            if len(mine) <= options.candidates
+            else np.intersect1d(mine, [*opened, *best]).astype(np.intp)
+            for mine, best in zip(allowed, ranked, strict=True)
+        ]
+
+    def _warnings(self) -> list[str]:
+        warnings, options = [], self.market.options.switching
+        if late := sorted(t + 1 for t in self.hourly.cut_short):
+            warnings.append(f"The time limit cut switching short in periods {some_of(late, 24)}")
+        if options.method == "listed":
+            ids = self.market.branches.ids
+            never = ~np.any([known.may_open for known in self.hourly.criteria], axis=0)
+            if len(barred := ids[never & np.isin(ids, options.branches)]):
+                why = "are not switchable, are out of service, or would split an island"
+                warnings.append(f"Listed branches that {why}, stay closed: {some_of(barred)}")
+        if self.joint_bound == -np.inf:
+            warnings.append("No bound was proved for the joint MIP")
+        return warnings
+
+
+def _apart(idle: Sequence[Spell]) -> list[Spell]:
+    """Of two branches that stand in for each other, each looks idle. Drop one at a time."""
+    chosen: list[Spell] = []
+    for spell in idle:
+        if not any(set(spell.periods) & set(other.periods) for other in chosen):
+            chosen.append(spell)
+    return chosen

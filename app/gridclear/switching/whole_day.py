@@ -1,0 +1,100 @@
+"""The switching MIP over every period at once: `joint` mode, and a polish for small days."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridclear.case.market import Ints
+from gridclear.clock import Deadline
+from gridclear.commitment.gap import is_within
+from gridclear.commitment.mip import Scope, everything
+from gridclear.dispatch.assembly import assemble
+from gridclear.dispatch.schedule import Schedule, schedule_for
+from gridclear.errors import TimeLimitError
+from gridclear.model.highs import solve_lp
+from gridclear.switching.day import on_plan
+from gridclear.switching.formulation import Choice
+from gridclear.switching.hour import is_safe
+from gridclear.switching.mip import PlanFinder
+from gridclear.switching.plan import rules_of, total_cost
+
+_FRUITLESS_ROUNDS = 4
+
+
+@dataclass(frozen=True)
+class Proved:
+    schedule: Schedule
+    bound: float
+
+
+def jointly(best: Schedule, candidates: Sequence[Ints], deadline: Deadline) -> Proved:
+    """Equations 1–14 as one MIP over commitment and branch status, started from `best`."""
+    scope, market = everything(best.model), best.model.market
+    closed = on_plan(best.states, [()] * market.periods)
+    # A plan that overloads more than this pays more in penalties than it could ever save.
+    unlimited = [state.watching(state.rows.limits[:0]) for state in closed]
+    least = solve_lp(assemble(scope.problem, unlimited).program, deadline).objective
+    price = market.period_hours * market.options.penalties.transmission
+    most_mw = max(total_cost(best) - least, 0) / price + max(s.overload_mw for s in best.states)
+    choices = [Choice(state, mine, most_mw) for state, mine in zip(closed, candidates, strict=True)]
+    return _solve(best, scope, choices, None, market.options.mip_gap, deadline)
+
+
+def polished(
+    best: Schedule, baseline: Schedule, candidates: Sequence[Ints], deadline: Deadline
+) -> Schedule:
+    """The best plan for this commitment, with ramps, storage and operations all in view."""
+    closed = on_plan(best.states, [()] * len(candidates))
+    choices = [
+        Choice(state, mine, base.overload_mw, base.unserved_mw)
+        for state, mine, base in zip(closed, candidates, baseline.states, strict=True)
+    ]
+    return _solve(
+        best, Scope(best.dispatch.problem, best.x), choices, baseline, 0.0, deadline
+    ).schedule
+
+
+def _solve(
+    best: Schedule,
+    scope: Scope,
+    choices: Sequence[Choice],
+    baseline: Schedule | None,
+    gap: float,
+    deadline: Deadline,
+) -> Proved:
+    """With a `baseline`, the commitment is fixed and no period may be less safe than it."""
+    finder = PlanFinder(scope.problem.by_site(), choices, rules_of(best.model.market))
+    size, fruitless = len(scope.problem.column), 0
+    is_lossy = any(state.period.is_lossy for state in best.states)
+    try:
+        while not is_within(cost := total_cost(best), finder.bound, gap):
+            cutoff = cost - max(1e-8 * abs(cost), 1e-4)
+            start = (best.plan, best.x[scope.problem.column])
+            if baseline is None:
+                proposal = finder.propose(np.inf, deadline.share(0.9), gap, start=start)
+            else:
+                proposal = finder.propose(cutoff, deadline.share(0.9))
+            if proposal is None:
+                break
+            plan, x = proposal[0], scope.x.copy()
+            x[scope.problem.column] = proposal[1][:size]
+            try:
+                states = on_plan(best.states, plan)
+            except np.linalg.LinAlgError:
+                finder.rule_out(plan)
+                continue
+            schedule = schedule_for(best.model, x, states, deadline)
+            safe = not any(state.breaks_angle_cap for state in schedule.states)
+            if baseline is not None:
+                safe = all(map(is_safe, schedule.states, baseline.states))
+            if safe and total_cost(schedule) < cutoff:
+                best = schedule
+            if not finder.learn(schedule.states):
+                fruitless += is_lossy
+                if baseline is None or fruitless >= _FRUITLESS_ROUNDS:
+                    break
+                finder.rule_out(plan)
+    except TimeLimitError:
+        pass
+    return Proved(best, finder.bound)
