@@ -131,6 +131,12 @@ def test_bad_data_is_refused_by_line(refusal, text, expected):
     assert expected in refusal(text)
 
 
+def test_a_unit_with_no_stated_minimum_cannot_draw_power(read):
+    imported = read(FOUR.replace("200.0, 10.0", "200.0"), offers="unit,price\n1-1,20")
+    assert imported.case.offers.generators[0].min_mw == 0
+    assert "PB is not stated" in "\n".join(imported.warnings)
+
+
 def test_what_is_left_out_is_told(read):
     text = FOUR.replace("\nQ", "\n0\n0\n0\n0\n0\n0\n'UPFC', 1, 2\n0\nQ")
     assert "FACTS device data is left out: line 46" in "\n".join(read(text).warnings)

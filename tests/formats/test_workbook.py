@@ -178,5 +178,8 @@ def test_an_edit_is_read(read):
     )
     header = [cell.value for cell in book["blocks"][1]]
     book["blocks"].cell(2, header.index("price") + 1, 99)
+    notes = book.create_sheet("Changes")
+    for row in (["Date", "Name"], ["2026-07-01", "Dearer gas"]):
+        notes.append(row)
     book.save(content)
     assert read(content.getvalue()).case.offers.generators[0].blocks[0].price == 99

@@ -89,6 +89,8 @@ def _network(
         names = some_of([file.source.name for file in networks])
         raise InputError.at(name, f"holds more than one case: {names}")
     if networks:
+        for layout, sheets in tables.items():
+            warnings.append(f"{sheets[0].place}: replaces the network file's {layout.name}")
         return read_network(networks[0], warnings, to_be_changed)
     if layouts.BUSES not in tables:
         raise InputError.at(name, f"holds no network. Expected {_FORMATS}")

@@ -9,6 +9,7 @@ from gridclear.formats.source import Source
 
 _STATUS = range(2)
 _STUCK_CLOSED = 2
+_UNSTATED_MW = 9999.0
 # Switched shunts are purely reactive, and areas, zones and owners are labels.
 _NOT_MODELLED = ("multi-terminal DC", "inter-area transfer", "FACTS device", LAST_SECTIONS)
 
@@ -64,11 +65,14 @@ def _add_unit(network: Network, line: Line, version: int) -> None:
     if not line.code(status, "STAT", 1, _STATUS) or bus not in network.buses:
         network.note("units that are out of service are left out", name)
         return
+    if (least_mw := line.real(status + 3, "PB", -_UNSTATED_MW)) <= -_UNSTATED_MW:
+        network.note("units whose PB is not stated are given a minimum of 0 MW", name)
+        least_mw = 0.0
     network.draft.unpriced[name] = {
         "id": name,
         "bus": bus,
-        "max_mw": line.real(status + 2, "PT", 9999.0),
-        "min_mw": line.real(status + 3, "PB", -9999.0),
+        "max_mw": line.real(status + 2, "PT", _UNSTATED_MW),
+        "min_mw": least_mw,
     }
 
 

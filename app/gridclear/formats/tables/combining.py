@@ -26,10 +26,11 @@ def sort_sheets(
     tables: Tables = {}
     part = wanted.path.partition(".")[0] if wanted else ""
     sheets = [sheet for sheet in sheets if sheet.rows]
+    has_load = any(LOADS.is_called(sheet.title) for sheet in sheets)
     for sheet in sheets:
         choices = [k for k in LAYOUTS if len(sheets) > 1 or k.path.startswith(part)]
         layout = layout_of(sheet, choices) or (wanted if len(sheets) == 1 else None)
-        if layout is None and part in ("", "load") and _looks_like_load(sheet):
+        if layout is None and part in ("", "load") and not has_load and _looks_like_load(sheet):
             layout = LOADS
         if layout is None:
             warnings.append(f"{sheet.place}: is not a table that we know, and is not read")

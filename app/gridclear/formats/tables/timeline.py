@@ -121,12 +121,8 @@ def _end_days_at_midnight(reading: dict[Stamp, Time]) -> None:
     for _, group in groupby(list(reading.items()), key=lambda item: item[1].day):
         *earlier, (stamp, last) = group
         labels = [time.minute or time.number or 0 for _, time in earlier]
-        if (
-            len(labels) > 1
-            and labels == sorted(labels)
-            and labels[0]
-            and 0 in (last.minute, last.number)
-        ):
+        rising = len(labels) > 1 and labels[0] > 0 and labels == sorted(labels)
+        if rising and 0 in (last.minute, last.number):
             as_clock, as_number = last._replace(minute=1440), last._replace(number=labels[-1] + 1)
             reading[stamp] = as_clock if last.number is None else as_number
 
