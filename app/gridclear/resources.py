@@ -139,8 +139,8 @@ class StudyMember(Resource):
     error: Failure | None
 
 
-class Study(Resource):
-    """One case under several switching settings."""
+class StudyOutline(Resource):
+    """How far a study has come."""
 
     id: UUID
     name: str
@@ -148,9 +148,14 @@ class Study(Resource):
     """`succeeded` only once every clearing in it has."""
     clearings: list[StudyMember]
     """The baseline, then the variants."""
+    created_at: datetime
+
+
+class Study(StudyOutline):
+    """One case under several switching settings."""
+
     comparison: Comparison | None
     """Of the clearings that have succeeded so far. Null until the baseline has."""
-    created_at: datetime
 
 
 class Problem(Resource):

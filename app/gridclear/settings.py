@@ -38,6 +38,7 @@ class Settings(BaseSettings):
     max_body_mb: PositiveFloat = 128
     max_inflated_mb: PositiveFloat = 256
     max_buffered_mb: PositiveFloat = 1024
+    upload_silence_s: PositiveFloat = 60
     max_nesting: PositiveInt = 32
     max_element_periods: PositiveInt = 50_000_000
     max_queued: PositiveInt = 1000

@@ -102,8 +102,9 @@ def test_uploads_under_way_share_one_allowance_and_never_stall_small_requests(ca
     )
 
 
-def test_a_parser_that_hangs_stalls_nothing_else_and_is_stopped_by_the_cap(site):
-    server = site.serve(workers=0, parse_time_s=5)
+def test_a_parser_or_an_upload_that_hangs_stalls_nothing_else_and_is_timed_out(site):
+    server = site.serve(workers=0, parse_time_s=5, upload_silence_s=4)
+    abandoned = begin_upload(server, 100, b"{")
     idle = set(server.process.children(recursive=True))
     large = json.dumps({"loads": [{"id": i, "bus": 1, "mw": 1} for i in range(400_000)]}).encode()
     upload = begin_upload(server, len(large), large)
@@ -116,6 +117,7 @@ def test_a_parser_that_hangs_stalls_nothing_else_and_is_stopped_by_the_cap(site)
     answer = upload.getresponse()
     assert answer.status == 422 and b"more than 5 s" in answer.read()
     assert is_gone(parser)
+    assert abandoned.getresponse().status == 408
 
 
 def test_a_full_queue_refuses_new_work_but_still_answers_a_repeat(capped):

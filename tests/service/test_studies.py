@@ -56,6 +56,13 @@ def test_variants_share_their_baselines_fate(api):
         api.client.cancel(made.clearings[0].id)
     assert statuses(api, made.id) == ["cancelled"] * 3
 
+    newest = api.http.get("/v1/studies?limit=1").json()
+    listed = newest["items"] + api.http.get(newest["next"]).json()["items"]
+    assert [(item["id"], item["status"]) for item in listed] == [
+        (str(made.id), "cancelled"),
+        (str(failed.id), "failed"),
+    ]
+
 
 @pytest.mark.parametrize(
     ("variants", "place"),

@@ -21,15 +21,22 @@ class BodyLimits:
         self._buffered = 0
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if scope["type"] != "http":
+        if scope.get("method") != "POST":
             return await self._app(scope, receive, send)
         body = _Body(Headers(scope=scope), self._settings)
         held = 0
 
         async def limited() -> Message:
             nonlocal held
+            if body.whole:
+                return await receive()
             body.check_headers()
-            message = await receive()
+            try:
+                # A caller that has gone quiet would otherwise keep its share of the allowance.
+                with anyio.fail_after(self._settings.upload_silence_s):
+                    message = await receive()
+            except TimeoutError:
+                raise HTTPException(408, "The rest of the body never came") from None
             if message["type"] != "http.request":
                 return message
             chunk = await body.take(message.get("body", b""), last=not message.get("more_body"))
@@ -52,6 +59,7 @@ class _Body:
         self._encoding = headers.get("content-encoding", "identity").strip().lower()
         self._inflater = zlib.decompressobj(_GZIP) if self._encoding == "gzip" else None
         self._received = self._inflated = 0
+        self.whole = False
 
     def check_headers(self) -> None:
         if self._encoding not in ("identity", "gzip"):
@@ -60,6 +68,7 @@ class _Body:
             self._check_received(int(self._declared))
 
     async def take(self, chunk: bytes, *, last: bool) -> bytes:
+        self.whole = last
         self._received += len(chunk)
         self._check_received(self._received)
         if self._inflater is None:

@@ -23,6 +23,7 @@ _KINDS = {
     403: ("forbidden", "The request is not allowed"),
     404: ("not-found", "There is no such thing"),
     405: ("method-not-allowed", "The route does not take that method"),
+    408: ("timeout", "The body stopped coming"),
     409: ("conflict", "Its present state does not allow that"),
     413: ("too-large", "The body is too large"),
     415: ("unsupported-encoding", "The body's encoding is not supported"),
@@ -81,6 +82,8 @@ async def _answer(request: Request, error: Exception) -> Response:
         error = InputError([_fault(detail) for detail in error.errors()])
     if isinstance(error, InputError):
         return problem(422, str(error), error.faults)
+    if isinstance(error, HTTPException) and "route" not in request.scope:
+        return problem(error.status_code, "No such route; /docs lists them", headers=error.headers)
     if isinstance(error, HTTPException):
         return problem(error.status_code, error.detail, headers=error.headers)
     if isinstance(error, CrashError):

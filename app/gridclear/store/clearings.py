@@ -20,6 +20,7 @@ class Search:
     status: Status | None = None
     name: str | None = None
     study: UUID | None = None
+    variant: str | None = None
     since: datetime | None = None
     until: datetime | None = None
 
@@ -37,7 +38,7 @@ def find(
     """A page, newest first, and the `after` of the following one."""
     row = clearings.c
     query = clearings.select().order_by(row.number.desc()).limit(limit + 1)
-    for column in (row.status, row.name, row.study):
+    for column in (row.status, row.name, row.study, row.variant):
         if (value := getattr(search, column.name)) is not None:
             query = query.where(column == value)
     if search.since is not None:

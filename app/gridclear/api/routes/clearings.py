@@ -8,7 +8,7 @@ from uuid import UUID
 from fastapi import APIRouter, Depends, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from fastapi.sse import EventSourceResponse, ServerSentEvent
-from pydantic import AwareDatetime, Field
+from pydantic import AwareDatetime
 
 from gridclear.api.access import SUBMIT
 from gridclear.api.openapi import EXAMPLE, json_body
@@ -16,7 +16,7 @@ from gridclear.api.problems import documented
 from gridclear.api.routes import common
 from gridclear.api.service import ServiceDep
 from gridclear.jobs import intake
-from gridclear.resources import ACTIVE, Clearing, ClearingRequest, Resource, Status
+from gridclear.resources import ACTIVE, Clearing, ClearingRequest, Status
 from gridclear.store import clearings, removal
 from gridclear.store.errors import NotFoundError, UnavailableError
 
@@ -25,7 +25,7 @@ router = APIRouter(prefix="/v1/clearings", tags=["Clearings"])
 _EVENT_POLL_S = 0.25
 
 
-class ClearingFilters(common.Parameters):
+class ClearingFilters(common.ListParameters):
     status: Status | None = None
     name: common.QueryText | None = None
     """The case's whole name."""
@@ -34,15 +34,10 @@ class ClearingFilters(common.Parameters):
     """Submitted at or after this time."""
     until: AwareDatetime | None = None
     """Submitted before this time."""
-    limit: Annotated[int, Field(ge=1, le=1000)] = 100
-    after: common.Cursor | None = None
-    """Set by `next`."""
 
 
-class ClearingPage(Resource):
+class ClearingPage(common.Page):
     items: list[Clearing]
-    next: str | None
-    """The following page's URL, or null."""
 
 
 @router.post(

@@ -6,6 +6,7 @@ from fastapi import Header, Request
 from pydantic import BaseModel, ConfigDict, Field
 
 from gridclear.api.problems import documented
+from gridclear.resources import Resource
 
 IdempotencyKey = Annotated[
     str | None,
@@ -18,13 +19,24 @@ IdempotencyKey = Annotated[
 QueryText = Annotated[str, Field(max_length=500, pattern=r"^[^\x00]*$")]
 Cursor = Annotated[int, Field(ge=0, le=2**31 - 1)]
 
-BODY_PROBLEMS = documented(400, 413, 415, 422, 429)
+BODY_PROBLEMS = documented(400, 408, 413, 415, 422, 429)
 
 
 class Parameters(BaseModel):
     """Refuses an unknown parameter: a misspelt filter must not quietly return every row."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True)
+
+
+class ListParameters(Parameters):
+    limit: Annotated[int, Field(ge=1, le=1000)] = 100
+    after: Cursor | None = None
+    """Set by `next`."""
+
+
+class Page(Resource):
+    next: str | None
+    """The following page's URL, or null."""
 
 
 def located(status: int) -> dict[int | str, dict[str, Any]]:

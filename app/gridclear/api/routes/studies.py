@@ -1,8 +1,9 @@
 """Studies. Each of a study's clearings can also be read like any other."""
 
+from typing import Annotated
 from uuid import UUID
 
-from fastapi import APIRouter, Request, Response
+from fastapi import APIRouter, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 
 from gridclear.api.access import SUBMIT
@@ -11,12 +12,16 @@ from gridclear.api.problems import documented
 from gridclear.api.routes import common
 from gridclear.api.service import ServiceDep
 from gridclear.jobs import intake
-from gridclear.resources import Study, StudyRequest
+from gridclear.resources import Study, StudyOutline, StudyRequest
 from gridclear.store import removal, studies
 
 router = APIRouter(prefix="/v1/studies", tags=["Studies"])
 
 _EXAMPLE = EXAMPLE | {"variants": [{"method": "cr"}, {"method": "pccr", "max_open": 1}]}
+
+
+class StudyPage(common.Page):
+    items: list[StudyOutline]
 
 
 @router.post(
@@ -34,6 +39,16 @@ async def submit_study(
     id = await service.intake(intake.submit, StudyRequest, body, key, size=len(body))
     response.headers["Location"] = f"{router.prefix}/{id}"
     return await run_in_threadpool(get_study, id, service)
+
+
+@router.get("")
+def list_studies(
+    request: Request, service: ServiceDep, query: Annotated[common.ListParameters, Query()]
+) -> StudyPage:
+    """Newest first, without their comparisons."""
+    with service.database.snapshot() as connection:
+        items, after = studies.find(connection, after=query.after, limit=query.limit)
+    return StudyPage(items=items, next=common.next_url(request, after))
 
 
 @router.get("/{id}", responses=documented(404))

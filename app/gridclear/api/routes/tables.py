@@ -118,8 +118,7 @@ def _page_model(table: Table, title: str) -> type[BaseModel]:
         for column in table.columns
     }
     row: Any = create_model(f"{title}Row", __base__=Resource, __doc__=table.meaning, **columns)
-    following = Field(description="The following page's URL, or null.")
-    return create_model(f"{title}Page", items=(list[row], ...), next=(str | None, following))
+    return create_model(f"{title}Page", __base__=common.Page, items=(list[row], ...))
 
 
 for _table in TABLES.values():
