@@ -23,7 +23,7 @@ def test_the_papers_tables_for_a_case_worked_by_hand():
     assert seen == {"baseline", "cr candidates=3", "shut"}
     assert tables["table1"].drop("seconds").rows() == [
         ("cr candidates=3", "cr", 3, 10, 1, 1),
-        ("shut", "pccr", 10, 0, 0, 0),
+        ("shut", "cr", 10, 0, 0, 0),
     ]
     assert tables["table2"].rows() == [
         (1, 50, 0, pytest.approx(500)),

@@ -33,7 +33,7 @@ EXAMPLE: dict[str, Any] = {
         ]
     },
     "load": {"loads": [{"id": "town", "bus": "C", "mw": [50, 150]}]},
-    "options": {"switching": {"method": "pccr"}},
+    "options": {"switching": {"method": "cr"}},
 }
 
 

@@ -64,10 +64,6 @@ def preload(modules: Sequence[str]) -> None:
     forkserver.ensure_running()
 
 
-def wait_until_preloaded() -> None:
-    run(Caps(seconds=600, memory_mb=2**20), os.getpid)
-
-
 def run(caps: Caps, function: Callable[..., T], *arguments: Any) -> T:
     with Child(caps, function, *arguments) as child:
         while not child.wait(60):

@@ -43,6 +43,12 @@ def solve(database: Database, attempt: queue.Attempt) -> None:
     patiently(partial(_store, database, attempt, result), STORE_WAIT_S)
 
 
+def engine_versions() -> dict[str, str]:
+    from gridclear.clearing import versions
+
+    return versions()
+
+
 def _earlier(database: Database, reference: str) -> Result:
     """Takes ids alone. The library's own resolver would read a path on this machine."""
     try:

@@ -12,6 +12,7 @@ from uuid import UUID
 import procrastinate
 
 from gridclear.jobs import child
+from gridclear.jobs.solve import engine_versions
 from gridclear.jobs.supervise import Supervisor
 from gridclear.logs import fields
 from gridclear.settings import Settings
@@ -29,11 +30,15 @@ _FORGET_WORKERS_AFTER = timedelta(days=2)  # longer than any clearing may run
 @asynccontextmanager
 async def working(database: Database, settings: Settings) -> AsyncIterator[None]:
     """Take jobs for as long as the block lasts. Any still running at its end are handed back."""
-    await asyncio.to_thread(child.wait_until_preloaded)
+    versions = None
+    if settings.workers:
+        # A worker that cannot load the solver must stop here, not fail every job in the queue.
+        caps = child.Caps(seconds=600, memory_mb=settings.parse_memory_mb)
+        versions = await asyncio.to_thread(child.run, caps, engine_versions)
     supervisor = Supervisor(database, settings, stopping=threading.Event())
     tasks = [asyncio.create_task(_slot(supervisor)) for _ in range(settings.workers)]
     tasks.append(asyncio.create_task(_recover_forever(database, settings)))
-    log.info("Taking jobs", extra=fields(slots=settings.workers))
+    log.info("Taking jobs", extra=fields(slots=settings.workers, versions=versions))
     try:
         yield
     finally:

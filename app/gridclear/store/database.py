@@ -14,6 +14,7 @@ from procrastinate.exceptions import ConnectorException
 from psycopg.conninfo import conninfo_to_dict, make_conninfo
 
 from gridclear.errors import InputError
+from gridclear.logs import fields
 from gridclear.store.errors import UnavailableError
 
 T = TypeVar("T")
@@ -85,10 +86,10 @@ def patiently(work: Callable[[], T], seconds: float) -> T:
     while True:
         try:
             return work()
-        except UnavailableError:
+        except UnavailableError as error:
             if time.monotonic() > deadline:
                 raise
-            log.warning("Waiting for the database")
+            log.warning("Waiting for the database", extra=fields(reason=reason(error)))
             time.sleep(1)
 
 
@@ -113,7 +114,9 @@ def _connect(conninfo: str) -> psycopg.Connection[Any]:
 
 
 def _unwrapped(error: BaseException) -> BaseException:
-    return error if isinstance(error, psycopg.Error) else error.__cause__ or error
+    if isinstance(error, psycopg.Error) or error.__cause__ is None:
+        return error
+    return _unwrapped(error.__cause__)
 
 
 def _is_outage(error: BaseException) -> bool:

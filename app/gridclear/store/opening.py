@@ -47,7 +47,7 @@ def connect(settings: Settings) -> Iterator[Database]:
         try:
             patiently(database.ping, _STARTUP_WAIT_S)
         except UnavailableError as error:
-            raise GridclearError(f"{error}: {reason(error.__cause__ or error)}") from None
+            raise GridclearError(f"{error}: {reason(error)}") from None
         yield database
 
 

@@ -17,7 +17,7 @@ from gridclear.store import removal, studies
 
 router = APIRouter(prefix="/v1/studies", tags=["Studies"])
 
-_EXAMPLE = EXAMPLE | {"variants": [{"method": "cr"}, {"method": "pccr", "max_open": 1}]}
+_EXAMPLE = EXAMPLE | {"variants": [{"method": "cr"}, {"method": "search", "max_open": 1}]}
 
 
 class StudyPage(common.Page):
