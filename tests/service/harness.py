@@ -176,6 +176,7 @@ class Site:
     @contextmanager
     def results_held_up(self):
         """Keeps every job running, with all but its last table written, until the block ends."""
+        eventually(lambda: not self.sql("SELECT 1 FROM clearings WHERE finished_at IS NULL"))
         with psycopg.connect(self.url) as connection:
             connection.execute(_LOCK_LAST_TABLE)
             yield connection

@@ -131,7 +131,7 @@ def test_no_secret_or_offer_reaches_the_log_or_the_key_table(keyed):
     case = triangle()
     case["offers"]["generators"][0]["blocks"][0]["price"] = 13.579
     id = server.submit(case, **headers, **{"X-Request-ID": "from-the-caller"})
-    server.logged("Clearing succeeded", clearing_id=id)
+    server.logged("Job ended", status="succeeded", clearing_id=id)
     case["offers"]["generators"][0]["blocks"].insert(0, {"up_to_mw": 1, "price": 24.68135})
     assert server.http.post("/v1/clearings", json=case, headers=headers).status_code == 422
     server.http.get(f"/{keyed.submit}?key={keyed.submit}")

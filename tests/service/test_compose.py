@@ -25,7 +25,7 @@ def test_its_commands_and_health_checks_work_and_it_serves_nothing_without_a_key
     server = site.serve(*command["api"][1:])
 
     id = server.submit(triangle(), **{"X-API-Key": key})
-    worker.logged("Clearing succeeded", clearing_id=id)
+    worker.logged("Job ended", status="succeeded", clearing_id=id)
     probe = services["api"]["healthcheck"]["test"][-1].replace("http://127.0.0.1:8000", server.url)
     assert subprocess.call([sys.executable, "-c", probe]) == 0
     probe = services["worker"]["healthcheck"]["test"][-1].replace("/tmp/alive", here["/tmp/alive"])

@@ -72,8 +72,8 @@ def test_a_failed_result_write_leaves_a_failed_clearing_and_no_rows(api):
 
 
 def test_a_solver_that_overruns_or_outgrows_its_memory_is_stopped(site):
-    server = site.serve(workers=1, overrun_s=3, solver_memory_mb=100_000)
-    stuck = server.submit(slow_case(time_limit_s=1))
+    server = site.serve(workers=1, overrun_s=1)
+    stuck = server.submit(slow_case(time_limit_s=3))
     solver = server.solver(stuck)
     solver.suspend()
     assert server.finished(stuck)["error"]["type"] == "overrun"

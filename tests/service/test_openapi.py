@@ -107,7 +107,7 @@ def test_schemathesis_finds_no_error_and_no_mismatch(site, tmp_path):
     server = site.serve(workers=1)
     key = site.run("keys", "create", "fuzzer", "--role", "submit").stdout.strip()
     known = server.submit(triangle(), **{"X-API-Key": key})
-    server.logged("Clearing succeeded", clearing_id=known)
+    server.logged("Job ended", status="succeeded", clearing_id=known)
     # Result tables get a real id: with made-up ones, only their 404 would ever be seen.
     (tmp_path / "schemathesis.toml").write_text(f"""
         [[operations]]

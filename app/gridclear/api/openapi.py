@@ -52,6 +52,11 @@ def install(app: FastAPI) -> None:
     schemas = document["components"]["schemas"] | extra["$defs"]
     for unused in ("HTTPValidationError", "ValidationError"):
         schemas.pop(unused, None)
+    # Client generators fail on an object as a default, and its own fields' defaults say the same.
+    for schema in schemas.values():
+        for member in schema.get("properties", {}).values():
+            if isinstance(member.get("default"), dict):
+                del member["default"]
     document["components"]["schemas"] = dict(sorted(schemas.items()))
     for operations in document["paths"].values():
         for operation in operations.values():

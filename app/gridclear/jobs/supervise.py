@@ -59,6 +59,7 @@ class Supervisor:
                 if self._write(queue.fail, attempt, failure):
                     # Not the detail, which may quote an offer.
                     log.warning("Clearing failed", extra=fields(cause=failure.type))
+            log.info("Job ended", extra=fields(status=self._write(queue.status_of, attempt)))
 
     def _watch(self, attempt: queue.Attempt) -> None:
         with self.database.transaction() as connection:
@@ -76,9 +77,8 @@ class Supervisor:
                     log.info("Handing the clearing back, to stop")
                     return self._write(queue.release, attempt)
                 if not self._still_ours(attempt, progress):
-                    return log.info("Solver stopped: the clearing is finished or taken over")
+                    return None
             child.result()
-        log.info("Clearing succeeded")
 
     def _still_ours(self, attempt: queue.Attempt, progress: Progress) -> bool:
         try:

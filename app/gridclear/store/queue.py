@@ -82,6 +82,13 @@ def heartbeat(connection: sa.Connection, attempt: Attempt, progress: Progress) -
     return bool(_update(connection, attempt.holds(), heartbeat_at=now, progress=latest))
 
 
+def status_of(connection: sa.Connection, attempt: Attempt) -> Status | None:
+    """None if the clearing has since been deleted, or given to another job."""
+    row = clearings.c
+    ours = (row.id == attempt.clearing_id) & (row.job_id == attempt.job_id)
+    return connection.scalar(sa.select(row.status).where(ours))
+
+
 def record_versions(
     connection: sa.Connection, attempt: Attempt, versions: Mapping[str, str]
 ) -> None:
