@@ -5,13 +5,13 @@ import math
 
 import numpy as np
 
-from gridclear.case.market import Bools
+from gridclear.case.market import Bools, Floats
 from gridclear.commitment.decomposition import Decomposition
 from gridclear.commitment.mip import Scope, around, everything, solve_within
 from gridclear.commitment.relaxation import Relaxation, core_of, most_doubtful, relax
 from gridclear.commitment.responses import best_response, completed
 from gridclear.commitment.tally import Tally
-from gridclear.dispatch.solve import linear_dispatch
+from gridclear.dispatch.solve import ROUGH, dispatch, linear_dispatch
 from gridclear.errors import TimeLimitError
 from gridclear.model.build import Model
 
@@ -19,6 +19,8 @@ SMALL_FLEET = 2_500
 """Up to this many undecided unit-periods, the MIP is given to HiGHS whole."""
 LARGE_FLEET = 60_000
 """Past this many, even the relaxation is too slow to wait for before having a schedule."""
+_TINY_FLEET = 100
+_QUICK_NODES, _LEAN_NODES = 100, 2000
 _MOST_SWEEPS = 30
 
 
@@ -41,17 +43,52 @@ def _as_one_mip(tally: Tally, thorough: bool) -> None:
         tally.consider(scope.x)
         tally.prove(tally.cost)
         return
-    x = scope.x[scope.problem.column]
-    for losses in (False, True) if tally.best is None else ():
-        if losses:
-            if not any(state.period.is_lossy for state in tally.states):
-                break
-            tally.states = [s.moved(s.flow.site_mw, s.duals, losses) for s in tally.states]
-        relaxed = linear_dispatch(scope.problem, x, tally.states, tally.hard)
-        assert relaxed is not None
-        x = relaxed.dispatch.x
-        tally.learn(relaxed.dispatch.states)
-    solve_within(tally, scope, tally.soft, tally.wanted_gap, once=not thorough)
+    on = _relaxed_status(tally, scope)
+    if tally.is_done:
+        return
+    model = tally.model
+    if on.size > _TINY_FLEET:
+        split = np.abs(on - on.round()) > 1e-5
+        free = split | (False if tally.best is None else tally.best.on != (on > 0.5))
+        solve_within(
+            tally,
+            around(model, on > 0.5, _widened(free)),
+            tally.soft,
+            tally.wanted_gap,
+            _QUICK_NODES,
+        )
+        if not thorough and tally.best is not None:
+            return
+    for nodes in (_LEAN_NODES, None) if thorough else (_QUICK_NODES,):
+        if not tally.is_done:
+            solve_within(tally, scope, tally.soft, tally.wanted_gap, nodes)
+
+
+def _relaxed_status(tally: Tally, scope: Scope) -> Floats:
+    """Solve the relaxation, for its bound, its limits and its losses. Returns who is how far on."""
+    problem, x = scope.problem, scope.x.copy()
+    start, core = x[problem.column], np.ones(len(problem.column), dtype=bool)
+    if tally.best is None and any(state.period.is_lossy for state in tally.states):
+        near = dispatch(problem, start, tally.states, tally.deadline, ROUGH)
+        start = near.x
+        tally.learn(near.states)
+    relaxed = linear_dispatch(problem, start, tally.states, tally.deadline, core=core)
+    assert relaxed is not None
+    tally.prove(relaxed.cost)
+    tally.learn(
+        [
+            a.watching_also(b.rows.limits)
+            for a, b in zip(tally.states, relaxed.dispatch.states, strict=True)
+        ]
+    )
+    x[problem.column] = relaxed.dispatch.x
+    return x[tally.model.on]
+
+
+def _widened(free: Bools) -> Bools:
+    """With the periods on either side."""
+    none = np.zeros_like(free[:1])
+    return free | np.vstack([free[1:], none]) | np.vstack([none, free[:-1]])
 
 
 def _by_prices(tally: Tally, thorough: bool) -> None:

@@ -13,7 +13,7 @@ from gridclear.dispatch.solve import Dispatch, linear_dispatch
 from gridclear.dispatch.state import State
 from gridclear.errors import TimeLimitError
 from gridclear.model.build import Model
-from gridclear.model.highs import solve_mip
+from gridclear.model.highs import lean, solve_mip
 from gridclear.model.problem import Problem
 
 _NEAR_UNITS = 100
@@ -130,7 +130,7 @@ class HourMarket:
         )
         inner = whole.holding(~core, x)
         program = assemble(inner.by_site(), [state]).program
-        found = solve_mip(program, deadline, gap=_MIP_GAP, options={"mip_max_nodes": 50})
+        found = solve_mip(program, deadline, gap=_MIP_GAP, options=lean(100))
         if found.x is None:
             raise TimeLimitError("no commitment for the period was found in time")
         x = x.copy()

@@ -30,7 +30,6 @@ class Tally:
         self.states = list(states)
         """Where the network is linearised, with every limit met so far."""
         self.best: Schedule | None = None
-        self.tried: list[Sequence[State]] = []
         self.bound = -math.inf
 
     @property
@@ -75,7 +74,5 @@ class Tally:
             self.best = None
         self.learn(schedule.states)
         self.best = schedule if is_better else self.best
-        if any(state.period.is_lossy for state in schedule.states):
-            self.tried = [*self.tried[-7:], schedule.states]
         self.prove(-math.inf)
         return is_better

@@ -9,22 +9,21 @@ import numpy as np
 
 from gridclear.case.market import Bools, Floats, Ints
 from gridclear.clock import Deadline
-from gridclear.dispatch.assembly import Assembly, Block, assemble
+from gridclear.dispatch.assembly import Assembly, assemble
+from gridclear.dispatch.curvature import Curvature
+from gridclear.dispatch.losses import LossTracker
 from gridclear.dispatch.sifting import first_core, would_move
 from gridclear.dispatch.state import Duals, State
-from gridclear.dispatch.steps import StepLimits
 from gridclear.errors import SolveError
 from gridclear.grid.limits import Keys, among
 from gridclear.model.highs import Infeasible, LpSolution, solve_lp
 from gridclear.model.problem import Problem
 
-FINE, COARSE = 1e-4, 3e-3
+FINE, COARSE, ROUGH = 2e-6, 2e-3, 5e-2
 """How far, as a share of the price, marginal costs with losses may still disagree."""
 _VIOLATION_MW = 1e-6
-_CLOSED_MW = 2e-5
-_EXACT_PRICE = 1e-6
 _NEW_LIMITS = 40
-_PATIENCE = 60
+_MOST_LINEARISATIONS = 150
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,42 +149,18 @@ class _Run:
             state if state.flow.bus_loss_mw is not None else state.moved(mw, state.duals, True)
             for state, mw in zip(self.states, site_mw, strict=True)
         ]
-        steps, closing, hours = StepLimits(self.problem), False, self._hours
-        for iteration in range(5 * _PATIENCE):
-            x, anchors = self.x, self.states
-            assembly, solution, duals = self._solve(steps.mw)
+        trackers = [LossTracker(self.problem, t, s, tolerance) for t, s in enumerate(self.states)]
+        for _ in range(_MOST_LINEARISATIONS):
+            self._release_above = 0.5 * tolerance * self._hours * min(t.price for t in trackers)
+            curvatures = [t.curvature(s) for t, s in zip(trackers, self.states, strict=True)]
+            assembly, solution, duals = self._solve(curvatures)
             reached = self._reached(duals)
             missing = [missing_limits(state) for state in reached]
-            fresh = np.array([len(limits) > 0 for limits in missing])
-            self.states = [s.watching_also(m) for s, m in zip(reached, missing, strict=True)]
-
-            price = np.array([max(np.abs(known.site).mean(), 1.0) for known in duals])
-            self._release_above = 0.5 * tolerance * hours * price.min()
-            step, basic, strain = self.x - x, *self._basic_and_strain(solution, x, steps.mw)
-            strain /= hours * price[self.problem.period]
-            drift = np.array(list(map(_price_drift, anchors, self.states, duals))) / price
-            error_mw = np.array(
-                [_error_mw(b, s, solution) for b, s in zip(assembly.blocks, reached, strict=True)]
-            )
-            impatient = iteration >= _PATIENCE
-            settled = impatient or max(strain.max(initial=0), drift.max()) <= tolerance
-            closing |= settled and not fresh.any()
-            blocked = strain > (10 * tolerance if iteration < 2 * _PATIENCE else np.inf)
-            calm = impatient or drift.max() <= (_EXACT_PRICE if tolerance <= FINE else tolerance)
-            if (
-                closing
-                and calm
-                and error_mw.max() <= _CLOSED_MW
-                and not (fresh.any() or blocked.any())
-            ):
+            steps = zip(trackers, assembly.blocks, reached, missing, strict=True)
+            self.states = [t.advance(b, solution.x, s.watching_also(m)) for t, b, s, m in steps]
+            if all(tracker.has_converged for tracker in trackers) and not any(map(len, missing)):
                 return
-            if closing and not fresh.any():
-                steps.close_in(step, basic, blocked, error_mw)
-            else:
-                steps.adapt(step, fresh)
-        raise SolveError(
-            "the losses did not converge; try `losses: false` to see the case's faults"
-        )
+        raise SolveError("the losses did not converge; `losses: false` may show what is wrong")
 
     @property
     def _hours(self) -> float:
@@ -199,17 +174,14 @@ class _Run:
         site_mw = self.problem.site_mw(self.x)
         return [s.moved(mw, d) for s, mw, d in zip(self.states, site_mw, duals, strict=True)]
 
-    def _solve(self, step_mw: Floats | None = None) -> tuple[Assembly, LpSolution, list[Duals]]:
+    def _solve(
+        self, curvatures: Sequence[Curvature | None] | None = None
+    ) -> tuple[Assembly, LpSolution, list[Duals]]:
         """One programme, solved over all columns by growing the core. Updates `x` and the duals."""
-        centre = self.x
         while True:
             core, inner = self._core, self._inner
-            assembly = assemble(inner, self.states)
+            assembly = assemble(inner, self.states, curvatures)
             size, program = len(inner.column), assembly.program
-            if step_mw is not None:
-                reach = step_mw[core] / np.abs(np.where(inner.mw == 0, 1, inner.mw))
-                program.lower[:size] = np.maximum(inner.program.lower, centre[core] - reach)
-                program.upper[:size] = np.minimum(inner.program.upper, centre[core] + reach)
             try:
                 solution = solve_lp(program, self.deadline, assembly.basis(self.x[core]))
             except Infeasible:
@@ -234,31 +206,3 @@ class _Run:
             if not more.any():
                 return assembly, solution, duals
             self._set_core(core | more)
-
-    def _basic_and_strain(
-        self, solution: LpSolution, centre: Floats, step_mw: Floats
-    ) -> tuple[Bools, Floats]:
-        """Strain is the reduced cost, per MW, of a column that only its step limit holds back."""
-        problem, size = self.problem, len(self._inner.column)
-        basic, reduced = np.zeros(len(centre), dtype=bool), np.zeros(len(centre))
-        basic[self._core] = solution.basic_columns[:size]
-        reduced[self._core] = solution.reduced_cost[:size]
-        room = np.where(reduced < 0, problem.program.upper - self.x, self.x - problem.program.lower)
-        held = np.isfinite(step_mw) & (room > 1e-7) & (problem.mw != 0)
-        return basic, np.abs(np.divide(reduced, problem.mw, out=np.zeros_like(reduced), where=held))
-
-
-def _price_drift(anchor: State, reached: State, duals: Duals) -> float:
-    """How far the programme's site prices are from the true ones at the point it reached."""
-    return float(np.abs(reached.lmp[anchor.period.sites] - duals.site).max())
-
-
-def _error_mw(block: Block, reached: State, solution: LpSolution) -> float:
-    """How far the programme's balances and limits are from the true ones where it ended."""
-    anchor = block.state
-    moved = anchor.rows.site_factors @ (reached.flow.site_mw - anchor.flow.site_mw)
-    expected = anchor.rows.excess_mw(anchor.flow.virtual_mw) + moved
-    actual = anchor.rows.excess_mw(reached.flow.virtual_mw)
-    in_play = np.maximum(expected, actual) > -_CLOSED_MW
-    balance = reached.flow.shortage_mw - block.shortage_mw(solution.x)
-    return float(np.abs(np.append((actual - expected)[in_play], balance)).max())

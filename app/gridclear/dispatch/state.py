@@ -88,6 +88,17 @@ class State:
         more = np.union1d(self.rows.limits, applicable(self.period, self.topology, limits))
         return self if len(more) == len(self.rows.limits) else self.watching(more)
 
+    def sharpened(self) -> "State":
+        """With losses counted in the factors of its priced rows, at a few solves a row."""
+        rows, flow = self.rows, self.flow
+        factors = rows.site_factors.copy()
+        for i in np.flatnonzero(self.shadow_price):
+            alone = rows.flow_prices(1.0 * (np.arange(len(factors)) == i), len(flow.mw))
+            factors[i] = -flow.with_losses(flow.lossless_value(alone))[self.period.sites]
+        state = self._keeping(replace(self, rows=replace(rows, site_factors=factors)))
+        vars(state).pop("site_credit", None)
+        return state
+
     def without_slack_rows(self, share: float) -> "State":
         """Keep the rows that have a price, or are within this share of their bound."""
         rows = self.rows
@@ -157,7 +168,7 @@ class State:
             return np.zeros(self.period.network.buses)
         return self.flow.with_losses(self.flow.lossless_value(self.flow_price), self.guesses[1])
 
-    @property
+    @cached_property
     def lmp(self) -> Floats:
         """Equation 16."""
         assert self.duals is not None
@@ -172,8 +183,8 @@ class State:
     def site_credit(self) -> Floats:
         """By site, $/MWh: what losses add to the congestion price.
 
-        Rows keep their lossless shift factors, which never need solving again. Paying this credit
-        through the objective makes the optimum and its prices those of the exact rows.
+        Rows mostly keep their lossless shift factors, which never need solving again. Paying this
+        credit through the objective makes the optimum and its prices those of the exact rows.
         """
         sites = self.period.sites
         if self.flow.bus_loss_mw is None or not self.shadow_price.any():

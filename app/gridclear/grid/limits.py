@@ -26,6 +26,8 @@ class Kind(IntEnum):
     """The angle across an open branch."""
     BUS_ANGLE = 5
     """The angle by which a bus leads the bus `other`."""
+    CURVATURE = 6
+    """No limit: a direction in which losses curve, and its segment `other`."""
 
 
 def keys(kind: Kind, element: ArrayLike, other: ArrayLike = -1, lower: ArrayLike = False) -> Keys:

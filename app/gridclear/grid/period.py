@@ -23,6 +23,7 @@ class SiteFactors:
         self.spreads = np.array([_spread(network, load) for load in load_mw])
         entries = max(cache_bytes // (8 * (len(sites) + len(load_mw))), 1000)
         self._row = lru_cache(entries)(self._solve_row)
+        self._column = lru_cache(cache_bytes // (8 * len(network.start) + 8))(self._solve_column)
 
     def at(self, branches: Ints, spread: int) -> Floats:
         """(branch, site): the flow for each MW injected there and taken out by the spread."""
@@ -34,6 +35,20 @@ class SiteFactors:
             island = self._network.island[self._network.start[branches]]
             taken_out = taken_out * (island[:, None] == self.island)
         return rows[:, :sites] - taken_out
+
+    def flows_from(self, sites: Ints, spread: int) -> Floats:
+        """(site, branch): the same factors for a few sites, on every branch."""
+        network = self._network
+        flows = np.array([self._column(site) for site in sites.tolist()])
+        taken_out = network.mw_per_rad * network.across(network.angles(self.spreads[spread]))
+        if network.islands > 1:
+            taken_out = taken_out * (self.island[sites, None] == network.island[network.start])
+        return flows.reshape(len(sites), len(network.start)) - taken_out
+
+    def _solve_column(self, site: int) -> Floats:
+        network, injected = self._network, np.zeros(self._network.buses)
+        injected[self.sites[site]] = 1
+        return network.mw_per_rad * network.across(network.angles(injected))
 
     def _solve_row(self, branch: int) -> Floats:
         factors = self._network.shift_factors(branch)

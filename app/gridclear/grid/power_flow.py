@@ -12,7 +12,7 @@ from gridclear.grid.topology import Topology
 
 _MAX_SWEEPS = 200
 _LOSS_TOLERANCE_MW = 1e-7
-_PRICE_TOLERANCE = 5e-7
+_PRICE_TOLERANCE = 1e-6
 
 
 @dataclass(frozen=True, eq=False)

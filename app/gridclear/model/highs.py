@@ -25,6 +25,21 @@ _SECOND_TRIES: tuple[Mapping[str, Any], ...] = ({"presolve": "off"}, {"solver": 
 _per_thread = threading.local()
 
 
+def lean(nodes: int | None = None) -> dict[str, Any]:
+    """MIP options for a small tree: on one of those, HiGHS's heuristics take most of the time."""
+    options: dict[str, Any] = {
+        "mip_heuristic_run_feasibility_jump": False,
+        "mip_heuristic_run_rins": False,
+        "mip_heuristic_run_rens": False,
+        "mip_heuristic_run_root_reduced_cost": False,
+        "mip_allow_cut_separation_at_nodes": False,
+        "mip_find_analytic_centre": False,
+        "mip_pscost_minreliable": 0,
+        "parallel": "off",
+    }
+    return options if nodes is None else options | {"mip_max_nodes": nodes}
+
+
 class Infeasible(SolveError):
     """The programme has no solution."""
 

@@ -14,7 +14,8 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from gridclear.case.market import Floats, Ints
-from gridclear.dispatch.assembly import Block, assemble
+from gridclear.dispatch.assembly import assemble
+from gridclear.dispatch.block import Block
 from gridclear.dispatch.state import State
 from gridclear.grid.limits import Kind, element_of, keys, kind_of, other_of
 from gridclear.grid.rows import LimitRows, limit_rows
@@ -129,12 +130,12 @@ class _Period:
 
     @property
     def _first_limit_row(self) -> int:
-        return self.block.first_row + self.block.islands
+        return self.block.rows.start + self.block.islands
 
     def _cap_shortfalls(self) -> None:
         block, choice = self.block, self.choice
         overloads = np.arange(block.overload_columns.start, block.overload_columns.stop)
-        unserved = block.first_column + np.arange(block.islands)
+        unserved = block.columns.start + np.arange(block.islands)
         self.mip.add(self.mip.rows(-np.inf, choice.most_overload_mw + 1e-5), overloads, 1.0)
         self.mip.add(self.mip.rows(-np.inf, choice.most_unserved_mw + 1e-5), unserved, 1.0)
 
@@ -223,7 +224,7 @@ class _Period:
         half_slope = (
             state.period.market.branches.loss_per_mw2[candidates] * flow * (at_start + at_end)
         )
-        balance = self.block.first_row + network.island[network.start[candidates]]
+        balance = self.block.rows.start + network.island[network.start[candidates]]
         self.mip.add(balance, transfer, at_start - at_end + half_slope)
         self.mip.add(balance, self.is_open, -half_slope * flow / 2)
 

@@ -5,26 +5,14 @@ from collections.abc import Iterator
 from gridclear.case.market import Ints
 from gridclear.dispatch.sifting import first_core
 from gridclear.model.breakers import BreakerRules
+from gridclear.model.highs import lean
 from gridclear.switching.formulation import Choice
 from gridclear.switching.hour import Hour, Trial
 from gridclear.switching.mip import PlanFinder
 
 _EXACT_COLUMNS = 700
 _LOSSY_REPEATS = 2
-# A good plan is known, and these MIPs are small: HiGHS's heuristics and cuts only cost time.
-_LEAN = {
-    "mip_heuristic_effort": 0.0,
-    "mip_heuristic_run_feasibility_jump": False,
-    "mip_heuristic_run_rins": False,
-    "mip_heuristic_run_rens": False,
-    "mip_heuristic_run_root_reduced_cost": False,
-    "mip_allow_restart": False,
-    "mip_allow_cut_separation_at_nodes": False,
-    "mip_find_analytic_centre": False,
-    "mip_detect_symmetry": False,
-    "mip_pscost_minreliable": 0,
-    "presolve": "off",
-}
+_NO_PREPARATION = {"presolve": "off", "mip_allow_restart": False, "mip_detect_symmetry": False}
 
 
 def best_over(
@@ -41,7 +29,7 @@ def best_over(
     problem = hour.problem.holding(~core, best.dispatch.x).by_site()
     choice = Choice(closed, candidates, hour.baseline.overload_mw, hour.baseline.unserved_mw)
     finder = PlanFinder(problem, [choice], BreakerRules(max_open))
-    options = _LEAN if nodes is None else _LEAN | {"mip_max_nodes": nodes}
+    options = lean(nodes) | _NO_PREPARATION
     repeats = 0
     while repeats < _LOSSY_REPEATS:
         cutoff = best.cost - hour.least_saving
