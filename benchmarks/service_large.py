@@ -8,6 +8,7 @@ solve: the result is stored by the same call that a worker makes.
 """
 
 import argparse
+import gc
 import gzip
 import time
 from collections.abc import Callable
@@ -48,6 +49,7 @@ def run(folder: Path | None = None, network: str = "78484_epigrids") -> dict[str
     case = example_case(network)
     result = read_result(folder) if folder else _random_result(case)
     result = Result(result.summary, dict(result.tables))
+    gc.freeze()  # or decoding an answer here would be charged for scanning the case's objects
     figures = {"million rows": sum(map(len, result.tables.values())) / 1e6}
     with rig(takeover_s="600") as service, httpx.Client(base_url=service.url, timeout=300) as http:
         service.start("serve", "--workers", "0")

@@ -4,7 +4,6 @@ import json
 import socket
 import subprocess
 import sys
-from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -41,16 +40,6 @@ def test_errors_carry_the_problem_or_the_clearing(api):
 
     assert refused.value.problem.status == 422
     assert failed.value.clearing.error.type == "time-limit"
-
-
-def test_a_full_queue_is_waited_out(site):
-    server = site.serve(workers=0, max_queued=1)
-    blocking = server.client.submit(triangle())
-    with ThreadPoolExecutor() as pool:
-        waiting = pool.submit(server.client.submit, triangle())
-        server.logged("Request", status=429)
-        server.client.cancel(blocking.id)
-        assert waiting.result().status == "queued"
 
 
 def test_a_service_that_never_answers_is_named():

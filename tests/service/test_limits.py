@@ -7,6 +7,7 @@ import gzip
 import http.client
 import json
 import zlib
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -134,4 +135,14 @@ def test_a_full_queue_refuses_new_work_but_still_answers_a_repeat(capped):
     for id in (first, *others):
         capped.client.cancel(id)
     assert capped.site.sql("SELECT count(*) FROM procrastinate_jobs") == [(0,)]
-    capped.submit(triangle())
+
+
+def test_the_client_waits_out_a_full_queue(capped):
+    queued = [capped.submit(triangle()) for _ in range(3)]
+    refusals = len(capped.lines("Request", status=429))
+    with ThreadPoolExecutor() as pool:
+        waiting = pool.submit(capped.client.submit, triangle())
+        eventually(lambda: len(capped.lines("Request", status=429)) > refusals)
+        for id in queued:
+            capped.client.cancel(id)
+    assert capped.client.cancel(waiting.result().id).status == "cancelled"
