@@ -28,6 +28,8 @@ def constraint_findings(market: Market, loading: Loading, tables: Tables) -> Ite
         ("breaker_angle", loading.breaker_angle, tables.branches, True),
     ):
         chosen = intact.of_kind(kind)
+        if not len(chosen) and np.isinf(limits.excess_mw).all():
+            continue
         element = chosen.positions("element", index)
         if kind == "bus_angle":
             element = loading.island_root[chosen.period, element]

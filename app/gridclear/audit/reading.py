@@ -23,9 +23,9 @@ class Index:
     def position(self) -> dict[str, int]:
         return dict(zip(self.ids.tolist(), range(len(self.ids)), strict=True))
 
-    @cached_property
-    def series(self) -> pl.Series:
-        return pl.Series(self.ids.tolist(), dtype=pl.String)
+    def repeated(self, times: int) -> pl.Series:
+        ids = pl.Series(self.ids.tolist(), dtype=pl.String)
+        return ids if times == 1 else pl.concat([ids] * times)
 
 
 class Rows:
@@ -38,16 +38,27 @@ class Rows:
         return self.frame.height
 
     def only(self, chosen: Bools | pl.Series) -> "Rows":
-        if chosen.all():
-            return self
-        frame = self.frame.filter(chosen) if chosen.any() else self.frame.clear()
-        return Rows(self.name, frame, self.periods)
+        if not chosen.any():
+            return self._none
+        return self if chosen.all() else Rows(self.name, self.frame.filter(chosen), self.periods)
 
     def of_kind(self, kind: str) -> "Rows":
-        return self.only(self.frame["kind"] == kind) if len(self) else self
+        if kind not in self._kinds:
+            return self._none
+        return self if len(self._kinds) == 1 else self.only(self.frame["kind"] == kind)
+
+    @cached_property
+    def _kinds(self) -> set[str]:
+        return set(self.frame["kind"].unique().to_list())
+
+    @cached_property
+    def _none(self) -> "Rows":
+        return Rows(self.name, self.frame.clear(), self.periods)
 
     def numbers(self, column: str, nullable: bool = False) -> Floats:
         """Null is NaN, and a flag is 0 or 1."""
+        if not len(self):
+            return np.zeros(0)
         values = np.asarray(self.frame[column].to_numpy(), dtype=float)
         if (np.isinf(values) if nullable else ~np.isfinite(values)).any():
             raise self.fault(f"`{column}` holds a null or a number that is not finite")
@@ -69,11 +80,11 @@ class Rows:
         return period
 
     def positions(self, column: str, index: Index) -> Ints:
-        names, count = self.frame[column], len(index.ids)
         if not len(self):
             return np.zeros(0, dtype=np.intp)
+        names, count = self.frame[column], len(index.ids)
         whole = count and len(self) == self.periods * count
-        if whole and names.equals(pl.concat([index.series] * self.periods)):
+        if whole and names.equals(index.repeated(self.periods)):
             return np.tile(np.arange(count), self.periods)
         try:
             return np.array([index.position[name] for name in names.to_list()], dtype=np.intp)
@@ -115,8 +126,7 @@ class Layout:
     def numbers(self, column: str, nullable: bool = False) -> Floats:
         """0 where there is no row."""
         values = np.zeros(self.present.size)
-        if len(self.cell):
-            values[self.cell] = self.rows.numbers(column, nullable)
+        values[self.cell] = self.rows.numbers(column, nullable)
         return values.reshape(self.shape)
 
 
