@@ -31,15 +31,15 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--clearings", type=int, default=200)
     parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--kill-every-s", type=float, default=8)
+    parser.add_argument("--kill-every", type=int, default=15, help="finished clearings, on average")
     options = parser.parse_args()
-    figures = run(options.clearings, options.seed, options.kill_every_s)
+    figures = run(options.clearings, options.seed, options.kill_every)
     for name, value in figures.items():
         print(f"{name:28}{value}")
     sys.exit(any(figures[name] for name in ("lost", "duplicated", "wrong")))
 
 
-def run(clearings: int = 200, seed: int = 1, kill_every_s: float = 8) -> dict[str, Any]:
+def run(clearings: int = 200, seed: int = 1, kill_every: int = 15) -> dict[str, Any]:
     """With the default takeover time. Attempts are raised, so that bad luck fails no clearing."""
     done = threading.Event()
     with (
@@ -51,7 +51,7 @@ def run(clearings: int = 200, seed: int = 1, kill_every_s: float = 8) -> dict[st
         first = client.wait(client.submit(_case(0), idempotency_key="0").id, timeout_s=300)
         began = time.monotonic()
         reads = background.submit(_read_until, done, f"{service.url}/v1/clearings/{first.id}/lmps")
-        kills = background.submit(chaos.until, done, kill_every_s)
+        kills = background.submit(chaos.until, done, kill_every)
         try:
             ids = [client.submit(_case(n), idempotency_key=str(n)).id for n in range(clearings)]
             while _unfinished(client) and time.monotonic() < began + _LONGEST_S:
@@ -88,10 +88,15 @@ class _Chaos:
         self._commands = [("serve", "--workers", "0"), *[("worker",)] * 3]
         self._processes = [service.start(*command) for command in self._commands]
 
-    def until(self, done: threading.Event, every_s: float) -> Counter[str]:
+    def until(self, done: threading.Event, every: int) -> Counter[str]:
         """kill -9, then start a replacement. The database's watchdog restarts that one."""
         kills: Counter[str] = Counter()
-        while not done.wait(self._dice.uniform(0.5, 1.5) * every_s):
+        due = every
+        # Paced by work done: by the clock, a busy machine would do nothing but restart.
+        while not done.wait(self._dice.uniform(0.2, 1)):
+            if self._finished() < due:
+                continue
+            due += self._dice.randint(1, 2 * every)
             victim = self._dice.choice(_VICTIMS)
             if victim != "database":
                 i = 0 if victim == "api" else self._dice.randint(1, 3)
@@ -103,11 +108,15 @@ class _Chaos:
             kills[victim] += 1
         return kills
 
+    def _finished(self) -> int:
+        return self._service.log.read_text().count('"Job ended"')
+
 
 def _case(number: int) -> dict[str, Any]:
     case = example_case("pjm5").model_dump(mode="json", exclude_defaults=True)
     case["load"]["loads"].append({"id": "marker", "bus": "2", "mw": number / 10})
-    return case | {"name": f"chaos-{number}", "options": {"switching": {"method": "none"}}}
+    quick = {"losses": False, "switching": {"method": "none"}}
+    return case | {"name": f"chaos-{number}", "options": quick}
 
 
 def _unfinished(client: Client) -> bool:

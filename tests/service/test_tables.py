@@ -6,6 +6,7 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
+from gridclear.case import with_options
 from gridclear.clearing import clear
 from gridclear.formats import example_case
 from gridclear.result import TABLES
@@ -14,7 +15,7 @@ from gridclear.result import TABLES
 @pytest.fixture(scope="module")
 def day(api):
     """The five-bus day: its id, and the same day cleared by the library."""
-    case = example_case("pjm5")
+    case = with_options(example_case("pjm5"), {"switching": {"method": "cr"}})
     return api.client.wait(api.client.submit(case).id).id, clear(case)
 
 
