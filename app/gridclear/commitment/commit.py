@@ -15,11 +15,12 @@ from gridclear.dispatch.solve import ROUGH, dispatch, linear_dispatch
 from gridclear.errors import TimeLimitError
 from gridclear.model.build import Model
 
-SMALL_FLEET = 2_500
+SMALL_FLEET = 800
 """Up to this many undecided unit-periods, the MIP is given to HiGHS whole."""
 LARGE_FLEET = 60_000
 """Past this many, even the relaxation is too slow to wait for before having a schedule."""
 _TINY_FLEET = 100
+_DOUBT = 0.1
 _QUICK_NODES, _LEAN_NODES = 100, 2000
 _MOST_SWEEPS = 30
 
@@ -46,22 +47,14 @@ def _as_one_mip(tally: Tally, thorough: bool) -> None:
     on = _relaxed_status(tally, scope)
     if tally.is_done:
         return
-    model = tally.model
+    if thorough or tally.best is None:
+        for nodes in (_LEAN_NODES, None):
+            if not tally.is_done:
+                solve_within(tally, scope, tally.soft, tally.wanted_gap, nodes)
+        return
     if on.size > _TINY_FLEET:
-        split = np.abs(on - on.round()) > 1e-5
-        free = split | (False if tally.best is None else tally.best.on != (on > 0.5))
-        solve_within(
-            tally,
-            around(model, on > 0.5, _widened(free)),
-            tally.soft,
-            tally.wanted_gap,
-            _QUICK_NODES,
-        )
-        if not thorough and tally.best is not None:
-            return
-    for nodes in (_LEAN_NODES, None) if thorough else (_QUICK_NODES,):
-        if not tally.is_done:
-            solve_within(tally, scope, tally.soft, tally.wanted_gap, nodes)
+        scope = around(tally.model, tally.best.on, np.abs(tally.best.on - on) > _DOUBT)
+    solve_within(tally, scope, tally.soft, tally.wanted_gap, _QUICK_NODES)
 
 
 def _relaxed_status(tally: Tally, scope: Scope) -> Floats:
@@ -83,12 +76,6 @@ def _relaxed_status(tally: Tally, scope: Scope) -> Floats:
     )
     x[problem.column] = relaxed.dispatch.x
     return x[tally.model.on]
-
-
-def _widened(free: Bools) -> Bools:
-    """With the periods on either side."""
-    none = np.zeros_like(free[:1])
-    return free | np.vstack([free[1:], none]) | np.vstack([none, free[:-1]])
 
 
 def _by_prices(tally: Tally, thorough: bool) -> None:

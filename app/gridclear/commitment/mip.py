@@ -47,7 +47,7 @@ def solve_within(
 ) -> None:
     """Solve, dispatch, and return to the MIP while the dispatch shows it something new.
 
-    With a limit on `nodes`, this is a quick try that ends at its first improvement.
+    With a limit on `nodes`, this is a quick try that ends at its first improvement on a schedule.
     """
     is_lossy = any(state.period.is_lossy for state in tally.states)
     rounds = 0

@@ -7,7 +7,7 @@ import numpy as np
 
 from gridclear.case.market import Floats
 from gridclear.grid.excess import Excess, find_excess, penalty_of
-from gridclear.grid.limits import NO_KEYS, Keys, Kind, kind_of
+from gridclear.grid.limits import NO_KEYS, Keys, Kind, among, kind_of
 from gridclear.grid.period import Period
 from gridclear.grid.power_flow import PowerFlow, power_flow
 from gridclear.grid.rows import LimitRows, applicable, limit_rows
@@ -68,9 +68,9 @@ class State:
         flow = power_flow(self.period, self.topology, site_mw, guess)
         return State(flow, self.rows, duals, self._latest_guesses)
 
-    def switched(self, topology: Topology, more_limits: Keys = NO_KEYS) -> "State":
+    def switched(self, topology: Topology) -> "State":
         flow = power_flow(self.period, topology, self.flow.site_mw, self.flow.bus_loss_mw)
-        limits = applicable(self.period, topology, np.union1d(self.rows.limits, more_limits))
+        limits = applicable(self.period, topology, self.rows.limits)
         return State(
             flow, limit_rows(self.period, topology, limits), self.duals, self._latest_guesses
         )
@@ -81,7 +81,10 @@ class State:
 
     def watching(self, limits: Keys) -> "State":
         """With rows for exactly these limits, which must be sorted and applicable."""
-        rows = limit_rows(self.period, self.topology, limits)
+        rows, kept = limit_rows(self.period, self.topology, limits), among(limits, self.rows.limits)
+        rows.site_factors[kept] = self.rows.site_factors[
+            self.rows.limits.searchsorted(limits[kept])
+        ]
         return self._keeping(replace(self, rows=rows, guesses=self._latest_guesses))
 
     def watching_also(self, limits: Keys) -> "State":

@@ -2,7 +2,7 @@
 
 import math
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -89,6 +89,35 @@ def solve_lp(program: Program, deadline: Deadline, basis: Basis | None = None) -
         if status == HighsModelStatus.kTimeLimit:
             raise TimeLimitError("the time limit was reached")
     raise _failure(highs)
+
+
+class Resolver:
+    """One linear programme, solved again and again from its last basis as bounds change."""
+
+    def __init__(self, program: Program) -> None:
+        self._highs = highspy.Highs()
+        _load(self._highs, program, np.zeros(len(program.cost)), Deadline(), {"presolve": "off"})
+
+    def set_bounds(
+        self, column: int, its: Iterable[float], row: int, the_rows: Iterable[float]
+    ) -> None:
+        self._highs.changeColBounds(column, *its)
+        self._highs.changeRowBounds(row, *the_rows)
+
+    def objective(self, cutoff: float) -> float:
+        """Infinite if it is `cutoff` or more, or cannot be found."""
+        highs = self._highs
+        highs.setOptionValue("objective_bound", cutoff)
+        highs.run()
+        status = highs.getModelStatus()
+        if status not in (
+            HighsModelStatus.kOptimal,
+            HighsModelStatus.kObjectiveBound,
+            *_NO_SOLUTION,
+        ):
+            highs.clearSolver()
+        found = highs.getObjectiveValue() if status == HighsModelStatus.kOptimal else math.inf
+        return found if found < cutoff else math.inf
 
 
 def solve_mip(

@@ -16,7 +16,7 @@ from gridclear.switching.hour import Hour, Trial
 from gridclear.switching.moves import Moves
 from gridclear.switching.plan import Opened, Scores
 from gridclear.switching.rankings import Criteria
-from gridclear.switching.search import Searcher, scores_of
+from gridclear.switching.search import FEW_PERIODS, Searcher, scores_of
 
 _BUSES_WORTH_A_THREAD = 1000
 
@@ -28,6 +28,7 @@ class Hourly:
     baseline: Schedule
     criteria: Sequence[Criteria]
     report: Callable[[int], None]
+    passes: int = 0
     searched: set[int] = field(default_factory=set)
     cut_short: set[int] = field(default_factory=set)
     scores: dict[int, Scores] = field(default_factory=dict)
@@ -51,7 +52,7 @@ class Hourly:
     def moves(self, schedule: Schedule, x: Floats, t: int, deadline: Deadline) -> Moves:
         """For period t, with the other periods dispatched as in `x`."""
         state = schedule.states[t]
-        hour = Hour(schedule.dispatch.problem, x, state, self.baseline.states[t], deadline)
+        hour = Hour(schedule, x, self.baseline, t, deadline)
         allowed = np.zeros(len(state.flow.mw), dtype=bool)
         allowed[self.candidates(state.period)] = True
         return Moves(hour, allowed, state.period.market.options.switching.max_open)
@@ -70,14 +71,15 @@ class Hourly:
 
     def improve(self, schedule: Schedule, deadline: Deadline) -> list[State]:
         """Each congested period's best topology, with its dispatch."""
-        states, is_first = list(schedule.states), not self.steps
+        states, self.passes = list(schedule.states), self.passes + 1
         busy = [
             t for t, state in enumerate(states) if state.shadow_price.any() or state.topology.key
         ]
 
         def search(run: Sequence[int], deadline: Deadline) -> None:
             x, plan = schedule.dispatch.x.copy(), schedule.plan
-            for done, t in enumerate(run):
+            # Plans are handed on as the pass goes, so passes go forward and back by turns.
+            for done, t in enumerate(run if self.passes % 2 else run[::-1]):
                 self.report(t)
                 moves = self.moves(
                     schedule,
@@ -86,7 +88,7 @@ class Hourly:
                     deadline.share((1 if done else 2) / (len(run) - done + (not done))),
                 )
                 hints = [plan[t - 1] if t else (), *plan[t + 1 : t + 2]]
-                trial = self._search(moves, hints, is_first)
+                trial = self._search(moves, hints)
                 x[moves.hour.columns], states[t], plan[t] = (
                     trial.dispatch.x,
                     trial.state,
@@ -96,13 +98,15 @@ class Hourly:
         self.each_period(schedule, busy, deadline, search)
         return states
 
-    def _search(self, moves: Moves, hints: Sequence[Opened], is_first: bool) -> Trial:
+    def _search(self, moves: Moves, hints: Sequence[Opened]) -> Trial:
         period = moves.hour.period
-        t, options = period.index, period.market.options.switching
+        t, options, is_first = period.index, period.market.options.switching, self.passes == 1
         if options.method == "search":
-            rankings: dict[bytes, Ints] = {}
             if is_first:
                 self.scores[t] = scores_of(moves)
+            # The better the plan to beat, the sooner the paper's MIPs are seen not to.
+            rankings: dict[bytes, Ints] = {}
+            if self.passes == (2 if period.market.periods > FEW_PERIODS else 1):
                 ranked = (
                     np.sort(self.criteria[t].ranked(m, options.candidates)) for m in RANKING_METHODS
                 )

@@ -5,14 +5,12 @@ from collections.abc import Iterator
 from gridclear.case.market import Ints
 from gridclear.dispatch.sifting import first_core
 from gridclear.model.breakers import BreakerRules
-from gridclear.model.highs import lean
 from gridclear.switching.formulation import Choice
 from gridclear.switching.hour import Hour, Trial
 from gridclear.switching.mip import PlanFinder
 
 _EXACT_COLUMNS = 700
 _LOSSY_REPEATS = 2
-_NO_PREPARATION = {"presolve": "off", "mip_allow_restart": False, "mip_detect_symmetry": False}
 
 
 def best_over(
@@ -24,20 +22,19 @@ def best_over(
     """
     if not len(candidates) or max_open == 0:
         return
-    closed = best.state.switched(hour.period.closed, hour.baseline.rows.limits)
+    closed = best.state.switched(hour.period.closed).watching_also(hour.baseline.rows.limits)
     core = first_core(hour.problem, [best.state], _EXACT_COLUMNS)
     problem = hour.problem.holding(~core, best.dispatch.x).by_site()
     choice = Choice(closed, candidates, hour.baseline.overload_mw, hour.baseline.unserved_mw)
     finder = PlanFinder(problem, [choice], BreakerRules(max_open))
-    options = lean(nodes) | _NO_PREPARATION
     repeats = 0
     while repeats < _LOSSY_REPEATS:
         cutoff = best.cost - hour.least_saving
-        if (proposal := finder.propose(cutoff, hour.deadline, options=options)) is None:
+        if (proposal := finder.propose(cutoff, hour.deadline, nodes=nodes)) is None:
             break
         trial = hour.trial(best, proposal[0][0])
-        if trial is not None and trial.is_safe and trial.cost < cutoff:
-            best = hour.adopted(trial)
+        if trial is not None and (better := hour.adopted(trial, cutoff)):
+            best = better
             yield best
         if finder.bound >= best.cost - 2 * hour.least_saving:
             break

@@ -1,9 +1,8 @@
 """Solves the switching MIP, adding what each of its answers shows to be missing."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -13,11 +12,13 @@ from gridclear.clock import Deadline
 from gridclear.dispatch.state import State
 from gridclear.grid.period import Period
 from gridclear.model.breakers import BreakerRules
-from gridclear.model.highs import solve_lp, solve_mip
+from gridclear.model.highs import MipSolution, lean, solve_lp, solve_mip
 from gridclear.model.problem import Problem
 from gridclear.switching.formulation import Choice, SwitchingMip, formulate
 from gridclear.switching.plan import Opened
 
+_FEW_BINARIES = 25
+_NO_PREPARATION = {"presolve": "off", "mip_allow_restart": False, "mip_detect_symmetry": False}
 _Cut = tuple[Sequence[Opened], bool]
 """Branches by period, and whether to rule out just that plan or every plan that includes it."""
 
@@ -37,7 +38,7 @@ class PlanFinder:
         cutoff: float,
         deadline: Deadline,
         gap: float = 0.0,
-        options: Mapping[str, Any] | None = None,
+        nodes: int | None = None,
         start: tuple[Sequence[Opened], Floats] | None = None,
     ) -> tuple[list[Opened], Floats] | None:
         """The best plan below `cutoff` that splits nothing, and the problem's columns in it."""
@@ -48,12 +49,14 @@ class PlanFinder:
                 rows, upper = zip(*(self._row(mip, cut) for cut in self._cuts), strict=True)
                 program = program.with_rows(sparse.vstack(rows), -np.inf, upper)
             if math.isfinite(cutoff) and solve_lp(program, deadline).objective >= cutoff:
-                self.bound = cutoff if mip.is_valid else self.bound
-                return None
-            first = None if start is None else self._start(mip, *start)
-            found = solve_mip(
-                program, deadline, gap=gap, cutoff=cutoff, start=first, options=options
-            )
+                found = MipSolution(None, math.inf, cutoff)
+            else:
+                first = None if start is None else self._start(mip, *start)
+                is_tiny = gap == 0 and program.integer.sum() <= _FEW_BINARIES
+                options = lean(nodes) | _NO_PREPARATION if is_tiny or nodes else None
+                found = solve_mip(
+                    program, deadline, gap=gap, cutoff=cutoff, start=first, options=options
+                )
             self.bound = max(self.bound, found.bound) if mip.is_valid else self.bound
             if found.x is None:
                 return None
@@ -98,7 +101,7 @@ class PlanFinder:
 
     def _start(self, mip: SwitchingMip, plan: Sequence[Opened], x: Floats) -> Floats:
         start = np.full(len(mip.program.cost), np.nan)
-        start[: len(x)] = np.where(self._problem.program.integer, x, np.nan)
+        start[: len(x)] = np.where(self._problem.program.integer[: len(x)], x, np.nan)
         start[mip.is_open] = [np.isin(mip.branches, opened) for opened in plan]
         return start
 

@@ -1,24 +1,34 @@
-"""The moves of the search: open the best branch, close a useless one, swap, or open a pair."""
+"""The moves of the search: screen many plans near the current one, then re-solve the best."""
 
+import itertools
 import math
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
 from gridclear.case.market import Bools, Ints
 from gridclear.switching.hour import Hour, Trial
 from gridclear.switching.plan import Opened
-from gridclear.switching.scoring import Prospects, prospects
+from gridclear.switching.scoring import effects_of, promising
+from gridclear.switching.screen import Screen
 
-_SCORED = 40
-
-
-def with_open(opened: Opened, branch: int) -> Opened:
-    return tuple(sorted((*opened, branch)))
+_VERIFIED = 3
+_PAIRED = 5
 
 
-def with_closed(opened: Opened, branch: int) -> Opened:
-    return tuple(k for k in opened if k != branch)
+@dataclass(frozen=True)
+class Effort:
+    """How widely each move looks."""
+
+    pool: int
+    """Closed branches screened."""
+    weakest: int | None
+    """Open branches tried for closing; None for all."""
+
+
+def toggled(opened: Opened, *branches: int) -> Opened:
+    return tuple(sorted(set(opened).symmetric_difference(branches)))
 
 
 class Moves:
@@ -26,92 +36,106 @@ class Moves:
 
     def __init__(self, hour: Hour, allowed: Bools, max_open: int | None) -> None:
         self.hour, self.allowed, self.cap = hour, allowed, max_open
-        self.max_open = math.inf if max_open is None else max_open
-
-    def prospects(self, trial: Trial, count: int = _SCORED) -> Prospects:
-        return prospects(trial.state, self.allowed, count)
+        self._max_open = math.inf if max_open is None else max_open
 
     def permits(self, opened: Opened) -> bool:
-        fits = len(opened) <= self.max_open and self.allowed[list(opened)].all()
+        fits = len(opened) <= self._max_open and self.allowed[list(opened)].all()
         return bool(fits) and self.hour.period.security.allows(opened)
 
-    def best_of(self, near: Trial, options: Iterable[Opened], to_beat: float) -> Trial | None:
-        """The cheapest safe option that saves something on `to_beat`."""
-        best = None
-        for opened in options:
-            found = self.hour.trial(near, opened, to_beat - self.hour.least_saving)
-            if found is not None and found.is_safe:
-                best, to_beat = found, found.cost
-        return best and self.hour.adopted(best)
+    def promising(self, trial: Trial, count: int) -> Ints:
+        return promising(trial.state, self.allowed, count)
 
-    def promising(self, trial: Trial, width: int, barred: Opened = ()) -> Ints:
-        """The best prospects, taken in turn with and without the charge for overloads."""
-        scored = self.prospects(trial)
-        hopeful = (scored.saving > 0) & ~np.isin(scored.branches, barred)
-        bold = scored.branches[hopeful][np.argsort(-scored.saving[hopeful], kind="stable")]
-        in_turn = np.column_stack([scored.branches[hopeful], bold]).ravel()
-        return in_turn[np.sort(np.unique(in_turn, return_index=True)[1])][:width]
+    def first_of(self, near: Trial, options: Iterable[Opened], to_beat: float) -> Trial | None:
+        """The first option that is safe and saves on `to_beat` when it is re-solved."""
+        hour, cutoff = self.hour, to_beat - self.hour.least_saving
+        untried = (
+            o for o in options if hour.at_least.get(o, -math.inf) < cutoff and self.permits(o)
+        )
+        for opened in itertools.islice(untried, _VERIFIED):
+            trial = hour.trial(near, opened, cutoff)
+            if trial is not None and (adopted := hour.adopted(trial, cutoff)):
+                return adopted
+        return None
 
-    def open_one(
-        self, trial: Trial, width: int, to_beat: float, barred: Opened = ()
+    def improved(self, trial: Trial, effort: Effort) -> Trial | None:
+        """Open or close one branch; failing that, swap two; failing that, open a pair."""
+        fresh = self.promising(trial, effort.pool).tolist()
+        screen, opened = Screen(self.hour, trial, np.array(fresh, dtype=np.intp)), trial.opened
+        weakest = self._weakest_first(trial)[: effort.weakest]
+        for changes in (
+            [(branch,) for branch in (*fresh, *weakest)],
+            itertools.product(weakest, fresh),
+            itertools.combinations(fresh, 2)
+            if effort.weakest is None
+            else itertools.combinations(fresh[:_PAIRED], 2),
+        ):
+            plans = (toggled(opened, *change) for change in changes)
+            ranked = self._ranked(screen, plans, trial.cost)
+            if better := self.first_of(trial, self._extended(screen, ranked, fresh), trial.cost):
+                return better
+        return None
+
+    def annealed(
+        self, trial: Trial, pool: int, steps: int, heat: float, dice: np.random.Generator
     ) -> Trial | None:
-        if len(trial.opened) >= self.max_open:
-            return None
-        branches = self.promising(trial, width, barred).tolist()
-        return self.best_of(trial, (with_open(trial.opened, k) for k in branches), to_beat)
+        """A plan found by annealing over a pool of branches. If none beats `trial`, the last."""
+        fresh = self.promising(trial, 2 * pool)
+        fresh = np.append(fresh[: pool // 2], dice.permutation(fresh[pool // 2 :])[: pool // 2])
+        screen, branches = Screen(self.hour, trial, fresh), [*trial.opened, *fresh.tolist()]
+        opened, cost, met = trial.opened, trial.cost, dict[Opened, float]()
+        for step in range(steps if branches else 0):
+            branch = branches[dice.integers(len(branches))]
+            plan = toggled(opened, branch)
+            if (
+                opened
+                and branch not in opened
+                and (len(plan) > self._max_open or dice.random() < 0.4)
+            ):
+                plan = toggled(plan, opened[dice.integers(len(opened))])
+            bar = cost + heat * (1 - step / steps) * dice.exponential()
+            if (
+                len(plan) <= self._max_open
+                and (estimate := screen.cost(plan, bar)) < bar
+                and self.permits(plan)
+            ):
+                opened, cost, met[plan] = plan, estimate, estimate
+        ranked = sorted(met, key=met.__getitem__)
+        return self.first_of(trial, ranked, trial.cost) or self.first_of(trial, [opened], math.inf)
 
-    def fill(self, trial: Trial, width: int, barred: Opened = ()) -> Iterator[Trial]:
-        """Open one branch after another, ranking afresh each time, while that saves."""
-        while better := self.open_one(trial, width, _worth(trial), barred):
-            trial, barred = better, ()
-            yield trial
-
-    def prune(self, trial: Trial) -> Trial:
+    def pruned(self, trial: Trial, effort: Effort) -> Trial:
         """Close every branch whose being open saves nothing."""
         while True:
             before = trial
-            for branch in trial.opened:
+            for branch in self._weakest_first(trial)[: effort.weakest]:
                 enough = trial.cost + 1.5 * self.hour.least_saving
-                trial = self.best_of(trial, [with_closed(trial.opened, branch)], enough) or trial
+                trial = self.first_of(trial, [toggled(trial.opened, branch)], enough) or trial
             if trial is before:
                 return trial
 
-    def swaps(self, trial: Trial, width: int) -> Iterator[Trial]:
-        """Close each open branch in turn, and open a better one if there is one."""
-        for branch in trial.opened:
-            without = self.hour.trial(trial, with_closed(trial.opened, branch))
-            if without is None:
-                continue
-            if better := self.open_one(without, width, trial.cost, (branch,)):
-                trial = better
-                yield trial
+    def _weakest_first(self, trial: Trial) -> list[int]:
+        """The open branches, by what closing each would save at today's prices."""
+        opened = trial.state.topology.opened
+        effects = effects_of(trial.state, opened)
+        return opened[np.argsort(effects.loss_cost - effects.saving, kind="stable")].tolist()
 
-    def pairs(self, trial: Trial, width: int) -> Iterator[Trial]:
-        """Open a branch that does not pay alone, then one that relieves what it overloads."""
-        if len(trial.opened) + 2 > self.max_open:
-            return
-        for branch in self.promising(trial, width).tolist():
-            first = self.hour.trial(trial, with_open(trial.opened, branch))
-            if first is not None and (better := self.open_one(first, width, trial.cost)):
-                yield better
-                return
+    def _ranked(
+        self, screen: Screen, plans: Iterable[Opened], cost: float
+    ) -> list[tuple[float, Opened]]:
+        cutoff = cost - self.hour.least_saving
+        costed = [(screen.cost(p, cutoff), p) for p in plans if len(p) <= self._max_open]
+        return sorted(pair for pair in costed if pair[0] < cutoff)
 
-    def shaken(self, trial: Trial, dice: np.random.Generator, width: int) -> Trial | None:
-        """Close a few branches and open one at random, then make the best of that."""
-        count = min(int(dice.integers(1, 4)), len(trial.opened))
-        closed = tuple(dice.choice(trial.opened, count, replace=False).tolist()) if count else ()
-        rest = self.hour.trial(trial, tuple(k for k in trial.opened if k not in closed))
-        if rest is not None and dice.random() < 0.7:
-            scored = self.prospects(rest)
-            branches = scored.branches[np.argsort(-scored.saving, kind="stable")]
-            if len(branches := branches[~np.isin(branches, closed)]):
-                branch = int(branches[int(len(branches) * dice.random() ** 2)])
-                rest = self.hour.trial(rest, with_open(rest.opened, branch))
-        if rest is None:
-            return None
-        *_, rest = rest, *self.fill(rest, width, closed)
-        return rest if rest.is_safe else None
-
-
-def _worth(trial: Trial) -> float:
-    return trial.cost if trial.is_safe else math.inf
+    def _extended(
+        self, screen: Screen, ranked: list[tuple[float, Opened]], fresh: list[int]
+    ) -> Iterator[Opened]:
+        """The ranked plans, led by the best of them with the next few openings that still pay."""
+        if len(ranked) > 1:
+            cost, plan = ranked[0]
+            for _, other in ranked[1:_PAIRED]:
+                both = tuple(sorted({*plan, *(k for k in other if k in fresh)}))
+                gain = 0.3 * (self.hour.least_saving + ranked[-1][0] - ranked[0][0])
+                if len(both) <= self._max_open and (less := screen.cost(both, cost - gain)) < cost:
+                    cost, plan = less, both
+            if plan != ranked[0][1]:
+                yield plan
+        yield from (plan for _, plan in ranked)

@@ -13,7 +13,7 @@ from gridclear.grid.excess import element_ids, payer_of
 from gridclear.grid.topology import Topology
 from gridclear.switching.day import without
 from gridclear.switching.hourly import Hourly
-from gridclear.switching.moves import with_closed
+from gridclear.switching.moves import toggled
 from gridclear.switching.plan import Spell, Worth, spells, switching_cost
 
 
@@ -27,7 +27,7 @@ def review(hourly: Hourly, schedule: Schedule, deadline: Deadline) -> dict[Spell
             for t in run:
                 hour = hourly.moves(schedule, schedule.dispatch.x, t, deadline).hour
                 for branch in plan[t]:
-                    if trial := hour.trial(hour.start, with_closed(plan[t], branch)):
+                    if trial := hour.trial(hour.start, toggled(plan[t], branch)):
                         margin = hour.least_saving if trial.is_safe else -np.inf
                         relieved = _overloaded_by_closing(hour.start.state, branch)
                         lost[t, branch] = trial.cost - hour.start.cost, margin, relieved
@@ -52,7 +52,7 @@ def _overloaded_by_closing(state: State, branch: int) -> list[str]:
     """The elements that would be further over a limit if the dispatch stayed as it is."""
     period = state.period
     try:
-        after = state.switched(Topology(period.network, with_closed(state.topology.key, branch)))
+        after = state.switched(Topology(period.network, toggled(state.topology.key, branch)))
     except (np.linalg.LinAlgError, SolveError):
         return []
     now = dict(

@@ -14,64 +14,76 @@ from gridclear.case.market import Bools, Floats, Ints
 from gridclear.dispatch.state import State
 
 _LEAST_LOOP_SHARE = 1e-6
+_WATCHED_LOADING = 0.25
 
 
 @dataclass(frozen=True)
-class Prospects:
-    """Branches that may open, most promising first. Savings are in $/h."""
+class Effects:
+    """What switching each of some branches alone does, if the dispatch stays as it is."""
 
-    branches: Ints
     saving: Floats
-    """Counting the losses that the opening adds, but no limit that does not bind yet."""
-    net_saving: Floats
-    """Less a charge for the overloads that it would cause. The order follows this."""
+    """At today's shadow prices, $/h."""
+    loss_cost: Floats
+    """Of the losses that it adds, $/h."""
+    watched: Ints
+    excess_mw: Floats
+    """(branch switched, watched branch): how far over its limit that goes; negative for a lower."""
 
 
-def prospects(state: State, allowed: Bools, count: int) -> Prospects:
-    """Scores every allowed branch roughly, and the best `count` that split nothing exactly."""
-    period, topology, flow = state.period, state.topology, state.flow.mw
-    network = period.network
-    price_gap = network.across(state.flow.lossless_value(state.flow_price)) + state.flow_price
-    rough = flow * price_gap / np.maximum(network.loop_share, _LEAST_LOOP_SHARE)
-    pool = allowed & (network.loop_share > _LEAST_LOOP_SHARE**2)
+def promising(state: State, allowed: Bools, count: int) -> Ints:
+    """The closed branches that may open, best first.
+
+    Every one is scored with an estimate of Φkk. The best are scored exactly, then taken by turns
+    in the order of their saving, and of that less a charge for the overloads that they cause.
+    """
+    period, topology, loop_share = state.period, state.topology, state.period.network.loop_share
+    rough = state.flow.mw * _price_gap(state) / np.maximum(loop_share, _LEAST_LOOP_SHARE)
+    pool = allowed & (loop_share > _LEAST_LOOP_SHARE**2)
     pool[topology.opened] = False
     branches = np.flatnonzero(pool)
-    if len(branches) > 8 * count:
-        branches = np.sort(branches[np.argpartition(-rough[branches], 8 * count)[: 8 * count]])
-    branches = branches[period.security.may_open(topology.key, branches)]
-    branches = branches[np.argsort(-rough[branches], kind="stable")[:count]]
+    branches = branches[np.argsort(-rough[branches], kind="stable")[: 8 * count]]
+    branches = branches[period.security.may_open(topology.key, branches)][: 2 * count]
 
-    watched = _watched(state)
-    moved = topology.transfer_factors(branches, watched)
-    around = 1 - topology.transfer_factor(branches, branches)
-    sent = np.divide(flow[branches], around, out=np.zeros(len(around)), where=around != 0)
-    after = (flow[watched] + moved * sent[:, None]) * (branches[:, None] != watched)
-    saving = sent * price_gap[branches]
+    effects = effects_of(state, branches)
+    saving = effects.saving - effects.loss_cost
+    unpriced = state.flow_price[effects.watched] == 0
+    charge = state.shadow_price.max(initial=0) * (np.abs(effects.excess_mw) @ unpriced)
+    orders = [np.argsort(-score, kind="stable") for score in (saving - charge, saving)]
+    by_turns = branches[np.column_stack(orders).ravel()]
+    return by_turns[np.sort(np.unique(by_turns, return_index=True)[1])][:count]
+
+
+def effects_of(state: State, branches: Ints) -> Effects:
+    """A closed branch is opened, and an open one closed."""
+    period, topology, flow = state.period, state.topology, state.flow.mw
+    watched, is_open = _watched(state), np.isin(branches, topology.opened)
+    around = np.where(is_open, -1, 1) - topology.transfer_factor(branches, branches)
+    sent = state.flow.virtual_mw[branches] / np.where(around == 0, np.inf, around)
+    after = flow[watched] + topology.transfer_factors(branches, watched) * sent[:, None]
+    after *= branches[:, None] != watched
+    loss_cost = np.zeros(len(branches))
     if period.is_lossy:
-        added_loss = (after**2 - flow[watched] ** 2) @ period.market.branches.loss_per_mw2[watched]
-        saving -= added_loss * max(float(state.lmp @ period.spread) / network.islands, 0)
+        network = period.network
+        price = (state.lmp[network.start] + state.lmp[network.end]) / 2
+        weight = price * period.market.branches.loss_per_mw2
+        loss_cost = (after**2 - flow[watched] ** 2) @ weight[watched]
+        loss_cost += is_open * sent**2 * weight[branches]
     least, most = (mw[watched] for mw in period.flow_range_mw)
-    excess = np.maximum(
-        after - np.maximum(most, flow[watched]), np.minimum(least, flow[watched]) - after
-    )
-    unpriced = state.flow_price[watched] == 0
-    net_saving = saving - _relief_price(state) * (np.maximum(excess, 0) @ unpriced)
-    order = np.argsort(-net_saving, kind="stable")
-    return Prospects(branches[order], saving[order], net_saving[order])
+    excess_mw = after - np.clip(after, least, most)
+    return Effects(sent * _price_gap(state)[branches], loss_cost, watched, excess_mw)
+
+
+def _price_gap(state: State) -> Floats:
+    congestion = state.flow.lossless_value(state.flow_price)
+    return state.period.network.across(congestion) + state.flow_price
 
 
 def _watched(state: State) -> Ints:
     """The closed branches whose flows are followed: all, unless losses can be left out."""
-    closed = state.period.network.in_service.copy()
+    period = state.period
+    closed = period.network.in_service.copy()
     closed[state.topology.opened] = False
-    if not state.period.is_lossy:
-        closed &= (
-            np.abs(state.flow.mw) > 0.3 * state.period.market.branches.limit_mw[state.period.index]
-        )
+    if not period.is_lossy:
+        rating = period.market.branches.limit_mw[period.index]
+        closed &= np.abs(state.flow.mw) > _WATCHED_LOADING * rating
     return np.flatnonzero(closed)
-
-
-def _relief_price(state: State) -> float:
-    """What a new overload may cost to relieve, going by the limits that bind now, $/MWh."""
-    priced = state.shadow_price[state.shadow_price > 0]
-    return float(np.median(priced)) if len(priced) else 0.0

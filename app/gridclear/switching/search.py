@@ -8,18 +8,22 @@ import numpy as np
 
 from gridclear.case.market import Ints
 from gridclear.errors import TimeLimitError
-from gridclear.switching.hour import Hour, Trial
+from gridclear.switching.hour import Trial
 from gridclear.switching.hourly_mip import best_over
-from gridclear.switching.moves import Moves, with_open
+from gridclear.switching.moves import Effort, Moves, toggled
 from gridclear.switching.plan import Opened, Scores
+from gridclear.switching.screen import Screen
 
-_WIDTH = 6
-_FRESH_CANDIDATES = 6
-_MIP_NODES = 300
+FEW_PERIODS = 6
+"""Over more periods, plans handed from hour to hour do most of what a deep search does for one."""
+_DEEP, _QUICK = Effort(pool=40, weakest=None), Effort(pool=20, weakest=3)
+_QUICK_ENOUGH = 0.01
+_FRESH_CANDIDATES, _MIP_NODES = 6, 300
 _MANY_CANDIDATES = 25
-_RANKED = 50
-_TEMPERATURE = 0.01
-_IDLE_SHAKES = 30
+_RANKED, _VERIFIED = 50, 3
+_POOL, _STEPS_A_BRANCH = 40, 25
+_HEATS = (0.02, 0.06)
+_PATIENCE = 30
 
 
 @dataclass(frozen=True)
@@ -36,31 +40,46 @@ class Searcher:
         self._moves, self._hour = moves, moves.hour
         self._best = self._hour.start
         self._steps = [self._best]
+        self._is_deep = self._hour.period.market.periods <= FEW_PERIODS
+        self._effort = _DEEP if self._is_deep else _QUICK
 
     def among(self, candidates: Ints, hints: Sequence[Opened]) -> Found:
         """The paper's way: a MIP over the candidates, here given a good plan to beat."""
         with contextlib.suppress(TimeLimitError), self._hour.leaving_time_to_finish():
-            self._take(self._moves.fill(self._best, _WIDTH))
+            self._descend()
             if len(candidates) > _MANY_CANDIDATES:
-                self._shake(_patience(self._hour) // 4)
+                self._anneal(_PATIENCE // 3)
             self._solve_mip(candidates, None)
         return self._finish(hints)
 
-    def everywhere(self, rankings: Iterable[Ints], hints: Sequence[Opened], deep: bool) -> Found:
-        """`search`: descend, see that none of the paper's rankings does better, then shake."""
-        moves = self._moves
+    def everywhere(
+        self, rankings: Iterable[Ints], hints: Sequence[Opened], is_first: bool
+    ) -> Found:
+        """`search`: descend, see that none of the paper's rankings does better, then anneal."""
+        moves, period = self._moves, self._hour.period
         with contextlib.suppress(TimeLimitError), self._hour.leaving_time_to_finish():
-            usable = [plan for plan in hints if plan != self._best.opened and moves.permits(plan)]
-            self._take([moves.best_of(self._best, usable, self._best.cost)])
+            for plan in hints:
+                if plan and plan != self._best.opened:
+                    self._take([moves.first_of(self._best, [plan], self._best.cost)])
             self._descend()
             for candidates in rankings:
                 if self._solve_mip(candidates, None):
                     self._descend()
-            patience = _patience(self._hour) if deep else 0
-            while patience and (self._shake(patience) | self._mix_in_fresh_candidates()):
-                self._descend()
-                patience //= 2
+            if self._is_deep and is_first:
+                self._anneal(
+                    int(_PATIENCE / period.market.periods / (1 + period.network.buses / 3000))
+                )
+                while self._mix_in_fresh_candidates():
+                    self._descend()
         return self._finish(hints)
+
+    @property
+    def _saving(self) -> float:
+        return self._hour.baseline_cost - self._best.cost
+
+    @property
+    def _is_congested(self) -> bool:
+        return bool(self._best.state.shadow_price.any())
 
     def _take(self, trials: Iterable[Trial | None]) -> bool:
         before = self._best
@@ -71,35 +90,38 @@ class Searcher:
         return self._best is not before
 
     def _descend(self) -> None:
-        moves, seen = self._moves, set()
-        while self._best.opened not in seen:
-            seen.add(self._best.opened)
-            self._take(moves.fill(self._best, _WIDTH))
-            if not self._take(moves.swaps(self._best, _WIDTH // 2)):
-                self._take(moves.pairs(self._best, _WIDTH // 2))
+        while self._is_congested:
+            before = self._best
+            if not self._take([self._moves.improved(before, self._effort)]):
+                return
+            is_swap = len(self._best.opened) <= len(before.opened)
+            if (
+                is_swap
+                and not self._is_deep
+                and before.cost - self._best.cost < _QUICK_ENOUGH * self._saving
+            ):
+                return
 
-    def _shake(self, patience: int) -> bool:
-        """Anneal over shaken plans, until `patience` solves have brought no new best."""
-        hour, dice = self._hour, np.random.default_rng([self._hour.period.index, self._hour.solves])
-        first = current = self._best
-        last_gain, idle = hour.solves, 0
-        while hour.solves - last_gain < patience and idle < _IDLE_SHAKES:
-            known = len(hour.at_least)
-            trial = self._moves.shaken(current, dice, _WIDTH // 2)
-            idle = idle + 1 if len(hour.at_least) == known else 0
-            temperature = _TEMPERATURE * (hour.start.cost - self._best.cost)
-            if trial is None or trial.cost > current.cost + temperature * dice.exponential():
-                continue
-            current = trial
-            if trial.cost < self._best.cost - hour.least_saving:
-                self._take([trial])
+    def _anneal(self, patience: int) -> None:
+        """Wander from plan to plan, until so many rounds have brought no new best."""
+        hour, dice = self._hour, np.random.default_rng(self._hour.period.index)
+        steps = _STEPS_A_BRANCH * min(_POOL, int(self._moves.allowed.sum()))
+        current, fruitless = self._best, 0
+        while fruitless < patience and self._is_congested:
+            heat = _HEATS[fruitless % len(_HEATS)] * max(self._saving, 1e-3 * abs(hour.start.cost))
+            current = self._moves.annealed(current, _POOL, steps, heat, dice) or self._best
+            fruitless += 1
+            if current.cost < self._best.cost - hour.least_saving:
+                before = self._saving
+                self._take([current])
                 self._descend()
-                current, last_gain = self._best, hour.solves
-        return self._best is not first
+                current = self._best
+                fruitless *= self._saving < 1.001 * before
 
     def _mix_in_fresh_candidates(self) -> bool:
         fresh = self._moves.promising(self._best, _FRESH_CANDIDATES)
-        return self._solve_mip(np.union1d(self._best.opened, fresh).astype(np.intp), _MIP_NODES)
+        candidates = np.union1d(self._best.opened, fresh).astype(np.intp)
+        return self._is_congested and self._solve_mip(candidates, _MIP_NODES)
 
     def _solve_mip(self, candidates: Ints, nodes: int | None) -> bool:
         return self._take(best_over(self._hour, self._best, candidates, self._moves.cap, nodes))
@@ -111,13 +133,13 @@ class Searcher:
         with contextlib.suppress(TimeLimitError):
             if self._best is not hour.start and not hour.period.is_lossy:
                 answer = hour.verified(self._best) or answer
-            self._take([moves.prune(self._best)])
+            self._take([moves.pruned(self._best, self._effort)])
             for plan in hints[:1]:
-                if plan != self._best.opened and moves.permits(plan):
-                    tie = moves.best_of(
+                if plan != self._best.opened:
+                    tie = moves.first_of(
                         self._best, [plan], self._best.cost + 1.5 * hour.least_saving
                     )
-                    self._take([tie and moves.prune(tie)])
+                    self._take([tie and moves.pruned(tie, self._effort)])
             for step in reversed(self._steps[1:]):
                 exact = hour.verified(step)
                 bar = hour.start.cost + hour.least_saving * (1 if hour.start.opened else -1)
@@ -130,20 +152,17 @@ class Searcher:
 def scores_of(moves: Moves) -> Scores:
     """The search's ranking of the hour as it stands. Its best few are re-solved to check them."""
     hour, start = moves.hour, moves.hour.start
-    scored = moves.prospects(start, _RANKED)
-    verified = np.full(len(scored.branches), np.nan)
+    hours, branches = hour.period.market.period_hours, moves.promising(start, _RANKED)
+    estimated, verified = np.full((2, len(branches)), np.nan)
     with contextlib.suppress(TimeLimitError):
-        for i, branch in enumerate(scored.branches[: _WIDTH // 2].tolist()):
-            if trial := hour.trial(start, with_open(start.opened, branch)):
-                verified[i] = (start.cost - trial.cost) / hour.period.market.period_hours
-    return Scores(scored.branches, scored.net_saving, verified)
-
-
-def _patience(hour: Hour) -> int:
-    """Solves to spend without a gain: fewer where each takes longer.
-
-    Over a day, plans handed from hour to hour do most of what shaking does for a lone hour.
-    """
-    network, periods = hour.period.network, hour.period.market.periods
-    alone = min(60 * len(network.start), 12_000) / (1 + network.buses / 2000)
-    return int(alone / periods**2) if alone > 30 * periods**2 else 0
+        screen = Screen(hour, start, branches)
+        estimated[:] = [
+            start.cost - screen.cost(toggled(start.opened, k)) for k in branches.tolist()
+        ]
+        order = np.argsort(-estimated, kind="stable")
+        branches, estimated = branches[order], estimated[order]
+        for i, branch in enumerate(branches[:_VERIFIED].tolist()):
+            trial = hour.trial(start, toggled(start.opened, branch))
+            if trial := trial and hour.relinearised(trial):
+                verified[i] = start.cost - trial.cost
+    return Scores(branches, estimated / hours, verified / hours)

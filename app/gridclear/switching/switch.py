@@ -21,8 +21,8 @@ from gridclear.switching.selection import operable_plan
 from gridclear.switching.whole_day import jointly, polished
 
 _MOST_ROUNDS = 4
-_WORTH_A_ROUND = 0.05
-"""Another round is tried while the last added this share to the saving."""
+_WORTH_A_ROUND = 0.02
+"""Another round is tried while committing again added this share to the saving."""
 _POLISHED_BINARIES, _POLISHED_COLUMNS = 60, 2000
 
 
@@ -75,16 +75,15 @@ class _Day:
 
     def go_round_again(self, may_recommit: bool) -> None:
         """Commit on the new topologies, and search from the new dispatch, while that pays."""
-        is_lone_hour = self.market.periods == 1
-        for _ in range(_MOST_ROUNDS if any(self.best.plan) else 0):
-            before, on = total_cost(self.best), self.best.on
-            if may_recommit and undecided_cells(self.best.model):
+        if self.market.periods > 1:
+            self.switch_each_hour(0.6)
+        for _ in range(_MOST_ROUNDS if may_recommit and undecided_cells(self.best.model) else 0):
+            before = total_cost(self.best)
+            if any(self.best.plan):
                 self._commit_again(self.work_until.share(0.5))
-            if is_lone_hour and np.array_equal(on, self.best.on):
-                return
-            self.switch_each_hour(0.7)
             if before - total_cost(self.best) <= _WORTH_A_ROUND * self.saving:
                 return
+            self.switch_each_hour(0.7)
 
     def polish(self) -> None:
         """Hour by hour is not best where hours are tied. A small day can be solved whole."""
