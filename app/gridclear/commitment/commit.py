@@ -5,11 +5,11 @@ import math
 
 import numpy as np
 
-from gridclear.case.market import Bools, Floats
+from gridclear.case.market import Floats
 from gridclear.commitment.decomposition import Decomposition
 from gridclear.commitment.mip import Scope, around, everything, solve_within
-from gridclear.commitment.relaxation import Relaxation, core_of, most_doubtful, relax
-from gridclear.commitment.responses import best_response, completed
+from gridclear.commitment.relaxation import Relaxation, core_of, most_doubtful, near_a_change, relax
+from gridclear.commitment.responses import completed
 from gridclear.commitment.tally import Tally
 from gridclear.dispatch.solve import ROUGH, dispatch, linear_dispatch
 from gridclear.errors import TimeLimitError
@@ -21,7 +21,8 @@ LARGE_FLEET = 60_000
 """Past this many, even the relaxation is too slow to wait for before having a schedule."""
 _TINY_FLEET = 100
 _DOUBT = 0.1
-_QUICK_NODES, _LEAN_NODES = 100, 2000
+_QUICK_NODES, _NEAR_NODES, _LEAN_NODES = 100, 200, 2000
+_NEAR_COLUMNS = 350
 _MOST_SWEEPS = 30
 
 
@@ -81,9 +82,10 @@ def _relaxed_status(tally: Tally, scope: Scope) -> Floats:
 def _by_prices(tally: Tally, thorough: bool) -> None:
     model = tally.model
     priced = Decomposition(model, tally.states)
-    _sweep(tally, priced)
+    is_large = undecided_cells(model) > LARGE_FLEET
+    _sweep(tally, priced, _MOST_SWEEPS if is_large else 2)
     try:
-        if undecided_cells(model) > LARGE_FLEET:
+        if is_large:
             _decide_by_period(tally, priced)
             if tally.is_done or not thorough:
                 return
@@ -94,18 +96,18 @@ def _by_prices(tally: Tally, thorough: bool) -> None:
             _decide_by_period(tally, priced)
 
 
-def _sweep(tally: Tally, priced: Decomposition) -> None:
+def _sweep(tally: Tally, priced: Decomposition, most: int) -> None:
     """Until the bound gains little beside the gap that is wanted."""
     deadline, bounds = tally.soft.share(0.4), [-math.inf, -math.inf]
+    bounds.append(priced.sweep(tally.deadline))
     with contextlib.suppress(TimeLimitError):
-        for sweep in range(_MOST_SWEEPS):
-            bounds.append(max(bounds[-1], priced.sweep(deadline if sweep else tally.deadline)))
+        for _ in range(most):
             tally.prove(bounds[-1])
-            enough = 0.03 * max(tally.wanted_gap, 1e-3) * abs(bounds[-1])
-            if tally.is_done or bounds[-1] - bounds[-3] <= 2 * enough:
+            enough = 0.05 * max(tally.wanted_gap, 1e-3) * abs(bounds[-1])
+            if tally.is_done or bounds[-1] - bounds[-3] <= enough:
                 break
-    if len(bounds) == 2:
-        raise TimeLimitError("the time limit was reached")
+            bounds.append(max(bounds[-1], priced.sweep(deadline)))
+    tally.prove(bounds[-1])
     tally.learn(priced.states)
 
 
@@ -121,37 +123,31 @@ def _search_neighbourhoods(
 ) -> None:
     """MIPs over the units that the relaxation splits, then over more and more of the doubtful."""
     model, cells = tally.model, undecided_cells(tally.model)
-    on = relaxed.on > 0.5
-    free = relaxed.fractional.any(axis=0) | np.broadcast_to(priced.irregular, on.shape)
-    count = max(int(free.sum()) // 2, 100)
-    while not tally.is_done:
-        free = free | most_doubtful(model, relaxed.regret, count)
+    on, split = relaxed.on > 0.5, relaxed.fractional
+    count = max(2 * int(split.sum()), 150)
+    while not (tally.is_done or tally.soft.passed):
+        free = split | priced.irregular | most_doubtful(model, relaxed.regret, count)
+        free |= near_a_change(on) & free.any(axis=0)
         if tally.best is not None:
             free |= tally.best.on != on
-            if not thorough and count > cells // 8:
-                return
-            if free.sum() > cells // 3:
+            if free.sum() > cells // (4 if thorough else 16):
                 break
-        before = tally.cost
-        solve_within(
-            tally, _sifted(tally, on, free, relaxed), tally.soft.share(0.4), 0.3 * tally.wanted_gap
-        )
-        if tally.best is None:
-            return
+        before, scope = tally.cost, _sifted(tally, around(model, on, free), relaxed)
+        solve_within(tally, scope, tally.soft.share(0.3), 0.3 * tally.wanted_gap, _NEAR_NODES)
+        if tally.best is None and free.sum() >= cells:
+            break
         stalled = before - tally.cost < 0.1 * (tally.cost - tally.bound)
         count *= 4 if stalled else 2
     if thorough and not tally.is_done:
-        solve_within(tally, _worth_proving(tally, relaxed), tally.soft, tally.wanted_gap)
+        scope = everything(model) if tally.best is None else _worth_proving(tally, relaxed)
+        solve_within(tally, scope, tally.soft, tally.wanted_gap)
 
 
-def _sifted(tally: Tally, on: Bools, free: Bools, relaxed: Relaxation) -> Scope:
-    """Network rows are dense, so with them the output of units far from their price is held too."""
-    scope = around(tally.model, on, free)
-    if not tally.limits:
-        return scope
-    x, _ = best_response(tally.model, scope.problem, relaxed.prices, tally.deadline)
-    scope.x[scope.problem.column] = x
-    return Scope(scope.problem.holding(~core_of(scope, tally, free, 700), x), scope.x)
+def _sifted(tally: Tally, scope: Scope, relaxed: Relaxation) -> Scope:
+    """Units whose status is settled, and which are far from their price, keep their output too."""
+    problem = scope.problem
+    scope.x[problem.column] = x = relaxed.x[problem.column]
+    return Scope(problem.holding(~core_of(problem, tally.states, _NEAR_COLUMNS), x), scope.x)
 
 
 def _worth_proving(tally: Tally, relaxed: Relaxation) -> Scope:

@@ -4,6 +4,7 @@ Its bound is still that of the whole problem: each unit that was held is checked
 that come back, and whatever it could gain by moving is taken off.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,9 +14,11 @@ from gridclear.commitment.decomposition import Decomposition
 from gridclear.commitment.mip import Scope, around
 from gridclear.commitment.responses import Prices, best_response, least_net_cost, net_cost_of
 from gridclear.commitment.tally import Tally
-from gridclear.dispatch.sifting import first_core
+from gridclear.dispatch.sifting import SMALL_PERIOD, first_core
 from gridclear.dispatch.solve import Dispatch, linear_dispatch
+from gridclear.dispatch.state import State
 from gridclear.model.build import Model
+from gridclear.model.problem import Problem
 
 _ROUNDS = 8
 _FIRST_SHARE = 0.1
@@ -25,12 +28,11 @@ _INTEGRAL = 1e-5
 
 @dataclass(frozen=True)
 class Relaxation:
+    x: Floats
     on: Floats
     """(period, unit), between 0 and 1."""
-    prices: Prices
     regret: Floats
     """(period, unit): at those prices, the cost of being on less that of being off."""
-    bound: float
     flip_bound: Floats
     """(period, unit): a bound on every schedule in which the status is not the one favoured."""
 
@@ -48,30 +50,20 @@ def most_doubtful(model: Model, regret: Floats, count: int) -> Bools:
     return chosen.reshape(distance.shape) & np.isfinite(regret)
 
 
-def core_of(scope: Scope, tally: Tally, free: Bools, small: int) -> Bools:
-    """Columns for the solver: those near their price, and all of any resource with a choice."""
-    problem, units = scope.problem, free.shape[1]
-    undecided = np.zeros((len(free), problem.owner.max() + 2 + units), dtype=bool)
-    undecided[:, :units] = free
-    undecided[problem.period[problem.program.integer], problem.owner[problem.program.integer]] = (
-        True
-    )
-    continuous = first_core(problem.relaxed(), tally.states, small)
-    return (
-        continuous
-        | undecided[problem.period, problem.owner]
-        | np.isin(problem.column, tally.model.warm_start)
-    )
+def core_of(problem: Problem, states: Sequence[State], small: int) -> Bools:
+    """The columns near their price, and all those of any resource that has a choice to make."""
+    choosing = np.isin(problem.owner, problem.owner[problem.program.integer])
+    return first_core(problem.relaxed(), states, small) | choosing
 
 
 def relax(tally: Tally, priced: Decomposition) -> Relaxation:
     model, prices = tally.model, priced.prices
     regret, _, on = priced.runs_at(prices)
     count = min(int(_FIRST_SHARE * np.isfinite(regret).sum()), _MOST_CELLS)
-    free = most_doubtful(model, regret, count) | _near_a_change(on) | priced.irregular
+    free = most_doubtful(model, regret, count) | near_a_change(on) | priced.irregular
     for _ in range(_ROUNDS):
         scope = around(model, on, free)
-        solved, cost = _solve(tally, scope, free, prices)
+        solved, cost = _solve(tally, scope, prices)
         x = scope.x.copy()
         x[scope.problem.column] = solved.x
         prices = Prices.of(model, solved)
@@ -85,9 +77,7 @@ def relax(tally: Tally, priced: Decomposition) -> Relaxation:
         gain = net - least
         bound = cost - gain.sum()
         tally.prove(bound)
-        found = Relaxation(
-            x[model.on], prices, regret, bound, bound - least + by_runs + np.abs(regret)
-        )
+        found = Relaxation(x, x[model.on], regret, bound - least + by_runs + np.abs(regret))
         more = (np.abs(wanted - x[model.on]) > _INTEGRAL) & (gain > tolerance) & ~free
         if gain.sum() <= 0.03 * tally.wanted_gap * abs(cost) or not more.any() or tally.is_done:
             break
@@ -97,16 +87,20 @@ def relax(tally: Tally, priced: Decomposition) -> Relaxation:
     return found
 
 
-def _near_a_change(on: Bools) -> Bools:
+def near_a_change(on: Bools) -> Bools:
     """Ramps, which the prices did not see, move starts and stops by a period or so."""
     changes, none = on[1:] != on[:-1], np.zeros_like(on[:1])
     return np.vstack([changes, none]) | np.vstack([none, changes])
 
 
-def _solve(tally: Tally, scope: Scope, free: Bools, prices: Prices) -> tuple[Dispatch, float]:
+def _solve(tally: Tally, scope: Scope, prices: Prices) -> tuple[Dispatch, float]:
     problem = scope.problem
     x, _ = best_response(tally.model, problem, prices, tally.soft)
-    core = core_of(scope, tally, free, 300) if tally.limits else np.ones(len(x), dtype=bool)
+    core = (
+        core_of(problem, tally.states, SMALL_PERIOD)
+        if tally.limits
+        else np.ones(len(x), dtype=bool)
+    )
     found = linear_dispatch(problem, x, tally.states, tally.soft, core=core)
     assert found is not None
     tally.learn(found.dispatch.states)
