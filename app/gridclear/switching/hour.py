@@ -68,7 +68,7 @@ class Hour:
         self.start = self._exact(Dispatch(self.problem, x[self.columns], [state], unknown))
         noise = _NOISE_LOSSY if self.period.is_lossy else _NOISE_LOSSLESS
         self.least_saving = max(noise * abs(self.start.cost), 1e-4)
-        self.solves, self.screenings, self.ran_out = 0, 0, False
+        self.solves, self.ran_out = 0, False
         self.limits_met = NO_KEYS
         """Those that have had a price in some trial, the latest first."""
         self.at_least: dict[Opened, float] = {}

@@ -31,6 +31,7 @@ class Hourly:
     passes: int = 0
     searched: set[int] = field(default_factory=set)
     cut_short: set[int] = field(default_factory=set)
+    failed: set[int] = field(default_factory=set)
     scores: dict[int, Scores] = field(default_factory=dict)
     steps: dict[int, list[Opened]] = field(default_factory=dict)
 
@@ -119,4 +120,6 @@ class Hourly:
             self.searched.add(t)
         if found.is_cut_short and is_first:
             self.cut_short.add(t)
+        if found.has_failed:
+            self.failed.add(t)
         return found.trial

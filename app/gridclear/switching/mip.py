@@ -12,8 +12,9 @@ from gridclear.clock import Deadline
 from gridclear.dispatch.state import State
 from gridclear.grid.period import Period
 from gridclear.model.breakers import BreakerRules
-from gridclear.model.highs import MipSolution, lean, solve_lp, solve_mip
+from gridclear.model.highs import Infeasible, MipSolution, lean, solve_lp, solve_mip
 from gridclear.model.problem import Problem
+from gridclear.model.program import Program
 from gridclear.switching.formulation import Choice, SwitchingMip, formulate
 from gridclear.switching.plan import Opened
 
@@ -48,7 +49,7 @@ class PlanFinder:
             if self._cuts:
                 rows, upper = zip(*(self._row(mip, cut) for cut in self._cuts), strict=True)
                 program = program.with_rows(sparse.vstack(rows), -np.inf, upper)
-            if math.isfinite(cutoff) and solve_lp(program, deadline).objective >= cutoff:
+            if math.isfinite(cutoff) and _relaxed_cost(program, deadline) >= cutoff:
                 found = MipSolution(None, math.inf, cutoff)
             else:
                 first = None if start is None else self._start(mip, *start)
@@ -104,6 +105,14 @@ class PlanFinder:
         start[: len(x)] = np.where(self._problem.program.integer[: len(x)], x, np.nan)
         start[mip.is_open] = [np.isin(mip.branches, opened) for opened in plan]
         return start
+
+
+def _relaxed_cost(program: Program, deadline: Deadline) -> float:
+    """With some resources held, it may be that no plan keeps within the baseline's overload."""
+    try:
+        return solve_lp(program, deadline).objective
+    except Infeasible:
+        return math.inf
 
 
 def _smallest_cut(period: Period, opened: Opened) -> Opened:

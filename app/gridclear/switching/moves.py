@@ -25,6 +25,8 @@ class Effort:
     """Closed branches screened."""
     weakest: int | None
     """Open branches tried for closing; None for all."""
+    least_gain: float
+    """A descent ends at a swap that adds less than this share to the saving."""
 
 
 def toggled(opened: Opened, *branches: int) -> Opened:
@@ -75,32 +77,10 @@ class Moves:
                 return better
         return None
 
-    def annealed(
-        self, trial: Trial, pool: int, steps: int, heat: float, dice: np.random.Generator
-    ) -> Trial | None:
-        """A plan found by annealing over a pool of branches. If none beats `trial`, the last."""
-        fresh = self.promising(trial, 2 * pool)
-        fresh = np.append(fresh[: pool // 2], dice.permutation(fresh[pool // 2 :])[: pool // 2])
-        screen, branches = Screen(self.hour, trial, fresh), [*trial.opened, *fresh.tolist()]
-        opened, cost, met = trial.opened, trial.cost, dict[Opened, float]()
-        for step in range(steps if branches else 0):
-            branch = branches[dice.integers(len(branches))]
-            plan = toggled(opened, branch)
-            if (
-                opened
-                and branch not in opened
-                and (len(plan) > self._max_open or dice.random() < 0.4)
-            ):
-                plan = toggled(plan, opened[dice.integers(len(opened))])
-            bar = cost + heat * (1 - step / steps) * dice.exponential()
-            if (
-                len(plan) <= self._max_open
-                and (estimate := screen.cost(plan, bar)) < bar
-                and self.permits(plan)
-            ):
-                opened, cost, met[plan] = plan, estimate, estimate
-        ranked = sorted(met, key=met.__getitem__)
-        return self.first_of(trial, ranked, trial.cost) or self.first_of(trial, [opened], math.inf)
+    def barring(self, branches: Opened) -> "Moves":
+        allowed = self.allowed.copy()
+        allowed[list(branches)] = False
+        return Moves(self.hour, allowed, self.cap)
 
     def pruned(self, trial: Trial, effort: Effort) -> Trial:
         """Close every branch whose being open saves nothing."""

@@ -74,7 +74,7 @@ def operations(plan: Sequence[Opened]) -> Ints:
 
 def switching_cost(market: Market, plan: Sequence[Opened]) -> Floats:
     """By period."""
-    return market.options.switching.cost_per_operation * operations(plan)
+    return market.options.switching.cost_per_operation * operations(plan).astype(float)
 
 
 def total_cost(schedule: Schedule) -> float:

@@ -75,7 +75,6 @@ class Screen:
     def cost(self, opened: Opened, cutoff: float = math.inf) -> float:
         """Infinite if it is `cutoff` or more."""
         self._hour.deadline.check()
-        self._hour.screenings += 1
         switched = {self._place[branch] for branch in self._base.symmetric_difference(opened)}
         for i in switched ^ self._switched:
             column, row = (self._range[:, i], [self._level[i]] * 2) if i in switched else _IDLE

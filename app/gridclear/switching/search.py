@@ -1,13 +1,14 @@
 """Finds one hour's plan, by one of the paper's methods or by `search`."""
 
 import contextlib
-from collections.abc import Iterable, Sequence
+import math
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from gridclear.case.market import Ints
-from gridclear.errors import TimeLimitError
+from gridclear.errors import SolveError, TimeLimitError
 from gridclear.switching.hour import Trial
 from gridclear.switching.hourly_mip import best_over
 from gridclear.switching.moves import Effort, Moves, toggled
@@ -16,14 +17,13 @@ from gridclear.switching.screen import Screen
 
 FEW_PERIODS = 6
 """Over more periods, plans handed from hour to hour do most of what a deep search does for one."""
-_DEEP, _QUICK = Effort(pool=40, weakest=None), Effort(pool=20, weakest=3)
-_QUICK_ENOUGH = 0.01
+_DEEP = Effort(pool=40, weakest=None, least_gain=0.0)
+_QUICK = Effort(pool=20, weakest=3, least_gain=0.01)
 _FRESH_CANDIDATES, _MIP_NODES = 6, 300
 _MANY_CANDIDATES = 25
 _RANKED, _VERIFIED = 50, 3
-_POOL, _STEPS_A_BRANCH = 40, 25
-_HEATS = (0.02, 0.06)
-_PATIENCE = 30
+_PATIENCE = 100
+_WANDER = 0.03
 
 
 @dataclass(frozen=True)
@@ -33,31 +33,33 @@ class Found:
     steps: list[Opened]
     """The plans met on the way, each better than the last."""
     is_cut_short: bool
+    has_failed: bool
+    """The solver gave up on some step, so the search ended early."""
 
 
 class Searcher:
     def __init__(self, moves: Moves) -> None:
         self._moves, self._hour = moves, moves.hour
         self._best = self._hour.start
-        self._steps = [self._best]
+        self._steps, self._has_failed = [self._best], False
         self._is_deep = self._hour.period.market.periods <= FEW_PERIODS
         self._effort = _DEEP if self._is_deep else _QUICK
 
     def among(self, candidates: Ints, hints: Sequence[Opened]) -> Found:
         """The paper's way: a MIP over the candidates, here given a good plan to beat."""
-        with contextlib.suppress(TimeLimitError), self._hour.leaving_time_to_finish():
+        with self._searching():
             self._descend()
             if len(candidates) > _MANY_CANDIDATES:
-                self._anneal(_PATIENCE // 3)
+                self._rebuild(_PATIENCE // 10)
             self._solve_mip(candidates, None)
         return self._finish(hints)
 
     def everywhere(
         self, rankings: Iterable[Ints], hints: Sequence[Opened], is_first: bool
     ) -> Found:
-        """`search`: descend, see that none of the paper's rankings does better, then anneal."""
+        """`search`: descend, see that none of the paper's rankings does better, then rebuild."""
         moves, period = self._moves, self._hour.period
-        with contextlib.suppress(TimeLimitError), self._hour.leaving_time_to_finish():
+        with self._searching():
             for plan in hints:
                 if plan and plan != self._best.opened:
                     self._take([moves.first_of(self._best, [plan], self._best.cost)])
@@ -66,12 +68,21 @@ class Searcher:
                 if self._solve_mip(candidates, None):
                     self._descend()
             if self._is_deep and is_first:
-                self._anneal(
+                self._rebuild(
                     int(_PATIENCE / period.market.periods / (1 + period.network.buses / 3000))
                 )
                 while self._mix_in_fresh_candidates():
                     self._descend()
         return self._finish(hints)
+
+    @contextlib.contextmanager
+    def _searching(self) -> Iterator[None]:
+        """Whatever stops a search, the plans that it has found are still good."""
+        try:
+            with contextlib.suppress(TimeLimitError), self._hour.leaving_time_to_finish():
+                yield
+        except SolveError:
+            self._has_failed = True
 
     @property
     def _saving(self) -> float:
@@ -90,33 +101,40 @@ class Searcher:
         return self._best is not before
 
     def _descend(self) -> None:
-        while self._is_congested:
-            before = self._best
-            if not self._take([self._moves.improved(before, self._effort)]):
-                return
-            is_swap = len(self._best.opened) <= len(before.opened)
-            if (
-                is_swap
-                and not self._is_deep
-                and before.cost - self._best.cost < _QUICK_ENOUGH * self._saving
-            ):
-                return
+        self._take(self._downhill(self._moves, self._best, self._effort))
 
-    def _anneal(self, patience: int) -> None:
-        """Wander from plan to plan, until so many rounds have brought no new best."""
-        hour, dice = self._hour, np.random.default_rng(self._hour.period.index)
-        steps = _STEPS_A_BRANCH * min(_POOL, int(self._moves.allowed.sum()))
-        current, fruitless = self._best, 0
-        while fruitless < patience and self._is_congested:
-            heat = _HEATS[fruitless % len(_HEATS)] * max(self._saving, 1e-3 * abs(hour.start.cost))
-            current = self._moves.annealed(current, _POOL, steps, heat, dice) or self._best
+    def _downhill(self, moves: Moves, trial: Trial, effort: Effort) -> Iterator[Trial]:
+        while trial.state.shadow_price.any() and (better := moves.improved(trial, effort)):
+            yield better
+            is_swap, gain = len(better.opened) <= len(trial.opened), trial.cost - better.cost
+            if is_swap and gain < effort.least_gain * (self._hour.baseline_cost - better.cost):
+                return
+            trial = better
+
+    def _rebuild(self, patience: int) -> None:
+        """Close some open branches, find the best plan without them, then let them back in.
+
+        This reaches plans whose branches pay only together. It ends when so many tries in a row
+        have brought no real gain.
+        """
+        hour, moves = self._hour, self._moves
+        dice, current, fruitless = np.random.default_rng(hour.period.index), self._best, 0
+        while fruitless < patience and self._is_congested and current.opened:
             fruitless += 1
-            if current.cost < self._best.cost - hour.least_saving:
+            count = dice.integers(1, len(current.opened) // 2 + 2)
+            barred = tuple(dice.choice(current.opened, count, replace=False).tolist())
+            if not (trial := moves.first_of(current, [toggled(current.opened, *barred)], math.inf)):
+                continue
+            for these in (moves.barring(barred), moves):
+                *_, trial = trial, *self._downhill(these, trial, _QUICK)
+            if trial.cost < self._best.cost - hour.least_saving:
                 before = self._saving
-                self._take([current])
+                self._take([trial])
                 self._descend()
-                current = self._best
+                trial = self._best
                 fruitless *= self._saving < 1.001 * before
+            is_near = trial.cost - self._best.cost < _WANDER * self._saving
+            current = trial if is_near else self._best
 
     def _mix_in_fresh_candidates(self) -> bool:
         fresh = self._moves.promising(self._best, _FRESH_CANDIDATES)
@@ -146,7 +164,7 @@ class Searcher:
                 if exact is not None and exact.cost < bar:
                     answer = exact
                     break
-        return Found(answer, [step.opened for step in self._steps], is_cut_short)
+        return Found(answer, [step.opened for step in self._steps], is_cut_short, self._has_failed)
 
 
 def scores_of(moves: Moves) -> Scores:

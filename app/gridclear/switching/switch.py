@@ -172,30 +172,25 @@ class _Day:
 
     def _candidates(self) -> list[Ints]:
         """For `search`, what it opened in any period, and its best-ranked branches after those."""
-        options, periods = (
-            self.market.options.switching,
-            [state.period for state in self.best.states],
-        )
-        allowed = [self.hourly.candidates(period) for period in periods]
+        options = self.market.options.switching
+        allowed = [self.hourly.candidates(state.period) for state in self.best.states]
         if options.method != "search":
             return allowed
         opened = [branch for plan in self.best.plan for branch in plan]
-        scores = self.hourly.scores
-        ranked = [
-            scores[t].branches[: options.candidates] if t in scores else []
-            for t in range(len(periods))
-        ]
-        return [
-            mine
-            if len(mine) <= options.candidates
-            else np.intersect1d(mine, [*opened, *best]).astype(np.intp)
-            for mine, best in zip(allowed, ranked, strict=True)
-        ]
+        for t, mine in enumerate(allowed):
+            if len(mine) > options.candidates:
+                scores = self.hourly.scores.get(t)
+                best = scores.branches[: options.candidates].tolist() if scores else []
+                allowed[t] = np.intersect1d(mine, opened + best).astype(np.intp)
+        return allowed
 
     def _warnings(self) -> list[str]:
         warnings, options = [], self.market.options.switching
-        if late := sorted(t + 1 for t in self.hourly.cut_short):
-            warnings.append(f"The time limit cut switching short in periods {some_of(late, 24)}")
+        causes = {"The time limit": self.hourly.cut_short, "A solver failure": self.hourly.failed}
+        for cause, periods in causes.items():
+            if periods:
+                numbers = some_of(sorted(t + 1 for t in periods), 24)
+                warnings.append(f"{cause} cut switching short in periods {numbers}")
         if options.method == "listed":
             ids = self.market.branches.ids
             never = ~np.any([known.may_open for known in self.hourly.criteria], axis=0)
