@@ -64,7 +64,7 @@ def overall(state: State, step_mw: float) -> Curvature | None:
         return None
     values, vectors = np.linalg.eigh(_hessian(state, np.arange(sites), 0.0))
     main = np.flatnonzero(values > 1e-9)[-_MAIN_DIRECTIONS:]
-    knots = step_mw * 2.0 ** np.arange(-3, 1)
+    knots = step_mw * np.array([0.125, 0.25, 0.5, 1.0])
     return Curvature(np.arange(len(main)), vectors[:, main].T, _CAUTION * values[main], knots)
 
 

@@ -29,7 +29,7 @@ def first_core(problem: Problem, states: Sequence[State], small: int = SMALL_PER
     names = (problem.period + problem.periods.start) << KEY_BITS | problem.column
     basic = among(names, np.concatenate([known.basic_columns for known in duals]))
     spare = _SPARE_COLUMNS + small - SMALL_PERIOD
-    wanted = [spare + 2 * np.count_nonzero(known.shadow) for known in duals]
+    wanted = [spare + 2 * int(np.count_nonzero(known.shadow)) for known in duals]
     chosen = np.zeros(len(names), dtype=bool)
     for injecting, count in zip(problem.injecting, wanted, strict=True):
         chosen[injecting[_smallest(distance[injecting], count)]] = True

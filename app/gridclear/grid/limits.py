@@ -50,7 +50,7 @@ def other_of(limits: Keys) -> Ints:
 
 
 def sign_of(limits: Keys) -> Floats:
-    return 1.0 - 2.0 * (limits & 1)
+    return np.where(limits & 1, -1.0, 1.0)
 
 
 def whole_element(limits: Keys) -> Keys:

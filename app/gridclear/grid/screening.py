@@ -53,7 +53,7 @@ def worst_flows(
 def outage_factors(topology: Topology, lost: Ints) -> Floats:
     """(lost branch, branch): the share of its flow that moves, when these are lost together."""
     factors = topology.transfer_factors(lost)
-    return np.linalg.solve(np.eye(len(lost)) - factors[:, lost], factors)
+    return np.linalg.solve(np.eye(len(lost)) - factors[:, lost], factors).astype(float, copy=False)
 
 
 def _screen_singles(

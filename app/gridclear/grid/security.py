@@ -43,7 +43,7 @@ class Security:
         self.only_branch[size == 1] = self._members.indices[self._members.indptr[:-1][size == 1]]
         if size.any():
             splits[size == 1] = is_radial(network.labels[self.only_branch[size == 1]])
-        for outage in np.flatnonzero(size > 1):
+        for outage in np.flatnonzero(size > 1).tolist():
             labels = network.labels[self.members(outage)]
             splits[outage] = after_removing(labels, np.arange(len(labels))) is None
         self.splitting: Ints = np.flatnonzero(splits)

@@ -179,8 +179,8 @@ def _load(
 ) -> None:
     # A handle's clock runs on from one solve to the next.
     limit = highs.getRunTime() + deadline.seconds_left
-    defaults = {"output_flag": False, "presolve": "choose", "solver": "choose", "time_limit": limit}
-    for name, value in (defaults | dict(options)).items():
+    defaults: dict[str, Any] = {"output_flag": False, "presolve": "choose", "solver": "choose"}
+    for name, value in {**defaults, "time_limit": limit, **options}.items():
         if highs.setOptionValue(name, value) != HighsStatus.kOk:
             raise ValueError(f"HiGHS refuses the option {name}={value!r}")
     matrix = program.matrix
@@ -218,7 +218,7 @@ def _lp_solution(highs: highspy.Highs, program: Program) -> LpSolution:
     solution = highs.getSolution()
     basic_columns = np.zeros(len(program.cost), dtype=bool)
     tight_rows = np.ones(len(program.row_upper), dtype=bool)
-    status, basic = highs.getBasicVariables()
+    status, basic = highs.getBasicVariables()  # type: ignore[attr-defined]
     if status == HighsStatus.kOk:
         basic_columns[basic[basic >= 0]] = True
         tight_rows[-1 - basic[basic < 0]] = False

@@ -34,6 +34,17 @@ class Output:
         return self.above_min_mw + self.status.per_unit.of(self.status.on, self.fleet.min_mw)
 
 
+@dataclass(frozen=True)
+class _Room:
+    """(period, item): the range of a unit or block, and what a start or a stop takes from it."""
+
+    axes: Axes
+    unit: Ints
+    span: Floats
+    start_cut: Floats
+    stop_cut: Floats
+
+
 def add_output(sheet: Sheet, fleet: Fleet, status: Status, hours: float) -> Output:
     units = fleet.units
     owner = units.blocks.owner
@@ -52,8 +63,8 @@ def add_output(sheet: Sheet, fleet: Fleet, status: Status, hours: float) -> Outp
     if several.any():
         top, width = fleet.block_top_mw, fleet.block_mw
         cuts = (np.clip(top - mw[:, owner], 0, width) for mw in (fleet.first_mw, fleet.last_mw))
-        where = several & (width > 0)
-        _cap(sheet, "block", output, per_block, owner, per_block.of(block_mw), width, *cuts, where)
+        room = _Room(per_block, owner, width, *cuts)
+        _cap(sheet, "block", output, per_block.of(block_mw), room, several & (width > 0))
     return output
 
 
@@ -71,15 +82,13 @@ def add_capacity(sheet: Sheet, output: Output, upward_mw: LinearExpression | Non
     # Only one start or stop can fall in a window as long as the minimum up time.
     window = np.where(fleet.is_steady & status.undecided, units.min_up_periods - 2, 0)
     rising, _ = _trajectory(status, status.start, start_cut[0], units.ramp_up_mw, window, -1)
-    _cap(
-        sheet, "capacity", output, per_unit, every, used + rising, span, start_cut, stop_cut, where
-    )
+    room = _Room(per_unit, every, span, start_cut, stop_cut)
+    _cap(sheet, "capacity", output, used + rising, room, where)
 
     # Ramping down limits output but not reserve, so it takes a row of its own.
     falling, slow = _trajectory(status, status.stop, stop_cut[0], units.ramp_down_mw, window, 1)
     if slow.any():
-        used, where = output.above_min_mw + falling, where & slow
-        _cap(sheet, "run-down", output, per_unit, every, used, span, start_cut, stop_cut, where)
+        _cap(sheet, "run-down", output, output.above_min_mw + falling, room, where & slow)
 
 
 def add_energy_limits(sheet: Sheet, output: Output, hours: float) -> None:
@@ -101,32 +110,24 @@ def _may_be_held_back(fleet: Fleet, status: Status) -> Bools:
 
 
 def _cap(
-    sheet: Sheet,
-    name: str,
-    output: Output,
-    axes: Axes,
-    unit: Ints,
-    used: LinearExpression,
-    span: Floats,
-    start_cut: Floats,
-    stop_cut: Floats,
-    where: Bools,
+    sheet: Sheet, name: str, output: Output, used: LinearExpression, room: _Room, where: Bools
 ) -> None:
     """used ≤ span·on − start_cut·start − stop_cut·(stop in the next period)"""
-    status, item = output.status, np.arange(len(unit))
-    on, start, stop = (columns_of(v)[:, unit] for v in (status.on, status.start, status.stop))
+    status, axes, item = output.status, room.axes, np.arange(len(room.unit))
+    on, start, stop = (columns_of(v)[:, room.unit] for v in (status.on, status.start, status.stop))
     # Nothing stops after the horizon: there the cut is 0, so the wrapped column drops out.
     events = np.array([on, start, np.roll(stop, -1, axis=0)])
 
-    def room(start_cut: Floats, stop_cut: Floats) -> LinearExpression:
-        return axes.by_owner(events, item, np.array([span, -start_cut, -stop_cut]))
+    def left(start_cut: Floats, stop_cut: Floats) -> LinearExpression:
+        return axes.by_owner(events, item, np.array([room.span, -start_cut, -stop_cut]))
 
     # A unit that may run for a single period takes the larger cut then, not both.
-    brief = output.fleet.units.min_up_periods[unit] == 1
-    shared = np.minimum(start_cut, stop_cut) * brief
-    sheet.require(name, used - room(start_cut, stop_cut - shared) <= 0, axes(where))
+    brief = output.fleet.units.min_up_periods[room.unit] == 1
+    shared = np.minimum(room.start_cut, room.stop_cut) * brief
+    sheet.require(name, used - left(room.start_cut, room.stop_cut - shared) <= 0, axes(where))
     if (twice := where & (shared > 0)).any():
-        sheet.require(f"brief {name}", used - room(start_cut - shared, stop_cut) <= 0, axes(twice))
+        fits = used - left(room.start_cut - shared, room.stop_cut) <= 0
+        sheet.require(f"brief {name}", fits, axes(twice))
 
 
 def _trajectory(

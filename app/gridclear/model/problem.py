@@ -88,19 +88,17 @@ class Problem:
             program.row_lower[rows] - taken,
             program.row_upper[rows] - taken,
         )
-        facts = (values[free] for values in (self.period, self.owner, self.site, self.mw))
-        period, owner, site, mw = facts
         return Problem(
-            rest,
-            self.periods,
-            self.column[free],
-            self.row[rows],
-            period,
-            owner,
-            site,
-            mw,
-            self.site_mw(x),
-            self.period_cost(x),
+            program=rest,
+            periods=self.periods,
+            column=self.column[free],
+            row=self.row[rows],
+            period=self.period[free],
+            owner=self.owner[free],
+            site=self.site[free],
+            mw=self.mw[free],
+            held_mw=self.site_mw(x),
+            held_cost=self.period_cost(x),
         )
 
     def single_period(self, period: int, x: Floats) -> "Problem":

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from linopy import LinearExpression, Variable
+from linopy.constraints import ConstraintBase
 from numpy.typing import ArrayLike
 from scipy import sparse
 
@@ -101,13 +102,13 @@ class Sheet:
         """Each unit of the variable costs `cost` dollars, and injects `mw` at `bus`."""
         facts = (cost, np.arange(len(self._period))[:, None], owner, bus, mw)
         self._facts.append([np.broadcast_to(fact, axes.shape).ravel() for fact in facts])
-        bounds = (axes(np.asarray(bound, dtype=float)) for bound in (lower, upper))
-        return self.model.add_variables(*bounds, name=name, integer=integer)
+        least, most = (axes(np.asarray(bound, dtype=float)) for bound in (lower, upper))
+        return self.model.add_variables(least, most, name=name, integer=integer)
 
     def require(
         self,
         name: str,
-        constraint: linopy.Constraint,
+        constraint: ConstraintBase,
         where: xr.DataArray | None = None,
         *,
         over_time: bool = False,

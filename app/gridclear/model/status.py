@@ -59,7 +59,7 @@ def add_status(sheet: Sheet, fleet: Fleet, hours: float) -> Status:
         integer=True,
         owner=owner,
     )
-    undecided = ~(is_on.all(axis=0) | is_off.all(axis=0))
+    undecided = np.logical_not(np.all(is_on, axis=0) | np.all(is_off, axis=0))
     status = Status(per_unit, on, start, stop, undecided)
     if undecided.any():
         initially = np.zeros(per_unit.shape)
