@@ -29,7 +29,7 @@ def reads_case(command: Callable[..., None]) -> Callable[..., None]:
     @wraps(command)
     def run(**arguments: Any) -> None:
         file = arguments["file"]
-        imported = files._read(**{name: arguments.pop(name) for name in reading})
+        imported = files.imported_case(**{name: arguments.pop(name) for name in reading})
         if imported.needs_offers:
             raise InputError.at(
                 str(file), "gives no costs for its units; add a table with --offers"

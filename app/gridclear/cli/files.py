@@ -63,7 +63,7 @@ def clear(
     from gridclear.cli.display import print_result, progress_bar
     from gridclear.formats import write_result
 
-    imported = _read(
+    imported = imported_case(
         file, options, date, offers=offers, load=load, contingencies=contingencies, hours=hours,
         timezone=timezone, encoding=encoding, decimal=decimal, date_order=date_order,
     )  # fmt: skip
@@ -99,7 +99,7 @@ def convert(
     """Check a case in any supported format, and write it as JSON or as a workbook."""
     from gridclear.cli.display import print_warnings
 
-    imported = _read(
+    imported = imported_case(
         file, options, date, offers=offers, load=load, contingencies=contingencies, hours=hours,
         timezone=timezone, encoding=encoding, decimal=decimal, date_order=date_order,
     )  # fmt: skip
@@ -118,7 +118,9 @@ def example(
     _write(example_case(name, snapshot=hour), out)
 
 
-def _read(file: Path, options: str | None, date: datetime | None, **keywords: Any) -> "Imported":
+def imported_case(
+    file: Path, options: str | None, date: datetime | None, **keywords: Any
+) -> "Imported":
     from gridclear.case import with_options
     from gridclear.case.checks import check_case
     from gridclear.formats import read_case
