@@ -21,6 +21,7 @@ OPEN = {
     ("GET", "/docs"),
     ("GET", "/docs/oauth2-redirect"),
     ("GET", "/openapi.json"),
+    ("GET", "/static/plotly.min.js"),
     ("POST", "/v1/session"),
     ("DELETE", "/v1/session"),
 }

@@ -6,6 +6,7 @@ from fastapi import APIRouter, FastAPI
 from fastapi_offline import FastAPIOffline
 from prometheus_client import CollectorRegistry, ProcessCollector
 
+from gridclear import web
 from gridclear.api import openapi, problems
 from gridclear.api.access import READ
 from gridclear.api.bodies import BodyLimits
@@ -45,6 +46,7 @@ def create_app(database: Database, settings: Settings) -> FastAPI:
     for router in (data, session.router, health.router):
         app.include_router(router)
 
+    web.install(app)
     problems.install(app)
     openapi.install(app)
     app.add_middleware(BodyLimits, settings=settings)

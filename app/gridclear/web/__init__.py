@@ -1,0 +1,14 @@
+"""The results page: templates filled on the server, and charts drawn by plotly in the browser."""
+
+from fastapi import APIRouter, FastAPI
+
+from gridclear.api.access import READ
+from gridclear.web import assets, chart_routes, pages
+
+
+def install(app: FastAPI) -> None:
+    guarded = APIRouter(dependencies=[READ], include_in_schema=False)
+    guarded.include_router(pages.router)
+    guarded.include_router(chart_routes.router)
+    app.include_router(guarded)
+    assets.install(app)

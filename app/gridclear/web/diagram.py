@@ -1,0 +1,102 @@
+"""One period's network diagram: all of a small grid, and of a large one the places that matter."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import polars as pl
+
+from gridclear.web.layout import Points, lay_out
+from gridclear.web.reading import Reading
+from gridclear.web.topology import Topology
+
+State = Literal["opened", "overloaded", "binding", "closed"]
+
+_WHOLE_GRID_BUSES = 320
+_MOST_BUSES = 220
+_MOST_MARKED = 30
+_STEPS = 3
+
+
+@dataclass(frozen=True)
+class Bus:
+    id: str
+    label: str
+    x: float
+    y: float
+    lmp: float | None
+
+
+@dataclass(frozen=True)
+class Branch:
+    id: str
+    ends: tuple[int, int]
+    """Places in the diagram's `buses`."""
+    state: State
+    mw: float | None
+    limit_mw: float | None
+
+
+@dataclass(frozen=True)
+class Diagram:
+    buses: list[Bus]
+    branches: list[Branch]
+    note: str
+
+
+def diagram(result: Reading, period: int) -> Diagram:
+    grid, prices = result.topology(), result.table("lmps", period=period)
+    states = _marked(result, grid, period)
+    buses, note = _chosen(grid, list(states), prices)
+    place = {bus: i for i, bus in enumerate(buses)}
+    links = {
+        id: (place[a], place[b]) for id, (a, b) in grid.ends.items() if a in place and b in place
+    }
+    lmp = dict(prices.filter(pl.col("bus").is_in(buses)).select("bus", "lmp").rows())
+    flows = result.table("flows", period=period).filter(pl.col("branch").is_in(list(links)))
+    points = _points(grid, buses, tuple(links.values())).round(4).tolist()
+    return Diagram(
+        [
+            Bus(bus, grid.label(bus), x, y, lmp.get(bus))
+            for bus, (x, y) in zip(buses, points, strict=True)
+        ],
+        [
+            Branch(id, links[id], states.get(id, "closed"), mw, limit_mw)
+            for id, mw, limit_mw in flows.select("branch", "mw", "limit_mw").rows()
+        ],
+        note,
+    )
+
+
+def _marked(result: Reading, grid: Topology, period: int) -> dict[str, State]:
+    """Opened branches, then those at a limit, the costliest first."""
+    opened = result.table("switching", period=period)["branch"]
+    states: dict[str, State] = dict.fromkeys(opened, "opened")
+    limits = result.table("constraints", period=period).filter(pl.col("kind") != "bus_angle")
+    limits = limits.sort("overload_mw", "shadow_price", descending=True, maintain_order=True)
+    for element, kind, overload_mw in limits.select("element", "kind", "overload_mw").rows():
+        for branch in grid.interfaces[element] if kind == "interface" else [element]:
+            states.setdefault(branch, "overloaded" if overload_mw else "binding")
+    return states
+
+
+def _chosen(grid: Topology, marked: list[str], prices: pl.DataFrame) -> tuple[list[str], str]:
+    if len(grid.neighbours) <= _WHOLE_GRID_BUSES:
+        return list(grid.neighbours), f"All {len(grid.neighbours):,} buses."
+    seeds = [bus for branch in marked[:_MOST_MARKED] for bus in grid.ends[branch]]
+    centre = "the opened and binding branches"
+    if len(marked) > _MOST_MARKED:
+        centre = f"the first {_MOST_MARKED} of {len(marked):,} opened and binding branches"
+    elif not marked:
+        seeds = prices.top_k(1, by="lmp")["bus"].to_list()
+        centre = "the dearest, since no branch is opened or binding"
+    buses = grid.around(seeds, _MOST_BUSES, _STEPS)
+    return buses, f"{len(buses)} of {len(grid.neighbours):,} buses: those nearest {centre}."
+
+
+def _points(grid: Topology, buses: list[str], links: tuple[tuple[int, int], ...]) -> Points:
+    """A map shows a whole grid well, but shrinks far-flung neighbourhoods to dots."""
+    if not len(buses) == len(grid.neighbours) == len(grid.places):
+        return lay_out(len(buses), links)
+    degrees = np.array([grid.places[bus] for bus in buses], dtype=float)
+    return degrees * (np.cos(np.radians(degrees[:, 1].mean())), 1)

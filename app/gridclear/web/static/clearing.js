@@ -1,0 +1,84 @@
+// One clearing's page: which period and bus are chosen, and what each card shows for them.
+
+import { drawDiagram } from "./diagram.js";
+import { drawPriceMap, drawPriceSplit } from "./prices.js";
+import { drawCommitment, drawCosts, drawPlan } from "./schedule.js";
+import { Section } from "./section.js";
+import { askHtml, askJson } from "./service.js";
+
+const { id, word, periods } = document.getElementById("clearing").dataset;
+const period = document.getElementById("period");
+const bus = document.getElementById("bus");
+const day = { word, periods: Number(periods), choosePeriod, chooseBus };
+
+const address = (view, query) => `/clearings/${id}/${view}?${new URLSearchParams(query)}`;
+const forPeriod = (view) => address(view, { period: period.value });
+
+function chart(name, load, drawChart) {
+  return new Section(name, load, (body, data) => drawChart(body, data, day));
+}
+
+function pagedChart(name, drawChart) {
+  const pager = document.querySelector(`#${name} .pager`);
+  const load = async () => {
+    const rows = await askJson(address(name, { page: pager.value || 1 }));
+    for (let page = pager.length + 1; page <= rows.pages; page++) {
+      pager.add(new Option(`Page ${page} of ${rows.pages}`, page));
+    }
+    pager.hidden = rows.pages < 2;
+    return rows;
+  };
+  const section = chart(name, load, drawChart);
+  pager.addEventListener("change", () => section.refresh());
+}
+
+function tables(name) {
+  const show = (body, fetched) => body.replaceChildren(...fetched.body.childNodes);
+  return new Section(name, () => askHtml(forPeriod(name)), show);
+}
+
+let priceMap;
+function loadPriceMap() {
+  return (priceMap ??= askJson(address("prices")));
+}
+
+async function loadPriceSplit() {
+  if (!bus.value) bus.value = (await loadPriceMap()).ids[0];
+  const query = { bus: bus.value };
+  const href = `/v1/clearings/${id}/lmps?${new URLSearchParams({ ...query, format: "csv" })}`;
+  Object.assign(split.card.querySelector(".download"), { href, hidden: false });
+  return askJson(address("price-split", query));
+}
+
+chart("costs", () => askJson(address("costs")), drawCosts);
+pagedChart("plan", drawPlan);
+const ofThePeriod = [
+  chart("diagram", () => askJson(forPeriod("diagram")), drawDiagram),
+  tables("binding"),
+  tables("rankings"),
+];
+chart("prices", loadPriceMap, drawPriceMap);
+const split = chart("split", loadPriceSplit, drawPriceSplit);
+pagedChart("commitment", drawCommitment);
+
+function choosePeriod(chosen) {
+  period.value = Math.min(Math.max(chosen, 1), day.periods);
+  history.replaceState(null, "", `?period=${period.value}`);
+  for (const section of ofThePeriod) section.refresh();
+}
+
+function chooseBus(chosen) {
+  bus.value = chosen;
+  split.card.scrollIntoView({ block: "nearest", behavior: "smooth" });
+  split.refresh();
+}
+
+period.addEventListener("change", () => choosePeriod(Number(period.value)));
+for (const button of document.querySelectorAll("[data-step]")) {
+  const step = Number(button.dataset.step);
+  button.addEventListener("click", () => choosePeriod(Number(period.value) + step));
+}
+document.getElementById("find-bus").addEventListener("submit", (event) => {
+  event.preventDefault();
+  chooseBus(bus.value);
+});

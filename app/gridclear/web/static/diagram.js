@@ -1,0 +1,84 @@
+// The network in one period: buses coloured by price, with opened and binding branches marked.
+
+import { COLOURS, draw, number, plain, priceScale } from "./plotting.js";
+
+// In drawing order. Width and dash tell them apart as well as colour does.
+const STATES = {
+  closed: { name: "Other branches", line: { color: "#bcc5ce", width: 1 } },
+  binding: { name: "Binding", line: { color: COLOURS.orange, width: 4.5 } },
+  overloaded: { name: "Overloaded", line: { color: "#a33000", width: 8 } },
+  opened: { name: "Opened", line: { color: COLOURS.black, width: 2.5, dash: "3px,3px" } },
+};
+const MOST_BUSES_NAMED = 30;
+
+export async function drawDiagram(chart, { buses, branches, note }, day) {
+  const { coloraxis, note: clipped } = priceScale(buses.map((bus) => bus.lmp));
+  const joined = branches.map((branch) => ({ ...branch, ends: branch.ends.map((i) => buses[i]) }));
+  const traces = [
+    ...Object.keys(STATES).map((state) => lines(joined, state)),
+    midpoints(joined),
+    dots(buses),
+  ];
+  const layout = {
+    xaxis: { visible: false },
+    yaxis: { visible: false, scaleanchor: "x" },
+    coloraxis,
+    hovermode: "closest",
+  };
+  await draw(chart, traces, layout, ({ customdata }) => customdata && day.chooseBus(customdata));
+  return `${note} ${clipped} Point at a bus or a branch for its figures, and drag to zoom.`;
+}
+
+function lines(branches, state) {
+  const chosen = branches.filter((branch) => branch.state === state);
+  const along = (side) => chosen.flatMap(({ ends }) => [ends[0][side], ends[1][side], null]);
+  return { ...STATES[state], mode: "lines", x: along("x"), y: along("y"), hoverinfo: "skip" };
+}
+
+/** Unseen points, since plotly has no hover for a line. Parallel branches share one. */
+function midpoints(branches) {
+  const corridors = new Map();
+  for (const branch of branches) {
+    const key = JSON.stringify(branch.ends.map((bus) => bus.id).sort());
+    corridors.set(key, [...(corridors.get(key) ?? []), branch]);
+  }
+  const groups = [...corridors.values()];
+  const middle = (side) => groups.map(([{ ends }]) => (ends[0][side] + ends[1][side]) / 2);
+  return {
+    mode: "markers",
+    x: middle("x"),
+    y: middle("y"),
+    marker: { opacity: 0 },
+    hovertext: groups.map((parallel) => parallel.map(describe).join("<br>")),
+    hoverinfo: "text",
+    showlegend: false,
+  };
+}
+
+function describe({ id, ends, state, mw, limit_mw }) {
+  const rating = limit_mw === null ? "" : ` of ${number(limit_mw, 1)}`;
+  const flow = state === "opened" ? "" : `, ${number(mw, 1)}${rating} MW`;
+  return `Branch ${plain(id)} (${plain(ends[0].id)} → ${plain(ends[1].id)}): ${state}${flow}`;
+}
+
+function dots(buses) {
+  const few = buses.length <= MOST_BUSES_NAMED;
+  return {
+    mode: few ? "markers+text" : "markers",
+    x: buses.map((bus) => bus.x),
+    y: buses.map((bus) => bus.y),
+    customdata: buses.map((bus) => bus.id),
+    text: buses.map((bus) => plain(bus.label, 24)),
+    textposition: "top center",
+    cliponaxis: false,
+    hovertext: buses.map((bus) => `Bus ${plain(bus.label)}<br>${number(bus.lmp, 2)} $/MWh`),
+    hoverinfo: "text",
+    marker: {
+      color: buses.map((bus) => bus.lmp),
+      coloraxis: "coloraxis",
+      size: few ? 18 : buses.length <= 150 ? 11 : 8,
+      line: { color: "#fff", width: 1 },
+    },
+    showlegend: false,
+  };
+}

@@ -1,0 +1,58 @@
+// What every page does: signing in and out, cancelling, and keeping progress up to date.
+
+import { ask, askHtml, attempt } from "./service.js";
+
+const live = () => document.getElementById("live");
+
+document.getElementById("sign-in")?.addEventListener("submit", (event) => {
+  event.preventDefault();
+  attempt(async () => {
+    const key = document.getElementById("key").value.trim();
+    if (/[^ -~]/.test(key)) throw new Error("A key has only plain letters, digits and signs.");
+    await ask("/v1/session", { method: "POST", headers: { "X-API-Key": key } });
+    location.reload();
+  });
+});
+
+document.getElementById("sign-out")?.addEventListener("click", () =>
+  attempt(async () => {
+    await ask("/v1/session", { method: "DELETE" });
+    location.assign("/");
+  }),
+);
+
+document.addEventListener("click", ({ target }) => {
+  if (!target.dataset?.cancel) return;
+  target.disabled = true;
+  attempt(() => ask(target.dataset.cancel, { method: "POST" }));
+});
+
+/** Changes only what differs, so that a button is not replaced under the pointer or the focus. */
+function update(shown, fresh) {
+  if (shown.isEqualNode(fresh)) return;
+  const alike =
+    shown.cloneNode().isEqualNode(fresh.cloneNode()) &&
+    shown.childNodes.length === fresh.childNodes.length;
+  if (!alike) return shown.replaceWith(fresh);
+  [...fresh.childNodes].forEach((child, i) => update(shown.childNodes[i], child));
+}
+
+/** Fetches the page again. A new edition has new results, and so needs the whole page loaded. */
+async function keepFresh() {
+  const outage = Object.assign(document.createElement("p"), { className: "banner caution" });
+  while (live()?.dataset.refreshS) {
+    await new Promise((wake) => setTimeout(wake, 1000 * live().dataset.refreshS));
+    if (document.hidden) continue;
+    try {
+      const fresh = (await askHtml(location.href)).getElementById("live");
+      if (!fresh || fresh.dataset.edition !== live().dataset.edition) return location.reload();
+      update(live(), fresh);
+      outage.remove();
+    } catch (error) {
+      outage.textContent = `${error.message} What is shown may be out of date.`;
+      live().before(outage);
+    }
+  }
+}
+
+keepFresh();

@@ -1,0 +1,45 @@
+// Charts of prices: every bus through the day, and one bus's price in its parts.
+
+import { COLOURS, axis, draw, periodAxis, plain, priceScale, rowAxis } from "./plotting.js";
+
+export async function drawPriceMap(chart, { ids, values, note }, day) {
+  const { coloraxis, note: clipped } = priceScale(values.flat());
+  const cells = {
+    type: "heatmap",
+    z: values,
+    x0: 1,
+    text: values.map((prices, row) => Array(prices.length).fill(plain(ids[row]))),
+    hovertemplate: `Bus %{text}<br>${day.word} %{x}: %{z:,.2f} $/MWh<extra></extra>`,
+    hoverongaps: false,
+    coloraxis: "coloraxis",
+  };
+  const yaxis = rowAxis("Bus", ids, { mostTicks: 20 });
+  const layout = { xaxis: periodAxis(day), yaxis, coloraxis };
+  await draw(chart, [cells], layout, (point) => day.chooseBus(ids[point.y]));
+  return `${note} ${clipped}`;
+}
+
+export async function drawPriceSplit(chart, prices, day) {
+  const shared = { x: prices.period, hovertemplate: "%{y:,.2f} $/MWh" };
+  const part = (name, y, color) => ({ ...shared, type: "bar", name, y, marker: { color } });
+  const traces = [
+    part("Energy", prices.energy, COLOURS.sky),
+    part("Loss", prices.loss, COLOURS.blue),
+    part("Congestion", prices.congestion, COLOURS.orange),
+    {
+      ...shared,
+      name: "LMP",
+      y: prices.lmp,
+      mode: "lines+markers",
+      line: { color: COLOURS.black, width: 1.5 },
+      marker: { size: 5 },
+    },
+  ];
+  await draw(chart, traces, {
+    xaxis: periodAxis(day),
+    yaxis: axis("Price ($/MWh)"),
+    barmode: "relative",
+    hovermode: "x unified",
+  });
+  return `Bus ${prices.label}. To see another, type its id, or click it in the prices or the network.`;
+}

@@ -1,0 +1,95 @@
+"""Whether a clearing can be taken as it stands. Every view marks a clearing from this."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+from gridclear.resources import Clearing
+from gridclear.result import Summary
+from gridclear.web.wording import amount, dollars, percent
+
+Tone = Literal["good", "caution", "bad", "neutral"]
+
+_FAILURES = {
+    "invalid-input": "Invalid input",
+    "no-solution": "No solution",
+    "time-limit": "Time limit",
+    "audit-failed": "Audit failed",
+    "overrun": "Overran its time",
+    "out-of-memory": "Out of memory",
+    "crashed": "Solver crashed",
+    "worker-lost": "Worker lost",
+    "storage": "Not stored",
+    "baseline-failed": "Baseline failed",
+    "internal": "Internal error",
+}
+# How the warning begins when switching was cut short. The summary has no other sign of it.
+_INTERRUPTIONS = {"The time limit": "Time limit", "A solver failure": "Solver failure"}
+
+
+@dataclass(frozen=True)
+class Concern:
+    tone: Tone
+    label: str
+    detail: str
+
+
+@dataclass(frozen=True)
+class Verdict:
+    tone: Tone
+    label: str
+    concerns: tuple[Concern, ...] = ()
+    """The gravest first."""
+
+
+def verdict_on(clearing: Clearing) -> Verdict:
+    if clearing.error:
+        return Verdict("bad", f"Failed: {_FAILURES[clearing.error.type].lower()}")
+    if clearing.summary is None:
+        return Verdict("neutral", clearing.status.capitalize())
+    concerns = (*_violations(clearing, clearing.summary), *_doubts(clearing, clearing.summary))
+    if not concerns:
+        return Verdict("good", "Cleared")
+    more = f" +{len(concerns) - 1}" if len(concerns) > 1 else ""
+    return Verdict(concerns[0].tone, concerns[0].label + more, concerns)
+
+
+def _violations(clearing: Clearing, summary: Summary) -> Iterator[Concern]:
+    if not summary.audit.passed:
+        findings = "; ".join(summary.audit.findings)
+        yield Concern("bad", "Audit failed", f"Do not use this result. {findings}")
+    for label, mwh, what in (
+        ("Load unserved", summary.unserved_mwh, "of load is not served"),
+        ("Surplus", summary.surplus_mwh, "of generation has nowhere to go"),
+        ("Overloads", summary.overload_mwh, "flows over network limits"),
+    ):
+        if mwh > 0:
+            yield Concern("bad", label, f"{amount(mwh)} MWh {what}.")
+    # The summary has no figure for reserve, but it is the only other thing that pays a penalty.
+    prices = clearing.options["penalties"]
+    reserve_penalty = (
+        summary.penalty_cost
+        - prices["energy"] * (summary.unserved_mwh + summary.surplus_mwh)
+        - prices["transmission"] * summary.overload_mwh
+    )
+    if reserve_penalty > max(0.01, 1e-9 * summary.penalty_cost):
+        detail = f"Reserve that is not held pays {dollars(reserve_penalty)} in penalties."
+        yield Concern("bad", "Reserve short", detail)
+
+
+def _doubts(clearing: Clearing, summary: Summary) -> Iterator[Concern]:
+    limit_s, wanted_gap = clearing.options["time_limit_s"], clearing.options["mip_gap"]
+    cut_short = {
+        label: text
+        for text in summary.warnings
+        for cause, label in _INTERRUPTIONS.items()
+        if text.startswith(cause)
+    }
+    if summary.timings.get("total", 0) >= limit_s:
+        cut_short.setdefault("Time limit", f"It used all of its {limit_s:g} s")
+    for label, text in cut_short.items():
+        yield Concern("caution", label, f"{text}.")
+    if summary.status != "optimal":
+        proved = "no bound" if summary.gap is None else f"a gap of {percent(summary.gap, 3)}"
+        detail = f"The commitment stopped with {proved}; {percent(wanted_gap, 3)} was asked for."
+        yield Concern("caution", "Not proved optimal", detail)

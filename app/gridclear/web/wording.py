@@ -1,0 +1,87 @@
+"""How numbers, times and the API's names are written for people."""
+
+from collections.abc import Callable
+from datetime import UTC, datetime
+from typing import Any
+
+from gridclear.resources import Clearing
+from gridclear.result import Progress
+
+METHODS = {
+    "search": "Search",
+    "cr": "CR",
+    "pccr": "PCCR",
+    "binding_cr": "Binding CR",
+    "binding_pccr": "Binding PCCR",
+    "listed": "Listed branches",
+    "none": "No switching",
+}
+_STAGES = {
+    "prepare": "Preparing",
+    "commit": "Committing units",
+    "dispatch": "Dispatching",
+    "rank": "Ranking branches",
+    "switch": "Switching",
+    "price": "Pricing",
+    "audit": "Auditing",
+    "store": "Storing",
+}
+_ABSENT = "–"
+
+
+def number(value: float | None, places: int = 0) -> str:
+    return _ABSENT if value is None else f"{value:z,.{places}f}".replace("-", "−")
+
+
+def amount(value: float) -> str:
+    """For a shortage or an overload, which must never round to 0."""
+    return number(value, 1) if value >= 1 else f"{value:.2g}"
+
+
+def dollars(value: float | None) -> str:
+    return _ABSENT if value is None else f"${number(value)}".replace("$−", "−$")
+
+
+def percent(share: float | None, places: int = 2) -> str:
+    return _ABSENT if share is None else f"{number(100 * share, places)}%"
+
+
+def moment(time: datetime) -> str:
+    return f"{time.astimezone(UTC):%Y-%m-%d %H:%M} UTC"
+
+
+def duration(clearing: Clearing) -> str:
+    if clearing.started_at is None:
+        return _ABSENT
+    seconds = ((clearing.finished_at or datetime.now(UTC)) - clearing.started_at).total_seconds()
+    return f"{max(seconds, 0):.0f} s" if seconds < 120 else f"{seconds / 60:.1f} min"
+
+
+def period_word(clearing: Clearing) -> str:
+    return "Hour" if clearing.horizon["period_minutes"] == 60 else "Period"
+
+
+def stage(progress: Progress) -> str:
+    period = f", period {progress.period}" if progress.period else ""
+    gap = f", gap {percent(progress.gap)}" if progress.gap is not None else ""
+    return _STAGES[progress.stage] + period + gap
+
+
+def share_of_stages(progress: Progress) -> float:
+    return (list(_STAGES).index(progress.stage) + 0.5) / len(_STAGES)
+
+
+FILTERS: dict[str, Callable[..., Any]] = {
+    write.__name__: write
+    for write in (
+        number,
+        amount,
+        dollars,
+        percent,
+        moment,
+        duration,
+        period_word,
+        stage,
+        share_of_stages,
+    )
+}

@@ -1,0 +1,135 @@
+"""The results page as an operator uses it, in headless Chromium."""
+
+import json
+import re
+
+import polars as pl
+import pytest
+from playwright.sync_api import expect
+
+from service.cases import triangle, triangle_json
+from web.visits import filled, hover_text, visit
+
+CARDS = ("costs", "plan", "diagram", "binding", "rankings", "prices", "split", "commitment")
+# A tag that plotly would obey, an entity, one of plotly's placeholders, and a script.
+MARKUP = "<b>&lt;%{x}</b>"
+SCRIPT = '"><img src=x onerror=alert(1)>'
+
+
+def upload(page, name, content):
+    file = {"name": name, "mimeType": "application/octet-stream", "buffer": content}
+    page.get_by_label("Case file").set_input_files(file)
+    page.get_by_role("button", name="Run").click()
+
+
+def downloaded(page, link):
+    with page.expect_download() as download:
+        link.click()
+    return pl.read_csv(download.value.path())
+
+
+def test_upload_a_case_watch_it_finish_change_the_hour_and_download_prices(browser, api):
+    with visit(browser, api, "/") as page:
+        page.get_by_label("Method").select_option("search")
+        with api.site.results_held_up():
+            upload(page, "triangle.json", triangle_json())
+            expect(page.locator("#live")).to_contain_text("Storing")
+
+        expect(page.locator(".tiles")).to_contain_text("$2,000")
+        expect(page.locator(".tiles .good")).to_contain_text("$3,600")
+        expect(page.locator(".facts").first).to_contain_text("Method: Search")
+        expect(filled(page, "binding")).to_contain_text("Opened branches, hour 2")
+        expect(page.locator("#binding")).to_contain_text("A → C")
+        expect(filled(page, "diagram").locator(".legend")).to_contain_text("Opened")
+
+        page.get_by_label("Hour", exact=True).select_option("1")
+
+        expect(filled(page, "binding")).to_contain_text("Opened branches, hour 1")
+        expect(filled(page, "rankings")).to_contain_text("hour 1")
+        assert page.url.endswith("?period=1")
+        for name in CARDS:
+            filled(page, name)
+        prices = downloaded(page, page.get_by_role("link", name="Prices CSV"))
+    assert prices.select("period", "bus", "lmp").rows() == [
+        (period, bus, pytest.approx(10)) for period in (1, 2) for bus in "ABC"
+    ]
+
+
+def marked_up_triangle():
+    text = json.dumps(triangle(name=SCRIPT))
+    for id in ("A", "B", "C", "A-B", "B-C", "A-C", "cheap", "dear"):
+        text = text.replace(f'"{id}"', f'"{MARKUP}{id}"')
+    case = json.loads(text)
+    for bus in case["network"]["buses"]:
+        bus["name"] = SCRIPT
+    return case
+
+
+def test_markup_in_a_name_shows_as_text(browser, api):
+    id = api.submit(marked_up_triangle())
+    assert api.finished(id)["status"] == "succeeded"
+    with visit(browser, api, "/") as page:
+        page.get_by_role("link", name=SCRIPT).first.click()
+
+        expect(page.locator("h1")).to_have_text(SCRIPT)
+        assert page.title().startswith(SCRIPT)
+        for name in CARDS[1:]:
+            expect(filled(page, name)).to_contain_text(MARKUP)
+        for name in ("plan", "prices", "commitment"):
+            assert MARKUP in hover_text(filled(page, name), 0), name
+        diagram = filled(page, "diagram")
+        assert f"Branch {MARKUP}A-B ({MARKUP}A → {MARKUP}B)" in hover_text(diagram, 4)
+        assert f"Bus {MARKUP}A ({SCRIPT})" in hover_text(diagram, 5)
+        expect(page.locator("main img, main b")).to_have_count(0)
+
+
+def test_a_study_shows_its_figure_and_tables(browser, api):
+    body = triangle(name=SCRIPT, variants=[{"name": MARKUP, "method": "cr"}])
+    id = api.http.post("/v1/studies", json=body).json()["id"]
+    with visit(browser, api, f"/studies/{id}") as page:
+        expect(page.locator(".heading")).to_contain_text(f"Study of {SCRIPT} Finished")
+
+        figure = filled(page, "figure2")
+        expect(figure.locator(".legendtext")).to_have_text(["baseline", MARKUP])
+        assert MARKUP in hover_text(figure, 2)
+        expect(page.locator("main img, main b")).to_have_count(0)
+        totals = page.locator("section", has_text="Table 4")
+        expect(totals.locator("tbody tr").last).to_contain_text("3,600")
+        table = downloaded(page, totals.get_by_role("link", name="CSV"))
+    assert table["saving"].to_list() == pytest.approx([0, 3600])
+
+
+def test_a_file_that_cannot_be_read_is_explained(browser, api):
+    case = triangle()
+    case["load"]["loads"][0]["bus"] = MARKUP
+    with visit(browser, api, "/", refusals=[422]) as page:
+        upload(page, "wrong.json", json.dumps(case).encode())
+
+        expect(page.get_by_role("alert")).to_contain_text(f"no bus is called '{MARKUP}'")
+        expect(page.get_by_role("button", name="Run")).to_be_enabled()
+
+
+def test_sign_in_queue_an_example_cancel_it_and_sign_out(browser, site):
+    server = site.serve(workers=0)
+    key = site.run("keys", "create", "desk", "--role", "submit").stdout.strip()
+    with visit(browser, server, "/", refusals=[401]) as page:
+        page.get_by_label("Key").fill("gck_wrong")
+        page.get_by_role("button", name="Sign in").click()
+        expect(page.get_by_role("alert")).to_contain_text("unknown or revoked")
+        page.get_by_label("Key").fill(key)
+        page.get_by_role("button", name="Sign in").click()
+
+        page.get_by_role("button", name="Run").click()
+        expect(page.locator("#live")).to_contain_text("Waiting for a worker")
+        page.get_by_role("link", name="Clearings").click()
+        page.wait_for_url(f"{server.url}/")
+        page.get_by_role("button", name="Cancel").click()
+        expect(page.locator("#live tbody")).to_contain_text(
+            re.compile("5_pjm-day.*Cancelled", re.S)
+        )
+        assert key not in json.dumps(page.context.storage_state())
+        assert page.evaluate("sessionStorage.length + document.cookie.length") == 0
+
+        page.get_by_role("button", name="Sign out").click()
+        expect(page.get_by_label("Key")).to_be_visible()
+        assert site.sql("SELECT count(*) FROM sessions") == [(0,)]

@@ -1,0 +1,132 @@
+"""What the page's routes answer, without a browser."""
+
+import json
+import re
+import uuid
+from itertools import pairwise
+
+import pytest
+
+from gridclear.formats import example_case
+from service.cases import triangle
+
+
+def cleared(api, case):
+    id = api.submit(case)
+    assert api.finished(id)["status"] == "succeeded"
+    return id
+
+
+def short_of_energy(case):
+    case["load"]["loads"][0]["mw"] = [50, 900]
+
+
+def overloaded(case):
+    del case["offers"]["generators"][1]
+    case["options"] = {"switching": {"method": "none"}}
+
+
+def short_of_reserve(case):
+    case["load"]["reserves"] = [{"id": "spin", "mw": 25}]
+
+
+def concerns(api, id):
+    page = api.http.get(f"/clearings/{id}").text
+    found = re.findall(r"<strong>([^<]*)\.</strong>", page)
+    assert ("good" in re.findall(r'class="(?:badge )?(\w+)"', page)) == (not found)
+    return found
+
+
+@pytest.mark.parametrize(
+    ("spoil", "expected"),
+    [
+        (short_of_energy, ["Load unserved", "Overloads"]),
+        (overloaded, ["Overloads"]),
+        (short_of_reserve, ["Reserve short"]),
+    ],
+)
+def test_a_violation_is_marked_on_the_clearing_and_in_the_list(api, spoil, expected):
+    spoil(case := triangle())
+    id = cleared(api, case)
+    assert concerns(api, id) == expected
+    row = api.http.get("/").text.partition(id)[2].partition("<tr>")[0]
+    assert 'class="badge bad"' in row and expected[0] in row
+
+
+@pytest.mark.parametrize(
+    ("changes", "expected"),
+    [
+        ({}, []),
+        ({"audit": {"passed": False, "findings": ["a flow is wrong"]}}, ["Audit failed"]),
+        ({"status": "feasible", "gap": None}, ["Not proved optimal"]),
+        ({"warnings": ["The time limit cut switching short in periods 2"]}, ["Time limit"]),
+        ({"timings": {"total": 1200.5}}, ["Time limit"]),
+    ],
+)
+def test_only_a_sound_summary_looks_good(api, changes, expected):
+    id = cleared(api, triangle())
+    summary = json.dumps(api.clearing(id)["summary"] | changes)
+    api.site.sql("UPDATE clearings SET summary = %s WHERE id = %s", summary, id)
+    assert concerns(api, id) == expected
+
+
+def test_a_failed_clearing_says_why_and_shows_no_figures(api):
+    id = api.submit(triangle(options={"time_limit_s": 1e-6}))
+    error = api.finished(id)["error"]
+    page = api.http.get(f"/clearings/{id}").text
+    assert "Failed: time limit" in page and error["detail"] in page
+    assert "Total cost" not in page
+    assert api.http.get(f"/clearings/{id}/costs").status_code == 409
+
+
+def test_a_large_grid_is_cut_down_to_what_matters(api):
+    case = triangle()
+    tail = ["B", *range(1000)]
+    case["network"]["buses"] += [{"id": bus} for bus in tail[1:]]
+    case["network"]["branches"] += [
+        {"id": f"to-{far}", "from_bus": near, "to_bus": far, "x_pu": 0.01}
+        for near, far in pairwise(tail)
+    ]
+    id = cleared(api, case)
+
+    diagram = api.http.get(f"/clearings/{id}/diagram?period=2").json()
+    assert {bus["id"] for bus in diagram["buses"]} == {"A", "B", "C", "0", "1"}
+    assert [b["id"] for b in diagram["branches"] if b["state"] == "opened"] == ["A-C"]
+    prices = api.http.get(f"/clearings/{id}/prices").json()
+    assert prices["values"] == [pytest.approx([10, 10])] * 150
+    assert prices["note"].startswith("150 of 1,003 buses")
+
+
+def test_buses_with_coordinates_are_drawn_where_they_are(api):
+    case = triangle()
+    places = [(-1, 0), (1, 0), (0, 5)]
+    for bus, (latitude, longitude) in zip(case["network"]["buses"], places, strict=True):
+        bus |= {"latitude": latitude, "longitude": longitude}
+    diagram = api.http.get(f"/clearings/{cleared(api, case)}/diagram?period=1").json()
+    assert [(bus["y"], bus["x"]) for bus in diagram["buses"]] == places
+
+
+def test_an_example_is_the_one_that_the_library_makes(api):
+    expected = example_case("pjm5").model_dump(mode="json", exclude_defaults=True)
+    assert api.http.get("/example?name=pjm5").json() == expected
+
+
+@pytest.mark.parametrize(
+    "path", [f"/clearings/{uuid.UUID(int=0)}", "/studies/nonsense", "/example?name=78484_epigrids"]
+)
+def test_what_does_not_exist_gets_a_page_that_says_so(api, path):
+    answer = api.http.get(path)
+    assert answer.status_code == 404 and "This page cannot be shown" in answer.text
+
+
+def test_only_the_services_own_scripts_may_run(api):
+    policy = api.http.get("/").headers["content-security-policy"].split("; ")
+    assert {"default-src 'none'", "script-src 'self'", "connect-src 'self'"} <= set(policy)
+
+
+def test_plotly_is_compressed_and_kept_by_the_browser(api):
+    answer = api.http.get("/static/plotly.min.js")
+    assert answer.num_bytes_downloaded < len(answer.content) / 2
+    assert "immutable" in answer.headers["cache-control"]
+    plain = api.http.get("/static/plotly.min.js", headers={"Accept-Encoding": "identity"})
+    assert plain.content == answer.content and "content-encoding" not in plain.headers
