@@ -2,18 +2,33 @@
 
 import json
 import re
+import shutil
+from contextlib import closing
 
 import polars as pl
 import pytest
-from playwright.sync_api import expect
+from playwright.sync_api import expect, sync_playwright
 
+from gridclear.store import keys
+from gridclear.store.database import Database
 from service.cases import triangle, triangle_json
 from web.visits import filled, hover_text, visit
+
+CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
+pytestmark = pytest.mark.skipif(not CHROMIUM, reason="there is no Chromium on PATH")
 
 CARDS = ("costs", "plan", "diagram", "binding", "rankings", "prices", "split", "commitment")
 # A tag that plotly would obey, an entity, one of plotly's placeholders, and a script.
 MARKUP = "<b>&lt;%{x}</b>"
 SCRIPT = '"><img src=x onerror=alert(1)>'
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(
+            executable_path=CHROMIUM, args=["--disable-background-networking"]
+        )
 
 
 def upload(page, name, content):
@@ -111,7 +126,8 @@ def test_a_file_that_cannot_be_read_is_explained(browser, api):
 
 def test_sign_in_queue_an_example_cancel_it_and_sign_out(browser, site):
     server = site.serve(workers=0)
-    key = site.run("keys", "create", "desk", "--role", "submit").stdout.strip()
+    with closing(Database(site.url)) as database, database.transaction() as connection:
+        key, read_key = (keys.create(connection, role, role) for role in ("submit", "read"))
     with visit(browser, server, "/", refusals=[401]) as page:
         page.get_by_label("Key").fill("gck_wrong")
         page.get_by_role("button", name="Sign in").click()
@@ -121,6 +137,8 @@ def test_sign_in_queue_an_example_cancel_it_and_sign_out(browser, site):
 
         page.get_by_role("button", name="Run").click()
         expect(page.locator("#live")).to_contain_text("Waiting for a worker")
+        as_reader = server.http.get("/", headers={"X-API-Key": read_key}).text
+        assert "Queued" in as_reader and "<button" not in as_reader
         page.get_by_role("link", name="Clearings").click()
         page.wait_for_url(f"{server.url}/")
         page.get_by_role("button", name="Cancel").click()

@@ -49,7 +49,8 @@ def hover_text(card, trace):
         """(chart, curveNumber) => {
             const isMap = chart.data[curveNumber].type === "heatmap";
             Plotly.Fx.unhover(chart);
-            Plotly.Fx.hover(chart, isMap ? { xval: 1, yval: 0 } : [{ curveNumber, pointNumber: 0 }]);
+            const first = isMap ? { xval: 1, yval: 0 } : [{ curveNumber, pointNumber: 0 }];
+            Plotly.Fx.hover(chart, first);
             return chart.querySelector(".hoverlayer").textContent;
         }""",
         trace,

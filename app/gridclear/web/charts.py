@@ -10,6 +10,7 @@ import polars as pl
 from gridclear.store import prices
 from gridclear.store.errors import NotFoundError
 from gridclear.web.reading import Reading
+from gridclear.web.wording import period_word
 
 _BRANCHES_A_PAGE = 20
 _UNITS_A_PAGE = 30
@@ -74,7 +75,7 @@ def price_map(result: Reading) -> Rows:
         note = f"{_MOST_BUSES} of {len(ranked):,} buses, evenly spaced"
     ids = buses.to_list()
     days = prices.by_bus(result.connection, result.clearing.id, ids)
-    note += f" from the dearest to the cheapest in period {period}."
+    note += f" from the dearest to the cheapest in {period_word(result.clearing).lower()} {period}."
     return Rows(ids, [days[bus] for bus in ids], note)
 
 

@@ -13,8 +13,8 @@ from gridclear.web.topology import Topology
 State = Literal["opened", "overloaded", "binding", "closed"]
 
 _WHOLE_GRID_BUSES = 320
-_MOST_BUSES = 220
-_MOST_MARKED = 30
+_MOST_BUSES = 160
+_MOST_MARKED = 24
 _STEPS = 3
 
 

@@ -12,6 +12,7 @@ from fastapi.responses import HTMLResponse
 from fastapi.routing import APIRoute
 
 from gridclear.api.access import COOKIE
+from gridclear.case.options import RANKING_METHODS
 from gridclear.store.errors import NotFoundError, UnavailableError
 from gridclear.web import assets, verdict, wording
 
@@ -43,6 +44,7 @@ _templates.globals |= {
     "plotly": assets.plotly,
     "verdict_on": verdict.verdict_on,
     "METHODS": wording.METHODS,
+    "RANKING_METHODS": RANKING_METHODS,
 }
 
 

@@ -1,12 +1,13 @@
 """Whether a clearing can be taken as it stands. Every view marks a clearing from this."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
 
 from gridclear.resources import Clearing
 from gridclear.result import Summary
-from gridclear.web.wording import amount, dollars, percent
+from gridclear.web.wording import amount, percent
 
 Tone = Literal["good", "caution", "bad", "neutral"]
 
@@ -23,7 +24,8 @@ _FAILURES = {
     "baseline-failed": "Baseline failed",
     "internal": "Internal error",
 }
-# How the warning begins when switching was cut short. The summary has no other sign of it.
+# The summary tells of short reserve, and of switching cut short, only in its warnings.
+_RESERVE_SHORT = re.compile(r"Reserve .* is short in ", re.DOTALL)
 _INTERRUPTIONS = {"The time limit": "Time limit", "A solver failure": "Solver failure"}
 
 
@@ -47,14 +49,14 @@ def verdict_on(clearing: Clearing) -> Verdict:
         return Verdict("bad", f"Failed: {_FAILURES[clearing.error.type].lower()}")
     if clearing.summary is None:
         return Verdict("neutral", clearing.status.capitalize())
-    concerns = (*_violations(clearing, clearing.summary), *_doubts(clearing, clearing.summary))
+    concerns = (*_violations(clearing.summary), *_doubts(clearing, clearing.summary))
     if not concerns:
         return Verdict("good", "Cleared")
     more = f" +{len(concerns) - 1}" if len(concerns) > 1 else ""
     return Verdict(concerns[0].tone, concerns[0].label + more, concerns)
 
 
-def _violations(clearing: Clearing, summary: Summary) -> Iterator[Concern]:
+def _violations(summary: Summary) -> Iterator[Concern]:
     if not summary.audit.passed:
         findings = "; ".join(summary.audit.findings)
         yield Concern("bad", "Audit failed", f"Do not use this result. {findings}")
@@ -65,16 +67,8 @@ def _violations(clearing: Clearing, summary: Summary) -> Iterator[Concern]:
     ):
         if mwh > 0:
             yield Concern("bad", label, f"{amount(mwh)} MWh {what}.")
-    # The summary has no figure for reserve, but it is the only other thing that pays a penalty.
-    prices = clearing.options["penalties"]
-    reserve_penalty = (
-        summary.penalty_cost
-        - prices["energy"] * (summary.unserved_mwh + summary.surplus_mwh)
-        - prices["transmission"] * summary.overload_mwh
-    )
-    if reserve_penalty > max(0.01, 1e-9 * summary.penalty_cost):
-        detail = f"Reserve that is not held pays {dollars(reserve_penalty)} in penalties."
-        yield Concern("bad", "Reserve short", detail)
+    if short := [text for text in summary.warnings if _RESERVE_SHORT.match(text)]:
+        yield Concern("bad", "Reserve short", f"{short[0]}.")
 
 
 def _doubts(clearing: Clearing, summary: Summary) -> Iterator[Concern]:

@@ -1,5 +1,6 @@
 // The network in one period: buses coloured by price, with opened and binding branches marked.
 
+import { labels } from "./labels.js";
 import { COLOURS, draw, number, plain, priceScale } from "./plotting.js";
 
 // In drawing order. Width and dash tell them apart as well as colour does.
@@ -24,9 +25,10 @@ export async function drawDiagram(chart, { buses, branches, note }, day) {
     yaxis: { visible: false, scaleanchor: "x" },
     coloraxis,
     hovermode: "closest",
+    annotations: labels(chart, buses, joined),
   };
   await draw(chart, traces, layout, ({ customdata }) => customdata && day.chooseBus(customdata));
-  return `${note} ${clipped} Point at a bus or a branch for its figures, and drag to zoom.`;
+  return `${note} ${clipped} Tags are branch ids. Point for figures; drag to zoom.`;
 }
 
 function lines(branches, state) {
@@ -68,7 +70,7 @@ function dots(buses) {
     x: buses.map((bus) => bus.x),
     y: buses.map((bus) => bus.y),
     customdata: buses.map((bus) => bus.id),
-    text: buses.map((bus) => plain(bus.label, 24)),
+    text: buses.map((bus) => plain(bus.id, 16)),
     textposition: "top center",
     cliponaxis: false,
     hovertext: buses.map((bus) => `Bus ${plain(bus.label)}<br>${number(bus.lmp, 2)} $/MWh`),

@@ -4,7 +4,9 @@ import { ask, askHtml, attempt } from "./service.js";
 
 const live = () => document.getElementById("live");
 
-document.getElementById("sign-in")?.addEventListener("submit", (event) => {
+const signIn = document.getElementById("sign-in");
+signIn?.querySelector("button").removeAttribute("disabled");
+signIn?.addEventListener("submit", (event) => {
   event.preventDefault();
   attempt(async () => {
     const key = document.getElementById("key").value.trim();

@@ -12,6 +12,7 @@ export const COLOURS = {
 };
 export const LEGEND_ABOVE = { orientation: "h", x: 0, y: 1, yanchor: "bottom" };
 
+const IN_FULL = { exponentformat: "none", separatethousands: true };
 const CONFIG = {
   responsive: true,
   displaylogo: false,
@@ -23,8 +24,9 @@ const CONFIG = {
 /** Plotly reads tags and entities in all text, so every name must go through this. */
 export function plain(name, longest = 80) {
   const letters = [...name];
-  const text = letters.length > longest ? `${letters.slice(0, longest - 1).join("")}…` : name;
-  return text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+  // Cut from the middle, since long ids often differ only at the end.
+  if (letters.length > longest) letters.splice(longest / 2, letters.length - longest + 1, "…");
+  return letters.join("").replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 }
 
 export function number(value, places = 0) {
@@ -38,8 +40,7 @@ export function axis(title, more = {}) {
     automargin: true,
     gridcolor: "#edf0f3",
     zerolinecolor: "#aab5c0",
-    exponentformat: "none",
-    separatethousands: true,
+    ...IN_FULL,
     ...more,
   };
 }
@@ -66,7 +67,7 @@ export function rowAxis(title, ids, { mostTicks = 30, leastRows = 0 } = {}) {
 }
 
 export function colourBar(title) {
-  return { title: { text: title, side: "right" }, thickness: 12, outlinewidth: 0 };
+  return { title: { text: title, side: "right" }, thickness: 12, outlinewidth: 0, ...IN_FULL };
 }
 
 /** A scale that a few extreme prices cannot flatten, and a note if it leaves any out. */
@@ -83,7 +84,18 @@ export function priceScale(prices) {
   };
 }
 
+let loaded;
+/** Plotly takes a second to start, so it starts once the page has asked the service for its data. */
+function loadPlotly() {
+  return (loaded ??= new Promise((onload, fail) => {
+    const src = document.getElementById("plotly").href;
+    const onerror = () => fail(new Error("The charts could not be loaded."));
+    document.head.append(Object.assign(document.createElement("script"), { src, onload, onerror }));
+  }));
+}
+
 export async function draw(chart, traces, layout, onClick) {
+  await loadPlotly();
   const shared = {
     font: { family: getComputedStyle(chart).fontFamily, size: 11, color: COLOURS.black },
     margin: { l: 10, r: 10, t: 28, b: 10 },

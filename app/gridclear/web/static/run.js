@@ -4,12 +4,13 @@ import { ask, askJson, attempt } from "./service.js";
 
 const form = document.getElementById("run");
 const { file, example, method, security } = form.elements;
+const button = form.querySelector("button");
+button.disabled = false;
 
 file.addEventListener("change", () => (example.disabled = file.files.length > 0));
 
 form.addEventListener("submit", async (event) => {
   event.preventDefault();
-  const button = form.querySelector("button");
   const status = document.getElementById("sending");
   button.disabled = true;
   status.textContent = "Reading the case…";

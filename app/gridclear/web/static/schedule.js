@@ -28,7 +28,7 @@ export async function drawCosts(chart, { period, baseline_cost, cost }, day) {
   const layout = {
     xaxis: periodAxis(day, { anchor: "y2" }),
     yaxis: axis("Cost ($)", { domain: [0.36, 1] }),
-    yaxis2: axis("Saving ($)", { domain: [0, 0.28] }),
+    yaxis2: axis("Saving ($)", { domain: [0, 0.28], rangemode: "tozero" }),
     hovermode: "x unified",
     hoversubplots: "axis",
   };

@@ -21,11 +21,22 @@ function style(index) {
   };
 }
 
+/** Variants with the same costs would hide each other, and so share a curve. */
+function curves({ total_costs, period_costs }) {
+  const byCosts = new Map();
+  for (const { variant } of total_costs) {
+    const points = period_costs.filter((point) => point.variant === variant);
+    const costs = points.map((point) => point.cost.toFixed(2)).join();
+    if (!byCosts.has(costs)) byCosts.set(costs, { variants: [], points });
+    byCosts.get(costs).variants.push(variant);
+  }
+  return [...byCosts.values()];
+}
+
 async function drawFigure(chart, { comparison }) {
-  const traces = comparison.total_costs.flatMap(({ variant }, index) => {
-    const points = comparison.period_costs.filter((point) => point.variant === variant);
+  const traces = curves(comparison).flatMap(({ variants, points }, index) => {
     const panel = (column) => ({
-      name: plain(variant, 40),
+      name: variants.map((variant) => plain(variant, 40)).join("<br>"),
       legendgroup: String(index),
       mode: "lines+markers",
       x: points.map((point) => point.period),
@@ -38,11 +49,12 @@ async function drawFigure(chart, { comparison }) {
   await draw(chart, traces, {
     xaxis: periodAxis({ word, periods: comparison.baseline_periods.length }, { anchor: "y2" }),
     yaxis: axis("Cost ($)", { domain: [0.46, 1] }),
-    yaxis2: axis("Saving ($)", { domain: [0, 0.4] }),
-    legend: { tracegroupgap: 2 },
+    yaxis2: axis("Saving ($)", { domain: [0, 0.4], rangemode: "tozero" }),
+    legend: { tracegroupgap: 8, valign: "top" },
+    showlegend: true,
     hovermode: "x unified",
   });
-  return "Savings are against the baseline, in which nothing is opened.";
+  return "The baseline opens nothing. Variants with the same costs share a curve.";
 }
 
 new Section("figure2", () => askJson(`/v1/studies/${id}`), drawFigure);
