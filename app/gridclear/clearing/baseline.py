@@ -3,14 +3,12 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-import numpy as np
-
 from gridclear.clearing.earlier import commitments_in
 from gridclear.clearing.reliability import at_commitment_cost
 from gridclear.clock import Deadline
 from gridclear.commitment.commit import commit
 from gridclear.commitment.diagnosis import contradictory_resources
-from gridclear.commitment.mip import around, solve_within
+from gridclear.commitment.mip import keep_statuses
 from gridclear.commitment.tally import Tally
 from gridclear.dispatch.schedule import Schedule, schedule_for
 from gridclear.dispatch.state import State
@@ -64,11 +62,6 @@ def commit_units(
 
 
 def _reuse(tally: Tally, given: Result) -> None:
-    on = commitments_in(given, tally.model.market, "baseline")
-    scope = around(tally.model, on, np.zeros_like(on))
-    if scope.problem.program.integer.any():
-        solve_within(tally, scope, tally.soft, 0.0)
-    else:
-        tally.consider(scope.x)
+    keep_statuses(tally, commitments_in(given, tally.model.market, "baseline"))
     if given.summary.lower_bound is not None:
         tally.prove(given.summary.lower_bound)

@@ -6,7 +6,7 @@ import numpy as np
 
 from gridclear.case.market import Market
 from gridclear.clock import Deadline
-from gridclear.commitment.commit import SMALL_FLEET, commit, undecided_cells
+from gridclear.commitment.commit import commit, undecided_cells
 from gridclear.commitment.tally import Tally
 from gridclear.dispatch.schedule import Schedule
 from gridclear.dispatch.solve import COARSE
@@ -16,10 +16,7 @@ from gridclear.grid.security import Security
 
 
 def cost_without_limits(baseline: Schedule, may_recommit: bool, deadline: Deadline) -> float | None:
-    """What the day would cost if the network had no limit. None if that cannot be found.
-
-    A small fleet is committed afresh for this. A large one keeps the baseline's commitment.
-    """
+    """What the day would cost if the network had no limit. None if that cannot be found."""
     if not any(state.shadow_price.any() for state in baseline.states):
         return baseline.cost
     market, states = _without_limits(baseline.model.market), []
@@ -28,13 +25,13 @@ def cost_without_limits(baseline: Schedule, may_recommit: bool, deadline: Deadli
         period = replace(state.period, market=market, security=secure)
         states.append(State.unconstrained(period, state.flow.site_mw))
     try:
-        tally = Tally(baseline.model, states, deadline.share(0.5), deadline)
+        tally = Tally(baseline.model, states, deadline, deadline)
         tally.take(baseline.redispatched(states, deadline, COARSE))
-        if may_recommit and 0 < undecided_cells(baseline.model) <= SMALL_FLEET:
+        if may_recommit and undecided_cells(baseline.model):
             commit(tally, thorough=False)
     except SolveError:
         return None
-    return tally.cost
+    return None if deadline.passed else tally.cost
 
 
 def _without_limits(market: Market) -> Market:

@@ -5,9 +5,8 @@ import math
 
 import numpy as np
 
-from gridclear.case.market import Floats
 from gridclear.commitment.decomposition import Decomposition
-from gridclear.commitment.mip import Scope, around, everything, solve_within
+from gridclear.commitment.mip import Scope, around, dive_within, everything, solve_within
 from gridclear.commitment.relaxation import Relaxation, core_of, most_doubtful, near_a_change, relax
 from gridclear.commitment.responses import completed
 from gridclear.commitment.tally import Tally
@@ -20,10 +19,10 @@ SMALL_FLEET = 800
 LARGE_FLEET = 60_000
 """Past this many, even the relaxation is too slow to wait for before having a schedule."""
 _TINY_FLEET = 100
-_DOUBT = 0.1
-_QUICK_NODES, _NEAR_NODES, _LEAN_NODES = 100, 200, 2000
+_QUICK_NODES, _LEAN_NODES = 100, 3000
 _NEAR_COLUMNS = 350
 _MOST_SWEEPS = 30
+_ROUGH_GAIN = 1e-3
 
 
 def undecided_cells(model: Model) -> int:
@@ -45,22 +44,25 @@ def _as_one_mip(tally: Tally, thorough: bool) -> None:
         tally.consider(scope.x)
         tally.prove(tally.cost)
         return
-    on = _relaxed_status(tally, scope)
-    if tally.is_done:
-        return
+    _relax_whole(tally, scope)
+    if not tally.is_done:
+        dive_within(tally, scope)
     if thorough or tally.best is None:
-        for nodes in (_LEAN_NODES, None):
-            if not tally.is_done:
-                solve_within(tally, scope, tally.soft, tally.wanted_gap, nodes)
-        return
-    if on.size > _TINY_FLEET:
-        scope = around(tally.model, tally.best.on, np.abs(tally.best.on - on) > _DOUBT)
-    solve_within(tally, scope, tally.soft, tally.wanted_gap, _QUICK_NODES)
+        _prove(tally, scope)
+    elif undecided_cells(tally.model) <= _TINY_FLEET and not tally.is_done:
+        solve_within(tally, scope, tally.soft, tally.wanted_gap, _QUICK_NODES)
 
 
-def _relaxed_status(tally: Tally, scope: Scope) -> Floats:
-    """Solve the relaxation, for its bound, its limits and its losses. Returns who is how far on."""
-    problem, x = scope.problem, scope.x.copy()
+def _prove(tally: Tally, scope: Scope) -> None:
+    """HiGHS's own heuristics are worth their time only where a small tree does not do."""
+    for nodes in (_LEAN_NODES, None):
+        if not tally.is_done:
+            solve_within(tally, scope, tally.soft, tally.wanted_gap, nodes)
+
+
+def _relax_whole(tally: Tally, scope: Scope) -> None:
+    """Solve the relaxation, for its bound, its limits and its losses."""
+    problem, x = scope.problem, scope.x
     start, core = x[problem.column], np.ones(len(problem.column), dtype=bool)
     if tally.best is None and any(state.period.is_lossy for state in tally.states):
         near = dispatch(problem, start, tally.states, tally.deadline, ROUGH)
@@ -69,21 +71,15 @@ def _relaxed_status(tally: Tally, scope: Scope) -> Floats:
     relaxed = linear_dispatch(problem, start, tally.states, tally.deadline, core=core)
     assert relaxed is not None
     tally.prove(relaxed.cost)
-    tally.learn(
-        [
-            a.watching_also(b.rows.limits)
-            for a, b in zip(tally.states, relaxed.dispatch.states, strict=True)
-        ]
-    )
-    x[problem.column] = relaxed.dispatch.x
-    return x[tally.model.on]
+    pairs = zip(tally.states, relaxed.dispatch.states, strict=True)
+    tally.learn([state.watching_also(reached.rows.limits) for state, reached in pairs])
 
 
 def _by_prices(tally: Tally, thorough: bool) -> None:
     model = tally.model
     priced = Decomposition(model, tally.states)
     is_large = undecided_cells(model) > LARGE_FLEET
-    _sweep(tally, priced, _MOST_SWEEPS if is_large else 2)
+    _sweep(tally, priced, 0.05 * max(tally.wanted_gap, 1e-3) if is_large else _ROUGH_GAIN)
     try:
         if is_large:
             _decide_by_period(tally, priced)
@@ -96,15 +92,14 @@ def _by_prices(tally: Tally, thorough: bool) -> None:
             _decide_by_period(tally, priced)
 
 
-def _sweep(tally: Tally, priced: Decomposition, most: int) -> None:
-    """Until the bound gains little beside the gap that is wanted."""
+def _sweep(tally: Tally, priced: Decomposition, least_gain: float) -> None:
+    """Until two sweeps add less than this share to the bound."""
     deadline, bounds = tally.soft.share(0.4), [-math.inf, -math.inf]
     bounds.append(priced.sweep(tally.deadline))
     with contextlib.suppress(TimeLimitError):
-        for _ in range(most):
+        for _ in range(_MOST_SWEEPS):
             tally.prove(bounds[-1])
-            enough = 0.05 * max(tally.wanted_gap, 1e-3) * abs(bounds[-1])
-            if tally.is_done or bounds[-1] - bounds[-3] <= enough:
+            if tally.is_done or bounds[-1] - bounds[-3] <= least_gain * abs(bounds[-1]):
                 break
             bounds.append(max(bounds[-1], priced.sweep(deadline)))
     tally.prove(bounds[-1])
@@ -124,23 +119,26 @@ def _search_neighbourhoods(
     """MIPs over the units that the relaxation splits, then over more and more of the doubtful."""
     model, cells = tally.model, undecided_cells(tally.model)
     on, split = relaxed.on > 0.5, relaxed.fractional
-    count = max(2 * int(split.sum()), 150)
+    count, is_first = max(2 * int(split.sum()), 150), True
     while not (tally.is_done or tally.soft.passed):
         free = split | priced.irregular | most_doubtful(model, relaxed.regret, count)
         free |= near_a_change(on) & free.any(axis=0)
-        if tally.best is not None:
+        if not is_first and tally.best is not None:
             free |= tally.best.on != on
-            if free.sum() > cells // (4 if thorough else 16):
+            if not thorough or free.sum() > cells // 4:
                 break
-        before, scope = tally.cost, _sifted(tally, around(model, on, free), relaxed)
-        solve_within(tally, scope, tally.soft.share(0.3), 0.3 * tally.wanted_gap, _NEAR_NODES)
+        scope = _sifted(tally, around(model, on, free), relaxed)
+        if is_first:
+            dive_within(tally, scope)
+        before, nodes = tally.cost, _LEAN_NODES if thorough else _QUICK_NODES
+        if not tally.is_done and (thorough or tally.best is None):
+            solve_within(tally, scope, tally.soft.share(0.5), 0.3 * tally.wanted_gap, nodes)
         if tally.best is None and free.sum() >= cells:
             break
         stalled = before - tally.cost < 0.1 * (tally.cost - tally.bound)
-        count *= 4 if stalled else 2
+        count, is_first = count * (4 if stalled else 2), False
     if thorough and not tally.is_done:
-        scope = everything(model) if tally.best is None else _worth_proving(tally, relaxed)
-        solve_within(tally, scope, tally.soft, tally.wanted_gap)
+        _prove(tally, everything(model) if tally.best is None else _worth_proving(tally, relaxed))
 
 
 def _sifted(tally: Tally, scope: Scope, relaxed: Relaxation) -> Scope:

@@ -10,11 +10,14 @@ from gridclear.commitment.gap import is_within, relative_gap
 from gridclear.commitment.tally import Tally
 from gridclear.dispatch.assembly import assemble
 from gridclear.dispatch.curvature import overall
+from gridclear.model.branching import dive
 from gridclear.model.build import Model
 from gridclear.model.highs import lean, solve_mip
 from gridclear.model.problem import Problem
+from gridclear.model.program import Program
 
 _LOSSY_ROUNDS = 6
+_DIVES = 3
 
 
 @dataclass(frozen=True)
@@ -69,13 +72,41 @@ def solve_within(
                 return
 
 
-def _solve_once(
-    tally: Tally, scope: Scope, deadline: Deadline, gap: float, nodes: int | None
-) -> tuple[Floats | None, float]:
+def keep_statuses(tally: Tally, on: Bools) -> None:
+    """Dispatch this commitment. Stores and DC links still have their directions to choose."""
+    scope = around(tally.model, on, np.zeros_like(on))
+    if scope.problem.program.integer.any():
+        solve_within(tally, scope, tally.soft, 0.1 * tally.wanted_gap)
+    else:
+        tally.consider(scope.x)
+
+
+def dive_within(tally: Tally, scope: Scope) -> None:
+    """A first commitment from the relaxation. Again, if its dispatch meets limits not yet seen."""
+    statuses = np.flatnonzero(np.isin(scope.problem.column, tally.model.on))
+    for _ in range(_DIVES):
+        limits, program = tally.limits, _with_network(tally, scope)
+        if (found := dive(program, statuses, tally.deadline)) is None:
+            return
+        x = scope.x.copy()
+        x[scope.problem.column] = found[: len(scope.problem.column)]
+        keep_statuses(tally, x[tally.model.on] > 0.5)
+        as_expected = is_within(tally.cost, program.objective(found), 0.5 * tally.wanted_gap)
+        if tally.is_done or tally.limits == limits or as_expected:
+            return
+
+
+def _with_network(tally: Tally, scope: Scope) -> Program:
     problem = scope.problem.by_site() if tally.limits else scope.problem
     largest_mw = max(float(tally.model.fleet.max_mw.max(initial=0)), 1.0)
     curvatures = [overall(state, 0.5 * largest_mw) for state in tally.states]
-    program = assemble(problem, tally.states, curvatures).program
+    return assemble(problem, tally.states, curvatures).program
+
+
+def _solve_once(
+    tally: Tally, scope: Scope, deadline: Deadline, gap: float, nodes: int | None
+) -> tuple[Floats | None, float]:
+    program = _with_network(tally, scope)
     size, start = len(scope.problem.column), None
     if tally.best is not None:
         start = np.full(len(program.cost), np.nan)

@@ -2,13 +2,14 @@
 
 import math
 import threading
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import highspy
 import numpy as np
 from highspy import HighsBasisStatus, HighsModelStatus, HighsStatus
+from scipy import sparse
 
 from gridclear.case.market import Bools, Floats
 from gridclear.clock import Deadline
@@ -33,6 +34,7 @@ def lean(nodes: int | None = None) -> dict[str, Any]:
         "mip_heuristic_run_rens": False,
         "mip_heuristic_run_root_reduced_cost": False,
         "mip_allow_cut_separation_at_nodes": False,
+        "mip_allow_restart": False,
         "mip_find_analytic_centre": False,
         "mip_pscost_minreliable": 0,
         "parallel": "off",
@@ -94,30 +96,39 @@ def solve_lp(program: Program, deadline: Deadline, basis: Basis | None = None) -
 class Resolver:
     """One linear programme, solved again and again from its last basis as bounds change."""
 
-    def __init__(self, program: Program) -> None:
-        self._highs = highspy.Highs()
-        _load(self._highs, program, np.zeros(len(program.cost)), Deadline(), {"presolve": "off"})
+    def __init__(self, program: Program, deadline: Deadline, presolve: bool = False) -> None:
+        self._highs, self._deadline = highspy.Highs(), deadline
+        options = {"presolve": "choose" if presolve else "off"}
+        _load(self._highs, program, np.zeros(len(program.cost)), deadline, options)
 
-    def set_bounds(
-        self, column: int, its: Iterable[float], row: int, the_rows: Iterable[float]
-    ) -> None:
-        self._highs.changeColBounds(column, *its)
-        self._highs.changeRowBounds(row, *the_rows)
+    def bound_column(self, column: int, lower: float, upper: float) -> None:
+        self._highs.changeColBounds(column, lower, upper)
 
-    def objective(self, cutoff: float) -> float:
-        """Infinite if it is `cutoff` or more, or cannot be found."""
+    def bound_row(self, row: int, lower: float, upper: float) -> None:
+        self._highs.changeRowBounds(row, lower, upper)
+
+    def objective(self, cutoff: float = math.inf, certain: bool = False) -> float:
+        """Infinite if it is `cutoff` or more, or if the solver fails and need not be `certain`."""
         highs = self._highs
         highs.setOptionValue("objective_bound", cutoff)
-        highs.run()
-        status = highs.getModelStatus()
-        if status not in (
-            HighsModelStatus.kOptimal,
-            HighsModelStatus.kObjectiveBound,
-            *_NO_SOLUTION,
-        ):
+        for _ in range(1 + certain):
+            self._deadline.check()
+            highs.run()
+            status = highs.getModelStatus()
+            if status == HighsModelStatus.kOptimal:
+                found: float = highs.getObjectiveValue()
+                return found if found < cutoff else math.inf
+            if status in (HighsModelStatus.kObjectiveBound, *_NO_SOLUTION):
+                return math.inf
             highs.clearSolver()
-        found = highs.getObjectiveValue() if status == HighsModelStatus.kOptimal else math.inf
-        return found if found < cutoff else math.inf
+        self._deadline.check()
+        if certain:
+            raise SolveError(f"HiGHS ended with: {highs.modelStatusToString(status)}")
+        return math.inf
+
+    @property
+    def x(self) -> Floats:
+        return np.array(self._highs.getSolution().col_value)
 
 
 def solve_mip(
@@ -137,7 +148,11 @@ def solve_mip(
     if not program.integer.any():
         relaxed = solve_lp(program, deadline)
         return MipSolution(relaxed.x, relaxed.objective, relaxed.objective)
-    settings = {"mip_rel_gap": gap, "objective_bound": cutoff, **(options or {})}
+    settings = {"mip_rel_gap": gap, **(options or {})}
+    if math.isfinite(cutoff):
+        # HiGHS's MIP solver ignores `objective_bound`, so the cutoff is a row.
+        cost = sparse.csr_array(program.cost[None])
+        program = program.with_rows(cost, -np.inf, cutoff - program.offset)
     for retry in ({}, {"presolve": "off"}):
         highs = highspy.Highs()
         _load(highs, program, program.integer, deadline, settings | retry)

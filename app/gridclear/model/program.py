@@ -22,6 +22,9 @@ class Program:
     row_upper: Floats
     offset: float = 0.0
 
+    def objective(self, x: Floats) -> float:
+        return float(self.cost @ x) + self.offset
+
     def beside(self, other: "Program") -> "Program":
         """Both programmes as one, with the other's columns and rows after these."""
         return Program(

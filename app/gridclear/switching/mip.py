@@ -11,15 +11,14 @@ from gridclear.case.market import Floats
 from gridclear.clock import Deadline
 from gridclear.dispatch.state import State
 from gridclear.grid.period import Period
+from gridclear.model.branching import branch
 from gridclear.model.breakers import BreakerRules
-from gridclear.model.highs import Infeasible, MipSolution, lean, solve_lp, solve_mip
+from gridclear.model.highs import lean, solve_mip
 from gridclear.model.problem import Problem
-from gridclear.model.program import Program
 from gridclear.switching.formulation import Choice, SwitchingMip, formulate
 from gridclear.switching.plan import Opened
 
-_FEW_BINARIES = 25
-_NO_PREPARATION = {"presolve": "off", "mip_allow_restart": False, "mip_detect_symmetry": False}
+_FEW_BINARIES = 16
 _Cut = tuple[Sequence[Opened], bool]
 """Branches by period, and whether to rule out just that plan or every plan that includes it."""
 
@@ -49,12 +48,11 @@ class PlanFinder:
             if self._cuts:
                 rows, upper = zip(*(self._row(mip, cut) for cut in self._cuts), strict=True)
                 program = program.with_rows(sparse.vstack(rows), -np.inf, upper)
-            if math.isfinite(cutoff) and _relaxed_cost(program, deadline) >= cutoff:
-                found = MipSolution(None, math.inf, cutoff)
+            if gap == 0 and program.integer.sum() <= _FEW_BINARIES:
+                found = branch(program, cutoff, deadline)
             else:
                 first = None if start is None else self._start(mip, *start)
-                is_tiny = gap == 0 and program.integer.sum() <= _FEW_BINARIES
-                options = lean(nodes) | _NO_PREPARATION if is_tiny or nodes else None
+                options = None if nodes is None else lean(nodes)
                 found = solve_mip(
                     program, deadline, gap=gap, cutoff=cutoff, start=first, options=options
                 )
@@ -107,18 +105,10 @@ class PlanFinder:
         return start
 
 
-def _relaxed_cost(program: Program, deadline: Deadline) -> float:
-    """With some resources held, it may be that no plan keeps within the baseline's overload."""
-    try:
-        return solve_lp(program, deadline).objective
-    except Infeasible:
-        return math.inf
-
-
 def _smallest_cut(period: Period, opened: Opened) -> Opened:
     """A part of `opened` that splits an island, and would not with any one of them closed."""
-    for branch in opened:
-        fewer = tuple(k for k in opened if k != branch)
+    for closed in opened:
+        fewer = tuple(k for k in opened if k != closed)
         if not period.security.allows(fewer):
             opened = fewer
     return opened

@@ -14,13 +14,20 @@ from gridclear.grid.topology import Topology
 from gridclear.switching.day import without
 from gridclear.switching.hourly import Hourly
 from gridclear.switching.moves import toggled
-from gridclear.switching.plan import Spell, Worth, spells, switching_cost
+from gridclear.switching.plan import Opened, Spell, Worth, spells, switching_cost
+
+Closings = dict[tuple[int, Opened, int], tuple[float, float, list[str]]]
+"""By period, plan and branch: what closing it costs, the noise in that, and what it overloads."""
 
 
-def review(hourly: Hourly, schedule: Schedule, deadline: Deadline) -> dict[Spell, Worth]:
-    """Close each branch in each period in turn, and dispatch that period again."""
+def review(
+    hourly: Hourly, schedule: Schedule, lost: Closings, deadline: Deadline
+) -> dict[Spell, Worth]:
+    """Close each branch in each period in turn, and dispatch that period again.
+
+    `lost` holds the closings tried so far with this commitment, and gains the new ones.
+    """
     plan, market = schedule.plan, schedule.model.market
-    lost: dict[tuple[int, int], tuple[float, float, list[str]]] = {}
 
     def try_closing(run: Sequence[int], deadline: Deadline) -> None:
         with contextlib.suppress(TimeLimitError):
@@ -30,14 +37,16 @@ def review(hourly: Hourly, schedule: Schedule, deadline: Deadline) -> dict[Spell
                     if trial := hour.trial(hour.start, toggled(plan[t], branch)):
                         margin = hour.least_saving if trial.is_safe else -np.inf
                         relieved = _overloaded_by_closing(hour.start.state, branch)
-                        lost[t, branch] = trial.cost - hour.start.cost, margin, relieved
+                        lost[t, plan[t], branch] = trial.cost - hour.start.cost, margin, relieved
 
-    hourly.each_period(
-        schedule, [t for t, opened in enumerate(plan) if opened], deadline, try_closing
-    )
+    untried = [
+        t for t, opened in enumerate(plan) if any((t, opened, k) not in lost for k in opened)
+    ]
+    hourly.each_period(schedule, untried, deadline, try_closing)
     worth, operations = {}, switching_cost(market, plan).sum()
     for spell in spells(plan):
-        known = [lost[t, spell.branch] for t in spell.periods if (t, spell.branch) in lost]
+        closings = [(t, plan[t], spell.branch) for t in spell.periods]
+        known = [lost[closing] for closing in closings if closing in lost]
         if len(known) < len(spell.periods):
             worth[spell] = Worth(None)
             continue

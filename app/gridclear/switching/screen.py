@@ -29,7 +29,7 @@ _OVERLOADS_EACH = 2
 class Screen:
     def __init__(self, hour: Hour, base: Trial, fresh: Ints) -> None:
         """The pool is the branches open in `base`, and the `fresh` ones."""
-        self._hour, self._base = hour, set(base.opened)
+        self._base = set(base.opened)
         period, topology = hour.period, base.state.topology
         pool = np.append(topology.opened, fresh)
         self._place = {branch: i for i, branch in enumerate(pool.tolist())}
@@ -68,17 +68,17 @@ class Screen:
         least, most = (mw[pool] for mw in period.flow_range_mw)
         self._range = np.where(is_open, [-most, -least], [[-np.inf], [np.inf]])
         self._first_row, self._first_column = len(on_rows), by_column.shape[1]
-        self._solver, self._switched = Resolver(program), set[int]()
+        self._solver, self._switched = Resolver(program, hour.deadline), set[int]()
         self._offset = 0.0
         self._offset = base.cost - self.cost(base.opened)
 
     def cost(self, opened: Opened, cutoff: float = math.inf) -> float:
         """Infinite if it is `cutoff` or more."""
-        self._hour.deadline.check()
         switched = {self._place[branch] for branch in self._base.symmetric_difference(opened)}
         for i in switched ^ self._switched:
             column, row = (self._range[:, i], [self._level[i]] * 2) if i in switched else _IDLE
-            self._solver.set_bounds(self._first_column + i, column, self._first_row + i, row)
+            self._solver.bound_column(self._first_column + i, *column)
+            self._solver.bound_row(self._first_row + i, *row)
         self._switched = switched
         extra = self._offset + sum(self._loss_cost[i] for i in switched)
         return self._solver.objective(cutoff - extra) + extra

@@ -16,7 +16,7 @@ from gridclear.switching.day import made_safe, on_plan, without
 from gridclear.switching.hourly import Hourly
 from gridclear.switching.plan import Spell, Switched, Worth, rules_of, total_cost
 from gridclear.switching.rankings import Criteria, criteria_of
-from gridclear.switching.review import review
+from gridclear.switching.review import Closings, review
 from gridclear.switching.selection import operable_plan
 from gridclear.switching.whole_day import jointly, polished
 
@@ -110,6 +110,7 @@ class _Day:
     def finish(self) -> Switched:
         """Price the day exactly, and drop the openings that turn out to save nothing."""
         worth: dict[Spell, Worth] = {}
+        closings: Closings = {}
         schedule = self.baseline
         with contextlib.suppress(TimeLimitError):
             plan, last = self.best.plan, self.best
@@ -121,7 +122,10 @@ class _Day:
                     schedule.cost
                 ):
                     break
-                schedule, worth = exact, review(self.hourly, exact, self.deadline.share(0.7))
+                schedule, worth = (
+                    exact,
+                    review(self.hourly, exact, closings, self.deadline.share(0.7)),
+                )
                 if not (idle := _apart([spell for spell in worth if worth[spell].is_idle])):
                     break
                 plan, last = without(exact.plan, idle), exact

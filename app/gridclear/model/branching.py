@@ -1,0 +1,59 @@
+"""Two small searches over one warm linear programme.
+
+HiGHS's MIP solver spends far longer setting up, and on each node, than these programmes take.
+"""
+
+import math
+
+import numpy as np
+
+from gridclear.case.market import Floats, Ints
+from gridclear.clock import Deadline
+from gridclear.model.highs import MipSolution, Resolver
+from gridclear.model.program import Program
+
+_INTEGRAL = 1e-6
+
+
+def dive(program: Program, binaries: Ints, deadline: Deadline) -> Floats | None:
+    """Round up the nearest of these columns and solve again, until all are whole. None if stuck."""
+    solver = Resolver(program, deadline, presolve=True)
+    if solver.objective() == math.inf:
+        return None
+    while True:
+        x = solver.x
+        split = binaries[np.abs(x[binaries] - x[binaries].round()) > _INTEGRAL]
+        if not len(split):
+            return x
+        column = int(split[x[split].argmax()])
+        for value in (1, 0):
+            solver.bound_column(column, value, value)
+            if solver.objective() < math.inf:
+                break
+        else:
+            return None
+
+
+def branch(program: Program, cutoff: float, deadline: Deadline) -> MipSolution:
+    """The optimum below `cutoff`, by depth-first branch and bound. For a dozen binaries or so."""
+    solver, binaries = Resolver(program, deadline), np.flatnonzero(program.integer)
+    best = MipSolution(None, math.inf, cutoff)
+
+    def explore() -> None:
+        nonlocal best
+        if (cost := solver.objective(best.bound, certain=True)) == math.inf:
+            return
+        x = solver.x
+        doubt = np.abs(x[binaries] - x[binaries].round())
+        if doubt.max(initial=0) <= _INTEGRAL:
+            x[binaries] = x[binaries].round()
+            best = MipSolution(x, cost, cost)
+            return
+        column = int(binaries[doubt.argmax()])
+        for value in (1, 0) if x[column] > 0.5 else (0, 1):
+            solver.bound_column(column, value, value)
+            explore()
+        solver.bound_column(column, 0, 1)
+
+    explore()
+    return best
