@@ -20,7 +20,7 @@ LARGE_FLEET = 60_000
 """Past this many, even the relaxation is too slow to wait for before having a schedule."""
 _TINY_FLEET = 100
 _QUICK_NODES, _LEAN_NODES = 100, 3000
-_NEAR_COLUMNS = 350
+_MORE_COLUMNS = 50
 _MOST_SWEEPS = 30
 _ROUGH_GAIN = 1e-3
 
@@ -145,7 +145,7 @@ def _sifted(tally: Tally, scope: Scope, relaxed: Relaxation) -> Scope:
     """Units whose status is settled, and which are far from their price, keep their output too."""
     problem = scope.problem
     scope.x[problem.column] = x = relaxed.x[problem.column]
-    return Scope(problem.holding(~core_of(problem, tally.states, _NEAR_COLUMNS), x), scope.x)
+    return Scope(problem.holding(~core_of(problem, tally.states, _MORE_COLUMNS), x), scope.x)
 
 
 def _worth_proving(tally: Tally, relaxed: Relaxation) -> Scope:

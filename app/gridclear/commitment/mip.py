@@ -68,8 +68,10 @@ def solve_within(
         if tally.limits == limits:
             # Only a new best moves the tangent of the losses.
             rounds += 1
-            if not (is_lossy and is_better) or nodes is not None or rounds >= _LOSSY_ROUNDS:
+            if not is_lossy or nodes is not None or rounds >= _LOSSY_ROUNDS:
                 return
+            # Otherwise the MIP stopped at a schedule that it costs too low, so it must go further.
+            gap *= 1 if is_better else 0.5
 
 
 def keep_statuses(tally: Tally, on: Bools) -> None:
@@ -112,10 +114,13 @@ def _solve_once(
         start = np.full(len(program.cost), np.nan)
         start[:size] = np.where(program.integer[:size], tally.best.x[scope.problem.column], np.nan)
 
+    asked_gap = gap if scope.valid_up_to > -np.inf else tally.wanted_gap
+
     def is_enough(cost: float, bound: float) -> bool:
         bound = max(min(bound, scope.valid_up_to), tally.bound)
         tally.report(relative_gap(min(cost, tally.cost), bound))
-        good = cost < tally.cost and is_within(cost, bound, 0.9 * tally.wanted_gap)
+        good = cost < tally.cost and is_within(cost, bound, 0.9 * asked_gap)
+        good |= is_within(tally.cost, bound, tally.wanted_gap)
         return good or (deadline.passed and np.isfinite(min(cost, tally.cost)))
 
     limit = tally.hard.share(0.8) if tally.best is None else deadline

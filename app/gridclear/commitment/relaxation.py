@@ -14,7 +14,7 @@ from gridclear.commitment.decomposition import Decomposition
 from gridclear.commitment.mip import Scope, around
 from gridclear.commitment.responses import Prices, best_response, least_net_cost, net_cost_of
 from gridclear.commitment.tally import Tally
-from gridclear.dispatch.sifting import SMALL_PERIOD, first_core
+from gridclear.dispatch.sifting import first_core
 from gridclear.dispatch.solve import Dispatch, linear_dispatch
 from gridclear.dispatch.state import State
 from gridclear.model.build import Model
@@ -50,10 +50,10 @@ def most_doubtful(model: Model, regret: Floats, count: int) -> Bools:
     return chosen.reshape(distance.shape) & np.isfinite(regret)
 
 
-def core_of(problem: Problem, states: Sequence[State], small: int) -> Bools:
+def core_of(problem: Problem, states: Sequence[State], more: int = 0) -> Bools:
     """The columns near their price, and all those of any resource that has a choice to make."""
     choosing = np.isin(problem.owner, problem.owner[problem.program.integer])
-    return first_core(problem.relaxed(), states, small) | choosing
+    return first_core(problem.relaxed(), states, more) | choosing
 
 
 def relax(tally: Tally, priced: Decomposition) -> Relaxation:
@@ -81,9 +81,10 @@ def relax(tally: Tally, priced: Decomposition) -> Relaxation:
         more = (np.abs(wanted - x[model.on]) > _INTEGRAL) & (gain > tolerance) & ~free
         if gain.sum() <= 0.03 * tally.wanted_gap * abs(cost) or not more.any() or tally.is_done:
             break
-        free |= more | most_doubtful(model, regret, count // 2) & (
-            np.abs(gain.sum()) < 0.01 * abs(cost)
-        )
+        free |= more
+        # Prices set by a shortage say nothing about who is in doubt.
+        if gain.sum() < 0.01 * abs(cost):
+            free |= most_doubtful(model, regret, count // 2)
     return found
 
 
@@ -96,11 +97,7 @@ def near_a_change(on: Bools) -> Bools:
 def _solve(tally: Tally, scope: Scope, prices: Prices) -> tuple[Dispatch, float]:
     problem = scope.problem
     x, _ = best_response(tally.model, problem, prices, tally.soft)
-    core = (
-        core_of(problem, tally.states, SMALL_PERIOD)
-        if tally.limits
-        else np.ones(len(x), dtype=bool)
-    )
+    core = core_of(problem, tally.states) if tally.limits else np.ones(len(x), dtype=bool)
     found = linear_dispatch(problem, x, tally.states, tally.soft, core=core)
     assert found is not None
     tally.learn(found.dispatch.states)

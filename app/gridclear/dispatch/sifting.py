@@ -15,21 +15,21 @@ from gridclear.model.problem import Problem
 
 SMALL_PERIOD = 300
 """With no more columns than this in a period, all of them are the core."""
-_SPARE_COLUMNS = 80
+SPARE_COLUMNS = 80
 _AT_BOUND = 1e-7
 
 
-def first_core(problem: Problem, states: Sequence[State], small: int = SMALL_PERIOD) -> Bools:
+def first_core(problem: Problem, states: Sequence[State], more: int = 0) -> Bools:
+    """The basic columns, and those nearest their price: `more` a period beyond the usual."""
     duals = [state.duals for state in states if state.duals is not None]
-    is_small = len(problem.column) <= small * len(states)
+    is_small = len(problem.column) <= (SMALL_PERIOD + more) * len(states)
     if is_small or len(duals) < len(states) or problem.program.integer.any():
         return np.ones(len(problem.column), dtype=bool)
     price = states[0].period.market.period_hours * np.array([known.site for known in duals])
     distance = np.abs(problem.program.cost - price.ravel()[problem.place] * problem.mw)
     names = (problem.period + problem.periods.start) << KEY_BITS | problem.column
     basic = among(names, np.concatenate([known.basic_columns for known in duals]))
-    spare = _SPARE_COLUMNS + small - SMALL_PERIOD
-    wanted = [spare + 2 * int(np.count_nonzero(known.shadow)) for known in duals]
+    wanted = [SPARE_COLUMNS + more + 2 * int(np.count_nonzero(known.shadow)) for known in duals]
     chosen = np.zeros(len(names), dtype=bool)
     for injecting, count in zip(problem.injecting, wanted, strict=True):
         chosen[injecting[_smallest(distance[injecting], count)]] = True
@@ -67,7 +67,7 @@ def would_move(
     chosen = np.zeros(len(x), dtype=bool)
     for period in np.unique(problem.period[restless]):
         mine = restless[problem.period[restless] == period]
-        chosen[mine[_smallest(-gain[mine], 2 * _SPARE_COLUMNS)]] = True
+        chosen[mine[_smallest(-gain[mine], 2 * SPARE_COLUMNS)]] = True
     return _with_their_owners(problem, chosen) & ~core if len(restless) else chosen
 
 

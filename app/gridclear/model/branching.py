@@ -9,7 +9,8 @@ import numpy as np
 
 from gridclear.case.market import Floats, Ints
 from gridclear.clock import Deadline
-from gridclear.model.highs import MipSolution, Resolver
+from gridclear.errors import SolveError, TimeLimitError
+from gridclear.model.highs import MipSolution, Resolver, lean, solve_mip
 from gridclear.model.program import Program
 
 _INTEGRAL = 1e-6
@@ -36,6 +37,16 @@ def dive(program: Program, binaries: Ints, deadline: Deadline) -> Floats | None:
 
 def branch(program: Program, cutoff: float, deadline: Deadline) -> MipSolution:
     """The optimum below `cutoff`, by depth-first branch and bound. For a dozen binaries or so."""
+    try:
+        return _depth_first(program, cutoff, deadline)
+    except TimeLimitError:
+        raise
+    except SolveError:
+        # Large values of M can defeat simplex without presolve.
+        return solve_mip(program, deadline, cutoff=cutoff, options=lean())
+
+
+def _depth_first(program: Program, cutoff: float, deadline: Deadline) -> MipSolution:
     solver, binaries = Resolver(program, deadline), np.flatnonzero(program.integer)
     best = MipSolution(None, math.inf, cutoff)
 

@@ -9,7 +9,6 @@ from typing import Any
 import highspy
 import numpy as np
 from highspy import HighsBasisStatus, HighsModelStatus, HighsStatus
-from scipy import sparse
 
 from gridclear.case.market import Bools, Floats
 from gridclear.clock import Deadline
@@ -149,22 +148,19 @@ def solve_mip(
         relaxed = solve_lp(program, deadline)
         return MipSolution(relaxed.x, relaxed.objective, relaxed.objective)
     settings = {"mip_rel_gap": gap, **(options or {})}
-    if math.isfinite(cutoff):
-        # HiGHS's MIP solver ignores `objective_bound`, so the cutoff is a row.
-        cost = sparse.csr_array(program.cost[None])
-        program = program.with_rows(cost, -np.inf, cutoff - program.offset)
+
+    def stop_if_done(event: Any) -> None:
+        # HiGHS has no cutoff for MIPs, and as a row one can stall it on plans that tie.
+        best, bound = event.data_out.mip_primal_bound, event.data_out.mip_dual_bound
+        event.interrupt(bound >= cutoff or (on_gap is not None and on_gap(best, bound)))
+
     for retry in ({}, {"presolve": "off"}):
         highs = highspy.Highs()
         _load(highs, program, program.integer, deadline, settings | retry)
         if start is not None:
             given = np.flatnonzero(~np.isnan(start)).astype(np.int32)
             highs.setSolution(len(given), given, start[given])
-        if on_gap is not None:
-            highs.cbMipInterrupt.subscribe(
-                lambda event: event.interrupt(
-                    on_gap(event.data_out.mip_primal_bound, event.data_out.mip_dual_bound)
-                )
-            )
+        highs.cbMipInterrupt.subscribe(stop_if_done)
         highs.run()
         status, info = highs.getModelStatus(), highs.getInfo()
         if info.primal_solution_status == _FEASIBLE and info.objective_function_value < cutoff:

@@ -19,6 +19,7 @@ from gridclear.switching.rankings import Criteria
 from gridclear.switching.search import FEW_PERIODS, Searcher, scores_of
 
 _BUSES_WORTH_A_THREAD = 1000
+_FEW_OUTAGES = 50
 
 
 @dataclass
@@ -65,8 +66,10 @@ class Hourly:
         deadline: Deadline,
         work: Callable[[Sequence[int], Deadline], None],
     ) -> None:
-        """Give each core a run of the periods, if the grid is large enough to gain by it."""
-        lanes = LANES if schedule.states[0].period.network.buses > _BUSES_WORTH_A_THREAD else 1
+        """Give each core a run of the periods, if the solver's share of the work is large."""
+        period = schedule.states[0].period
+        is_heavy = period.network.buses > _BUSES_WORTH_A_THREAD
+        lanes = LANES if is_heavy or len(period.market.contingencies.ids) > _FEW_OUTAGES else 1
         runs = [run.tolist() for run in np.array_split(np.array(periods, int), lanes) if len(run)]
         side_by_side(lambda run: work(run, deadline), runs)
 

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from gridclear.case.market import Ints
 from gridclear.dispatch.sifting import first_core
 from gridclear.model.breakers import BreakerRules
@@ -9,7 +11,7 @@ from gridclear.switching.formulation import Choice
 from gridclear.switching.hour import Hour, Trial
 from gridclear.switching.mip import PlanFinder
 
-_EXACT_COLUMNS = 700
+MORE_COLUMNS = 400
 _LOSSY_REPEATS = 2
 
 
@@ -22,8 +24,9 @@ def best_over(
     """
     if not len(candidates) or max_open == 0:
         return
-    closed = best.state.switched(hour.period.closed).watching_also(hour.baseline.rows.limits)
-    core = first_core(hour.problem, [best.state], _EXACT_COLUMNS)
+    likely = np.append(hour.baseline.rows.limits, hour.limits_met)
+    closed = best.state.switched(hour.period.closed).watching_also(likely)
+    core = first_core(hour.problem, [best.state], MORE_COLUMNS)
     problem = hour.problem.holding(~core, best.dispatch.x).by_site()
     choice = Choice(closed, candidates, hour.baseline.overload_mw, hour.baseline.unserved_mw)
     finder = PlanFinder(problem, [choice], BreakerRules(max_open))
