@@ -1,0 +1,68 @@
+"""The methods for large cases, forced on small ones whose optimum is known."""
+
+import pytest
+from pytest import approx
+
+from gridclear.commitment import commit, hour_market
+from gridclear.dispatch import sifting
+from gridclear.formats import example_case
+from gridclear.switching import hourly, hourly_mip
+from market.clearing import cleared, column, plan, states
+from reference import random_case, random_switching_case, solve
+
+CLOSE = {"rel": 1e-6, "abs": 0.01}
+UNSWITCHED = {"losses": False, "switching": {"method": "none"}}
+
+
+def force(monkeypatch, path):
+    """Take the path for a `middling` or `large` fleet, and keep the solver's core tiny."""
+    monkeypatch.setattr(commit, "SMALL_FLEET", 0)
+    if path == "large":
+        monkeypatch.setattr(commit, "LARGE_FLEET", 0)
+    monkeypatch.setattr(commit, "_MORE_COLUMNS", 0)
+    monkeypatch.setattr(hour_market, "_NEAR_UNITS", 1)
+    monkeypatch.setattr(sifting, "SMALL_PERIOD", 0)
+    monkeypatch.setattr(sifting, "SPARE_COLUMNS", 1)
+    monkeypatch.setattr(hourly_mip, "MORE_COLUMNS", 0)
+    monkeypatch.setattr(hourly, "_BUSES_WORTH_A_THREAD", 0)
+
+
+@pytest.mark.parametrize("path", ["middling", "large"])
+@pytest.mark.parametrize("seed", range(600, 616))
+def test_the_bound_is_below_the_optimum_and_the_gap_is_met(monkeypatch, path, seed):
+    force(monkeypatch, path)
+    gap = [0, 0.001, 0.05, 0.5][seed % 4]
+    data = random_case(seed, mip_gap=gap)
+    summary, best = cleared(data).summary, solve(data).cost
+    slack = 0.01 + 1e-6 * abs(best)
+    assert summary.lower_bound - slack <= best <= summary.total_cost + slack
+    assert summary.status == "optimal"
+    assert summary.gap <= gap
+
+
+@pytest.mark.parametrize("path", ["middling", "large"])
+def test_a_benchmark_day_is_bounded_below_its_exact_optimum(monkeypatch, path):
+    day = example_case("30_as__api")
+    best = cleared(day, mip_gap=0, **UNSWITCHED).summary.total_cost
+    force(monkeypatch, path)
+    summary = cleared(day, mip_gap=0.02, **UNSWITCHED).summary
+    assert 0.98 * best <= summary.lower_bound <= best + 0.01 <= summary.total_cost + 0.02
+
+
+@pytest.mark.parametrize("seed", range(620, 624))
+def test_prices_from_a_small_core_are_those_of_the_whole_programme(monkeypatch, seed):
+    data = random_switching_case(seed, 2, security="n-1", method="none", branches=[])
+    whole = column(cleared(data), "lmps", "lmp")
+    force(monkeypatch, "large")
+    assert column(cleared(data), "lmps", "lmp") == approx(whole, abs=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(630, 636))
+def test_a_plan_searched_with_resources_held_costs_what_the_reference_says(monkeypatch, seed):
+    force(monkeypatch, "large")
+    data = random_switching_case(seed, 3, commit=True, method="search", branches=[])
+    result = cleared(data)
+    summary = result.summary
+    assert summary.total_cost == approx(solve(data, plan(result), states(result)).cost, **CLOSE)
+    assert 0 <= summary.saving <= summary.congestion_cost + 0.01
+    assert not [warning for warning in summary.warnings if "cut switching short" in warning]
