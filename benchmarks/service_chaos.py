@@ -17,8 +17,8 @@ from typing import Any
 
 import httpx
 import psycopg
-from benchmarks.service_rig import Rig, rig
 
+from benchmarks.service_rig import Rig, rig
 from gridclear.client import Client
 from gridclear.formats import example_case
 

@@ -22,8 +22,8 @@ import httpx
 import numpy as np
 import polars as pl
 import sqlalchemy as sa
-from benchmarks.service_rig import rig
 
+from benchmarks.service_rig import rig
 from gridclear.case import Case
 from gridclear.client import Client
 from gridclear.formats import example_case, read_result

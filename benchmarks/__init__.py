@@ -1,0 +1,1 @@
+"""Speed, memory and savings, measured beside peers. See docs/performance.md."""

@@ -1,0 +1,35 @@
+"""make bench                          every suite: about two hours
+make bench ARGS="days 2000_goc"     one suite, on the cases named
+"""
+
+import sys
+
+from benchmarks import savings, speed
+
+SUITES = {
+    suite.__name__: suite
+    for suite in (
+        speed.hour,
+        speed.command,
+        speed.commitment,
+        speed.ferc,
+        speed.days,
+        speed.growth,
+        savings.savings,
+    )
+}
+
+
+def main(arguments: list[str]) -> None:
+    if arguments and arguments[0] not in SUITES:
+        sys.exit(f"The suites are: {', '.join(SUITES)}")
+    for name in arguments[:1] or SUITES:
+        lines = SUITES[name](*arguments[1:])
+        header = next(lines)
+        print(f"\n{header}\n{'|---' * (header.count('|') - 1)}|", flush=True)
+        for line in lines:
+            print(line, flush=True)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
