@@ -49,6 +49,13 @@ def test_a_benchmark_day_is_bounded_below_its_exact_optimum(monkeypatch, path):
     assert 0.98 * best <= summary.lower_bound <= best + 0.01 <= summary.total_cost + 0.02
 
 
+def test_a_unit_outside_the_core_still_keeps_to_its_ramp(monkeypatch):
+    """The dispatch starts with every unit at its minimum, which one of these cannot reach."""
+    force(monkeypatch, "middling")
+    data = random_case(20299)
+    assert cleared(data).summary.total_cost == approx(solve(data).cost, **CLOSE)
+
+
 @pytest.mark.parametrize("seed", range(620, 624))
 def test_prices_from_a_small_core_are_those_of_the_whole_programme(monkeypatch, seed):
     data = random_switching_case(seed, 2, security="n-1", method="none", branches=[])

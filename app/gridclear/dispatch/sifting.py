@@ -16,7 +16,7 @@ from gridclear.model.problem import Problem
 SMALL_PERIOD = 300
 """With no more columns than this in a period, all of them are the core."""
 SPARE_COLUMNS = 80
-_AT_BOUND = 1e-7
+_AT_BOUND, _BROKEN = 1e-7, 1e-6
 
 
 def first_core(problem: Problem, states: Sequence[State], more: int = 0) -> Bools:
@@ -34,6 +34,21 @@ def first_core(problem: Problem, states: Sequence[State], more: int = 0) -> Bool
     for injecting, count in zip(problem.injecting, wanted, strict=True):
         chosen[injecting[_smallest(distance[injecting], count)]] = True
     return _with_their_owners(problem, chosen) | _marginal(problem, basic)
+
+
+def able_to_mend(problem: Problem, x: Floats, core: Bools) -> Bools:
+    """The core, and the columns of each row that `x` breaks and that the solver would not see."""
+    if core.all():
+        return core
+    program = problem.program
+    level = program.matrix @ x
+    is_broken = (level > program.row_upper + _BROKEN) | (level < program.row_lower - _BROKEN)
+    if not is_broken.any():
+        return core
+    broken = abs(program.matrix[np.flatnonzero(is_broken)])
+    needed = np.zeros_like(core)
+    needed[broken[np.flatnonzero(broken @ core == 0)].indices] = True
+    return core | _with_their_owners(problem, needed)
 
 
 def would_move(

@@ -12,7 +12,7 @@ from gridclear.clock import Deadline
 from gridclear.dispatch.assembly import Assembly, assemble
 from gridclear.dispatch.curvature import Curvature
 from gridclear.dispatch.losses import LossTracker
-from gridclear.dispatch.sifting import first_core, would_move
+from gridclear.dispatch.sifting import able_to_mend, first_core, would_move
 from gridclear.dispatch.state import Duals, State
 from gridclear.errors import SolveError
 from gridclear.grid.limits import Keys, among
@@ -67,7 +67,7 @@ def dispatch(
 ) -> Dispatch:
     """The least-cost dispatch on the states' topologies, with integrality relaxed.
 
-    `x` and `states` are where to start. If the states have duals, `x` must meet every row.
+    `x` and `states` are where to start.
     """
     run = _Run(problem, x, states, deadline)
     if any(state.period.is_lossy for state in states):
@@ -167,7 +167,7 @@ class _Run:
         return self.states[0].period.market.period_hours
 
     def _set_core(self, core: Bools) -> None:
-        self._core = core
+        self._core = core = able_to_mend(self.problem, self.x, core)
         self._inner = self.problem if core.all() else self.problem.holding(~core, self.x)
 
     def _reached(self, duals: list[Duals]) -> list[State]:
@@ -193,9 +193,8 @@ class _Run:
             self.x = self.x.copy()
             self.x[core] = solution.x[:size]
             self.row_duals[:] = np.nan
-            self.row_duals[self.problem.row.searchsorted(inner.row)] = solution.duals[
-                : len(inner.row)
-            ]
+            seen = self.problem.row.searchsorted(inner.row)
+            self.row_duals[seen] = solution.duals[: len(seen)]
             self.states = [s.priced(d) for s, d in zip(self.states, duals, strict=True)]
             if core.all():
                 return assembly, solution, duals
