@@ -1,5 +1,6 @@
 """The switching MIP over every period at once: `joint` mode, and a polish for small days."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -20,6 +21,8 @@ from gridclear.switching.mip import PlanFinder
 from gridclear.switching.plan import rules_of, total_cost
 
 _FRUITLESS_ROUNDS = 4
+# A polish proves nothing, so it gets a fixed amount of work: ties among plans can take hours.
+_POLISH_ROUNDS, _POLISH_NODES = 25, 300
 
 
 @dataclass(frozen=True)
@@ -50,9 +53,8 @@ def polished(
         Choice(state, mine, base.overload_mw, base.unserved_mw)
         for state, mine, base in zip(closed, candidates, baseline.states, strict=True)
     ]
-    return _solve(
-        best, Scope(best.dispatch.problem, best.x), choices, baseline, 0.0, deadline
-    ).schedule
+    scope = Scope(best.dispatch.problem, best.x)
+    return _solve(best, scope, choices, baseline, 0.0, deadline).schedule
 
 
 def _solve(
@@ -68,13 +70,15 @@ def _solve(
     size, fruitless = len(scope.problem.column), 0
     is_lossy = any(state.period.is_lossy for state in best.states)
     try:
-        while not is_within(cost := total_cost(best), finder.bound, gap):
+        for _ in itertools.count() if baseline is None else range(_POLISH_ROUNDS):
+            if is_within(cost := total_cost(best), finder.bound, gap):
+                break
             cutoff = cost - max(1e-8 * abs(cost), 1e-4)
             start = (best.plan, best.x[scope.problem.column])
             if baseline is None:
                 proposal = finder.propose(np.inf, deadline.share(0.9), gap, start=start)
             else:
-                proposal = finder.propose(cutoff, deadline.share(0.9))
+                proposal = finder.propose(cutoff, deadline.share(0.9), nodes=_POLISH_NODES)
             if proposal is None:
                 break
             plan, x = proposal[0], scope.x.copy()
