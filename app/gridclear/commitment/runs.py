@@ -47,9 +47,8 @@ class Runs:
         self._fleet, self._units = fleet, fleet.units
         units, periods = fleet.units, len(fleet.min_mw)
         longest_off = np.maximum(units.min_down_periods, periods_until_cold(units)).max()
-        self._on_ages = np.arange(1, np.clip(units.min_up_periods.max(), 2, periods + 1) + 1)[
-            :, None
-        ]
+        longest_on = units.min_up_periods.max()
+        self._on_ages = np.arange(1, np.clip(longest_on, 2, periods + 1) + 1)[:, None]
         self._off_ages = np.arange(1, np.clip(longest_off, 2, periods + 1) + 1)[:, None]
         self._every: Ints = np.arange(len(units.ids))
         owners = np.broadcast_to(self._every, (len(self._off_ages), len(self._every)))

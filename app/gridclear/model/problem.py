@@ -65,6 +65,12 @@ class Problem:
         np.maximum.at(latest, _row_of_entries(matrix), self.period[matrix.indices])
         return latest
 
+    @property
+    def ties_periods(self) -> bool:
+        """Whether any row involves more than one period."""
+        matrix = self.program.matrix
+        return bool((self.period[matrix.indices] != self.row_period[_row_of_entries(matrix)]).any())
+
     def site_mw(self, x: Floats) -> Floats:
         injected = np.bincount(self.place, self.mw * x, self.held_mw.size)
         return self.held_mw + injected.reshape(self.held_mw.shape)

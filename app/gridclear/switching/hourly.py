@@ -85,19 +85,13 @@ class Hourly:
             # Plans are handed on as the pass goes, so passes go forward and back by turns.
             for done, t in enumerate(run if self.passes % 2 else run[::-1]):
                 self.report(t)
-                moves = self.moves(
-                    schedule,
-                    x,
-                    t,
-                    deadline.share((1 if done else 2) / (len(run) - done + (not done))),
-                )
+                # The first hour has no plan to start from, so it gets two shares of the time.
+                share = 1 / (len(run) - done) if done else 2 / (len(run) + 1)
+                moves = self.moves(schedule, x, t, deadline.share(share))
                 hints = [plan[t - 1] if t else (), *plan[t + 1 : t + 2]]
                 trial = self._search(moves, hints)
-                x[moves.hour.columns], states[t], plan[t] = (
-                    trial.dispatch.x,
-                    trial.state,
-                    trial.opened,
-                )
+                x[moves.hour.columns] = trial.dispatch.x
+                states[t], plan[t] = trial.state, trial.opened
 
         self.each_period(schedule, busy, deadline, search)
         return states
@@ -111,9 +105,8 @@ class Hourly:
             # The better the plan to beat, the sooner the paper's MIPs are seen not to.
             rankings: dict[bytes, Ints] = {}
             if self.passes == (2 if period.market.periods > FEW_PERIODS else 1):
-                ranked = (
-                    np.sort(self.criteria[t].ranked(m, options.candidates)) for m in RANKING_METHODS
-                )
+                known = self.criteria[t]
+                ranked = (np.sort(known.ranked(m, options.candidates)) for m in RANKING_METHODS)
                 rankings = {candidates.tobytes(): candidates for candidates in ranked}
             found = Searcher(moves).everywhere(list(rankings.values()), hints, is_first)
         else:

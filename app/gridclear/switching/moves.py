@@ -64,13 +64,9 @@ class Moves:
         fresh = self.promising(trial, effort.pool).tolist()
         screen, opened = Screen(self.hour, trial, np.array(fresh, dtype=np.intp)), trial.opened
         weakest = self._weakest_first(trial)[: effort.weakest]
-        for changes in (
-            [(branch,) for branch in (*fresh, *weakest)],
-            itertools.product(weakest, fresh),
-            itertools.combinations(fresh, 2)
-            if effort.weakest is None
-            else itertools.combinations(fresh[:_PAIRED], 2),
-        ):
+        singles = [(branch,) for branch in (*fresh, *weakest)]
+        pairs = itertools.combinations(fresh if effort.weakest is None else fresh[:_PAIRED], 2)
+        for changes in (singles, itertools.product(weakest, fresh), pairs):
             plans = (toggled(opened, *change) for change in changes)
             ranked = self._ranked(screen, plans, trial.cost)
             if better := self.first_of(trial, self._extended(screen, ranked, fresh), trial.cost):

@@ -68,9 +68,8 @@ class Searcher:
                 if self._solve_mip(candidates, None):
                     self._descend()
             if self._is_deep and is_first:
-                self._rebuild(
-                    int(_PATIENCE / period.market.periods / (1 + period.network.buses / 3000))
-                )
+                size = period.market.periods * (1 + period.network.buses / 3000)
+                self._rebuild(int(_PATIENCE / size))
                 while self._mix_in_fresh_candidates():
                     self._descend()
         return self._finish(hints)
@@ -154,9 +153,8 @@ class Searcher:
             self._take([moves.pruned(self._best, self._effort)])
             for plan in hints[:1]:
                 if plan != self._best.opened:
-                    tie = moves.first_of(
-                        self._best, [plan], self._best.cost + 1.5 * hour.least_saving
-                    )
+                    as_good = self._best.cost + 1.5 * hour.least_saving
+                    tie = moves.first_of(self._best, [plan], as_good)
                     self._take([tie and moves.pruned(tie, self._effort)])
             for step in reversed(self._steps[1:]):
                 exact = hour.verified(step)

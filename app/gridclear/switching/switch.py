@@ -64,9 +64,7 @@ class _Day:
 
     def switch_each_hour(self, share: float) -> None:
         rules, deadline = rules_of(self.market), self.work_until.share(share)
-        states = self.hourly.improve(
-            self.best, deadline.share(0.6) if rules.tie_periods else deadline
-        )
+        states = self.hourly.improve(self.best, deadline.share(0.6 if rules.tie_periods else 1))
         if rules.tie_periods:
             wished = [state.topology.key for state in states]
             states = on_plan(states, operable_plan(self.hourly, self.best, wished, deadline))
@@ -88,15 +86,9 @@ class _Day:
     def polish(self) -> None:
         """Hour by hour is not best where hours are tied. A small day can be solved whole."""
         problem, candidates = self.best.dispatch.problem, self._candidates()
-        matrix = problem.program.matrix
-        spans = (
-            problem.period[matrix.indices] != problem.row_period.repeat(np.diff(matrix.indptr))
-        ).any()
-        is_small = (
-            sum(map(len, candidates)) <= _POLISHED_BINARIES
-            and len(problem.column) <= _POLISHED_COLUMNS
-        )
-        if is_small and any(map(len, candidates)) and (spans or rules_of(self.market).tie_periods):
+        binaries, columns = sum(map(len, candidates)), len(problem.column)
+        is_small = 0 < binaries <= _POLISHED_BINARIES and columns <= _POLISHED_COLUMNS
+        if is_small and (problem.ties_periods or rules_of(self.market).tie_periods):
             self.best = polished(self.best, self.baseline, candidates, self.work_until)
 
     def solve_jointly(self) -> None:
@@ -115,17 +107,12 @@ class _Day:
         with contextlib.suppress(TimeLimitError):
             plan, last = self.best.plan, self.best
             while last is not self.baseline:
-                exact = self._safe(
-                    last.redispatched(on_plan(last.states, plan), self.deadline), FINE
-                )
-                if exact is None or total_cost(exact) > total_cost(schedule) + 1e-7 * abs(
-                    schedule.cost
-                ):
+                states, rounding = on_plan(last.states, plan), 1e-7 * abs(schedule.cost)
+                exact = self._safe(last.redispatched(states, self.deadline), FINE)
+                if exact is None or total_cost(exact) > total_cost(schedule) + rounding:
                     break
-                schedule, worth = (
-                    exact,
-                    review(self.hourly, exact, closings, self.deadline.share(0.7)),
-                )
+                worth = review(self.hourly, exact, closings, self.deadline.share(0.7))
+                schedule = exact
                 if not (idle := _apart([spell for spell in worth if worth[spell].is_idle])):
                     break
                 plan, last = without(exact.plan, idle), exact
