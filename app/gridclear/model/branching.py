@@ -14,25 +14,31 @@ from gridclear.model.highs import MipSolution, Resolver, lean, solve_mip
 from gridclear.model.program import Program
 
 _INTEGRAL = 1e-6
+_DEAR_STEP = 1e-4
 
 
 def dive(program: Program, binaries: Ints, deadline: Deadline) -> Floats | None:
-    """Round up the nearest of these columns and solve again, until all are whole. None if stuck."""
+    """Round up the nearest of these columns and solve again, until all are whole. None if stuck.
+
+    Where rounding up costs much, as when a unit's minimum overloads a line, down is tried too.
+    """
     solver = Resolver(program, deadline, presolve=True)
-    if solver.objective() == math.inf:
+    if (cost := solver.objective()) == math.inf:
         return None
-    while True:
-        x = solver.x
-        split = binaries[np.abs(x[binaries] - x[binaries].round()) > _INTEGRAL]
-        if not len(split):
-            return x
-        column = int(split[x[split].argmax()])
-        for value in (1, 0):
-            solver.bound_column(column, value, value)
-            if solver.objective() < math.inf:
-                break
-        else:
+    x, much = solver.x, _DEAR_STEP * abs(cost)
+    while len(split := binaries[np.abs(x[binaries] - x[binaries].round()) > _INTEGRAL]):
+        column, before = int(split[x[split].argmax()]), cost
+        solver.bound_column(column, 1, 1)
+        cost, x = solver.objective(), solver.x
+        if cost > before + much:
+            solver.bound_column(column, 0, 0)
+            if (down := solver.objective(cost)) < cost:
+                cost, x = down, solver.x
+            else:
+                solver.bound_column(column, 1, 1)
+        if cost == math.inf:
             return None
+    return x
 
 
 def branch(program: Program, cutoff: float, deadline: Deadline) -> MipSolution:
