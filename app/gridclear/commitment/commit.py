@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 
+from gridclear.clock import Deadline
 from gridclear.commitment.decomposition import Decomposition
 from gridclear.commitment.mip import Scope, around, dive_within, everything, solve_within
 from gridclear.commitment.relaxation import Relaxation, core_of, most_doubtful, near_a_change, relax
@@ -108,7 +109,9 @@ def _sweep(tally: Tally, priced: Decomposition, least_gain: float) -> None:
 
 def _decide_by_period(tally: Tally, priced: Decomposition) -> None:
     if not tally.is_done:
-        on = priced.decide(tally.soft.share(0.6))
+        # With no time at all, units follow prices alone and leave load unserved.
+        seconds = max(0.6 * tally.soft.seconds_left, 0.25 * tally.deadline.seconds_left)
+        on = priced.decide(Deadline.after(seconds))
         x = completed(tally.model, on, priced.irregular, priced.prices, tally.deadline)
         tally.consider(x, priced.states)
 

@@ -75,11 +75,8 @@ class Block:
         self.cost = np.append(self.cost, hours * np.outer(curvature.stiffness, knots))
         self.upper = np.append(self.upper, np.tile(curvature.widths_mw, 2 * count))
         shape, old = (len(self.factors), len(knots)), (slice(len(self._sign)), slice(2))
-        slack, sign, new = (
-            np.zeros(shape, dtype=np.int32),
-            np.zeros(shape),
-            slice(len(self._sign), None),
-        )
+        slack, sign = np.zeros(shape, dtype=np.int32), np.zeros(shape)
+        new = slice(len(self._sign), None)
         slack[old], sign[old] = self._slack, self._sign
         slack[new] = column + np.arange(names.size).reshape(names.shape)
         sign[new] = np.where(segment < len(knots) // 2, -1, 1)

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from gridclear.case.market import Floats, Ints
+from gridclear.clock import Deadline
 from gridclear.dispatch.assembly import assemble
 from gridclear.dispatch.block import Block
 from gridclear.dispatch.state import State
@@ -50,7 +51,9 @@ class SwitchingMip:
     """Whether every M is proved, and with them the MIP's bound."""
 
 
-def formulate(problem: Problem, choices: Sequence[Choice], rules: BreakerRules) -> SwitchingMip:
+def formulate(
+    problem: Problem, choices: Sequence[Choice], rules: BreakerRules, deadline: Deadline
+) -> SwitchingMip:
     assembly = assemble(problem, [choice.state for choice in choices])
     branches = np.unique(np.concatenate([choice.candidates for choice in choices]))
     breakers, is_open = breaker_program(len(choices), len(branches), rules)
@@ -61,6 +64,7 @@ def formulate(problem: Problem, choices: Sequence[Choice], rules: BreakerRules) 
     max_open = len(branches) if rules.max_open is None else rules.max_open
     is_valid = True
     for t, (choice, block) in enumerate(zip(choices, assembly.blocks, strict=True)):
+        deadline.check()
         columns = is_open[t, branches.searchsorted(choice.candidates)]
         is_valid &= _Period(growing, problem, t, choice, block, columns, max_open).write()
     return SwitchingMip(growing.program(), branches, is_open, is_valid)
@@ -142,10 +146,8 @@ class _Period:
     def _site_range_mw(self) -> Floats:
         """By site: how far its injection can be from the state's."""
         problem, columns = self.problem, self.problem.injecting[self.t]
-        ends = problem.mw[columns] * [
-            problem.program.lower[columns],
-            problem.program.upper[columns],
-        ]
+        program = problem.program
+        ends = problem.mw[columns] * [program.lower[columns], program.upper[columns]]
         sites = problem.held_mw.shape[1]
         reach = [np.bincount(problem.site[columns], mw, sites) for mw in np.sort(ends, axis=0)]
         far: Floats = np.abs(problem.held_mw[self.t] + reach - self.choice.state.flow.site_mw)

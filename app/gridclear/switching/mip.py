@@ -42,7 +42,8 @@ class PlanFinder:
         start: tuple[Sequence[Opened], Floats] | None = None,
     ) -> tuple[list[Opened], Floats] | None:
         """The best plan below `cutoff` that splits nothing, and the problem's columns in it."""
-        mip = self._mip = self._mip or formulate(self._problem, self._choices, self._rules)
+        mip = self._mip or formulate(self._problem, self._choices, self._rules, deadline)
+        self._mip = mip
         while True:
             program = mip.program
             if self._cuts:
