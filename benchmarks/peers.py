@@ -4,6 +4,7 @@ import logging
 import statistics
 import tempfile
 import time
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ from gridclear import Case
 def pypsa_hour(name: str, repeats: int) -> Run:
     """Times `optimize` alone, on a network already built: the median, after one run to warm up."""
     logging.disable(logging.WARNING)
+    warnings.simplefilter("ignore", FutureWarning)
     case, seconds = inputs.hour(name, {}), []
     for _ in range(repeats + 1):
         network = _pypsa_network(case)

@@ -6,7 +6,9 @@ from polars.testing import assert_frame_equal
 from pytest import approx
 
 from gridclear import example_case, read_case
-from market.clearing import cleared
+from gridclear.clearing.baseline import Commitment
+from gridclear.clock import Deadline
+from market.clearing import cleared, column
 
 
 def test_switching_saves_on_the_118_bus_day_under_full_security_with_losses():
@@ -22,6 +24,16 @@ def test_the_same_input_gives_the_same_answer():
     assert first.summary.saving > 0
     for name, table in first.tables.items():
         assert_frame_equal(table, second.tables[name], check_exact=True)
+
+
+def test_a_schedule_is_kept_if_time_runs_out_while_its_losses_settle(monkeypatch):
+    day, options = example_case("14_ieee"), {"switching": {"method": "none"}}
+    settled, dispatched = cleared(day, **options), Commitment.dispatched
+    monkeypatch.setattr(Commitment, "dispatched", lambda c, m, _: dispatched(c, m, Deadline(0)))
+    rough = cleared(day, **options)
+    assert column(rough, "lmps", "lmp") == approx(column(settled, "lmps", "lmp"), rel=2e-3)
+    assert "before losses settled" in rough.summary.warnings[-1]
+    assert settled.summary.warnings == rough.summary.warnings[:-1]
 
 
 def test_a_time_limit_returns_an_audited_schedule_with_its_true_gap():

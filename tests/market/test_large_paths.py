@@ -49,6 +49,13 @@ def test_a_benchmark_day_is_bounded_below_its_exact_optimum(monkeypatch, path):
     assert 0.98 * best <= summary.lower_bound <= best + 0.01 <= summary.total_cost + 0.02
 
 
+def test_a_relaxation_that_runs_out_of_time_still_leaves_a_schedule(monkeypatch):
+    force(monkeypatch, "middling")
+    monkeypatch.setattr(commit, "_FIRST_TRY_SHARE", 0)
+    data = random_case(601)
+    assert cleared(data).summary.total_cost == approx(solve(data).cost, **CLOSE)
+
+
 def test_a_unit_outside_the_core_still_keeps_to_its_ramp(monkeypatch):
     """The dispatch starts with every unit at its minimum, which one of these cannot reach."""
     force(monkeypatch, "middling")

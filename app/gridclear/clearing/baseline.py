@@ -1,5 +1,6 @@
 """The commitment with nothing opened: found by SCUC, or taken from an earlier result."""
 
+import contextlib
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -25,13 +26,19 @@ class Commitment:
     """At the costs by which it was chosen, which in a reliability run are not the offers."""
     bound: float
 
+    @property
+    def is_rough(self) -> bool:
+        """Losses are followed only as far as it takes to compare commitments."""
+        return any(state.period.is_lossy for state in self.schedule.states)
+
     def dispatched(self, model: Model, deadline: Deadline) -> Schedule:
-        """SCED, at the full offers."""
+        """SCED, at the full offers. Out of time, a rough dispatch is better than none."""
         found = self.schedule
         if found.model is not model:
             return schedule_for(model, found.x, found.states, deadline)
-        is_lossy = any(state.period.is_lossy for state in found.states)
-        return found.redispatched(found.states, deadline) if is_lossy else found
+        with contextlib.suppress(TimeLimitError):
+            return found.redispatched(found.states, deadline) if self.is_rough else found
+        return found
 
 
 def commit_units(

@@ -29,6 +29,13 @@ class Outcome:
     unlimited_cost: float | None
     """What the day would cost if the network had no limit."""
 
+    @property
+    def warnings(self) -> list[str]:
+        warnings = [*self.prepared.warnings, *self.switched.warnings]
+        if self.committed.is_rough and self.switched.schedule is self.committed.schedule:
+            warnings.append("The time limit came before losses settled: prices may be 0.2% off")
+        return warnings
+
 
 @cache
 def _versions() -> dict[str, str]:
@@ -47,13 +54,8 @@ def result_of(case: Case, outcome: Outcome) -> Result:
     kept_on = outcome.prepared.kept_on
     added = None if kept_on is None else schedule.on & ~kept_on
     tables = _tables(case, outcome, prices, added)
-    summary = _summary(
-        outcome,
-        prices,
-        added,
-        [*outcome.prepared.warnings, *outcome.switched.warnings, *explain(schedule, tables)],
-    )
-    return Result(summary, tables)
+    warnings = [*outcome.warnings, *explain(schedule, tables)]
+    return Result(_summary(outcome, prices, added, warnings), tables)
 
 
 def _tables(

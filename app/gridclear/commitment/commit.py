@@ -24,6 +24,7 @@ _QUICK_NODES, _LEAN_NODES = 100, 3000
 _MORE_COLUMNS = 50
 _MOST_SWEEPS = 30
 _ROUGH_GAIN = 1e-3
+_FIRST_TRY_SHARE = 0.4
 
 
 def undecided_cells(model: Model) -> int:
@@ -81,16 +82,16 @@ def _by_prices(tally: Tally, thorough: bool) -> None:
     priced = Decomposition(model, tally.states)
     is_large = undecided_cells(model) > LARGE_FLEET
     _sweep(tally, priced, 0.05 * max(tally.wanted_gap, 1e-3) if is_large else _ROUGH_GAIN)
-    try:
-        if is_large:
-            _decide_by_period(tally, priced)
-            if tally.is_done or not thorough:
-                return
-        relaxed = relax(tally, priced)
-        _search_neighbourhoods(tally, priced, relaxed, thorough)
-    finally:
-        if tally.best is None:
-            _decide_by_period(tally, priced)
+    if not is_large:
+        # The relaxation leads to the better schedule, but may take more time than there is.
+        tally.first_by = tally.hard.share(_FIRST_TRY_SHARE)
+        with contextlib.suppress(TimeLimitError):
+            _search_neighbourhoods(tally, priced, relax(tally, priced), thorough)
+        tally.first_by = tally.hard
+    if tally.best is None or is_large:
+        _decide_by_period(tally, priced)
+        if thorough and not tally.is_done:
+            _search_neighbourhoods(tally, priced, relax(tally, priced), thorough)
 
 
 def _sweep(tally: Tally, priced: Decomposition, least_gain: float) -> None:
@@ -123,7 +124,7 @@ def _search_neighbourhoods(
     model, cells = tally.model, undecided_cells(tally.model)
     on, split = relaxed.on > 0.5, relaxed.fractional
     count, is_first = max(2 * int(split.sum()), 150), True
-    while not (tally.is_done or tally.soft.passed):
+    while not (tally.is_done or tally.deadline.passed):
         free = split | priced.irregular | most_doubtful(model, relaxed.regret, count)
         free |= near_a_change(on) & free.any(axis=0)
         if not is_first and tally.best is not None:
@@ -140,7 +141,7 @@ def _search_neighbourhoods(
             break
         stalled = before - tally.cost < 0.1 * (tally.cost - tally.bound)
         count, is_first = count * (4 if stalled else 2), False
-    if thorough and not tally.is_done:
+    if thorough and not (tally.is_done or tally.deadline.passed):
         _prove(tally, everything(model) if tally.best is None else _worth_proving(tally, relaxed))
 
 

@@ -123,7 +123,7 @@ def _solve_once(
         good |= is_within(tally.cost, bound, tally.wanted_gap)
         return good or (deadline.passed and np.isfinite(min(cost, tally.cost)))
 
-    limit = tally.hard.share(0.8) if tally.best is None else deadline
+    limit = tally.first_by.share(0.8) if tally.best is None else deadline
     found = solve_mip(
         program,
         limit,

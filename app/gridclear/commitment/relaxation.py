@@ -72,7 +72,7 @@ def relax(tally: Tally, priced: Decomposition) -> Relaxation:
         tolerance = 0.01 * max(tally.wanted_gap, 1e-5) * abs(cost) / len(net)
         suspects = np.flatnonzero((net - by_runs > tolerance) & ~free.all(axis=0))
         least, wanted = np.where(free.all(axis=0), net, np.minimum(by_runs, net)), x[model.on]
-        exact, wanted[:, suspects] = least_net_cost(model, suspects, prices, tally.soft)
+        exact, wanted[:, suspects] = least_net_cost(model, suspects, prices, tally.deadline)
         least[suspects] = np.minimum(np.maximum(exact, by_runs[suspects]), net[suspects])
         gain = net - least
         bound = cost - gain.sum()
@@ -96,9 +96,9 @@ def near_a_change(on: Bools) -> Bools:
 
 def _solve(tally: Tally, scope: Scope, prices: Prices) -> tuple[Dispatch, float]:
     problem = scope.problem
-    x, _ = best_response(tally.model, problem, prices, tally.soft)
+    x, _ = best_response(tally.model, problem, prices, tally.deadline)
     core = core_of(problem, tally.states) if tally.limits else np.ones(len(x), dtype=bool)
-    found = linear_dispatch(problem, x, tally.states, tally.soft, core=core)
+    found = linear_dispatch(problem, x, tally.states, tally.deadline, core=core)
     assert found is not None
     tally.learn(found.dispatch.states)
     return found.dispatch, found.cost

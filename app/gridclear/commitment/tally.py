@@ -31,6 +31,8 @@ class Tally:
         """Where the network is linearised, with every limit met so far."""
         self.best: Schedule | None = None
         self.bound = -math.inf
+        self.first_by = hard
+        """When the step in hand must give up looking for a first schedule."""
 
     @property
     def cost(self) -> float:
@@ -43,7 +45,7 @@ class Tally:
 
     @property
     def deadline(self) -> Deadline:
-        return self.hard if self.best is None else self.soft
+        return self.first_by if self.best is None else self.soft
 
     @property
     def limits(self) -> int:
