@@ -67,13 +67,11 @@ class LossTracker:
             return
         problem, columns, price = self._problem, self._injecting, state.duals.site
         self.price = max(float(np.abs(price).mean()), 1.0)
-        offered = (
-            problem.program.cost[columns] / problem.mw[columns] / state.period.market.period_hours
-        )
+        mwh = problem.mw[columns] * state.period.market.period_hours
+        offered = problem.program.cost[columns] / mwh
         distance = np.abs(offered - price[problem.site[columns]])
-        near = np.argsort(distance, kind="stable")[
-            : _NEAR_SITES + np.count_nonzero(state.duals.shadow)
-        ]
+        count = _NEAR_SITES + np.count_nonzero(state.duals.shadow)
+        near = np.argsort(distance, kind="stable")[:count]
         self._include(problem.site[columns[near[distance[near] <= _NEAR_PRICE * self.price]]])
 
     def _include(self, sites: Ints) -> None:

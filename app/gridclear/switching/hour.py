@@ -137,9 +137,8 @@ class Hour:
         assert found is not None
         reached = found.dispatch.states[0]
         met = np.append(reached.rows.limits[reached.shadow_price > 0], self.limits_met)
-        self.limits_met = met[np.sort(np.unique(met, return_index=True)[1])][
-            : 2 * np.count_nonzero(reached.shadow_price) + _REMEMBERED
-        ]
+        count = 2 * np.count_nonzero(reached.shadow_price) + _REMEMBERED
+        self.limits_met = met[np.sort(np.unique(met, return_index=True)[1])][:count]
         safe = _no_worse(found.overload_mw, found.unserved_mw, self.baseline)
         return Trial(found.dispatch, found.cost, safe) if found.cost < cutoff else None
 

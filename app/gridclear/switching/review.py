@@ -64,11 +64,8 @@ def _overloaded_by_closing(state: State, branch: int) -> list[str]:
         after = state.switched(Topology(period.network, toggled(state.topology.key, branch)))
     except (np.linalg.LinAlgError, SolveError):
         return []
-    now = dict(
-        zip(payer_of(period, state.overloads.limits).tolist(), state.overloads.mw, strict=True)
-    )
-    before = np.array(
-        [now.get(payer, 0.0) for payer in payer_of(period, after.overloads.limits).tolist()]
-    )
+    payers_now, payers = (payer_of(period, s.overloads.limits).tolist() for s in (state, after))
+    now = dict(zip(payers_now, state.overloads.mw, strict=True))
+    before = np.array([now.get(payer, 0.0) for payer in payers])
     worse = after.overloads.limits[after.overloads.mw > before + 10 * ROUNDING_MW]
     return element_ids(period, worse).tolist()

@@ -39,11 +39,8 @@ class Screen:
         core = first_core(hour.problem, [state])
         problem = hour.problem if core.all() else hour.problem.holding(~core, base.dispatch.x)
         assembly = assemble(problem, [state])
-        program, size, is_open = (
-            assembly.program,
-            len(pool),
-            np.arange(len(pool)) < len(base.opened),
-        )
+        program, size = assembly.program, len(pool)
+        is_open = np.arange(size) < len(base.opened)
 
         rows, own = state.rows, limit_rows(period, topology, keys(Kind.BRANCH, pool))
         on_limits = rows.weights @ topology.transfer_factors(pool, rows.branches).T
