@@ -3,7 +3,7 @@
 import pytest
 from pytest import approx
 
-from gridclear.commitment import commit, hour_market
+from gridclear.commitment import commit, hour_market, windows
 from gridclear.dispatch import sifting
 from gridclear.formats import example_case
 from gridclear.switching import hourly, hourly_mip
@@ -53,6 +53,15 @@ def test_a_relaxation_that_runs_out_of_time_still_leaves_a_schedule(monkeypatch)
     force(monkeypatch, "middling")
     monkeypatch.setattr(commit, "_FIRST_TRY_SHARE", 0)
     data = random_case(601)
+    assert cleared(data).summary.total_cost == approx(solve(data).cost, **CLOSE)
+
+
+@pytest.mark.parametrize("seed", range(640, 644))
+def test_windows_find_only_schedules_that_cost_what_the_reference_says(monkeypatch, seed):
+    force(monkeypatch, "middling")
+    monkeypatch.setattr(windows, "_STRIDE", 2)
+    monkeypatch.setattr(windows, "_WIDTH", 2)
+    data = random_case(seed, periods=6, mip_gap=0)
     assert cleared(data).summary.total_cost == approx(solve(data).cost, **CLOSE)
 
 

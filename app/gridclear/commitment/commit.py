@@ -11,6 +11,7 @@ from gridclear.commitment.mip import Scope, around, dive_within, everything, sol
 from gridclear.commitment.relaxation import Relaxation, core_of, most_doubtful, near_a_change, relax
 from gridclear.commitment.responses import completed
 from gridclear.commitment.tally import Tally
+from gridclear.commitment.windows import improve_by_windows
 from gridclear.dispatch.solve import ROUGH, dispatch, linear_dispatch
 from gridclear.errors import TimeLimitError
 from gridclear.model.build import Model
@@ -134,6 +135,8 @@ def _search_neighbourhoods(
         scope = _sifted(tally, around(model, on, free), relaxed)
         if is_first:
             dive_within(tally, scope)
+            if thorough and tally.best is not None:
+                improve_by_windows(tally, free | (tally.best.on != on))
         before, nodes = tally.cost, _LEAN_NODES if thorough else _QUICK_NODES
         if not tally.is_done and (thorough or tally.best is None):
             solve_within(tally, scope, tally.soft.share(0.5), 0.3 * tally.wanted_gap, nodes)
