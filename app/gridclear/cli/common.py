@@ -1,16 +1,11 @@
-"""Arguments and set-up that several commands share."""
+"""What the commands that work on the service's database share."""
 
-import inspect
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import wraps
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
-
-from gridclear.cli import files
-from gridclear.errors import InputError
 
 if TYPE_CHECKING:
     from sqlalchemy import Connection
@@ -19,27 +14,6 @@ DataDir = Annotated[
     Path | None,
     Option(help="The embedded database's folder.", show_default="~/.local/share/gridclear"),
 ]
-
-
-def reads_case(command: Callable[..., None]) -> Callable[..., None]:
-    """Swap a command's first parameter, the case as read, for the arguments that `clear` takes."""
-    reading = {n: p for n, p in inspect.signature(files.clear).parameters.items() if n != "out"}
-    _, *own = inspect.signature(command).parameters.values()
-
-    @wraps(command)
-    def run(**arguments: Any) -> None:
-        file = arguments["file"]
-        imported = files.imported_case(**{name: arguments.pop(name) for name in reading})
-        if imported.needs_offers:
-            raise InputError.at(
-                str(file), "gives no costs for its units; add a table with --offers"
-            )
-        command(imported, **arguments)
-
-    parameters = [*reading.values(), *own]
-    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    return run
 
 
 @contextmanager

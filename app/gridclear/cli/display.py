@@ -17,16 +17,6 @@ if TYPE_CHECKING:
 
     from gridclear.result import Progress, Summary
 
-_STAGES = {
-    "prepare": "Preparing",
-    "commit": "Committing units",
-    "dispatch": "Dispatching",
-    "rank": "Ranking branches",
-    "switch": "Switching",
-    "price": "Pricing",
-    "audit": "Auditing",
-    "store": "Storing",
-}
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 
 
@@ -42,16 +32,10 @@ def progress_bar() -> Iterator[Callable[[Progress], None]]:
         transient=True,
         disable=not console.is_terminal,
     ) as bar:
-        task = bar.add_task("Starting", total=len(_STAGES))
+        task = bar.add_task("Starting", total=1)
 
         def report(step: Progress) -> None:
-            words = [_STAGES[step.stage]]
-            if step.period is not None:
-                words.append(f"period {step.period}")
-            if step.gap is not None:
-                words.append(f"gap {step.gap:.2%}")
-            done = list(_STAGES).index(step.stage)
-            bar.update(task, completed=done, description=", ".join(words))
+            bar.update(task, completed=step.share_done, description=step.in_words)
 
         yield report
 

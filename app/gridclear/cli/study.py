@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from gridclear.cli.common import reads_case
+from gridclear.cli.reading import reads_case
 from gridclear.errors import InputError
 
 if TYPE_CHECKING:
@@ -24,7 +24,7 @@ _TITLES = {
 }
 
 
-@reads_case
+@reads_case()
 def study(
     imported: "Imported",
     variants: Annotated[

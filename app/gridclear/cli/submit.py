@@ -7,7 +7,7 @@ from uuid import UUID
 
 from typer import Option
 
-from gridclear.cli.common import reads_case
+from gridclear.cli.reading import reads_case
 from gridclear.errors import InputError
 
 if TYPE_CHECKING:
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from gridclear.formats import Imported
 
 
-@reads_case
+@reads_case()
 def submit(
     imported: "Imported",
     url: Annotated[

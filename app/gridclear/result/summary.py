@@ -4,6 +4,17 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict
 
+_STAGES = {
+    "prepare": "Preparing",
+    "commit": "Committing units",
+    "dispatch": "Dispatching",
+    "rank": "Ranking branches",
+    "switch": "Switching",
+    "price": "Pricing",
+    "audit": "Auditing",
+    "store": "Storing",
+}
+
 
 class _Record(BaseModel):
     model_config = ConfigDict(frozen=True, use_attribute_docstrings=True)
@@ -18,6 +29,17 @@ class Progress(_Record):
     """The period being worked on, from 1."""
     gap: float | None = None
     """The commitment's proved relative gap so far."""
+
+    @property
+    def in_words(self) -> str:
+        period = "" if self.period is None else f", period {self.period}"
+        gap = "" if self.gap is None else f", gap {self.gap:z.2%}"
+        return _STAGES[self.stage] + period + gap
+
+    @property
+    def share_done(self) -> float:
+        """For a progress bar, taking the stages as equally long."""
+        return (list(_STAGES).index(self.stage) + 0.5) / len(_STAGES)
 
 
 class Audit(_Record):

@@ -5,7 +5,6 @@ from datetime import UTC, datetime
 from typing import Any
 
 from gridclear.resources import Clearing
-from gridclear.result import Progress
 
 METHODS = {
     "search": "Search",
@@ -15,16 +14,6 @@ METHODS = {
     "binding_pccr": "Binding PCCR",
     "listed": "Listed branches",
     "none": "No switching",
-}
-_STAGES = {
-    "prepare": "Preparing",
-    "commit": "Committing units",
-    "dispatch": "Dispatching",
-    "rank": "Ranking branches",
-    "switch": "Switching",
-    "price": "Pricing",
-    "audit": "Auditing",
-    "store": "Storing",
 }
 _ABSENT = "–"
 
@@ -61,27 +50,7 @@ def period_word(clearing: Clearing) -> str:
     return "Hour" if clearing.horizon["period_minutes"] == 60 else "Period"
 
 
-def stage(progress: Progress) -> str:
-    period = f", period {progress.period}" if progress.period else ""
-    gap = f", gap {percent(progress.gap)}" if progress.gap is not None else ""
-    return _STAGES[progress.stage] + period + gap
-
-
-def share_of_stages(progress: Progress) -> float:
-    return (list(_STAGES).index(progress.stage) + 0.5) / len(_STAGES)
-
-
 FILTERS: dict[str, Callable[..., Any]] = {
     write.__name__: write
-    for write in (
-        number,
-        amount,
-        dollars,
-        percent,
-        moment,
-        duration,
-        period_word,
-        stage,
-        share_of_stages,
-    )
+    for write in (number, amount, dollars, percent, moment, duration, period_word)
 }

@@ -1,0 +1,118 @@
+"""The arguments that say which case to read and how, for every command that takes one."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import replace
+from datetime import datetime
+from functools import wraps
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+from typer import Argument, Option
+
+from gridclear.errors import InputError
+
+if TYPE_CHECKING:
+    from gridclear.formats import Imported
+
+Command = Callable[..., None]
+
+
+def _reading(text: str, **settings: Any) -> Any:
+    return Option(help=text, rich_help_panel="Reading files", show_default=False, **settings)
+
+
+File = Annotated[Path, Argument(help="A case in any supported format, an archive or a folder.")]
+Options = Annotated[
+    str | None,
+    Option(metavar="JSON", help="Options to change: a JSON object, or a file that holds one."),
+]
+Offers = Annotated[Path | None, _reading("Tables of units and blocks, to replace the file's.")]
+Load = Annotated[Path | None, _reading("A table of load, to replace the file's.")]
+Contingencies = Annotated[Path | None, _reading("Outages to secure: a .con file or a table.")]
+Date = Annotated[
+    datetime | None,
+    _reading("The first day to take from a longer series.", formats=["%Y-%m-%d"], metavar="DATE"),
+]
+Hours = Annotated[int | None, _reading("How many hours to take; 24 after --date.", min=1)]
+Timezone = Annotated[str | None, _reading("The zone of local times, such as America/New_York.")]
+Encoding = Annotated[str | None, _reading("The code page of files that are not Unicode.")]
+Decimal = Annotated[Literal["point", "comma"] | None, _reading("The tables' decimal mark.")]
+DateOrder = Annotated[Literal["dmy", "mdy"] | None, _reading("How to read 01/02/2026.")]
+
+
+def reads_case(*, needs_costs: bool = True) -> Callable[[Command], Command]:
+    """Swap a command's first parameter, the case as read, for the arguments of `_read`."""
+    reading = inspect.signature(_read).parameters
+
+    def decorate(command: Command) -> Command:
+        @wraps(command)
+        def run(**arguments: Any) -> None:
+            file = str(arguments["file"])
+            imported = _read(**{name: arguments.pop(name) for name in reading})
+            if needs_costs and imported.needs_offers:
+                raise InputError.at(file, "gives no costs for its units; add a table with --offers")
+            command(imported, **arguments)
+
+        _, *own = inspect.signature(command).parameters.values()
+        parameters = [*reading.values(), *own]
+        run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+        return run
+
+    return decorate
+
+
+def _read(
+    file: File,
+    options: Options = None,
+    offers: Offers = None,
+    load: Load = None,
+    contingencies: Contingencies = None,
+    date: Date = None,
+    hours: Hours = None,
+    timezone: Timezone = None,
+    encoding: Encoding = None,
+    decimal: Decimal = None,
+    date_order: DateOrder = None,
+) -> "Imported":
+    from gridclear.case import with_options
+    from gridclear.case.checks import check_case
+    from gridclear.formats import read_case
+
+    changes = _parse_options(options)
+    imported = read_case(
+        file,
+        offers=offers,
+        load=load,
+        contingencies=contingencies,
+        date=date.date() if date else None,
+        hours=hours,
+        timezone=timezone,
+        encoding=encoding,
+        decimal=decimal,
+        date_order=date_order,
+    )
+    if not changes:
+        return imported
+    case = with_options(imported.case, changes)
+    if changes.keys() & {"reference", "based_on", "purpose", "switching"}:
+        check_case(case)  # these can name a bus or branch, or contradict each other
+    return replace(imported, case=case)
+
+
+def _parse_options(options: str | None) -> dict[str, Any]:
+    from gridclear.formats import decode_json
+
+    if options is None:
+        return {}
+    data, name = options.encode(errors="replace"), "--options"
+    if not options.lstrip().startswith(("{", "[")):
+        try:
+            data, name = Path(options).read_bytes(), options
+        except (OSError, ValueError):
+            raise InputError.at(name, "is neither a JSON object nor a readable file") from None
+    changes = decode_json(data, name)
+    if not isinstance(changes, dict):
+        raise InputError.at(name, 'expected a JSON object, such as {"losses": false}')
+    return changes
