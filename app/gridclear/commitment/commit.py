@@ -15,13 +15,14 @@ from gridclear.commitment.windows import improve_by_windows
 from gridclear.dispatch.solve import ROUGH, dispatch, linear_dispatch
 from gridclear.errors import TimeLimitError
 from gridclear.model.build import Model
+from gridclear.model.highs import lean
 
 SMALL_FLEET = 800
 """Up to this many undecided unit-periods, the MIP is given to HiGHS whole."""
 LARGE_FLEET = 60_000
 """Past this many, even the relaxation is too slow to wait for before having a schedule."""
 _TINY_FLEET = 100
-_QUICK_NODES, _LEAN_NODES = 100, 3000
+_QUICK, _LEAN, _INVENTIVE = lean(100), lean(3000), lean(3000, sub_mips=True)
 _MORE_COLUMNS = 50
 _MOST_SWEEPS = 30
 _ROUGH_GAIN = 1e-3
@@ -53,14 +54,14 @@ def _as_one_mip(tally: Tally, thorough: bool) -> None:
     if thorough or tally.best is None:
         _prove(tally, scope)
     elif undecided_cells(tally.model) <= _TINY_FLEET and not tally.is_done:
-        solve_within(tally, scope, tally.soft, tally.wanted_gap, _QUICK_NODES)
+        solve_within(tally, scope, tally.soft, tally.wanted_gap, _QUICK)
 
 
 def _prove(tally: Tally, scope: Scope) -> None:
     """HiGHS's own heuristics are worth their time only where a small tree does not do."""
-    for nodes in (_LEAN_NODES, None):
+    for options in (_LEAN, None):
         if not tally.is_done:
-            solve_within(tally, scope, tally.soft, tally.wanted_gap, nodes)
+            solve_within(tally, scope, tally.soft, tally.wanted_gap, options)
 
 
 def _relax_whole(tally: Tally, scope: Scope) -> None:
@@ -137,9 +138,9 @@ def _search_neighbourhoods(
             dive_within(tally, scope)
             if thorough and tally.best is not None:
                 improve_by_windows(tally, free | (tally.best.on != on))
-        before, nodes = tally.cost, _LEAN_NODES if thorough else _QUICK_NODES
+        before, options = tally.cost, _INVENTIVE if thorough else _QUICK
         if not tally.is_done and (thorough or tally.best is None):
-            solve_within(tally, scope, tally.soft.share(0.5), 0.3 * tally.wanted_gap, nodes)
+            solve_within(tally, scope, tally.soft.share(0.5), 0.3 * tally.wanted_gap, options)
         if tally.best is None and free.sum() >= cells:
             break
         stalled = before - tally.cost < 0.1 * (tally.cost - tally.bound)

@@ -12,7 +12,7 @@ from gridclear.dispatch.assembly import assemble
 from gridclear.dispatch.curvature import overall
 from gridclear.model.branching import dive
 from gridclear.model.build import Model
-from gridclear.model.highs import lean, solve_mip
+from gridclear.model.highs import Options, solve_mip
 from gridclear.model.problem import Problem
 from gridclear.model.program import Program
 
@@ -46,29 +46,29 @@ def around(model: Model, on: Bools, free: Bools, valid_up_to: float = -np.inf) -
 
 
 def solve_within(
-    tally: Tally, scope: Scope, deadline: Deadline, gap: float, nodes: int | None = None
+    tally: Tally, scope: Scope, deadline: Deadline, gap: float, quick: Options | None = None
 ) -> None:
     """Solve, dispatch, and return to the MIP while the dispatch shows it something new.
 
-    With a limit on `nodes`, this is a quick try that ends at its first improvement on a schedule.
+    With `quick` options, which limit the tree, this ends at its first improvement on a schedule.
     """
     is_lossy = any(state.period.is_lossy for state in tally.states)
     rounds = 0
     while True:
         limits, had_schedule = tally.limits, tally.best is not None
-        x, bound = _solve_once(tally, scope, deadline, gap, nodes)
+        x, bound = _solve_once(tally, scope, deadline, gap, quick)
         tally.prove(min(bound, scope.valid_up_to))
         if x is None or (tally.is_done and not tally.soft.passed):
             return
         is_better = tally.consider(x)
         if tally.is_done or deadline.passed or is_within(tally.cost, bound, gap):
             return
-        if nodes is not None and is_better and had_schedule:
+        if quick is not None and is_better and had_schedule:
             return
         if tally.limits == limits:
             # Only a new best moves the tangent of the losses.
             rounds += 1
-            if not is_lossy or nodes is not None or rounds >= _LOSSY_ROUNDS:
+            if not is_lossy or quick is not None or rounds >= _LOSSY_ROUNDS:
                 return
             # Otherwise the MIP stopped at a schedule that it costs too low, so it must go further.
             gap *= 1 if is_better else 0.5
@@ -106,7 +106,7 @@ def _with_network(tally: Tally, scope: Scope) -> Program:
 
 
 def _solve_once(
-    tally: Tally, scope: Scope, deadline: Deadline, gap: float, nodes: int | None
+    tally: Tally, scope: Scope, deadline: Deadline, gap: float, quick: Options | None
 ) -> tuple[Floats | None, float]:
     program = _with_network(tally, scope)
     size, start = len(scope.problem.column), None
@@ -129,7 +129,7 @@ def _solve_once(
         limit,
         gap=gap,
         start=start,
-        options=None if nodes is None else lean(nodes),
+        options=quick,
         on_gap=is_enough,
     )
     if found.x is None:

@@ -10,8 +10,10 @@ from gridclear.case.market import Bools
 from gridclear.commitment.mip import Scope, around, solve_within
 from gridclear.commitment.tally import Tally
 from gridclear.dispatch.schedule import Schedule
+from gridclear.model.highs import lean
 
-_STRIDE, _WIDTH, _NODES = 8, 10, 200
+_STRIDE, _WIDTH = 8, 10
+_QUICK = lean(200)
 _WORTH_A_PASS = 0.1
 """Another pass is made while the last one closed this share of the gap."""
 
@@ -26,7 +28,7 @@ def improve_by_windows(tally: Tally, doubtful: Bools) -> None:
                 return
             scope = _within(tally.best, doubtful, max(first, 0), first + _WIDTH)
             if scope.problem.program.integer.any():
-                solve_within(tally, scope, tally.soft.share(0.1), 0.03 * tally.wanted_gap, _NODES)
+                solve_within(tally, scope, tally.soft.share(0.1), 0.03 * tally.wanted_gap, _QUICK)
         if before - tally.cost <= _WORTH_A_PASS * (before - tally.bound):
             return
         offset = _STRIDE // 2 - offset

@@ -15,23 +15,28 @@ from gridclear.clock import Deadline
 from gridclear.errors import SolveError, TimeLimitError
 from gridclear.model.program import Program
 
+Options = Mapping[str, Any]
+
 _STATUS = np.array(
     [HighsBasisStatus.kLower, HighsBasisStatus.kUpper, HighsBasisStatus.kBasic], dtype=object
 )
 _FEASIBLE = int(highspy.SolutionStatus.kSolutionStatusFeasible)
 _NO_SOLUTION = (HighsModelStatus.kInfeasible, HighsModelStatus.kUnboundedOrInfeasible)
 # Tried in turn when a solve fails: tolerances in presolve or a poor basis are the usual causes.
-_SECOND_TRIES: tuple[Mapping[str, Any], ...] = ({"presolve": "off"}, {"solver": "ipm"})
+_SECOND_TRIES: tuple[Options, ...] = ({"presolve": "off"}, {"solver": "ipm"})
 _per_thread = threading.local()
 
 
-def lean(nodes: int | None = None) -> dict[str, Any]:
-    """MIP options for a small tree: on one of those, HiGHS's heuristics take most of the time."""
+def lean(nodes: int | None = None, *, sub_mips: bool = False) -> Options:
+    """MIP options for a small tree: on one of those, HiGHS's heuristics take most of the time.
+
+    `sub_mips` keeps those that search around the relaxation, for a start that is hard to better.
+    """
     options: dict[str, Any] = {
         "mip_heuristic_run_feasibility_jump": False,
-        "mip_heuristic_run_rins": False,
-        "mip_heuristic_run_rens": False,
-        "mip_heuristic_run_root_reduced_cost": False,
+        "mip_heuristic_run_rins": sub_mips,
+        "mip_heuristic_run_rens": sub_mips,
+        "mip_heuristic_run_root_reduced_cost": sub_mips,
         "mip_allow_cut_separation_at_nodes": False,
         "mip_allow_restart": False,
         "mip_find_analytic_centre": False,
@@ -137,7 +142,7 @@ def solve_mip(
     gap: float = 0.0,
     start: Floats | None = None,
     cutoff: float = math.inf,
-    options: Mapping[str, Any] | None = None,
+    options: Options | None = None,
     on_gap: Callable[[float, float], bool] | None = None,
 ) -> MipSolution:
     """Solve to a relative gap. `start` may hold NaN for columns that HiGHS is to fill in.
@@ -186,7 +191,7 @@ def _load(
     program: Program,
     integer: np.ndarray,
     deadline: Deadline,
-    options: Mapping[str, Any],
+    options: Options,
 ) -> None:
     # A handle's clock runs on from one solve to the next.
     limit = highs.getRunTime() + deadline.seconds_left
