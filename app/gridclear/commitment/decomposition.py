@@ -49,6 +49,11 @@ class Decomposition:
             np.array([hour.reserve_price for hour in self._hours]),
         )
 
+    @property
+    def on(self) -> Floats:
+        """(period, unit): the share of each unit that the periods' own markets last ran."""
+        return np.array([hour.on for hour in self._hours])
+
     def sweep(self, deadline: Deadline) -> float:
         """Reprice every period. Returns a lower bound on the cost of any schedule."""
         if self._net:

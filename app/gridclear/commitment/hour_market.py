@@ -1,5 +1,8 @@
 """One period as a market of its own: a premium on being on stands for the rest of the day."""
 
+import contextlib
+import math
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -9,17 +12,19 @@ from gridclear.clock import Deadline
 from gridclear.commitment.margins import NetCost
 from gridclear.dispatch.assembly import assemble
 from gridclear.dispatch.sifting import first_core
-from gridclear.dispatch.solve import Dispatch, linear_dispatch
+from gridclear.dispatch.solve import Dispatch, Estimate, linear_dispatch
 from gridclear.dispatch.state import State
 from gridclear.errors import TimeLimitError
+from gridclear.model.branching import dive
 from gridclear.model.build import Model
 from gridclear.model.highs import lean, solve_mip
 from gridclear.model.problem import Problem
+from gridclear.model.program import Program
 
 _NEAR_UNITS = 100
 _KEPT_ROW_SHARE = 0.1
 _MIP_GAP = 1e-4
-_MIP_ROUNDS = 4
+_ROUNDS = 4
 
 
 class HourMarket:
@@ -32,6 +37,11 @@ class HourMarket:
         self.site_price = self.reserve_price = self._guess = np.empty(0)
         self.value_of_demand = 0.0
         """The part of the Lagrangian that no resource's choice changes, $."""
+
+    @property
+    def on(self) -> Floats:
+        """By unit, between 0 and 1."""
+        return self._x[self._on]
 
     def start_like(self, other: "HourMarket") -> None:
         self._x = np.clip(other._x, self._problem.program.lower, self._problem.program.upper)
@@ -57,27 +67,39 @@ class HourMarket:
         )
 
     def decide(self, premium: Floats, net: NetCost, day_x: Floats, deadline: Deadline) -> Bools:
-        """Which units to run. Out of time, those that the prices favour."""
-        on = premium + net.on - net.off < 0
-        try:
+        """Which units to run. Out of time, the best so far, or those that the prices favour."""
+        on, least = premium + net.on - net.off < 0, math.inf
+        with contextlib.suppress(TimeLimitError):
             solved = self._relaxed(premium, net, day_x, deadline)
-            problem, x, state = solved.problem, solved.x, solved.states[0]
-            on = x[self._on] > 1e-6
-            for _ in range(_MIP_ROUNDS):
-                x = self._whole_units(problem, x, state, self._distance(premium, net), deadline)
-                on = x[self._on] > 0.5
+            on = solved.x[self._on] > 1e-6
+            for found in self._commitments(solved, self._distance(premium, net), deadline):
+                self.state = self.state.watching_also(found.dispatch.states[0].rows.limits)
+                if found.cost < least:
+                    on, least = found.dispatch.x[self._on] > 0.5, found.cost
+        return np.where(np.isinf(premium), premium < 0, on)
+
+    def _commitments(
+        self, relaxed: Dispatch, distance: Floats, deadline: Deadline
+    ) -> Iterator[Estimate]:
+        """By diving, then by a MIP. Each is tried again while its dispatch meets new limits."""
+        problem, x, state = relaxed.problem, relaxed.x, relaxed.states[0]
+        for search, until in ((_by_diving, deadline), (_by_mip, deadline.share(0.4))):
+            for _ in range(_ROUNDS):
+                core = self._core(problem, x, state, distance)
+                whole = search(self._in_whole_units(problem, x, state, core), x[core], until)
+                if whole is None:
+                    break
+                x = x.copy()
+                x[core] = whole[: core.sum()]
                 lower, upper = problem.program.lower.copy(), problem.program.upper.copy()
                 lower[self._on] = upper[self._on] = x[self._on]
                 fixed = replace(problem, program=replace(problem.program, lower=lower, upper=upper))
                 found = linear_dispatch(fixed, x, [state], deadline)
                 assert found is not None
+                yield found
                 known, x, state = len(state.rows.limits), found.dispatch.x, found.dispatch.states[0]
-                self.state = self.state.watching_also(state.rows.limits)
                 if len(state.rows.limits) == known:
                     break
-        except TimeLimitError:
-            pass
-        return np.where(np.isinf(premium), premium < 0, on)
 
     def _relaxed(
         self, premium: Floats, net: NetCost | None, day_x: Floats, deadline: Deadline
@@ -119,23 +141,23 @@ class HourMarket:
             return np.isin(problem.owner, near) | (problem.owner < 0)
         return first_core(problem, [state]) | np.isin(problem.owner, near)
 
-    def _whole_units(
-        self, problem: Problem, x: Floats, state: State, distance: Floats, deadline: Deadline
-    ) -> Floats:
-        core = self._core(problem, x, state, distance)
+    def _in_whole_units(self, problem: Problem, x: Floats, state: State, core: Bools) -> Program:
         integer = np.zeros(len(x), dtype=bool)
         integer[self._on] = True
         whole = replace(
             problem, program=replace(problem.program, integer=integer & ~self._budgeted)
         )
-        inner = whole.holding(~core, x)
-        program = assemble(inner.by_site(), [state]).program
-        found = solve_mip(program, deadline, gap=_MIP_GAP, options=lean(100))
-        if found.x is None:
-            raise TimeLimitError("no commitment for the period was found in time")
-        x = x.copy()
-        x[core] = found.x[: len(inner.column)]
-        return x
+        return assemble(whole.holding(~core, x).by_site(), [state]).program
+
+
+def _by_diving(program: Program, _: Floats, deadline: Deadline) -> Floats | None:
+    return dive(program, np.flatnonzero(program.integer), deadline)
+
+
+def _by_mip(program: Program, last: Floats, deadline: Deadline) -> Floats | None:
+    start = np.full(len(program.cost), np.nan)
+    start[: len(last)] = np.where(program.integer[: len(last)], last.round(), np.nan)
+    return solve_mip(program, deadline, gap=_MIP_GAP, start=start, options=lean(100)).x
 
 
 def untied_periods(model: Model) -> Problem:

@@ -61,6 +61,8 @@ def relax(tally: Tally, priced: Decomposition) -> Relaxation:
     regret, _, on = priced.runs_at(prices)
     count = min(int(_FIRST_SHARE * np.isfinite(regret).sum()), _MOST_CELLS)
     free = most_doubtful(model, regret, count) | near_a_change(on) | priced.irregular
+    # Units that are indifferent at these prices may be all that keeps a line within its limit.
+    free |= np.abs(priced.on - on) > _INTEGRAL
     for _ in range(_ROUNDS):
         scope = around(model, on, free)
         solved, cost = _solve(tally, scope, prices)
