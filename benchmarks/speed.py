@@ -70,7 +70,7 @@ def days(*names: str) -> Iterator[str]:
 
 def growth() -> Iterator[str]:
     yield "| Day, no switching | Periods | Used | Proved gap |"
-    for name, split in (("2000_goc", 1), ("2000_goc", 4), ("3022_goc", 1), ("30000_goc", 1)):
+    for name, split in (("2000_goc", 1), ("2000_goc", 4), ("19402_goc", 1)):
         run = alone(product.day, name, inputs.LOSSLESS | inputs.NO_SWITCHING, split)
         yield f"| `{name}` | {24 * split} | {_used(run)} | {run.gap:.3%} |"
 
