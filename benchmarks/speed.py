@@ -14,6 +14,7 @@ UC_CASES = (
     "rts_gmlc/2020-07-06",
     "rts_gmlc/2020-08-12",
     "rts_gmlc/2020-06-09",
+    "rts_gmlc/2020-05-05",
     "ca/2014-09-01_reserves_3",
     "ca/2015-03-01_reserves_1",
     "ca/2015-06-01_reserves_5",

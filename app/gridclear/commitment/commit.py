@@ -146,7 +146,8 @@ def _search_neighbourhoods(
         stalled = before - tally.cost < 0.1 * (tally.cost - tally.bound)
         count, is_first = count * (4 if stalled else 2), False
     if thorough and not (tally.is_done or tally.deadline.passed):
-        _prove(tally, everything(model) if tally.best is None else _worth_proving(tally, relaxed))
+        scope = everything(model) if tally.best is None else _worth_proving(tally, relaxed)
+        solve_within(tally, scope, tally.soft, tally.wanted_gap)
 
 
 def _sifted(tally: Tally, scope: Scope, relaxed: Relaxation) -> Scope:

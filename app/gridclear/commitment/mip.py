@@ -6,15 +6,15 @@ import numpy as np
 
 from gridclear.case.market import Bools, Floats
 from gridclear.clock import Deadline
+from gridclear.commitment.cover import with_cover_rows
 from gridclear.commitment.gap import is_within, relative_gap
 from gridclear.commitment.tally import Tally
-from gridclear.dispatch.assembly import assemble
+from gridclear.dispatch.assembly import Assembly, assemble
 from gridclear.dispatch.curvature import overall
 from gridclear.model.branching import dive
 from gridclear.model.build import Model
 from gridclear.model.highs import Options, solve_mip
 from gridclear.model.problem import Problem
-from gridclear.model.program import Program
 
 _LOSSY_ROUNDS = 6
 _DIVES = 3
@@ -87,7 +87,7 @@ def dive_within(tally: Tally, scope: Scope) -> None:
     """A first commitment from the relaxation. Again, if its dispatch meets limits not yet seen."""
     statuses = np.flatnonzero(np.isin(scope.problem.column, tally.model.on))
     for _ in range(_DIVES):
-        limits, program = tally.limits, _with_network(tally, scope)
+        limits, program = tally.limits, _with_network(tally, scope).program
         if (found := dive(program, statuses, tally.deadline)) is None:
             return
         x = scope.x.copy()
@@ -98,17 +98,17 @@ def dive_within(tally: Tally, scope: Scope) -> None:
             return
 
 
-def _with_network(tally: Tally, scope: Scope) -> Program:
+def _with_network(tally: Tally, scope: Scope) -> Assembly:
     problem = scope.problem.by_site() if tally.limits else scope.problem
     largest_mw = max(float(tally.model.fleet.max_mw.max(initial=0)), 1.0)
     curvatures = [overall(state, 0.5 * largest_mw) for state in tally.states]
-    return assemble(problem, tally.states, curvatures).program
+    return assemble(problem, tally.states, curvatures)
 
 
 def _solve_once(
     tally: Tally, scope: Scope, deadline: Deadline, gap: float, quick: Options | None
 ) -> tuple[Floats | None, float]:
-    program = _with_network(tally, scope)
+    program = with_cover_rows(tally.model, _with_network(tally, scope))
     size, start = len(scope.problem.column), None
     if tally.best is not None:
         start = np.full(len(program.cost), np.nan)

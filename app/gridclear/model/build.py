@@ -38,6 +38,7 @@ class Model:
     award_offer: Ints
     stored: Ints
     link_ends: Ints
+    capacity_rows: Ints
     requirement_rows: Ints
     tying_rows: Ints
     """The rows that mean nothing for one period taken alone."""
@@ -62,7 +63,7 @@ def build_model(market: Market) -> Model:
         warm_start = add_warm_starts(sheet, fleet, status)
         output = add_output(sheet, fleet, status, hours)
         reserves = add_reserves(sheet, market, output)
-        add_capacity(sheet, output, reserves.upward_mw)
+        capacity_rows = add_capacity(sheet, output, reserves.upward_mw)
         add_ramps(sheet, output, reserves.upward_mw)
         add_energy_limits(sheet, output, hours)
         stored = add_storage(sheet, market, stores)
@@ -82,6 +83,7 @@ def build_model(market: Market) -> Model:
         award_offer=reserves.offer,
         stored=stored,
         link_ends=link_ends,
+        capacity_rows=row_labels.searchsorted(capacity_rows),
         requirement_rows=row_labels.searchsorted(reserves.requirement_rows),
         tying_rows=row_labels.searchsorted(sheet.tying_labels),
     )

@@ -68,14 +68,17 @@ def add_output(sheet: Sheet, fleet: Fleet, status: Status, hours: float) -> Outp
     return output
 
 
-def add_capacity(sheet: Sheet, output: Output, upward_mw: LinearExpression | None) -> None:
-    """Output plus upward reserve fits in the unit's range, or in what it has ramped to so far."""
+def add_capacity(sheet: Sheet, output: Output, upward_mw: LinearExpression | None) -> Ints:
+    """Output plus upward reserve fits in the unit's range, or in what it has ramped to so far.
+
+    Returns the labels of those rows.
+    """
     fleet, status = output.fleet, output.status
     units, per_unit = fleet.units, status.per_unit
     every = np.arange(len(units.ids))
     where = (_may_be_held_back(fleet, status) | np.isin(every, units.reserves.unit)) & ~units.outage
     if not where.any():
-        return
+        return np.empty(0, dtype=np.intp)
     used = output.above_min_mw if upward_mw is None else output.above_min_mw + upward_mw
     span = fleet.max_mw - fleet.min_mw
     start_cut, stop_cut = fleet.max_mw - fleet.first_mw, fleet.max_mw - fleet.last_mw
@@ -83,12 +86,13 @@ def add_capacity(sheet: Sheet, output: Output, upward_mw: LinearExpression | Non
     window = np.where(fleet.is_steady & status.undecided, units.min_up_periods - 2, 0)
     rising, _ = _trajectory(status, status.start, start_cut[0], units.ramp_up_mw, window, -1)
     room = _Room(per_unit, every, span, start_cut, stop_cut)
-    _cap(sheet, "capacity", output, used + rising, room, where)
+    labels = _cap(sheet, "capacity", output, used + rising, room, where)
 
     # Ramping down limits output but not reserve, so it takes a row of its own.
     falling, slow = _trajectory(status, status.stop, stop_cut[0], units.ramp_down_mw, window, 1)
     if slow.any():
         _cap(sheet, "run-down", output, output.above_min_mw + falling, room, where & slow)
+    return labels[labels >= 0]
 
 
 def add_energy_limits(sheet: Sheet, output: Output, hours: float) -> None:
@@ -111,7 +115,7 @@ def _may_be_held_back(fleet: Fleet, status: Status) -> Bools:
 
 def _cap(
     sheet: Sheet, name: str, output: Output, used: LinearExpression, room: _Room, where: Bools
-) -> None:
+) -> Ints:
     """used ≤ span·on − start_cut·start − stop_cut·(stop in the next period)"""
     status, axes, item = output.status, room.axes, np.arange(len(room.unit))
     on, start, stop = (columns_of(v)[:, room.unit] for v in (status.on, status.start, status.stop))
@@ -124,10 +128,12 @@ def _cap(
     # A unit that may run for a single period takes the larger cut then, not both.
     brief = output.fleet.units.min_up_periods[room.unit] == 1
     shared = np.minimum(room.start_cut, room.stop_cut) * brief
-    sheet.require(name, used - left(room.start_cut, room.stop_cut - shared) <= 0, axes(where))
+    fits = used - left(room.start_cut, room.stop_cut - shared) <= 0
+    labels = sheet.require(name, fits, axes(where))
     if (twice := where & (shared > 0)).any():
         fits = used - left(room.start_cut - shared, room.stop_cut) <= 0
         sheet.require(f"brief {name}", fits, axes(twice))
+    return labels
 
 
 def _trajectory(
