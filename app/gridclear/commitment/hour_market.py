@@ -155,8 +155,7 @@ def _by_diving(program: Program, _: Floats, deadline: Deadline) -> Floats | None
 
 
 def _by_mip(program: Program, last: Floats, deadline: Deadline) -> Floats | None:
-    start = np.full(len(program.cost), np.nan)
-    start[: len(last)] = np.where(program.integer[: len(last)], last.round(), np.nan)
+    start = program.start_from(last.round())
     return solve_mip(program, deadline, gap=_MIP_GAP, start=start, options=lean(100)).x
 
 

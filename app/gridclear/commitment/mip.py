@@ -109,10 +109,8 @@ def _solve_once(
     tally: Tally, scope: Scope, deadline: Deadline, gap: float, quick: Options | None
 ) -> tuple[Floats | None, float]:
     program = with_cover_rows(tally.model, _with_network(tally, scope))
-    size, start = len(scope.problem.column), None
-    if tally.best is not None:
-        start = np.full(len(program.cost), np.nan)
-        start[:size] = np.where(program.integer[:size], tally.best.x[scope.problem.column], np.nan)
+    columns = scope.problem.column
+    start = None if tally.best is None else program.start_from(tally.best.x[columns])
 
     asked_gap = gap if scope.valid_up_to > -np.inf else tally.wanted_gap
 
@@ -135,5 +133,5 @@ def _solve_once(
     if found.x is None:
         return None, found.bound
     x = scope.x.copy()
-    x[scope.problem.column] = found.x[:size]
+    x[columns] = found.x[: len(columns)]
     return x, found.bound

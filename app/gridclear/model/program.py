@@ -25,6 +25,12 @@ class Program:
     def objective(self, x: Floats) -> float:
         return float(self.cost @ x) + self.offset
 
+    def start_from(self, x: Floats) -> Floats:
+        """A MIP start: the integers among the first columns from `x`, and NaN for all the rest."""
+        start = np.full(len(self.cost), np.nan)
+        start[: len(x)] = np.where(self.integer[: len(x)], x, np.nan)
+        return start
+
     def beside(self, other: "Program") -> "Program":
         """Both programmes as one, with the other's columns and rows after these."""
         return Program(

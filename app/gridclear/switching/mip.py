@@ -100,8 +100,7 @@ class PlanFinder:
         return row, chosen.sum() - 1.0
 
     def _start(self, mip: SwitchingMip, plan: Sequence[Opened], x: Floats) -> Floats:
-        start = np.full(len(mip.program.cost), np.nan)
-        start[: len(x)] = np.where(self._problem.program.integer[: len(x)], x, np.nan)
+        start = mip.program.start_from(x)
         start[mip.is_open] = [np.isin(mip.branches, opened) for opened in plan]
         return start
 
