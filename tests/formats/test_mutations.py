@@ -48,7 +48,7 @@ def zipped(files):
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w") as archive:
         for name, data in files.items():
-            archive.writestr(name, data)
+            archive.writestr(zipfile.ZipInfo(name), data)  # dated 1980, not by the clock
     return content.getvalue()
 
 
@@ -125,7 +125,7 @@ def test_the_parts_of_a_workbook():
     "pack",
     [
         lambda data: gzip.compress(data, mtime=0),
-        lambda data: zipped({zipfile.ZipInfo("a.m"): data}),
+        lambda data: zipped({"a.m": data}),
     ],
 )
 def test_archives(pack):

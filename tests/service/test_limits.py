@@ -54,7 +54,11 @@ def test_a_gzip_bomb_is_cut_off(capped):
     assert refusal(capped, start + more * 4000, GZIP) == (413, "The body inflates to over 40 MB")
 
 
-@pytest.mark.parametrize("body", [b"{}", gzip.compress(b"{}")[:-4], gzip.compress(b"{}") + b"more"])
+@pytest.mark.parametrize(
+    "body",
+    [b"{}", gzip.compress(b"{}")[:-4], gzip.compress(b"{}") + b"more"],
+    ids=["not packed", "cut short", "more after its end"],
+)
 def test_damaged_gzip_is_refused(capped, body):
     assert refusal(capped, body, GZIP)[0] == 400
 
