@@ -77,8 +77,6 @@ def test_the_case_that_the_others_spoil_is_sound():
         (UNIT, "max_mw", float("inf"), "'second'"),
         (UNIT, "max_mw", True, "number"),
         (UNIT, "min_mw", 120, "exceeds max_mw"),
-        (UNIT, "startup_limit_mw", 20, "below min_mw (id 'second')"),
-        (UNIT, "shutdown_limit_mw", 20, "below min_mw (id 'second')"),
         (UNIT, "commitment", "must_run", "'market'"),
         (STORE, "initial_mwh", 21, "exceeds capacity"),
         (STORE, "final_min_mwh", 15, "in time"),

@@ -1,6 +1,7 @@
 """PGLib-UC, UnitCommitment.jl and RTS-GMLC, as far as the case that they give."""
 
 import datetime
+import gzip
 import json
 import shutil
 from importlib.resources import files
@@ -70,6 +71,15 @@ def test_ucjl_reserves_are_held_apart(read):
     assert list(case.offers.generators[0].reserves) == ["spin"]
 
 
+@needs_shared_data
+@pytest.mark.parametrize("day", ["matpower/case1888rte/2017-02-01", "tejada19/UC_24h_290g"])
+def test_ucjl_benchmarks_are_read_as_published(day):
+    path = SHARED_DATA / "ucjl-benchmark" / f"{day}.json.gz"
+    theirs = json.loads(gzip.decompress(path.read_bytes()))["Generators"]
+    limits = {unit.id: unit.shutdown_limit_mw for unit in read_case(path).case.offers.generators}
+    assert limits == {name: unit.get("Shutdown limit (MW)") for name, unit in theirs.items()}
+
+
 def test_fields_that_are_not_read_are_told(read):
     text = INSTANCE.replace('"Type": "Thermal"', '"Maximum daily starts": 2')
     assert read(text).warnings[-1] == "file: fields that are not read: Maximum daily starts"
@@ -80,10 +90,7 @@ def test_fields_that_are_not_read_are_told(read):
     [
         (FLEET.replace("[60, 130, 90]", "[60]"), "file, demand: 1 values for 3 periods"),
         (FLEET.replace('"ramp_up_limit": 30,', ""), "coal, ramp_up_limit: is missing"),
-        (
-            FLEET.replace('startup_limit": 100', 'startup_limit": 5'),
-            "coal: startup_limit_mw: is below",
-        ),
+        (FLEET.replace('startup_limit": 100', 'startup_limit": -5'), "coal: startup_limit_mw: "),
         (INSTANCE.replace('"Bus": "north"', '"Bus": "east"'), "coal: bus: no bus is called 'east'"),
         (INSTANCE.replace("[80, 120]", '"80"'), "south, Load (MW): expected a number"),
     ],

@@ -1,6 +1,10 @@
 """Small cases, as dicts, that are the same for the same seed."""
 
+import numpy as np
+
 from gridclear.case import parse_case
+from gridclear.case.checks import check_case
+from gridclear.case.unit_rules import least_mw
 from gridclear.errors import InputError
 from reference import random_offers as offers
 from reference.dice import Dice
@@ -14,9 +18,11 @@ def random_case(seed, periods=None, **options):
         case = _any_case(dice)
         case["name"] = f"random-{seed}"
         try:
-            parse_case(case)
+            units = check_case(parse_case(case)).units
         except InputError:
             continue  # contradictory unit data
+        if (np.minimum(units.startup_limit_mw, units.shutdown_limit_mw) < least_mw(units)).any():
+            continue  # units that can never start or stop have tests of their own
         case["options"] |= options
         return case
 

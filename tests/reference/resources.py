@@ -93,6 +93,9 @@ def _add_ramps(program, case, unit, on, mw, top):
         if unit.startup_limit_mw is not None:
             program.at_most(top[t], unit.startup_limit_mw + big * (1 - on[t] + was_on))
         if mw_before is None:
+            if was_on and unit.shutdown_limit_mw is not None and not is_out(unit, t):
+                least = min(at(unit.min_mw, k) for k in periods if not is_out(unit, k))
+                program.at_most(least * (1 - on[t]), unit.shutdown_limit_mw)
             continue
         unless_running = big * (2 - on[t] - was_on)
         if unit.shutdown_limit_mw is not None and not is_out(unit, t):

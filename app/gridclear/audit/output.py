@@ -30,7 +30,10 @@ def output_findings(market: Market, schedule: Schedule) -> Iterator[str]:
     yield from generators.above("a fall", mw_before - running_mw, "its ramp", fall_mw)
 
     starting = np.where(before, np.nan, top)
-    stopping = np.where(on | units.outage, np.nan, np.vstack([initial_mw, top[:-1]]))
+    # A unit that ran before period 1, at an output not given, made at least its lowest minimum.
+    least_mw = np.where(units.outage, np.inf, units.min_mw).min(axis=0)
+    ran_at_mw = np.where(units.initial_on & np.isnan(initial_mw), least_mw, initial_mw)
+    stopping = np.where(on | units.outage, np.nan, np.vstack([ran_at_mw, top[:-1]]))
     yield from generators.above("a start at a level", starting, "its limit", units.startup_limit_mw)
     yield from generators.above(
         "a stop from a level", stopping, "its limit", units.shutdown_limit_mw

@@ -10,6 +10,7 @@ from gridclear.case.contradictions import contradictions
 from gridclear.case.market import Market, Names
 from gridclear.case.references import reference_faults
 from gridclear.case.schema import Case
+from gridclear.case.unit_rules import least_mw
 from gridclear.errors import MAX_FAULTS, Fault, InputError, some_of
 
 
@@ -44,6 +45,12 @@ def _oddities(case: Case, market: Market) -> Iterator[tuple[Names, str]]:
     )
     derated = ((units.max_mw < units.min_mw) & (units.max_mw > 0)).any(axis=0)
     yield units.ids[derated], "Units are out in the periods in which max_mw drops below min_mw"
+    least = least_mw(units) - 1e-6
+    for limit_mw, what in (
+        (units.startup_limit_mw, "Units whose startup_limit_mw is below min_mw cannot start"),
+        (units.shutdown_limit_mw, "Units whose shutdown_limit_mw is below min_mw cannot stop"),
+    ):
+        yield units.ids[limit_mw < least], what
 
 
 def _refuse(faults: Iterable[Fault]) -> None:

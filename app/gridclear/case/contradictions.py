@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from gridclear.case.market import Bools, Floats, Ints, Market, Names, Steps, Units
-from gridclear.case.unit_rules import forced_off, forced_on, ramp_down_mw
+from gridclear.case.unit_rules import forced_off, forced_on, left_off, ramp_down_mw
 from gridclear.errors import Fault
 
 _TOLERANCE = 1e-6
@@ -49,17 +49,15 @@ def _rise(values: Floats, owner: Ints) -> Floats:
 def _unit_limits(units: Units) -> Iterator[Fault]:
     low, high = units.min_mw, units.max_mw
     derated = (high == 0) | (high < high.max(axis=0))
-    least = np.where(units.outage, np.inf, low).min(axis=0)
-    least[np.isinf(least)] = -np.inf
+    off = forced_off(units)
     for wrong, field, message in (
         ((low > high) & ~derated, "min_mw", "exceeds max_mw"),
-        (units.startup_limit_mw < least - _TOLERANCE, "startup_limit_mw", "is below min_mw"),
-        (units.shutdown_limit_mw < least - _TOLERANCE, "shutdown_limit_mw", "is below min_mw"),
         (~units.initial_on & (np.abs(units.initial_mw) > 0), "initial.mw", "must be 0 when off"),
+        (units.must_run & off, "commitment", "is `on` while the unit still owes minimum down time"),
         (
-            units.must_run & forced_off(units),
-            "commitment",
-            "is `on` while the unit still owes minimum down time",
+            units.must_run & left_off(units) & ~off,
+            "startup_limit_mw",
+            "is below min_mw, so the unit cannot start, yet it must run",
         ),
     ):
         yield from _faults(wrong, _UNITS, units.ids, field, message)

@@ -6,7 +6,7 @@ import numpy as np
 
 from gridclear.case.columns import totals
 from gridclear.case.market import Bools, Floats, Steps, Units
-from gridclear.case.unit_rules import forced_off, forced_on, ramp_down_mw
+from gridclear.case.unit_rules import forced_on, left_off, ramp_down_mw
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ def fleet_of(units: Units) -> Fleet:
     below_min_mw = np.clip(low[:, owner], bottom, top) - np.clip(0, bottom, top)
     outage_next = np.vstack([units.outage[1:], np.ones_like(units.outage[:1])])
     on = forced_on(units) | _running_down(units)
-    off = forced_off(units)
+    off = left_off(units)
     cost_at_min = totals(units.blocks.price * below_min_mw, owner, len(units.ids))
     cost_at_min += units.no_load_cost
     on |= _loses_nothing_by_running(units, cost_at_min, off) & ~off

@@ -6,6 +6,7 @@ import numpy as np
 from linopy import LinearExpression, Variable
 
 from gridclear.case.market import Bools, Ints
+from gridclear.case.unit_rules import cannot_start, cannot_stop
 from gridclear.model.fleet import Fleet
 from gridclear.model.sheet import Axes, Sheet, before, columns_of
 
@@ -45,7 +46,7 @@ def add_status(sheet: Sheet, fleet: Fleet, hours: float) -> Status:
         "start",
         per_unit,
         lower=is_on & was_off,
-        upper=linked & ~is_off & ~was_on,
+        upper=linked & ~is_off & ~was_on & ~cannot_start(units),
         cost=coldest,
         integer=True,
         owner=owner,
@@ -54,7 +55,7 @@ def add_status(sheet: Sheet, fleet: Fleet, hours: float) -> Status:
         "stop",
         per_unit,
         lower=is_off & was_on,
-        upper=linked & ~is_on & ~was_off,
+        upper=linked & ~is_on & ~was_off & ~cannot_stop(units),
         cost=units.shutdown_cost,
         integer=True,
         owner=owner,
