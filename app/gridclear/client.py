@@ -143,7 +143,13 @@ class Client:
         """Wait for the clearing, then fetch its tables, as `gridclear.clear` would give them."""
         summary = self.wait(id).summary
         assert summary is not None
-        return Result(summary, {name: self.table(id, name) for name in tables})
+        # An older service has no route for a later table, and leaves later columns out.
+        later = {name for name, table in TABLES.items() if table.since > summary.edition}
+        frames = {
+            name: pl.DataFrame() if name in later else self.table(id, name) for name in tables
+        }
+        sent = Result(summary, frames)
+        return Result(summary, frames | {n: sent.table(n) for n in frames if n in TABLES})
 
     def cancel(self, id: Id) -> Clearing:
         answer = self._request("POST", f"/v1/clearings/{id}/cancel")

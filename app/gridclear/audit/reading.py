@@ -135,11 +135,13 @@ class Tables:
 
     def __init__(self, market: Market, result: Result) -> None:
         self._rows: dict[str, Rows] = {}
-        for name, table in TABLES.items():
-            frame = result.tables.get(name)
-            if frame is None or not {column.name for column in table.columns} <= {*frame.columns}:
-                raise Unreadable(f"Table `{name}`: it is missing, or lacks a column")
-            self._rows[name] = Rows(name, frame, market.periods)
+        self.edition = result.summary.edition
+        """A check of anything that came with a later edition must pass the result by."""
+        for name in TABLES:
+            try:
+                self._rows[name] = Rows(name, result.table(name), market.periods)
+            except KeyError:
+                raise Unreadable(f"Table `{name}`: it is missing, or lacks a column") from None
         self.buses = Index("bus", market.buses.ids)
         self.branches = Index("branch", market.branches.ids)
         self.contingencies = Index("contingency", market.contingencies.ids)

@@ -17,7 +17,7 @@ from gridclear.clearing.prices import Prices, lmp_table, prices_of, zonal_table
 from gridclear.clearing.settlement import payments, settlement_table
 from gridclear.commitment.gap import is_within, relative_gap
 from gridclear.model.build import owners_of
-from gridclear.result import TABLES, Audit, Result, Summary
+from gridclear.result import EDITION, TABLES, Audit, Result, Summary
 from gridclear.switching.plan import Switched, operations, switching_cost, total_cost
 
 
@@ -118,6 +118,7 @@ def _summary(outcome: Outcome, prices: Prices, added: Bools | None, warnings: li
     ceiling = None if unlimited is None else baseline.cost - min(unlimited, total)
     congested = {t for t, state in enumerate(baseline.states) if state.shadow_price.any()}
     return Summary(
+        edition=EDITION,
         status="optimal" if is_within(bounded, bound, market.options.mip_gap) else "feasible",
         total_cost=total,
         production_cost=float(offered.sum()) + bid_value,

@@ -2,6 +2,6 @@
 
 from gridclear.result.result import Result
 from gridclear.result.summary import Audit, Progress, Summary
-from gridclear.result.tables import TABLES, Column, Table
+from gridclear.result.tables import EDITION, TABLES, Column, Table
 
-__all__ = ["TABLES", "Audit", "Column", "Progress", "Result", "Summary", "Table"]
+__all__ = ["EDITION", "TABLES", "Audit", "Column", "Progress", "Result", "Summary", "Table"]

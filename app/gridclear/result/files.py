@@ -11,7 +11,7 @@ from pydantic import ValidationError
 from gridclear.errors import InputError
 from gridclear.result.result import Result
 from gridclear.result.summary import Summary
-from gridclear.result.tables import TABLES
+from gridclear.result.tables import TABLES, Table
 
 _SUMMARY = "summary.json"
 # A spreadsheet runs text that starts so, unless an apostrophe comes first. Text that starts with
@@ -37,7 +37,7 @@ def write_result(result: Result, folder: Path | str) -> None:
         (folder / _SUMMARY).unlink(missing_ok=True)
         for name in TABLES:
             with (folder / f"{name}.csv").open("wb") as file:
-                _write_csv(result.tables[name], file)
+                _write_csv(result.table(name), file)
         (folder / _SUMMARY).write_text(result.summary.model_dump_json(indent=2) + "\n", "utf-8")
     except OSError as error:
         raise InputError.at(str(folder), f"cannot be written: {error.strerror or error}") from None
@@ -50,7 +50,7 @@ def read_result(folder: Path | str) -> Result:
         summary = Summary.model_validate_json(path.read_bytes())
     except (OSError, ValueError) as error:
         raise InputError.at(str(path), f"is not a clearing's summary: {_cause(error)}") from None
-    return Result(summary, _TablesOnDisk(path.parent))
+    return Result(summary, _TablesOnDisk(path.parent, summary.edition))
 
 
 def _write_csv(frame: pl.DataFrame, file: IO[bytes]) -> None:
@@ -60,13 +60,13 @@ def _write_csv(frame: pl.DataFrame, file: IO[bytes]) -> None:
 
 
 class _TablesOnDisk(Mapping[str, pl.DataFrame]):
-    def __init__(self, folder: Path) -> None:
-        self._folder = folder
+    def __init__(self, folder: Path, edition: int) -> None:
+        self._folder, self._edition = folder, edition
         self._read: dict[str, pl.DataFrame] = {}
 
     def __getitem__(self, name: str) -> pl.DataFrame:
         if name not in self._read:
-            self._read[name] = _read_csv(self._folder / f"{name}.csv", TABLES[name].schema)
+            self._read[name] = _read_csv(self._folder / f"{name}.csv", TABLES[name], self._edition)
         return self._read[name]
 
     def __iter__(self) -> Iterator[str]:
@@ -76,10 +76,18 @@ class _TablesOnDisk(Mapping[str, pl.DataFrame]):
         return len(TABLES)
 
 
-def _read_csv(path: Path, schema: pl.Schema) -> pl.DataFrame:
+def _read_csv(path: Path, table: Table, edition: int) -> pl.DataFrame:
+    # A file that the edition never had can only be left over from another result.
+    if not (columns := table.columns_in(edition)):
+        return table.frame()
     try:
-        frame = pl.read_csv(path.read_bytes(), schema_overrides=schema, infer_schema=False)
-        return frame.select(schema.names()).with_columns(pl.col(pl.String).str.strip_prefix("'"))
+        types = {name: table.schema[name] for name in columns}
+        frame = pl.read_csv(path.read_bytes(), schema_overrides=types, infer_schema=False)
+        later = [
+            pl.lit(None, t).alias(name) for name, t in table.schema.items() if name not in types
+        ]
+        frame = frame.select(*columns, *later).select(table.schema.names())
+        return frame.with_columns(pl.col(pl.String).str.strip_prefix("'"))
     except (OSError, pl.exceptions.PolarsError) as error:
         raise InputError.at(str(path), f"is not a result table: {_cause(error)}") from None
 

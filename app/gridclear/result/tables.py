@@ -6,6 +6,9 @@ from typing import Any, Literal
 
 import polars as pl
 
+EDITION = 2
+"""Of the results that this version makes. It goes up in each release that adds to them."""
+
 ColumnType = Literal["int", "float", "text", "bool"]
 _POLARS: dict[ColumnType, type[pl.DataType]] = {
     "int": pl.Int32,
@@ -22,6 +25,8 @@ class Column:
     meaning: str
     key: bool = False
     """Whether rows can be filtered by it."""
+    since: int = 1
+    """The edition that brought it. It is null in a result of an earlier one."""
 
 
 @dataclass(frozen=True)
@@ -29,6 +34,8 @@ class Table:
     name: str
     meaning: str
     columns: tuple[Column, ...]
+    since: int = 1
+    """The edition that brought it. It is empty in a result of an earlier one."""
 
     @property
     def schema(self) -> pl.Schema:
@@ -37,6 +44,10 @@ class Table:
     @property
     def keys(self) -> tuple[str, ...]:
         return tuple(column.name for column in self.columns if column.key)
+
+    def columns_in(self, edition: int) -> list[str]:
+        """Those that a result of that edition must have: none, if it had no such table."""
+        return [c.name for c in self.columns if max(c.since, self.since) <= edition]
 
     def frame(self, data: Mapping[str, Any] | pl.DataFrame | None = None) -> pl.DataFrame:
         """The table from its columns. NaN and infinity become null, as does a column left out."""

@@ -69,7 +69,7 @@ def show_clearing(
             else result.telling_period(),
             spells=spells.head(_MOST_SPELLS).to_dicts(),
             spell_count=len(spells),
-            tables=TABLES.values(),
+            tables=[table for table in TABLES.values() if table.since <= clearing.summary.edition],
         )
 
 

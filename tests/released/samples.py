@@ -1,0 +1,14 @@
+"""What each release wrote, and how to tell that none of it has been lost."""
+
+from pathlib import Path
+
+RELEASES = sorted(Path(__file__).parent.glob("v*"))
+
+
+def as_then(now, then):
+    """`now`, without the fields that have been added since `then` was written."""
+    if isinstance(now, dict) and isinstance(then, dict):
+        return {key: as_then(now[key], then[key]) for key in then if key in now}
+    if isinstance(now, list) and isinstance(then, list) and len(now) == len(then):
+        return [as_then(*pair) for pair in zip(now, then, strict=True)]
+    return now
