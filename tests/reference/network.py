@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from math import degrees
 
+from reference.patterns import is_out
 from reference.program import Sum, at
 
 
@@ -38,8 +39,33 @@ def secured(case, t):
     if case.options.security == "n-1":
         outages += [{line.id} for line in case.network.branches]
     lines = in_service(case, t)
-    count = len(islands(case, lines))
-    return [lost for lost in outages if len(islands(case, without(lines, lost))) == count]
+    busy = occupied(case)
+
+    def busy_islands(lost):
+        return sum(not busy.isdisjoint(island) for island in islands(case, without(lines, lost)))
+
+    harmless = [lost for lost in outages if busy_islands(lost) == busy_islands(set())]
+    return [_leaving_dead_ends(case, lines, lost) for lost in harmless]
+
+
+def occupied(case):
+    periods, offers = range(case.horizon.periods), case.offers
+    busy = {bus for t in periods for bus, mw in fixed_load(case, t).items() if mw}
+    busy |= {item.bus for item in case.load.interchange if any(at(item.mw, t) for t in periods)}
+    for unit in offers.generators:
+        if any((at(unit.min_mw, t) or at(unit.max_mw, t)) and not is_out(unit, t) for t in periods):
+            busy.add(unit.bus)
+    busy |= {item.bus for item in (*offers.storage, *offers.demand_bids, *offers.virtuals)}
+    return busy | {bus for link in case.network.dc_links for bus in (link.from_bus, link.to_bus)}
+
+
+def _leaving_dead_ends(case, lines, lost):
+    """Empty buses stay joined by the last of the lost branches."""
+    count, taken = len(islands(case, lines)), set()
+    for line in lines:
+        if line.id in lost and len(islands(case, without(lines, taken | {line.id}))) == count:
+            taken.add(line.id)
+    return taken
 
 
 def fixed_load(case, t):

@@ -1,6 +1,6 @@
 """A spanning forest of the closed branches: islands, angles and cuts without linear algebra."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 
 import numpy as np
@@ -50,25 +50,49 @@ class Forest:
 
     def splits(self, members: sparse.csr_array) -> Bools:
         """For each row of branches, whether losing the closed ones together splits an island."""
-        size, marks = np.diff(members.indptr), self._loop_marks
-        splits = np.zeros(len(size), dtype=bool)
-        alone = members.indices[members.indptr[:-1][size == 1]]
-        splits[size == 1] = self.closed[alone] & (marks[alone] == 0)
-        for row in np.flatnonzero(size > 1):
-            lost = members.indices[members.indptr[row] : members.indptr[row + 1]]
-            splits[row] = _some_cancel(marks[lost[self.closed[lost]]].tolist())
-        return splits
+        return _any_in_row(members, self._last_of_cuts(members, self._loop_marks))
+
+    def sparing_dead_ends(self, members: sparse.csr_array, occupied: Bools) -> sparse.csr_array:
+        """Rows that cut off no occupied bus, less their last branches, which hold the others on."""
+        members = members.sorted_indices()
+        last = self._last_of_cuts(members, self._loop_marks)
+        if not last.any():
+            return members
+        # Each island's charges cancel, and so they do on both sides of a cut only if one has none.
+        dice = np.random.default_rng(1)
+        charge = dice.integers(1, 2**64, len(occupied), dtype=np.uint64) * occupied
+        total, holder = np.zeros(self.islands, dtype=np.uint64), self.roots.copy()
+        np.bitwise_xor.at(total, self.island, charge)
+        holder[self.island[occupied]] = np.flatnonzero(occupied)
+        charge[holder] ^= total
+        parting = _any_in_row(members, last & ~self._last_of_cuts(members, self._marks(charge)))
+        members.data[last & ~np.repeat(parting, np.diff(members.indptr))] = 0
+        members.eliminate_zeros()
+        return members
+
+    def _last_of_cuts(self, members: sparse.csr_array, marks: NDArray[np.uint64]) -> Bools:
+        """For each stored entry: whether it is closed, and makes a cut with some before it."""
+        theirs = marks[members.indices]
+        last: Bools = theirs == 0
+        for row in np.flatnonzero(np.diff(members.indptr) > 1):
+            span = slice(members.indptr[row], members.indptr[row + 1])
+            last[span] = list(_cancelled(theirs[span].tolist()))
+        last &= self.closed[members.indices]
+        return last
 
     @cached_property
     def _loop_marks(self) -> NDArray[np.uint64]:
+        return self._marks(np.zeros(len(self.island), dtype=np.uint64))
+
+    def _marks(self, charge: NDArray[np.uint64]) -> NDArray[np.uint64]:
         """Each loop has 64 random bits, and each branch the XOR of those of the loops through it.
 
-        A loop crosses a cut an even number of times, so a cut's marks cancel. Any other set's
-        cancel once in 2⁶⁴.
+        A loop crosses a cut an even number of times, so a cut's marks cancel, but for the `charge`
+        of the buses on one side of it. Any other set's cancel once in 2⁶⁴.
         """
         marks = np.random.default_rng(0).integers(1, 2**64, len(self.closed), dtype=np.uint64)
         marks[self.tree] = marks[~self.closed] = 0
-        below = np.zeros(len(self.island) + 1, dtype=np.uint64)
+        below = np.append(charge, np.uint64(0))
         np.bitwise_xor.at(below, self.branches.from_bus, marks)
         np.bitwise_xor.at(below, self.branches.to_bus, marks)
         for ancestor in self._ancestors:
@@ -94,13 +118,16 @@ def _stiffest_tree(branches: Branches, closed: Bools, buses: int) -> Ints:
     return ranked[tree.data.astype(np.intp) - 1]
 
 
-def _some_cancel(marks: Iterable[int]) -> bool:
-    """Whether some of the marks XOR to zero, by elimination."""
+def _any_in_row(members: sparse.csr_array, chosen: Bools) -> Bools:
+    """`chosen` is by stored entry."""
+    return np.diff(np.append(0, chosen.cumsum())[members.indptr]) > 0
+
+
+def _cancelled(marks: Iterable[int]) -> Iterator[bool]:
+    """Whether each mark is the XOR of some before it, by elimination."""
     basis: list[int] = []
     for mark in marks:
         for other in basis:
             mark = min(mark, mark ^ other)
-        if not mark:
-            return True
+        yield not mark
         basis.append(mark)
-    return False

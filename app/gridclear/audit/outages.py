@@ -35,9 +35,11 @@ class Outages:
         return after
 
 
-def outage_blocks(market: Market, forest: Forest, chosen: Bools) -> Iterator[Outages]:
+def outage_blocks(
+    market: Market, forest: Forest, members: sparse.csr_array, chosen: Bools
+) -> Iterator[Outages]:
     """The chosen contingencies that lose a closed branch. None of them may split an island."""
-    members = market.contingencies.members.copy()
+    members = members.copy()
     members.data = members.data * forest.closed[members.indices]
     members.eliminate_zeros()
     size = np.diff(members.indptr) * chosen

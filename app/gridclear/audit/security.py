@@ -16,7 +16,7 @@ from gridclear.case.market import Bools, Floats, Market
 @dataclass(frozen=True)
 class Security:
     splits: Bools
-    """(period, contingency): it splits an island of the submitted network."""
+    """(period, contingency): it parts occupied buses of the submitted network."""
     stranded: Bools
     """(period, contingency): it splits an island only because of the plan."""
     worst_mw: Floats
@@ -43,10 +43,11 @@ def security_of(
     rows_in = [np.flatnonzero(rows.period == t) for t in range(market.periods)]
 
     for topology in topologies if members.shape[0] else ():
-        unsecured, cut = topology.submitted.splits(members), topology.switched.splits(members)
+        lost = topology.submitted.sparing_dead_ends(members, _occupied(market))
+        unsecured, cut = topology.submitted.splits(lost), topology.switched.splits(lost)
         splits[topology.periods], stranded[topology.periods] = unsecured, cut & ~unsecured
         try:
-            for block in outage_blocks(market, topology.switched, ~unsecured & ~cut):
+            for block in outage_blocks(market, topology.switched, lost, ~unsecured & ~cut):
                 for t in topology.periods:
                     after = block.flows_after(schedule.flow_mw[t])
                     asked = rows_in[t][np.isin(row_contingency[rows_in[t]], block.contingency)]
@@ -82,6 +83,17 @@ def security_findings(market: Market, security: Security, tables: Tables) -> Ite
         (_overloading(tables) & ~overloads, "overloads a branch, but is not listed as unsecured"),
     ):
         yield from contingencies.where(wrong, message)
+
+
+def _occupied(market: Market) -> Bools:
+    """By bus: whether anything there can draw or feed power."""
+    buses, units, links = market.buses, market.units, market.links
+    occupied: Bools = ((buses.load_mw != 0) | (buses.interchange_mw != 0)).any(axis=0)
+    range_mw = np.where(units.outage, 0, np.abs(units.min_mw) + np.abs(units.max_mw))
+    occupied[units.bus[range_mw.any(axis=0)]] = True
+    for bus in (market.stores.bus, market.bids.bus, links.from_bus, links.to_bus):
+        occupied[bus] = True
+    return occupied
 
 
 def _overloading(tables: Tables) -> Bools:

@@ -79,6 +79,18 @@ def after_removing(labels: Labels, removed: Ints) -> Labels | None:
     return labels
 
 
+def completing_cuts(labels: Labels) -> Bools:
+    """Taking these branches away in turn: each that must stay for the graph to hold together."""
+    completes, basis = np.zeros(len(labels), dtype=bool), list[int]()
+    for k, (low, high) in enumerate(labels.tolist()):
+        label = high << 64 | low
+        for other in basis:
+            label = min(label, label ^ other)
+        completes[k] = not label
+        basis.append(label)
+    return completes
+
+
 def is_radial(labels: Labels) -> Bools:
     radial: Bools = (labels[:, 0] | labels[:, 1]) == 0
     return radial

@@ -32,6 +32,7 @@ class Network:
         self.islands, island = connected_components(graph, directed=False)
         self.island: Ints = island.astype(np.intp)
         self.roots = np.unique(self.island, return_index=True)[1]
+        self._occupied = _occupied_buses(market)
         self._bbus = self._factorise(market)
         self._shifted_mw = self.mw_per_rad * branches.shift_rad
         self._shift_injection = self.net_outflow(self._shifted_mw)
@@ -75,6 +76,19 @@ class Network:
     @cached_property
     def labels(self) -> Labels:
         return cut_labels(self.forest, self.start, self.end, self.in_service)
+
+    @cached_property
+    def tied_labels(self) -> Labels:
+        """The labels if each island's occupied buses were tied together by further branches.
+
+        The cuts that remain are those with only empty buses on one side.
+        """
+        tied = self._occupied
+        hub = np.zeros(self.islands, dtype=np.intp)
+        hub[self.island[tied]] = tied
+        start, end = np.append(self.start, tied), np.append(self.end, hub[self.island[tied]])
+        closed = np.append(self.in_service, np.ones(len(tied), dtype=bool))
+        return cut_labels(self.forest, start, end, closed)[: len(self.start)]
 
     @cached_property
     def adjacency(self) -> list[list[tuple[int, int]]]:
@@ -129,6 +143,15 @@ class Network:
             return self.laplacian(b)
         except RuntimeError:
             raise cancelling(market.branches.ids[b < 0]) from None
+
+
+def _occupied_buses(market: Market) -> Ints:
+    """Those that may draw or feed power in some period."""
+    buses, units, links = market.buses, market.units, market.links
+    fixed = np.flatnonzero(buses.load_mw.any(axis=0) | buses.interchange_mw.any(axis=0))
+    active = (((units.min_mw != 0) | (units.max_mw != 0)) & ~units.outage).any(axis=0)
+    others = (market.stores.bus, market.bids.bus, links.from_bus, links.to_bus)
+    return np.unique(np.concatenate([fixed, units.bus[active], *others]))
 
 
 def cancelling(ids: np.ndarray) -> InputError:

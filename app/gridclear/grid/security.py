@@ -4,10 +4,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from gridclear.case.market import Bools, Contingencies, Floats, Ints
 from gridclear.clock import Deadline
-from gridclear.grid.cuts import after_removing, is_radial, pairs_with
+from gridclear.grid.cuts import Labels, after_removing, completing_cuts, is_radial, pairs_with
 from gridclear.grid.network import Network, cancelling
 
 _NEIGHBOURS = 32
@@ -34,18 +35,11 @@ class Security:
     def __init__(self, network: Network, outages: Contingencies, deadline: Deadline) -> None:
         self.network = network
         self._deadline = deadline
-        self._members = outages.members.multiply(network.in_service).tocsr()
-        self._members.eliminate_zeros()
+        self._members, splits = _losses(network, outages)
         size = np.diff(self._members.indptr)
-        splits = np.zeros(len(size), dtype=bool)
         self.only_branch = np.full(len(size), -1)
         """The branch lost in each contingency that loses just one; else −1."""
         self.only_branch[size == 1] = self._members.indices[self._members.indptr[:-1][size == 1]]
-        if size.any():
-            splits[size == 1] = is_radial(network.labels[self.only_branch[size == 1]])
-        for outage in np.flatnonzero(size > 1).tolist():
-            labels = network.labels[self.members(outage)]
-            splits[outage] = after_removing(labels, np.arange(len(labels))) is None
         self.splitting: Ints = np.flatnonzero(splits)
         self.secured: Bools = (size > 0) & ~splits
         self.multiple: Ints = np.flatnonzero(self.secured & (size > 1))
@@ -107,3 +101,35 @@ class Security:
         if (singular := np.abs(1 - own) < 1e-12).any():
             raise cancelling(self.network.branches.ids[self.single_branches[singular]])
         return Neighbourhoods(own, branch, factor, beyond)
+
+
+def _losses(network: Network, outages: Contingencies) -> tuple[sparse.csr_array, Bools]:
+    """The branches that each contingency loses, and whether it splits an island.
+
+    One that cuts off only empty buses leaves them hanging on the last of its branches. No power
+    passes through a dead end, so every other flow is as if those were lost too.
+    """
+    members = outages.members.multiply(network.in_service).tocsr()
+    members.eliminate_zeros()
+    members.sort_indices()
+    size = np.diff(members.indptr)
+    if not size.any():
+        return members, size > 0
+    outage = np.repeat(np.arange(len(size)), size)
+
+    def completing(labels: Labels, chosen: Bools) -> Bools:
+        theirs = labels[members.indices]
+        completes = is_radial(theirs)
+        for k in np.flatnonzero(chosen & (size > 1)).tolist():
+            span = slice(members.indptr[k], members.indptr[k + 1])
+            completes[span] = completing_cuts(theirs[span])
+        return completes
+
+    cuts = completing(network.labels, size > 0)
+    splits = np.bincount(outage[cuts], minlength=len(size)) > 0
+    if splits.any():
+        strands = cuts & ~completing(network.tied_labels, splits)
+        splits = np.bincount(outage[strands], minlength=len(size)) > 0
+        members.data[cuts & ~splits[outage]] = 0
+        members.eliminate_zeros()
+    return members, splits
