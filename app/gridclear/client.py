@@ -110,13 +110,11 @@ class Client:
         return Clearing.model_validate_json(self._request("GET", f"/v1/clearings/{id}").content)
 
     def clearings(self, **filters: Any) -> Iterator[Clearing]:
-        """Newest first, filtered by `status`, `name`, `study`, `since` or `until`."""
-        query: Any = {name: str(value) for name, value in filters.items()}
-        while query is not None:
-            page = self._request("GET", "/v1/clearings", params=query).json()
-            yield from map(Clearing.model_validate, page["items"])
-            # Only the query: behind a proxy, the service may not know its own address.
-            query = httpx.URL(page["next"]).params if page["next"] else None
+        """Newest first, filtered by `status`, `name`, `study`, `since` or `until`.
+
+        Each of the first three may be a list of the values to keep.
+        """
+        yield from map(Clearing.model_validate, self._listed("/v1/clearings", filters))
 
     def wait(
         self,
@@ -176,6 +174,18 @@ class Client:
         """The study once all its clearings have finished, whether or not they all succeeded."""
         *_, study = _until_finished(lambda: self.get_study(id), timeout_s)
         return study
+
+    def _listed(self, path: str, filters: Mapping[str, Any]) -> Iterator[Any]:
+        query: Any = [
+            (name, str(value))
+            for name, given in filters.items()
+            for value in (given if isinstance(given, list | tuple | set) else [given])
+        ]
+        while query is not None:
+            page = self._request("GET", path, params=query).json()
+            yield from page["items"]
+            # Only the query: behind a proxy, the service may not know its own address.
+            query = httpx.URL(page["next"]).params if page["next"] else None
 
     def _post(self, path: str, case: CaseLike, extras: dict[str, Any], key: str | None) -> bytes:
         document = _as_json(case) | {k: v for k, v in extras.items() if v is not None}

@@ -172,8 +172,23 @@ def test_lists_are_filtered_and_paged_newest_first(api):
     assert len(api.http.get("/v1/clearings", params={"limit": 2}).json()["items"]) == 2
     assert listed(limit=2) == ids[::-1]
     assert listed(status="succeeded") == ids[:1]
+    assert listed(status=["succeeded", "failed"], limit=1) == ids[::-1]
+    assert listed(status=["succeeded", "queued"]) == ids[:1]
     assert listed(since=made[1]["created_at"], until=made[2]["created_at"]) == ids[1:2]
     assert places(api.http.get("/v1/clearings?state=failed")) == ["query.state"]
+
+
+@pytest.mark.parametrize(
+    ("path", "place"),
+    [
+        ("/v1/clearings?since=2026-01-01T00:00:00Z&since=2027-01-01T00:00:00Z", "query.since"),
+        ("/v1/clearings?status=failed&status=lost", "query.status"),
+        ("/v1/studies?limit=1&limit=2", "query.limit"),
+        (f"/v1/clearings/{uuid.UUID(int=0)}/lmps?format=csv&format=json", "query.format"),
+    ],
+)
+def test_no_value_of_a_repeated_parameter_is_dropped(api, path, place):
+    assert places(api.http.get(path)) == [place]
 
 
 def test_events_report_progress_and_end_with_the_outcome(api):

@@ -8,11 +8,11 @@ from prometheus_client import CollectorRegistry, ProcessCollector
 
 from gridclear import web
 from gridclear.api import openapi, problems
-from gridclear.api.access import READ
 from gridclear.api.bodies import BodyLimits
 from gridclear.api.observing import Observing
 from gridclear.api.routes import clearings, health, imports, parts, session, studies, tables
-from gridclear.api.service import Service
+from gridclear.serving.access import READ
+from gridclear.serving.service import Service
 from gridclear.settings import Settings
 from gridclear.store.database import Database
 

@@ -1,7 +1,7 @@
 """Reading clearings."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from uuid import UUID
@@ -17,10 +17,12 @@ from gridclear.store.schema import clearings
 
 @dataclass(frozen=True)
 class Search:
-    status: Status | None = None
-    name: str | None = None
-    study: UUID | None = None
-    variant: str | None = None
+    """Each list holds the values to keep. An empty one keeps any."""
+
+    status: Sequence[Status] = ()
+    name: Sequence[str] = ()
+    study: Sequence[UUID] = ()
+    variant: Sequence[str] = ()
     since: datetime | None = None
     until: datetime | None = None
 
@@ -39,8 +41,8 @@ def find(
     row = clearings.c
     query = clearings.select().order_by(row.number.desc()).limit(limit + 1)
     for column in (row.status, row.name, row.study, row.variant):
-        if (value := getattr(search, column.name)) is not None:
-            query = query.where(column == value)
+        if values := getattr(search, column.name):
+            query = query.where(column.in_(values))
     if search.since is not None:
         query = query.where(row.created_at >= search.since)
     if search.until is not None:

@@ -29,7 +29,7 @@ def find(
     connection: sa.Connection, *, after: int | None, limit: int
 ) -> tuple[list[StudyOutline], int | None]:
     """A page, newest first, and the `after` of the following one."""
-    search = clearings.Search(variant=BASELINE)
+    search = clearings.Search(variant=[BASELINE])
     baselines, following = clearings.find(connection, search, after=after, limit=limit)
     return [_outline(_members(connection, b.study)) for b in baselines if b.study], following
 

@@ -2,7 +2,7 @@
 
 from fastapi import APIRouter, FastAPI
 
-from gridclear.api.access import READ
+from gridclear.serving.access import READ
 from gridclear.web import assets, chart_routes, pages
 
 

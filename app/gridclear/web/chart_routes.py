@@ -5,8 +5,8 @@ from uuid import UUID
 
 from fastapi import APIRouter, Query, Request, Response
 
-from gridclear.api.routes.common import QueryText
-from gridclear.api.service import ServiceDep
+from gridclear.serving.parameters import QueryText
+from gridclear.serving.service import ServiceDep
 from gridclear.web import charts, diagram
 from gridclear.web.reading import reading
 from gridclear.web.rendering import render

@@ -6,11 +6,11 @@ from uuid import UUID
 
 from fastapi import APIRouter, Request, Response
 
-from gridclear.api.access import READ
-from gridclear.api.routes.common import Cursor
-from gridclear.api.service import ServiceDep
 from gridclear.formats import case_json, example_case, table_bytes
 from gridclear.result import TABLES
+from gridclear.serving.access import READ
+from gridclear.serving.parameters import Cursor
+from gridclear.serving.service import ServiceDep
 from gridclear.store import clearings, keys, studies
 from gridclear.store.errors import NotFoundError
 from gridclear.web.reading import Reading

@@ -11,8 +11,8 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.responses import HTMLResponse
 from fastapi.routing import APIRoute
 
-from gridclear.api.access import COOKIE
 from gridclear.case.options import RANKING_METHODS
+from gridclear.serving.access import COOKIE
 from gridclear.store.errors import NotFoundError, UnavailableError
 from gridclear.web import assets, verdict, wording
 

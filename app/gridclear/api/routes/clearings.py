@@ -5,18 +5,19 @@ from collections.abc import AsyncIterator
 from typing import Annotated
 from uuid import UUID
 
-from fastapi import APIRouter, Depends, Query, Request, Response
+from fastapi import APIRouter, Depends, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from fastapi.sse import EventSourceResponse, ServerSentEvent
 from pydantic import AwareDatetime
 
-from gridclear.api.access import SUBMIT
 from gridclear.api.openapi import EXAMPLE, json_body
 from gridclear.api.problems import documented
 from gridclear.api.routes import common
-from gridclear.api.service import ServiceDep
 from gridclear.jobs import intake
 from gridclear.resources import ACTIVE, Clearing, ClearingRequest, Status
+from gridclear.serving.access import SUBMIT
+from gridclear.serving.parameters import QueryText
+from gridclear.serving.service import ServiceDep
 from gridclear.store import clearings, removal
 from gridclear.store.errors import NotFoundError, UnavailableError
 
@@ -26,10 +27,11 @@ _EVENT_POLL_S = 0.25
 
 
 class ClearingFilters(common.ListParameters):
-    status: Status | None = None
-    name: common.QueryText | None = None
+    status: common.AnyOf[Status] = []
+    """Repeat it, or `name` or `study`, to keep several values."""
+    name: common.AnyOf[QueryText] = []
     """The case's whole name."""
-    study: UUID | None = None
+    study: common.AnyOf[UUID] = []
     since: AwareDatetime | None = None
     """Submitted at or after this time."""
     until: AwareDatetime | None = None
@@ -59,7 +61,9 @@ async def submit_clearing(
 
 @router.get("")
 def list_clearings(
-    request: Request, service: ServiceDep, query: Annotated[ClearingFilters, Query()]
+    request: Request,
+    service: ServiceDep,
+    query: Annotated[ClearingFilters, common.query_of(ClearingFilters)],
 ) -> ClearingPage:
     """Newest first."""
     search = clearings.Search(**query.model_dump(exclude={"limit", "after"}))

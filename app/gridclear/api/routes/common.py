@@ -1,12 +1,14 @@
 """Parameters and answers that several routes share."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
-from fastapi import Header, Request
-from pydantic import BaseModel, ConfigDict, Field
+from fastapi import Depends, Header, Query, Request
+from pydantic import BaseModel, ConfigDict, Field, GetPydanticSchema
 
 from gridclear.api.problems import documented
+from gridclear.errors import InputError
 from gridclear.resources import Resource
+from gridclear.serving.parameters import Cursor
 
 IdempotencyKey = Annotated[
     str | None,
@@ -16,8 +18,19 @@ IdempotencyKey = Annotated[
         description="A repeat with the same key and body gets what the first request made.",
     ),
 ]
-QueryText = Annotated[str, Field(max_length=500, pattern=r"^[^\x00]*$")]
-Cursor = Annotated[int, Field(ge=0, le=2**31 - 1)]
+
+T = TypeVar("T")
+AnyOf = Annotated[
+    list[T],
+    Field(max_length=1000),
+    # Generated clients may go on passing one value.
+    GetPydanticSchema(
+        get_pydantic_json_schema=lambda schema, handler: {
+            "anyOf": [handler(schema)["items"], handler(schema), {"type": "null"}]
+        }
+    ),
+]
+"""A filter that is repeated to keep several values."""
 
 BODY_PROBLEMS = documented(400, 408, 413, 415, 422, 429)
 
@@ -26,6 +39,20 @@ class Parameters(BaseModel):
     """Refuses an unknown parameter: a misspelt filter must not quietly return every row."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True)
+
+
+def query_of(model: type[Parameters]) -> Any:
+    """For `Annotated`. Refuses two values where one is wanted: FastAPI would keep the last."""
+
+    async def parse(request: Request, query: Parameters) -> Parameters:
+        for name in request.query_params:
+            values = set(request.query_params.getlist(name))
+            if len(values) > 1 and not isinstance(getattr(query, name), list):
+                raise InputError.at(f"query.{name}", "given more than once")
+        return query
+
+    parse.__annotations__["query"] = Annotated[model, Query()]
+    return Depends(parse)
 
 
 class ListParameters(Parameters):

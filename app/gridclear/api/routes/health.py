@@ -12,8 +12,8 @@ from prometheus_client.core import GaugeMetricFamily as Gauge
 from prometheus_client.registry import Collector
 
 from gridclear.api.problems import documented
-from gridclear.api.service import ServiceDep
 from gridclear.resources import Resource, Status
+from gridclear.serving.service import ServiceDep
 from gridclear.settings import Settings
 from gridclear.store import clearings, opening, queue
 from gridclear.store.database import Database

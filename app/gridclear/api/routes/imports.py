@@ -3,19 +3,20 @@
 import datetime
 from typing import Annotated, Any, Literal
 
-from fastapi import APIRouter, Query, Request
+from fastapi import APIRouter, Request
 from pydantic import Field
 from starlette.datastructures import UploadFile
 
-from gridclear.api.access import SUBMIT
 from gridclear.api.routes import common
-from gridclear.api.service import ServiceDep
 from gridclear.case import parse_part
 from gridclear.case.fields import MAX_PERIODS
 from gridclear.errors import InputError
 from gridclear.formats import Source
 from gridclear.jobs import intake
 from gridclear.resources import StoredCase
+from gridclear.serving.access import SUBMIT
+from gridclear.serving.parameters import QueryText
+from gridclear.serving.service import ServiceDep
 
 router = APIRouter(tags=["Parts of a case"])
 
@@ -28,15 +29,15 @@ _FILES = {
 
 
 class ImportSettings(common.Parameters):
-    filename: common.QueryText | None = None
+    filename: QueryText | None = None
     """For a raw body: its name, which messages quote."""
     date: datetime.date | None = None
     """The day to take from files that cover many."""
     hours: Annotated[int, Field(ge=1, le=MAX_PERIODS)] | None = None
     """How many hours to take."""
-    timezone: common.QueryText | None = None
+    timezone: QueryText | None = None
     """The zone of times written without an offset, such as America/New_York."""
-    encoding: common.QueryText | None = None
+    encoding: QueryText | None = None
     """The code page of files that are not Unicode, such as cp1250."""
     decimal: Literal["point", "comma"] | None = None
     """The decimal mark, for a table whose numbers could be read either way."""
@@ -65,7 +66,9 @@ def _request_body() -> dict[str, Any]:
     openapi_extra=_request_body(),
 )
 async def import_case(
-    request: Request, service: ServiceDep, settings: Annotated[ImportSettings, Query()]
+    request: Request,
+    service: ServiceDep,
+    settings: Annotated[ImportSettings, common.query_of(ImportSettings)],
 ) -> StoredCase:
     """Read a case from any supported format, sent as a form or as the raw body, and store it."""
     if request.headers.get("content-type", "").lower().startswith("multipart/form-data"):

@@ -4,13 +4,13 @@ from uuid import UUID
 
 from fastapi import APIRouter, Request, Response
 
-from gridclear.api.access import SUBMIT
 from gridclear.api.openapi import EXAMPLE, json_body
 from gridclear.api.problems import documented
 from gridclear.api.routes import common
-from gridclear.api.service import ServiceDep
 from gridclear.jobs import intake
 from gridclear.resources import PARTS, PartKind, Stored
+from gridclear.serving.access import SUBMIT
+from gridclear.serving.service import ServiceDep
 from gridclear.store import parts
 
 router = APIRouter(tags=["Parts of a case"])

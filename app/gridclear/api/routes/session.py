@@ -4,9 +4,9 @@ from typing import Annotated
 
 from fastapi import APIRouter, Depends, Request, Response
 
-from gridclear.api import access
 from gridclear.api.problems import documented
-from gridclear.api.service import ServiceDep
+from gridclear.serving import access
+from gridclear.serving.service import ServiceDep
 
 router = APIRouter(prefix="/v1/session", tags=["Browser sessions"], responses=documented(403, 503))
 

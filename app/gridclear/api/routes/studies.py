@@ -3,16 +3,16 @@
 from typing import Annotated
 from uuid import UUID
 
-from fastapi import APIRouter, Query, Request, Response
+from fastapi import APIRouter, Request, Response
 from fastapi.concurrency import run_in_threadpool
 
-from gridclear.api.access import SUBMIT
 from gridclear.api.openapi import EXAMPLE, json_body
 from gridclear.api.problems import documented
 from gridclear.api.routes import common
-from gridclear.api.service import ServiceDep
 from gridclear.jobs import intake
 from gridclear.resources import Study, StudyOutline, StudyRequest
+from gridclear.serving.access import SUBMIT
+from gridclear.serving.service import ServiceDep
 from gridclear.store import removal, studies
 
 router = APIRouter(prefix="/v1/studies", tags=["Studies"])
@@ -43,7 +43,9 @@ async def submit_study(
 
 @router.get("")
 def list_studies(
-    request: Request, service: ServiceDep, query: Annotated[common.ListParameters, Query()]
+    request: Request,
+    service: ServiceDep,
+    query: Annotated[common.ListParameters, common.query_of(common.ListParameters)],
 ) -> StudyPage:
     """Newest first, without their comparisons."""
     with service.database.snapshot() as connection:

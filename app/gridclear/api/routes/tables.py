@@ -5,16 +5,17 @@ from typing import Annotated, Any, Literal
 from uuid import UUID
 
 import anyio
-from fastapi import APIRouter, Query, Request, Response
+from fastapi import APIRouter, Request, Response
 from pydantic import BaseModel, Field, create_model
 
 from gridclear.api.problems import documented
 from gridclear.api.routes import common
-from gridclear.api.service import Service, ServiceDep
 from gridclear.errors import InputError
 from gridclear.formats import table_bytes
 from gridclear.resources import Resource
 from gridclear.result import TABLES, Column, Table
+from gridclear.serving.parameters import Cursor, QueryText
+from gridclear.serving.service import Service, ServiceDep
 from gridclear.store import clearings, results
 
 router = APIRouter(prefix="/v1/clearings/{id}", tags=["Result tables"])
@@ -36,7 +37,7 @@ class TableQuery(common.Parameters):
     """Overrides `Accept`. CSV and Parquet hold every matching row, and are not paged."""
     limit: Annotated[int, Field(ge=1, le=250_000)] | None = None
     """Most rows in a JSON page. Absent: 10,000."""
-    after: common.Cursor = 0
+    after: Cursor = 0
     """Set by `next`."""
 
 
@@ -56,7 +57,7 @@ def _add_route(table: Table) -> None:
         arguments = (service, id, table, query, form)
         return await anyio.to_thread.run_sync(_file, *arguments, limiter=service.downloads)
 
-    read.__annotations__["query"] = Annotated[query_model, Query()]
+    read.__annotations__["query"] = Annotated[TableQuery, common.query_of(query_model)]
     files: dict[str, Any] = {_MEDIA_TYPES["csv"]: {}, _MEDIA_TYPES["parquet"]: {}}
     router.get(
         f"/{table.name}",
@@ -107,7 +108,7 @@ def _preferred(accept: str) -> Format:
 
 
 def _filter(column: Column) -> tuple[Any, Any]:
-    value: Any = common.Cursor if column.type == "int" else common.QueryText
+    value: Any = Cursor if column.type == "int" else QueryText
     description = f"{column.meaning}. Repeat it to keep several values."
     return list[value], Field(default=[], max_length=1000, description=description)
 

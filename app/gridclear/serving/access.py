@@ -12,7 +12,7 @@ from urllib.parse import urlsplit
 from fastapi import Depends, HTTPException, Request, Response
 from fastapi.security import APIKeyCookie, APIKeyHeader, HTTPAuthorizationCredentials, HTTPBearer
 
-from gridclear.api.service import Service, ServiceDep
+from gridclear.serving.service import Service, ServiceDep
 from gridclear.settings import is_loopback
 from gridclear.store import keys
 
