@@ -53,6 +53,9 @@ def full_case(a="a", b="b", x=0.1 + 0.2):
         "commitment": ["on", "market"],
         "initial": {"on": False, "hours": 7, "mw": 0},
         "reserves": {"spin": {"max_mw": [0, 4], "price": x}, "reg_down": {"max_mw": 0}},
+        "min_mvar": -x,
+        "max_mvar": 0,
+        "v_set_pu": 1.02,
     }
     return parse_case({
         "name": b,
@@ -61,14 +64,15 @@ def full_case(a="a", b="b", x=0.1 + 0.2):
             "base_mva": 50,
             "buses": [
                 {"id": b, "name": "", "zone": a, "kv": 0, "latitude": -3, "longitude": 4},
-                {"id": a, "name": a, "zone": b, "shunt_mw": x},
+                {"id": a, "name": a, "zone": b, "shunt_mw": x, "shunt_mvar": -x,
+                 "v_min_pu": 0.95, "v_max_pu": 1.05},
             ],
             "branches": [
                 {"id": b, "x_pu": -x, "limit_mw": [None, None], **ends},
                 {
                     "id": a, "x_pu": x, "r_pu": x, "shift_deg": 3, "limit_mw": [None, 5],
                     "emergency_limit_mw": 9, "angle_min_deg": -1, "angle_max_deg": 0, "tap": 1.1,
-                    "in_service": [True, False], "switchable": False, **ends,
+                    "in_service": [True, False], "switchable": False, "b_pu": x, **ends,
                 },
             ],
             "interfaces": [{"id": a, "branches": {a: 0, b: -x}, "min_mw": [None, -1], "max_mw": 3}],
@@ -88,7 +92,8 @@ def full_case(a="a", b="b", x=0.1 + 0.2):
         "load": {
             "profiles": {a: [1, 1], b: [0, x]},
             "loads": [
-                {"id": b, "bus": a, "mw": 0, "profile": b}, {"id": a, "bus": a, "mw": [1, x]},
+                {"id": b, "bus": a, "mw": 0, "mvar": 3, "profile": b},
+                {"id": a, "bus": a, "mw": [1, x], "mvar": [x, -1]},
             ],
             "interchange": [{"id": a, "bus": b, "mw": [-1, 0]}],
             "reserves": [

@@ -13,6 +13,7 @@ from gridclear.case.schema import Case
 
 REACTANCE_FLOOR_PU = 1e-6
 ZERO_REACTANCE_PU = 1e-8
+V_MIN_PU, V_MAX_PU = 0.9, 1.1
 
 _Index = Mapping[str, int]
 
@@ -35,30 +36,60 @@ def to_arrays(case: Case) -> m.Market:
         bids=_bids(case, bus_index),
         links=_links(case, bus_index),
         requirements=_requirements(case, buses, units),
+        reactive=_reactive(case, bus_index),
     )
 
 
 def _buses(case: Case, index: _Index) -> m.Buses:
     buses, load, periods = case.network.buses, case.load, case.horizon.periods
-    shapes = np.array([[1.0] * periods, *load.profiles.values()]).T
-    shape_index: dict[Any, int] = {name: i for i, name in enumerate([None, *load.profiles])}
-    mw = (
-        series(load.loads, "mw", periods) * shapes[:, positions(load.loads, "profile", shape_index)]
-    )
     imports = series(load.interchange, "mw", periods)
     return m.Buses(
         ids=names(buses),
         zone=names(buses, "zone"),
-        load_mw=totals(mw, positions(load.loads, "bus", index), len(buses))
-        + numbers(buses, "shunt_mw"),
+        load_mw=_bus_loads(case, "mw", index) + numbers(buses, "shunt_mw"),
         interchange_mw=totals(imports, positions(load.interchange, "bus", index), len(buses)),
+    )
+
+
+def _bus_loads(case: Case, field: str, index: _Index) -> m.Floats:
+    loads, profiles, periods = case.load.loads, case.load.profiles, case.horizon.periods
+    shapes = np.array([[1.0] * periods, *profiles.values()]).T
+    shape_index: dict[Any, int] = {name: i for i, name in enumerate([None, *profiles])}
+    shaped = series(loads, field, periods) * shapes[:, positions(loads, "profile", shape_index)]
+    return totals(shaped, positions(loads, "bus", index), len(index))
+
+
+def _reactances(case: Case) -> m.Floats:
+    x = numbers(case.network.branches, "x_pu")
+    return np.where(np.abs(x) < ZERO_REACTANCE_PU, REACTANCE_FLOOR_PU, x)
+
+
+def _reactive(case: Case, index: _Index) -> m.Reactive | None:
+    buses, lines, units = case.network.buses, case.network.branches, case.offers.generators
+    given = ((unit.min_mvar, unit.max_mvar, unit.v_set_pu) != (None,) * 3 for unit in units)
+    if not any(given) and not any(load.mvar for load in case.load.loads):
+        return None
+    low, high = numbers(buses, "v_min_pu"), numbers(buses, "v_max_pu")
+    return m.Reactive(
+        load_mvar=_bus_loads(case, "mvar", index),
+        shunt_mw=numbers(buses, "shunt_mw"),
+        shunt_mvar=numbers(buses, "shunt_mvar"),
+        v_min_pu=np.where(np.isnan(low), np.fmin(V_MIN_PU, high), low),
+        v_max_pu=np.where(np.isnan(high), np.fmax(V_MAX_PU, low), high),
+        r_pu=numbers(lines, "r_pu"),
+        x_pu=_reactances(case),
+        b_pu=numbers(lines, "b_pu"),
+        tap=numbers(lines, "tap"),
+        shift_rad=np.radians(numbers(lines, "shift_deg")),
+        min_mvar=numbers(units, "min_mvar", -np.inf),
+        max_mvar=numbers(units, "max_mvar", np.inf),
+        v_set_pu=numbers(units, "v_set_pu", 1.0),
     )
 
 
 def _branches(case: Case, index: _Index) -> m.Branches:
     lines, base, periods = case.network.branches, case.network.base_mva, case.horizon.periods
-    r, x = numbers(lines, "r_pu"), numbers(lines, "x_pu")
-    x[np.abs(x) < ZERO_REACTANCE_PU] = REACTANCE_FLOOR_PU
+    r, x = numbers(lines, "r_pu"), _reactances(case)
     shift = np.zeros(len(lines))
     match case.options.susceptance:
         case "matpower":

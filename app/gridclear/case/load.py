@@ -16,8 +16,10 @@ class FixedLoad(Part):
     """The bus it draws from."""
     mw: Series[Number]
     """MW. Negative feeds the grid."""
+    mvar: Series[Number] = 0.0
+    """Reactive demand, MVAr."""
     profile: Id | None = None
-    """The name of a profile that multiplies `mw`."""
+    """The name of a profile that multiplies `mw` and `mvar`."""
 
 
 class Interchange(Part):

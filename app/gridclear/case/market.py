@@ -199,6 +199,29 @@ class Requirements:
 
 
 @dataclass(frozen=True)
+class Reactive:
+    """What an AC power flow needs besides."""
+
+    load_mvar: Floats
+    """(period, bus)"""
+    shunt_mw: Floats
+    """By bus, at 1 pu. `Buses.load_mw` includes it."""
+    shunt_mvar: Floats
+    v_min_pu: Floats
+    v_max_pu: Floats
+    r_pu: Floats
+    """By branch, whatever `losses` and `susceptance` are."""
+    x_pu: Floats
+    b_pu: Floats
+    tap: Floats
+    shift_rad: Floats
+    min_mvar: Floats
+    """By unit."""
+    max_mvar: Floats
+    v_set_pu: Floats
+
+
+@dataclass(frozen=True)
 class Market:
     periods: int
     period_hours: float
@@ -213,3 +236,5 @@ class Market:
     bids: Bids
     links: Links
     requirements: Requirements
+    reactive: Reactive | None = None
+    """None unless some load or unit has reactive data."""

@@ -23,7 +23,13 @@ class Bus(Part):
     longitude: Annotated[Number, Field(ge=-180, le=360)] | None = None
     """Degrees east, for diagrams."""
     shunt_mw: Number = 0.0
-    """A constant load, MW."""
+    """A constant load, MW. In AC, this much at 1 pu."""
+    shunt_mvar: Number = 0.0
+    """MVAr fed at 1 pu: positive for a capacitor."""
+    v_min_pu: Positive | None = None
+    """Lowest voltage, per unit. Absent: 0.9."""
+    v_max_pu: Positive | None = None
+    """Highest voltage, per unit. Absent: 1.1."""
 
 
 class Branch(Part):
@@ -39,12 +45,14 @@ class Branch(Part):
     """Reactance, per unit on `base_mva`. May be negative; 0 is floored, with a warning."""
     r_pu: Number = 0.0
     """Resistance, per unit on `base_mva`. The loss is r · flow² / base_mva, half at each end."""
+    b_pu: Number = 0.0
+    """Total charging susceptance, per unit on `base_mva`."""
     tap: Positive = 1.0
     """Turns ratio, per unit."""
     shift_deg: Annotated[Number, Field(ge=-360, le=360)] = 0.0
     """Phase shift, degrees."""
     limit_mw: Series[NonNegative | None] = None
-    """Normal rating in either direction, MW. Absent or null: unlimited."""
+    """Normal rating in either direction, MW; in AC, MVA. Absent or null: unlimited."""
     emergency_limit_mw: Series[NonNegative | None] = None
     """Rating after a contingency, MW. Absent or null: `limit_mw`."""
     angle_min_deg: Number | None = None

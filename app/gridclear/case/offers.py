@@ -89,6 +89,12 @@ class Generator(Part):
     """Absent: on or off in period 1 at no cost, owing no time, and cold if off."""
     reserves: dict[Product, ReserveOffer] = {}
     """Reserve offers, by product."""
+    min_mvar: Number | None = None
+    """Least reactive output while on, MVAr."""
+    max_mvar: Number | None = None
+    """Greatest reactive output while on, MVAr."""
+    v_set_pu: Positive | None = None
+    """The voltage that it holds at its bus, per unit. Absent: 1."""
 
 
 class Storage(Part):

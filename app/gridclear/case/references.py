@@ -19,7 +19,7 @@ _LISTS = {
     "offers.storage": (("bus",), ()),
     "offers.demand_bids": (("bus",), ()),
     "offers.virtuals": (("bus",), ()),
-    "load.loads": (("bus",), ("mw",)),
+    "load.loads": (("bus",), ("mw", "mvar")),
     "load.interchange": (("bus",), ("mw",)),
     "load.reserves": ((), ("mw",)),
 }

@@ -62,9 +62,10 @@ def _network_file(name: str) -> Source:
 
 
 def _simplify_network(draft: Draft) -> None:
-    """No labels, angle limits or idle branches; an emergency rating on every rated branch."""
+    """No zones, angle limits or idle branches; an emergency rating on every rated branch."""
     buses, lines = draft.records("network.buses"), draft.records("network.branches")
-    buses[:] = [{"id": bus["id"], "shunt_mw": bus["shunt_mw"]} for bus in buses]
+    for bus in buses:
+        del bus["zone"]
     lines[:] = [line for line in lines if line.get("in_service", True)]
     for line in lines:
         line.pop("angle_min_deg", None)

@@ -7,6 +7,7 @@ import numpy as np
 
 from gridclear.errors import InputError
 from gridclear.formats.draft import Draft, Record
+from gridclear.formats.matpower.reactive import add_reactive
 from gridclear.formats.matpower.script import Struct, read_struct
 from gridclear.formats.matpower.units import add_units
 from gridclear.formats.source import Source
@@ -43,6 +44,7 @@ def read_matpower(
     _add_dc_lines(draft, mpc, buses)
     _add_interfaces(draft, mpc)
     add_units(draft, mpc, buses, quadratic_blocks)
+    add_reactive(draft, mpc, buses)
     draft.warn("fields that are not read", sorted(mpc.fields.keys() - _READ - _LABELS))
     return draft
 

@@ -14,6 +14,7 @@ class Network:
         self.buses: dict[str, Record] = {}
         """Those that are not isolated."""
         self.kv: dict[str, float] = {}
+        self.v_pu: dict[str, float] = {}
         self._ids: defaultdict[str, defaultdict[str, int]] = defaultdict(lambda: defaultdict(int))
         self._notes: defaultdict[str, list[str]] = defaultdict(list)
 
@@ -40,7 +41,17 @@ class Network:
             "kv": self.kv[name] or None,
             "shunt_mw": 0.0,
         }
+        self.v_pu[name] = line.real(7, "VM", 1.0)
+        if 0 < (low := line.real(10, "NVLO", 0.0)) <= (high := line.real(9, "NVHI", 0.0)):
+            self.buses[name] |= {"v_min_pu": low, "v_max_pu": high}
         self.draft.add("network.buses", self.buses[name], line.place)
+
+    def add_shunt(self, bus: str, mvar: float) -> None:
+        if mvar and bus in self.buses:
+            self.buses[bus]["shunt_mvar"] = self.buses[bus].get("shunt_mvar", 0.0) + mvar
+
+    def add_susceptance(self, bus: str, b_pu: float) -> None:
+        self.add_shunt(bus, b_pu * self.draft.data["network"]["base_mva"])
 
     def bus(self, line: Line, index: int, field: str) -> str:
         """The bus that a field names. A minus sign only marks the metered end."""

@@ -3,6 +3,7 @@
 from gridclear.formats.draft import Draft, Record
 from gridclear.formats.psse.dc_lines import add_dc_lines
 from gridclear.formats.psse.network import Network
+from gridclear.formats.psse.reactive import add_switched_shunt, load_mvar, unit_fields
 from gridclear.formats.psse.records import LAST_SECTIONS, Line, Raw, split_raw
 from gridclear.formats.psse.transformers import add_transformers
 from gridclear.formats.source import Source
@@ -10,7 +11,7 @@ from gridclear.formats.source import Source
 _STATUS = range(2)
 _STUCK_CLOSED = 2
 _UNSTATED_MW = 9999.0
-# Switched shunts are purely reactive, and areas, zones and owners are labels.
+# Areas, zones and owners are labels.
 _NOT_MODELLED = ("multi-terminal DC", "inter-area transfer", "FACTS device", LAST_SECTIONS)
 
 
@@ -26,6 +27,9 @@ def read_raw(source: Source, text: str, warnings: list[str]) -> Draft:
         bus = network.buses.get(network.bus(line, 0, "I"))
         if bus and line.code(2, "STATUS", 1, _STATUS):
             bus["shunt_mw"] += line.real(3, "GL", 0.0)
+            network.add_shunt(bus["id"], line.real(4, "BL", 0.0))
+    for line in raw.lines("switched shunt"):
+        add_switched_shunt(network, line, raw.version)
     for line in raw.lines("generator"):
         _add_unit(network, line, raw.version)
     for line in raw.lines("branch"):
@@ -54,8 +58,9 @@ def _add_load(network: Network, line: Line, version: int) -> None:
         mw -= line.real(14, "DGENP", 0.0)
     if not line.code(2, "STATUS", 1, _STATUS) or bus not in network.buses:
         network.note("loads that are out of service are left out", name)
-    elif mw:
-        network.draft.add("load.loads", {"id": name, "bus": bus, "mw": mw}, line.place)
+    elif (mvar := load_mvar(line, version)) or mw:
+        load = {"id": name, "bus": bus, "mw": mw, "mvar": mvar}
+        network.draft.add("load.loads", load, line.place)
 
 
 def _add_unit(network: Network, line: Line, version: int) -> None:
@@ -73,16 +78,20 @@ def _add_unit(network: Network, line: Line, version: int) -> None:
         "bus": bus,
         "max_mw": line.real(status + 2, "PT", _UNSTATED_MW),
         "min_mw": least_mw,
-    }
+    } | unit_fields(network, line, name, bus, version)
 
 
 def _add_line(network: Network, line: Line, version: int) -> None:
     ratings, shunts = (7, 19) if version >= 34 else (6, 9)
     impedance: Record = {"r_pu": line.real(3, "R", 0.0), "x_pu": line.real(4, "X")}
+    impedance["b_pu"] = line.real(5, "B", 0.0)
     status = {"in_service": bool(line.code(shunts + 4, "ST", 1, _STATUS))}
     name = _add_circuit(network, line, ratings, impedance | status)
     if line.real(shunts, "GI", 0.0) or line.real(shunts + 2, "GJ", 0.0):
         network.note("the conductance of line shunts is left out", name)
+    for end, side in enumerate("IJ" if status["in_service"] else ""):
+        shunt = line.real(shunts + 1 + 2 * end, f"B{side}", 0.0)
+        network.add_susceptance(network.bus(line, end, side), shunt)
 
 
 def _add_switch(network: Network, line: Line) -> None:

@@ -50,6 +50,18 @@ def add_transformers(network: Network, raw: Raw) -> None:
             network.add_branch(head, branch, buses, circuit)
         if head.real(7, "MAG1", 0.0):
             network.note("the no-load losses of transformers are left out", name)
+        if head.whole(11, "STAT", 1):
+            network.add_susceptance(buses[0], _magnetising(head, impedances, raw.base_mva))
+
+
+def _magnetising(head: Line, impedances: Line, system_mva: float) -> float:
+    """The susceptance at the first bus. With CM 2 the file has watts and the exciting current."""
+    second = head.real(8, "MAG2", 0.0)
+    if head.whole(6, "CM", 1) != 2:
+        return second
+    admittance = second * impedances.real(2, "SBASE", system_mva) / system_mva
+    conductance = head.real(7, "MAG1", 0.0) / (1e6 * system_mva)
+    return -math.sqrt(max(admittance**2 - conductance**2, 0.0))
 
 
 def _two_windings(

@@ -72,6 +72,10 @@ class Line:
     def number(self, column: str) -> float:
         return self.of.table.read(self.row, self.of.index(column), self.of.numbers.read)
 
+    def given(self, **columns: str) -> dict[str, float]:
+        """By field, the numbers in those of these columns that hold one."""
+        return {field: self.number(name) for field, name in columns.items() if self.has(name)}
+
 
 class Folder:
     def __init__(self, name: str, files: Files, settings: Settings, warnings: list[str]) -> None:

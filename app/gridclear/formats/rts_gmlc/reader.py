@@ -32,12 +32,12 @@ def _add_buses(draft: Draft, folder: Folder) -> None:
             "zone": line.text("Area"),
             "kv": line.number("BaseKV"),
             "shunt_mw": line.number("MW Shunt G"),
-        }
+        } | line.given(shunt_mvar="MVAR Shunt B")
         if line.has("lat") and line.has("lng"):
             bus |= {"latitude": line.number("lat"), "longitude": line.number("lng")}
         draft.add("network.buses", bus, line.place)
         if mw := line.number("MW Load"):
-            load = {"id": bus["id"], "bus": bus["id"], "mw": mw}
+            load = {"id": bus["id"], "bus": bus["id"], "mw": mw} | line.given(mvar="MVAR Load")
             loads[line.text("Area")].append(load)
             draft.add("load.loads", load, line.place)
     profiles = draft.data.setdefault("load", {})["profiles"] = {}
@@ -61,7 +61,7 @@ def _add_branches(draft: Draft, folder: Folder) -> None:
             "tap": line.number("Tr Ratio") or 1.0,
             "limit_mw": line.number("Cont Rating") or None,
             "emergency_limit_mw": line.number("LTE Rating") or None,
-        }
+        } | line.given(b_pu="B")
         draft.add("network.branches", branch, line.place)
     for line in folder.table("dc_branch.csv") if folder.has("dc_branch.csv") else ():
         mw = line.number("MW Load")

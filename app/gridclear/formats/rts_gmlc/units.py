@@ -33,8 +33,12 @@ def add_units(draft: Draft, folder: Folder, reserves: Sequence[Reserve]) -> None
         if kind == "STORAGE":
             draft.add("offers.storage", unit | _store(line, heads[name]), line.place)
             continue
+        unit |= line.given(min_mvar="QMin MVAR", max_mvar="QMax MVAR", v_set_pu="V Setpoint p.u.")
         if not (capacity := line.number("PMax MW")):
-            idle.append(name)
+            if unit.get("max_mvar") or unit.get("min_mvar"):  # a synchronous condenser
+                draft.add("offers.generators", unit | _free_energy(line, 0.0, 0.0), line.place)
+            else:
+                idle.append(name)
             continue
         if kind == "CSP":
             inflow = folder.series(heads[name].text("Storage"), "Natural_Inflow", name) or [0.0]

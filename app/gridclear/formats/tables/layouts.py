@@ -15,6 +15,7 @@ _UNIT_SPELLINGS = {
     "mw_per_hour": ("mwperhour", "mwh", "mwhr", "mwhour"),
     "mwh": ("mwh",),
     "mw": ("mw", "mva"),
+    "mvar": ("mvar",),
     "pu": ("pu",),
     "deg": ("deg", "degrees"),
     "hours": ("hours", "h", "hr", "hrs"),
@@ -109,6 +110,9 @@ _UNIT_COLUMNS = (
     Column("min_down_hours", aliases="mindowntime minimumdowntime"),
     *_numbers("ramp_up_mw_per_hour ramp_down_mw_per_hour startup_limit_mw shutdown_limit_mw"),
     Column("max_energy_mwh"),
+    Column("min_mvar", aliases="qmin"),
+    Column("max_mvar", aliases="qmax"),
+    Column("v_set_pu", aliases="vg vsetpoint"),
     Column("commitment", "word", series=True),
     Column("initial_on", "flag", path=("initial", "on")),
     Column("initial_hours", path=("initial", "hours")),
@@ -138,7 +142,11 @@ BUSES = Layout(
         Column("latitude", aliases="lat"),
         Column("longitude", aliases="lon lng"),
         Column("shunt_mw", aliases="gs"),
+        Column("shunt_mvar", aliases="bs"),
+        Column("v_min_pu"),
+        Column("v_max_pu"),
         Column("load_mw", aliases="pd demand mwload"),
+        Column("load_mvar", aliases="qd mvarload"),
     ),
     signs=("id kv", "id name", "id latitude", "id shunt_mw"),
 )  # fmt: skip
@@ -150,6 +158,7 @@ BRANCHES = Layout(
         PERIOD,
         Column("x_pu", aliases="reactance"),
         Column("r_pu", aliases="resistance"),
+        Column("b_pu", aliases="charging"),
         Column("tap", aliases="ratio tapratio"),
         Column("shift_deg", aliases="phaseshift"),
         _series("limit_mw", "rating ratea normalrating capacity"),
@@ -208,7 +217,14 @@ VIRTUALS = Layout(
 )  # fmt: skip
 LOADS = Layout(
     "loads", "load.loads", "load demand",
-    (Column("id", "text", "loadid"), _BUS, PERIOD, Column("profile", "text"), _series("mw")),
+    (
+        Column("id", "text", "loadid"),
+        _BUS,
+        PERIOD,
+        Column("profile", "text"),
+        _series("mw"),
+        _series("mvar"),
+    ),
     by_period="mw",
 )  # fmt: skip
 PROFILES = Layout(

@@ -40,7 +40,7 @@ class LoadSeries:
         found, series = self._found, self._series()
         buses = draft.records("network.buses")
         targets = _targets(found, series, buses, draft.warnings)
-        usual = _usual_mw(draft)
+        usual, usual_mvar = _usual(draft, "mw"), _usual(draft, "mvar")
         draft.empty("load.loads")
         profiles = draft.data["load"]["profiles"] = {}
         for subject, (kind, name) in targets.items():
@@ -68,6 +68,7 @@ class LoadSeries:
             what = f"{sum(usual[bus] for bus in lost):g} MW of the network's own load is dropped"
             where = f"at buses that this table does not cover: {some_of(lost)}"
             draft.warnings.append(f"{found.table.sheet.place}: {what}, {where}")
+        _keep_power_factors(draft, usual, usual_mvar, found.table.sheet.place)
 
     def _series(self) -> _Series:
         found, timeline = self._found, self.timeline
@@ -91,13 +92,28 @@ def _place(found: LoadTable, subject: Subject) -> str:
     return table.sheet.at(row.number)
 
 
-def _usual_mw(draft: Draft) -> defaultdict[str, float]:
+def _keep_power_factors(
+    draft: Draft, usual_mw: dict[str, float], usual_mvar: dict[str, float], place: str
+) -> None:
+    """Each bus's reactive load follows its MW. Where it had no MW to follow, it stays as it was."""
+    loads = draft.records("load.loads")
+    for load in loads:
+        if usual_mw[bus := load["bus"]] and usual_mvar[bus]:
+            load["mvar"] = np.multiply(load["mw"], usual_mvar[bus] / usual_mw[bus]).tolist()
+    for bus, mvar in usual_mvar.items():
+        if mvar and not usual_mw[bus]:
+            load = {"id": f"{bus} reactive", "bus": bus, "mw": 0.0, "mvar": mvar}
+            draft.add("load.loads", load, place)
+
+
+def _usual(draft: Draft, field: str) -> defaultdict[str, float]:
     """Each bus's average load in the network's file."""
     profiles = draft.data.get("load", {}).get("profiles", {})
     usual: defaultdict[str, float] = defaultdict(float)
     for load in draft.records("load.loads"):
         shape = profiles.get(load.get("profile"), [1.0])
-        mw = load["mw"] if isinstance(load["mw"], list) else [load["mw"]] * len(shape)
+        given = load.get(field, 0.0)
+        mw = given if isinstance(given, list) else [given] * len(shape)
         usual[load["bus"]] += fmean(map(mul, mw or [0.0], cycle(shape or [1.0])))
     return usual
 

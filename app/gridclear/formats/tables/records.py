@@ -12,6 +12,8 @@ from gridclear.formats.tables.entries import Entry
 from gridclear.formats.tables.layouts import Layout
 
 _SIZES = ("up_to_mw", "width_mw", "quantity_mw")
+# A table of offers seldom has these, so a unit keeps those of the network's file.
+_REACTIVE = ("min_mvar", "max_mvar", "v_set_pu")
 
 
 def replace_list(draft: Draft, layout: Layout, entries: dict[str, Entry], periods: int) -> None:
@@ -31,8 +33,11 @@ def replace_list(draft: Draft, layout: Layout, entries: dict[str, Entry], period
             message = f"unit {name!r} has no `bus`, and is not in the network's file{example}"
             raise InputError.at(entry.place, message)
         record = _completed(entry, entry.record(periods, inherited), inherited, layout)
-        if "load_mw" in record and (mw := record.pop("load_mw")):
-            draft.add("load.loads", {"id": name, "bus": name, "mw": mw}, entry.place)
+        if (unit := known.get(name)) and str(unit["bus"]) == record.get("bus"):
+            record = {field: unit[field] for field in _REACTIVE if field in unit} | record
+        mw, mvar = record.pop("load_mw", 0.0), record.pop("load_mvar", 0.0)
+        if mw or mvar:
+            draft.add("load.loads", {"id": name, "bus": name, "mw": mw, "mvar": mvar}, entry.place)
         draft.add(layout.path, record | {"id": name}, entry.place)
 
 

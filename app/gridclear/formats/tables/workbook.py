@@ -26,7 +26,7 @@ _TO_ESCAPE = re.compile(
     r"[\x00-\x1f\x85\u2028\u2029\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4})|(?<=x005)F|\A['#]"
     r"|\A[ \xa0\u2007\u202f\u200b\ufeff]|[ \xa0\u2007\u202f\u200b\ufeff]\Z"
 )
-_OTHER_WAYS_IN = ("width_mw", "quantity_mw", "load_mw", "branches")
+_OTHER_WAYS_IN = ("width_mw", "quantity_mw", "load_mw", "load_mvar", "branches")
 # Units fill three sheets, so that each has one row a thing.
 _UNIT_SHEETS = {"units": "", "blocks": "blocks", "startup": "startup"}
 
@@ -67,7 +67,8 @@ def _table(
     ]
     rows = [row for record in records for row in _rows(layout, columns, record)]
     header: list[Any] = [column.name for column in columns]
-    if layout.by_period or not any(column.series for column in columns):
+    has_rows_by_period = any("period" in row for row in rows)
+    if not has_rows_by_period and (layout.by_period or not any(c.series for c in columns)):
         header = [name for name in header if name != "period"]
     if layout.by_period and any(1 in row for row in rows):
         header += range(1, periods + 1)
