@@ -117,9 +117,9 @@ def test_later_versions(read, version, settings):
 @pytest.mark.parametrize(
     ("text", "expected"),
     [
-        (FOUR.replace(", 33,", ", 30,"), "line 1: the header gives version 30"),
-        (FOUR.replace("0, 100.0, 33", "1, 100.0, 33"), "line 1: IC is not 0"),
-        (FOUR.replace("'Mill'", "'Mill"), "line 5: a quotation mark is never closed"),
+        (FOUR.replace(", 33,", ", 26,"), "line 1: the header gives version 26"),
+        (FOUR.replace("1.05, 0.0, 2.0", "-1.05, 0.0, 2.0"), "line 23: WINDV gives a turns ratio"),
+        (FOUR.replace("'Mill'", "'"), "line 5: a quotation mark is never closed"),
         (FOUR.replace("60.0, 5.0", "6O.0, 5.0"), "line 9: PL (field 6) should be a number"),
         (FOUR.replace("1, -2,", "1, 8,"), "line 19: J (field 2) is bus 8, which is not in"),
         (FOUR.replace("1.0, 0.0, 0.0, 50.0\n", ""), "line 25: this transformer record is cut"),
@@ -129,6 +129,119 @@ def test_later_versions(read, version, settings):
 )
 def test_bad_data_is_refused_by_line(refusal, text, expected):
     assert expected in refusal(text)
+
+
+@pytest.mark.parametrize(
+    ("written", "name"),
+    [
+        ("'O'HARE'", "O'HARE"),
+        ("'O''HARE'", "O'HARE"),
+        ("O'HARE", "O'HARE"),
+        ("'JAMES' '", "JAMES'"),
+        ("'L'ILE D'OR'", "L'ILE D'OR"),
+        ("'ST JOHNS' B'", "ST JOHNS' B"),
+        ("'O'HARE, 1/2'", "O'HARE, 1/2"),
+        ("'Mill", "Mill"),
+    ],
+)
+def test_a_stray_quote_is_part_of_a_name(read, written, name):
+    imported = read(FOUR.replace("'Mill'", written).replace("'T1'", written))
+    bus = imported.case.network.buses[1]
+    assert (bus.name, bus.kv, branches(imported)) == (name, 230, branches(read(FOUR)))
+    assert "part of a name, on lines: 5, 21" in imported.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "warning"),
+    [
+        ("0, 100.0, 33", "1, 100.0, 33", "IC is not 0"),
+        ("0, 100.0, 33", "0, 0.0, 33", "SBASE of 0"),
+        (", 33, 0, 1, 60.0", "", "no REV, so it is read as 33"),
+        (", 33, 0, 1, 60.0 /", " / PSS(R)E-32.1", "no REV, so it is read as 32"),
+        ("230.0, 1, 1", "230.0, 0, 1", "bus type below 1"),
+        ("90.0\n1.0, 0.0", "90.0\n0, 0", "WINDV of 0"),
+        ("80.0, 90.0", "80.0, 90.0,,,,,,,,, 7", "correction table is missing"),
+        (T1, T1.replace("1, 1, 1", "1, 2, 1").replace("100.0", "0"), "own SBASE is not positive"),
+        (T1, T1.replace("1, 1, 1", "7, 1, 1"), "CW code of 7"),
+    ],
+    ids=range(9),
+)
+def test_an_odd_field_is_a_warning(read, old, new, warning):
+    imported = read(FOUR.replace(old, new))
+    assert imported.case == read(FOUR).case
+    assert warning in "\n".join(imported.warnings)
+
+
+def test_a_winding_in_kv_at_a_bus_with_no_base_voltage(read):
+    record = "2, 1, 1, 0, 0, 2,'T1', 1\n0, 0.04\n241.5, 230\n115, 0\n"
+    imported = read(FOUR.replace("'Mill', 230.0", "'Mill', 0").replace(T1, record))
+    assert branches(imported)["2-3-1"].tap == pytest.approx(1.05)
+    assert "no base voltage" in "\n".join(imported.warnings)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "link"),
+    [
+        ("100.0, 500.0", "100.0, 0", 0),
+        ("100.0, 500.0", "100.0, 1.0", 0),
+        ("3, 2, 1, 50.0", "3, 1, 1, 50.0", 1),
+        ("2, 1, 1, 200.0", "2, 2, 1, 200.0", 1),
+        ("2, 1, 1, 200.0", "2, 1, 1, 0", 1),
+    ],
+)
+def test_an_odd_converter_keeps_its_range_and_loses_nothing(read, old, new, link):
+    imported = read(FOUR.replace(old, new))
+    odd, usual = (each.case.network.dc_links[link] for each in (imported, read(FOUR)))
+    assert odd == usual.model_copy(update={"loss_fraction": 0})
+    assert f"are lossless: {odd.id}" in "\n".join(imported.warnings)
+
+
+def test_a_second_rating_holds_with_no_first(read):
+    line = branches(read(FOUR.replace("100.0, 120.0", "0, 120.0")))["1-2-1"]
+    assert (line.limit_mw, line.emergency_limit_mw) == (None, 120)
+
+
+@pytest.mark.parametrize(("version", "header"), [(30, ", 30"), (30, ""), (31, ", 31")])
+def test_earlier_versions(read, version, header):
+    def raw(version, header):
+        buses = [f"{k},'B{k}',230,1,{k + 4},1,1,1.02,0" for k in (1, 2, 3)]
+        shunts = ["2,'1',1,1.5,30"]
+        switched = [
+            "3,1,1.05,0.95,0,100,' ',12" if version < 32 else "3,1,0,1,1.05,0.95,0,100,' ',12"
+        ]
+        if version == 30:
+            buses = [
+                f"{k},'B{k}',230,1,{1.5 * (k == 2)},{30 * (k == 2)},{k + 4},1,1.02,0,1"
+                for k in (1, 2, 3)
+            ]
+        loads, units = ["3,'1',1,1,1,40,5"], ["1,'1',0,0,9,-9,1,0,100,0,1,0,0,1,1,100,90,10"]
+        lines = [f"{ends},'1',0,0.1,0,70,80,0,0,0,0,0,1" for ends in ("1,2", "2,3")]
+        early = [buses, loads, units, lines, [], [], [], [], switched, [], [], ["1,3,'&1',2"]]
+        late = [
+            buses,
+            loads,
+            shunts,
+            units,
+            lines,
+            *[[]] * 6,
+            ["1,3,'&1',1,2"],
+            *[[]] * 4,
+            switched,
+        ]
+        rows = [row for section in (early if version == 30 else late) for row in (*section, "0")]
+        return "\n".join([f"0, 100{header}", "", "", *rows])
+
+    con = "CONTINGENCY a\nOPEN LINE FROM BUS 1 TO BUS 3 CKT &1\nEND\nEND"
+    old, new = (
+        read(text, offers="unit,price\n1-1,20", contingencies=con).case
+        for text in (raw(version, header), raw(33, ", 33"))
+    )
+    assert old == new
+    assert [(b.zone, b.shunt_mw, b.shunt_mvar) for b in old.network.buses[1:]] == [
+        ("6", 1.5, 30),
+        ("7", 0, 12),
+    ]
+    assert old.network.contingencies[0].branches == ["1-2-1", "2-3-1"]
 
 
 def test_a_unit_with_no_stated_minimum_cannot_draw_power(read):

@@ -3,7 +3,7 @@
 from collections import defaultdict
 
 from gridclear.formats.draft import Draft, Record
-from gridclear.formats.psse.records import Line
+from gridclear.formats.psse.fields import Line
 
 _ISOLATED = 4
 
@@ -16,11 +16,11 @@ class Network:
         self.kv: dict[str, float] = {}
         self.v_pu: dict[str, float] = {}
         self._ids: defaultdict[str, defaultdict[str, int]] = defaultdict(lambda: defaultdict(int))
-        self._notes: defaultdict[str, list[str]] = defaultdict(list)
+        self._notes: defaultdict[str, dict[str, None]] = defaultdict(dict)
 
     def note(self, warning: str, subject: str) -> None:
         """Adds to the list that `warning` will be given with."""
-        self._notes[warning].append(subject)
+        self._notes[warning][subject] = None
 
     def give_warnings(self) -> None:
         for warning, subjects in self._notes.items():
@@ -31,12 +31,14 @@ class Network:
         if name in self.kv:
             raise line.error(f"bus {name} is listed twice")
         self.kv[name] = line.real(2, "BASKV", 0.0)
-        if line.code(3, "IDE", 1, range(1, 5)) == _ISOLATED:
+        if (kind := line.code(3, "IDE", 1, range(-4, 5))) < 1:
+            self.note("a bus type below 1 is read without its sign, and 0 as 1", name)
+        if abs(kind) == _ISOLATED:
             self.note("isolated buses (type 4) are left out, with all that joins them", name)
             return
         self.buses[name] = {
             "id": name,
-            "name": line.text(1) or None,
+            "name": line.text(1).replace("\0", " ").strip() or None,
             "zone": str(line.whole(4, "AREA", 1)),
             "kv": self.kv[name] or None,
             "shunt_mw": 0.0,
@@ -80,9 +82,12 @@ class Network:
         """The first rating set is the normal one, and the second holds after an outage."""
         normal = line.real(index, "the first rating", 0.0)
         emergency = line.real(index + 1, "the second rating", 0.0)
+        if min(normal, emergency) < 0:
+            self.note("negative ratings are read as none", branch)
+            normal, emergency = max(normal, 0.0), max(emergency, 0.0)
         if 0 < emergency < normal:
             self.note("the first rating also holds after outages where the second is less", branch)
         return {
             "limit_mw": normal or None,
-            "emergency_limit_mw": emergency if emergency > normal > 0 else None,
+            "emergency_limit_mw": emergency if emergency > normal else None,
         }

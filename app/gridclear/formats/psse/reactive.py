@@ -1,8 +1,8 @@
 """A RAW file's reactive data. Shunts and taps stay where the file has them."""
 
 from gridclear.formats.draft import Record
+from gridclear.formats.psse.fields import Line
 from gridclear.formats.psse.network import Network
-from gridclear.formats.psse.records import Line
 
 _UNSTATED_MVAR = 9999.0
 _FIXED_POWER_FACTOR = 3

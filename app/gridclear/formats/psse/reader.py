@@ -2,9 +2,10 @@
 
 from gridclear.formats.draft import Draft, Record
 from gridclear.formats.psse.dc_lines import add_dc_lines
+from gridclear.formats.psse.fields import Line
 from gridclear.formats.psse.network import Network
 from gridclear.formats.psse.reactive import add_switched_shunt, load_mvar, unit_fields
-from gridclear.formats.psse.records import LAST_SECTIONS, Line, Raw, split_raw
+from gridclear.formats.psse.records import LAST_SECTIONS, Raw, split_raw
 from gridclear.formats.psse.transformers import add_transformers
 from gridclear.formats.source import Source
 
@@ -16,7 +17,7 @@ _NOT_MODELLED = ("multi-terminal DC", "inter-area transfer", "FACTS device", LAS
 
 
 def read_raw(source: Source, text: str, warnings: list[str]) -> Draft:
-    raw = split_raw(source, text)
+    raw = split_raw(source, text, warnings)
     data = {"name": source.stem, "horizon": {"periods": 1}, "network": {"base_mva": raw.base_mva}}
     network = Network(Draft(source.name, data, warnings))
     for line in raw.lines("bus"):

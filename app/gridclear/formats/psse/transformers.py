@@ -6,18 +6,24 @@ winding's own voltage base, so only the MVA base needs converting.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from gridclear.formats.draft import Record
+from gridclear.formats.psse.fields import Line
 from gridclear.formats.psse.network import Network
-from gridclear.formats.psse.records import Line, Raw
+from gridclear.formats.psse.records import Raw
 
 _WINDING_OUT = {2: 1, 3: 2, 4: 0}
 """Which of three windings, from 0, each STAT code takes out of service."""
 _PHASE_CONTROL = (3, 5)
+_ODD_RATIO = 2
 
+_Note = Callable[[str], None]
+"""Gives a warning that names the transformer."""
 _Corrections = dict[int, tuple[list[float], list[complex]]]
 
 
@@ -39,12 +45,15 @@ def add_transformers(network: Network, raw: Raw) -> None:
         circuit = head.text(3, "1")
         name = network.new_id("branch", *buses, circuit)
         cw, cz = (_unit_code(network, head, *field, name) for field in ((4, "CW"), (5, "CZ")))
+        note = partial(network.note, subject=name)
         windings = [
-            _winding(line, bus, network.kv[bus], cw, raw.version, corrections)
+            _winding(
+                line, bus, _ratio(line, network.kv[bus], cw, note), raw.version, corrections, note
+            )
             for line, bus in zip(lines, buses, strict=True)
         ]
         pairs = range(3 if len(lines) == 3 else 1)
-        z = [_impedance(impedances, 3 * k, cz, raw.base_mva) for k in pairs]
+        z = [_impedance(impedances, 3 * k, cz, raw.base_mva, note) for k in pairs]
         build = _three_windings if len(lines) == 3 else _two_windings
         for branch in build(network, head, name, windings, z):
             network.add_branch(head, branch, buses, circuit)
@@ -108,47 +117,59 @@ def _branch(network: Network, name: str, winding: _Winding, z: complex, in_servi
 
 
 def _unit_code(network: Network, head: Line, index: int, field: str, name: str) -> int:
-    if not (code := head.code(index, field, 1, range(4))):
-        network.note(f"a {field} code of 0 is read as 1", name)
-    return code or 1
+    if (code := head.whole(index, field, 1)) in range(1, 4):
+        return code
+    network.note(f"a {field} code of {code} is read as 1", name)
+    return 1
 
 
-def _winding(
-    line: Line, bus: str, bus_kv: float, cw: int, version: int, corrections: _Corrections
-) -> _Winding:
+def _ratio(line: Line, bus_kv: float, cw: int, note: _Note) -> float:
+    written = line.real(0, "WINDV", bus_kv if cw == 2 else 1.0)
     nominal_kv = line.real(1, "NOMV", 0.0)
+    if not written:
+        note("a WINDV of 0 is read as the nominal ratio")
+        return 1.0
     if bus_kv <= 0 and (cw == 2 or (cw == 3 and nominal_kv)):
-        raise line.error(f"CW is {cw}, which needs a base voltage, but bus {bus} has none")
-    ratio = line.real(0, "WINDV", bus_kv if cw == 2 else 1.0)
-    if cw == 2:
-        ratio /= bus_kv
-    elif cw == 3 and nominal_kv:
+        note("windings at a bus with no base voltage take their own nominal voltage as its base")
+        bus_kv = nominal_kv or written
+    ratio = written / bus_kv if cw == 2 else written
+    if cw == 3 and nominal_kv:
         ratio *= nominal_kv / bus_kv
     if not 1e-6 < ratio < 1e6:
         raise line.error(f"WINDV gives a turns ratio of {ratio:g}")
+    if not 1 / _ODD_RATIO < ratio < _ODD_RATIO:
+        note("turns ratios far from 1 are used as they stand; check CW and the base voltages")
+    return ratio
+
+
+def _winding(
+    line: Line, bus: str, ratio: float, version: int, corrections: _Corrections, note: _Note
+) -> _Winding:
     shift, correction = line.real(2, "ANG", 0.0), 1 + 0j
     control, table_field = {34: (15, 22), 35: (15, 23)}.get(version, (6, 13))
-    if table := line.whole(table_field, "TAB", 0):
-        if table not in corrections:
-            raise line.error(f"TAB names impedance correction table {table}, which is missing")
+    if (table := line.real(table_field, "TAB", 0.0)) in corrections:
         by_angle = abs(line.whole(control, "COD", 0)) in _PHASE_CONTROL
-        taps, factors = corrections[table]
+        taps, factors = corrections[int(table)]
         # A ratio is never below 0.5 or above 1.5, so such a table is one of angles.
         by_angle |= taps[0] < 0.5 or taps[-1] > 1.5
         correction = complex(np.interp(shift if by_angle else ratio, taps, factors))
+    elif table:
+        note("impedances whose correction table is missing are not corrected")
     return _Winding(line, bus, ratio, shift, correction)
 
 
-def _impedance(line: Line, index: int, cz: int, system_mva: float) -> complex:
+def _impedance(line: Line, index: int, cz: int, system_mva: float, note: _Note) -> complex:
     r, x = line.real(index, "R", 0.0), line.real(index + 1, "X")
     if cz == 1:
         return complex(r, x)
     if (own_mva := line.real(index + 2, "SBASE", system_mva)) < 1e-6:
-        raise line.error(f"SBASE (field {index + 3}) must be positive where CZ is {cz}")
+        note("impedances whose own SBASE is not positive are taken to be on the system's")
+        own_mva = system_mva
     if cz == 3:  # load loss in watts, and the magnitude of the impedance
         r /= 1e6 * own_mva
         if abs(x) < r:
-            raise line.error(f"the load loss gives R = {r:g} pu, more than the impedance {x:g}")
+            note("a load loss that gives more resistance than the whole impedance is left out")
+            r = 0.0
         x = math.copysign(math.sqrt(max(0.0, x * x - r * r)), x)
     return complex(r, x) * system_mva / own_mva
 
