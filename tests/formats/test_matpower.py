@@ -208,3 +208,32 @@ def test_a_case_without_costs_needs_offers(read):
     imported = read(THREE + "mpc.gencost = [];")
     assert imported.needs_offers
     assert imported.case.offers.generators == []
+
+
+@pytest.mark.parametrize(
+    ("version", "limit"),
+    [
+        ("mpc.version = '1';", None),
+        ("mpc.version = 1;", None),
+        ("", None),
+        ("mpc.version = '2';", -100),
+    ],
+)
+def test_version_1_has_results_where_version_2_has_angle_limits(read, version, limit):
+    text = (
+        f"function mpc = c\n{version}\nmpc.baseMVA = 100; mpc.bus = [1 3 0 0 0; 2 1 9 0 0];\n"
+        "mpc.gen = [1 0 0 0 0 1 100 1 200 0];"
+        "mpc.branch = [2 1 0 .1 0 0 0 0 0 0 1 -100 -20 100 30];"
+    )
+    assert read(text).case.network.branches[0].angle_min_deg == limit
+
+
+@pytest.mark.parametrize(("high", "low"), [(9999, 0), (1e9, 0), (1e12, 0), ("Inf", 0), (1e6, -1e6)])
+def test_a_range_that_stands_for_no_limit_keeps_close_chords(read, offer_cost, high, low):
+    text = (
+        "function mpc = c\nmpc.baseMVA = 100; mpc.bus = [1 3 100 0 0]; mpc.branch = [];\n"
+        f"mpc.gen = [1 0 0 0 0 1 100 1 {high} {low}]; mpc.gencost = [2 0 0 3 0.1 10 0];"
+    )
+    (unit,) = read(text).case.offers.generators
+    for mw in range(25, 101, 5):
+        assert offer_cost(unit, mw) == pytest.approx(0.1 * mw**2 + 10 * mw, rel=2.6e-4)

@@ -80,6 +80,23 @@ def test_ucjl_benchmarks_are_read_as_published(day):
     assert limits == {name: unit.get("Shutdown limit (MW)") for name, unit in theirs.items()}
 
 
+def test_ucjl_makes_that_tools_repairs(read):
+    instance = json.loads(INSTANCE)
+    instance["Generators"]["coal"] |= {
+        "Production cost curve (MW)": [[10, 20], 50, 80, 100],
+        "Production cost curve ($)": [[100, 200], 500, 650, 950],
+        "Startup delays (h)": [2, 2, 1],
+        "Startup costs ($)": [30, 10, 40],
+        "Startup limit (MW)": 15,
+    }
+    imported = read(json.dumps(instance))
+    coal = imported.case.offers.generators[0]
+    assert [(b.up_to_mw, b.price) for b in coal.blocks] == [(50, 20), (80, 20), (100, 30)]
+    assert [(t.after_hours, t.cost) for t in coal.startup] == [(2, 30), (2.5, 30), (3, 40)]
+    assert coal.startup_limit_mw == 20
+    assert sum("as UnitCommitment.jl does: coal" in text for text in imported.warnings) == 4
+
+
 def test_fields_that_are_not_read_are_told(read):
     text = INSTANCE.replace('"Type": "Thermal"', '"Maximum daily starts": 2')
     assert read(text).warnings[-1] == "file: fields that are not read: Maximum daily starts"

@@ -30,6 +30,8 @@ class Offer:
     """The most by which it overstates a polynomial, $/h."""
     dip: float = 0.0
     """The most by which a point was lowered to keep prices from falling, $/h."""
+    is_coarse: bool = False
+    """Its range runs far past any likely output, and `chord_error` does not cover that part."""
 
     def fields(self) -> Record:
         steps = zip(self.up_to_mw, self.prices, strict=True)
@@ -51,28 +53,40 @@ def from_points(points: Sequence[Point], high_mw: float) -> Offer:
 
 
 def from_polynomial(
-    coefficients: Sequence[float], low_mw: float, high_mw: float, blocks: int | None = None
+    coefficients: Sequence[float],
+    low_mw: float,
+    high_mw: float,
+    blocks: int | None = None,
+    likely_mw: float = math.inf,
 ) -> Offer:
-    """Chords of a polynomial, highest power first: `blocks` equal ones, or enough to be close."""
+    """Chords of a polynomial, highest power first: `blocks` equal ones, or enough to be close.
+
+    Past `likely_mw` from its output nearest 0, each chord is twice as long as the one before.
+    """
     *higher, linear, constant = [0.0, 0.0, *coefficients]
     if not any(higher):
         return Offer([high_mw], [linear], constant)
+    low, high = low_mw, high_mw
     if high_mw <= low_mw:
         breaks = [high_mw, high_mw]
     elif blocks:
         breaks = _even_breaks(low_mw, high_mw, blocks)
     else:
-        breaks = _close_breaks(coefficients, low_mw, high_mw)
+        idle_mw, likely_mw = min(max(low_mw, 0), high_mw), max(likely_mw, 1.0)
+        low, high = max(low_mw, idle_mw - likely_mw), min(high_mw, idle_mw + likely_mw)
+        below, above = _doubling(-low, -low_mw), _doubling(high, high_mw)
+        breaks = [*(-mw for mw in below[::-1]), *_close_breaks(coefficients, low, high), *above]
     prices = [_chord_slope(coefficients, a, b) for a, b in pairwise(breaks)]
     if not all(map(math.isfinite, prices)):
         raise CurveError("its cost is too large to compute")
     for k, (before, after) in enumerate(pairwise(prices), 1):
         if after < before:
             raise CurveError(f"its cost is not convex: the price falls at {breaks[k]:g} MW")
-    widest = max(b - a for a, b in pairwise(breaks))
-    error = _curvature(coefficients, low_mw, high_mw) * widest * widest / 8
+    widest = max((b - a for a, b in pairwise(breaks) if low <= a and b <= high), default=0.0)
+    error = _curvature(coefficients, low, high) * widest * widest / 8
     points = [(mw, _value(coefficients, mw)) for mw in breaks]
-    return Offer(breaks[1:], prices, _cost_at_zero(points, prices), chord_error=error)
+    is_coarse = low > low_mw or high < high_mw
+    return Offer(breaks[1:], prices, _cost_at_zero(points, prices), error, is_coarse=is_coarse)
 
 
 def warn_of_approximations(draft: Draft, offers: Sequence[tuple[str, Offer]]) -> None:
@@ -83,6 +97,10 @@ def warn_of_approximations(draft: Draft, offers: Sequence[tuple[str, Offer]]) ->
             f"quadratic and higher costs are linearised for {len(curved):,} of the units; "
             f"the largest error is ${error:.4g}/h, at unit {unit}"
         )
+    coarse = [unit for unit, offer in offers if offer.is_coarse]
+    draft.warn(
+        "beyond twice the file's load, these units' costs are followed only coarsely", coarse
+    )
     # Dips far below a cent come from floating point, not from the file.
     if dips := {unit: offer.dip for unit, offer in offers if offer.dip > 1e-7}:
         most = max(dips.values())
@@ -176,6 +194,13 @@ def _close_breaks(coefficients: Sequence[float], low: float, high: float) -> lis
             return [*breaks, high]
         breaks.append(end)
     return _even_breaks(low, high, _MOST_BLOCKS)
+
+
+def _doubling(start: float, end: float) -> list[float]:
+    breaks = [start]
+    while breaks[-1] < end:
+        breaks.append(min(2 * breaks[-1], end))
+    return breaks[1:]
 
 
 def _even_breaks(low: float, high: float, blocks: int) -> list[float]:

@@ -13,6 +13,7 @@ from gridclear.formats.matpower.units import add_units
 from gridclear.formats.source import Source
 
 _ISOLATED = 4
+_VERSION_1_COLUMNS = 11
 _READ = {"version", "baseMVA", "bus", "branch", "gen", "gencost", "dcline", "bus_name"}
 _READ |= {"if.map", "if.lims"}
 # Labels that no clearing could use. `areas` has had no meaning since MATPOWER 4.
@@ -39,6 +40,9 @@ def read_matpower(
     data = {"name": source.stem, "horizon": {"periods": 1}, "network": network}
     draft = Draft(source.name, data, warnings)
     draft.units_always_on = True
+    if _is_version_1(mpc) and mpc.matrix("branch").shape[1] > _VERSION_1_COLUMNS:
+        mpc.fields["branch"] = mpc.matrix("branch")[:, :_VERSION_1_COLUMNS]
+        draft.warn("in version 1, the columns after BR_STATUS hold results, and are not read")
     buses = _add_buses(draft, mpc)
     _add_branches(draft, mpc, buses)
     _add_dc_lines(draft, mpc, buses)
@@ -47,6 +51,14 @@ def read_matpower(
     add_reactive(draft, mpc, buses)
     draft.warn("fields that are not read", sorted(mpc.fields.keys() - _READ - _LABELS))
     return draft
+
+
+def _is_version_1(mpc: Struct) -> bool:
+    """A struct that names no version is told by its numbers of columns."""
+    if (version := mpc.fields.get("version")) is not None:
+        return str(version).strip("[]. ") == "1"
+    solved = mpc.matrix("branch").shape[1] in (15, 17)
+    return not mpc.is_one_struct or (solved and mpc.matrix("gen").shape[1] < 21)
 
 
 def _add_buses(draft: Draft, mpc: Struct) -> BusIds:
@@ -105,12 +117,14 @@ def _add_branches(draft: Draft, mpc: Struct, buses: BusIds) -> None:
             loops.append(row)
             continue
         branch.update(id=str(row), r_pu=r, x_pu=x, tap=tap or 1.0, shift_deg=shift)
-        if normal and normal != math.inf:
+        if normal == math.inf:
+            normal = 0
+        if normal:
             branch["limit_mw"] = normal
-            if normal < short_term < math.inf:
-                branch["emergency_limit_mw"] = short_term
-            elif short_term not in (0, normal):
-                underrated.append(row)
+        if normal < short_term < math.inf:
+            branch["emergency_limit_mw"] = short_term
+        elif normal and short_term not in (0, normal):
+            underrated.append(row)
         if least > -360 and (least or most):
             branch["angle_min_deg"] = least
         if most < 360 and (least or most):

@@ -30,6 +30,8 @@ class Struct:
     fields: dict[str, Any]
     row_starts: dict[str, RowStarts]
     scanner: Scanner
+    is_one_struct: bool
+    """False where the function returns each matrix by itself."""
 
     def place(self, field: str) -> Callable[[int], str]:
         """Names a row of a matrix, counted from 1."""
@@ -100,7 +102,7 @@ class _Script:
                 if name.startswith(prefix) and (not outputs or name in outputs)
             }
 
-        return Struct(fields(self._variables), fields(self._row_starts), scanner)
+        return Struct(fields(self._variables), fields(self._row_starts), scanner, not outputs)
 
     def _header(self) -> tuple[str, list[str]]:
         """Version 2 returns a struct; version 1 returns each matrix by itself."""

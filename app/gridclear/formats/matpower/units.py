@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from gridclear.case.fields import LARGEST
 from gridclear.errors import InputError
 from gridclear.formats.curves import (
     CurveError,
@@ -17,19 +18,20 @@ from gridclear.formats.draft import Draft
 from gridclear.formats.matpower.script import Struct
 
 _PIECEWISE, _POLYNOMIAL = 1, 2
+_LARGEST_PUMP_MW = 9999
 
 
 def add_units(
     draft: Draft, mpc: Struct, buses: Mapping[float, str | None], quadratic_blocks: int | None
 ) -> None:
-    costs, ample_mw = _cost_rows(draft, mpc), _ample_mw(mpc)
+    costs, ample_mw, likely_mw = _cost_rows(draft, mpc), _ample_mw(mpc), _likely_mw(mpc)
     place, offers, idle, unlimited = mpc.place("gen"), [], [], []
     for row, number, status, high, low in mpc.rows("gen", "GEN_BUS GEN_STATUS PMAX PMIN"):
         name, bus = str(row), buses[number]
         if status <= 0 or bus is None:
             idle.append(name)
             continue
-        if high == math.inf or low == -math.inf:
+        if high > LARGEST or low < -LARGEST:
             unlimited.append(name)
             low, high = max(low, -ample_mw), min(high, ample_mw)
         unit = {"id": name, "bus": bus, "min_mw": low, "max_mw": high}
@@ -39,7 +41,7 @@ def add_units(
             draft.unpriced[name] = unit
             continue
         try:
-            offer = _offer(costs[row - 1], low, high, quadratic_blocks)
+            offer = _offer(costs[row - 1], low, high, quadratic_blocks, likely_mw)
         except CurveError as error:
             raise InputError.at(mpc.place("gencost")(row), f"unit {name}: {error}") from None
         _, start, stop, *_ = costs[row - 1]
@@ -68,10 +70,20 @@ def _cost_rows(draft: Draft, mpc: Struct) -> list[list[float]]:
 def _ample_mw(mpc: Struct) -> float:
     """More than any unit could need to make or take: all load and all finite limits."""
     sizes = [row[1:] for row in (*mpc.rows("bus", "PD GS"), *mpc.rows("gen", "PMAX PMIN"))]
-    return float(np.ceil(np.abs(np.nan_to_num(sizes, posinf=0, neginf=0)).clip(0, 1e9).sum()))
+    finite = np.abs(sizes)[np.abs(sizes) <= LARGEST]
+    return min(float(np.ceil(finite.sum())), LARGEST)
 
 
-def _offer(cost: Sequence[float], low: float, high: float, quadratic_blocks: int | None) -> Offer:
+def _likely_mw(mpc: Struct) -> float:
+    """Twice what loads and pumps can take: a range beyond that only stands for no limit."""
+    taken = [abs(load) + abs(shunt) for _, load, shunt in mpc.rows("bus", "PD GS")]
+    taken += [-low for _, low in mpc.rows("gen", "PMIN") if -_LARGEST_PUMP_MW < low < 0]
+    return 2 * sum(taken) or math.inf
+
+
+def _offer(
+    cost: Sequence[float], low: float, high: float, quadratic_blocks: int | None, likely_mw: float
+) -> Offer:
     model, _, _, count, *rest = cost
     if model not in (_PIECEWISE, _POLYNOMIAL):
         raise CurveError(f"cost model {model:g} is neither 1 (piecewise) nor 2 (polynomial)")
@@ -83,4 +95,4 @@ def _offer(cost: Sequence[float], low: float, high: float, quadratic_blocks: int
         raise CurveError("its cost holds NaN or infinity")
     if model == _PIECEWISE:
         return from_points(list(zip(numbers[::2], numbers[1::2], strict=True)), high)
-    return from_polynomial(numbers, low, high, quadratic_blocks)
+    return from_polynomial(numbers, low, high, quadratic_blocks, likely_mw)

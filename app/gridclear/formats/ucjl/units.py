@@ -1,38 +1,36 @@
 """UnitCommitment.jl's thermal and profiled units."""
 
 from collections.abc import Mapping, Sequence
-from itertools import accumulate
 from typing import Any
 
 from gridclear.formats.curves import CurveError, Offer, from_points, warn_of_approximations
 from gridclear.formats.draft import Record
 from gridclear.formats.json_object import JsonObject, one_if_constant
 from gridclear.formats.ucjl.instance import Instance
+from gridclear.formats.ucjl.repairs import Repairs
 
 _CURVE_MW, _CURVE_COST = "Production cost curve (MW)", "Production cost curve ($)"
 
 
 def add_units(instance: Instance, products: Mapping[str, list[str]]) -> None:
     """`products` gives those of each reserve; the nameless reserve is open to every unit."""
-    draft, offers, repaired = instance.draft, [], []
+    draft, offers, repairs = instance.draft, [], Repairs(instance)
     for name, fields in instance.file.members("Generators"):
         unit: Record = {"id": name, "bus": fields.text("Bus")}
         match fields.text("Type", "Thermal").lower():
             case "profiled":
                 unit |= _profiled(instance, fields)
             case "thermal":
-                curve, each_period = _curve(instance, fields)
+                curve, each_period = _curve(instance, fields, name, repairs)
                 unit |= curve | _operating_limits(instance, fields)
                 unit["reserves"] = _reserve_offers(instance, fields, unit, products)
                 offers.append((name, max(each_period, key=lambda offer: offer.dip)))
-                if _repair(instance, unit):
-                    repaired.append(name)
+                repairs.mend_starts(unit)
             case _:
                 raise fields.error("Type", "must be `Thermal` or `Profiled`")
         draft.add("offers.generators", unit, fields.place)
     warn_of_approximations(draft, offers)
-    what = "start-up limits below minimum output, and start-up costs that fall, are raised"
-    draft.warn(what, repaired)
+    repairs.warn()
 
 
 def _profiled(instance: Instance, unit: JsonObject) -> Record:
@@ -45,7 +43,9 @@ def _profiled(instance: Instance, unit: JsonObject) -> Record:
     }
 
 
-def _curve(instance: Instance, unit: JsonObject) -> tuple[Record, list[Offer]]:
+def _curve(
+    instance: Instance, unit: JsonObject, name: str, repairs: Repairs
+) -> tuple[Record, list[Offer]]:
     """Each coordinate of each point may be a series."""
     mws, costs = (
         [unit.as_series(key, value, instance.periods) for value in unit.list_of(key)]
@@ -61,7 +61,7 @@ def _curve(instance: Instance, unit: JsonObject) -> tuple[Record, list[Offer]]:
             for mw, cost in zip(mws, costs, strict=True)
         ]
         try:
-            offers.append(from_points(points, points[-1][0]))
+            offers.append(from_points(repairs.convex(name, points), points[-1][0]))
         except CurveError as error:
             when = f" in period {t + 1}" if varies else ""
             raise unit.error(_CURVE_COST, f"{error}{when}") from None
@@ -144,14 +144,3 @@ def _reserve_offers(
             raise fields.error("Reserve eligibility", f"no reserve is called {str(name)[:40]!r}")
     offer = {"max_mw": one_if_constant([max(mw, 0.0) for mw in room])}
     return {product: offer for name in names for product in products[name]}
-
-
-def _repair(instance: Instance, unit: Record) -> bool:
-    """UnitCommitment.jl mends these as it reads, and instances rely on it. True if any was."""
-    least_mw, tiers = min(instance.each_period(unit["min_mw"])), unit["startup"]
-    too_low = unit["startup_limit_mw"] is not None and unit["startup_limit_mw"] < least_mw
-    if too_low:
-        unit["startup_limit_mw"] = least_mw
-    rising = accumulate((tier["cost"] for tier in tiers), max)
-    unit["startup"] = [tier | {"cost": cost} for tier, cost in zip(tiers, rising, strict=True)]
-    return too_low or unit["startup"] != tiers
