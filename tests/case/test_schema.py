@@ -67,6 +67,28 @@ def test_periods_start_at_even_steps_from_the_first():
     assert horizon.period_starts()[1].isoformat() == "2026-11-01T02:00:00-04:00"
 
 
+@pytest.mark.parametrize(
+    ("start", "clocks"),
+    [
+        ("2026-11-01T00:00:00-04:00", ["00:00:00-04:00", "01:00:00-04:00", "01:00:00-05:00"]),
+        ("2026-03-08T05:00:00Z", ["00:00:00-05:00", "01:00:00-05:00", "03:00:00-04:00"]),
+    ],
+)
+def test_periods_start_by_the_clocks_of_their_zone(start, clocks):
+    case = triangle([1, 2, 3])
+    case["horizon"] |= {"start": start, "timezone": "America/New_York"}
+    starts = parse_case(case).horizon.period_starts()
+    assert [time.isoformat().partition("T")[2] for time in starts] == clocks
+
+
+@pytest.mark.parametrize("zone", ["Eastern", "America", "", "../UTC"])
+def test_an_unknown_zone_is_refused(zone):
+    case = triangle([1])
+    case["horizon"]["timezone"] = zone
+    with pytest.raises(InputError, match=r"horizon\.timezone: expected a time zone"):
+        parse_case(case)
+
+
 def test_load_at_a_bus_adds_profiles_and_shunts():
     data = case([], {"A": [10, 20]}, buses=[{"id": "A", "shunt_mw": 1}], profiles={"p": [0.5, 2]})
     data["load"]["loads"].append({"id": "shaped", "bus": "A", "mw": 8, "profile": "p"})

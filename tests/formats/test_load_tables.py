@@ -96,6 +96,9 @@ def test_days_on_which_the_clocks_change(read, header, spell, day, periods, time
     assert load_mw(imported).sum(axis=1) == pytest.approx(120 + np.arange(periods))
     start = imported.case.horizon.start
     assert start == hours[0] or (start is None and timezone is None)
+    if timezone:
+        starts = imported.case.horizon.period_starts()
+        assert [time.isoformat() for time in starts] == [hour.isoformat() for hour in hours]
 
 
 @pytest.mark.parametrize("spelling", ["%Y-%m-%d %H:%M", "%m/%d/%Y %H:%M"])

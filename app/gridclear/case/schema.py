@@ -2,8 +2,9 @@
 
 from datetime import datetime, timedelta
 from typing import Annotated, Any
+from zoneinfo import ZoneInfo
 
-from pydantic import AwareDatetime, BeforeValidator, Field
+from pydantic import AfterValidator, AwareDatetime, BeforeValidator, Field
 
 from gridclear.case.fields import MAX_PERIODS, Part, Positive, Text
 from gridclear.case.load import Load
@@ -19,6 +20,14 @@ def _written_out(value: Any) -> Any:
     raise ValueError("expected a time with an offset, such as 2026-07-01T00:00:00-05:00")
 
 
+def _known_zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise ValueError("expected a time zone, such as America/New_York") from None
+    return name
+
+
 class Horizon(Part):
     """The periods to clear."""
 
@@ -28,6 +37,8 @@ class Horizon(Part):
     """The length of each, minutes."""
     start: Annotated[AwareDatetime, BeforeValidator(_written_out)] | None = None
     """When period 1 begins: RFC 3339, with an offset."""
+    timezone: Annotated[Text, AfterValidator(_known_zone)] | None = None
+    """The zone of the times in results, such as America/New_York. Absent: `start`'s offset."""
 
     @property
     def period_hours(self) -> float:
@@ -38,7 +49,9 @@ class Horizon(Part):
             return [None] * self.periods
         # Adding to a zoned time would step by the wall clock, and miss a change of offset.
         first = datetime.fromisoformat(self.start.isoformat())
-        return [first + timedelta(minutes=self.period_minutes * t) for t in range(self.periods)]
+        zone = ZoneInfo(self.timezone) if self.timezone else first.tzinfo
+        step = timedelta(minutes=self.period_minutes)
+        return [(first + step * t).astimezone(zone) for t in range(self.periods)]
 
 
 class Case(Part):

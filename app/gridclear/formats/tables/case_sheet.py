@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
+from gridclear.case.schema import Horizon
 from gridclear.formats.draft import Draft, Record
 from gridclear.formats.tables import cells
 from gridclear.formats.tables.columns import match_columns
@@ -11,8 +12,8 @@ from gridclear.formats.tables.layouts import CASE
 from gridclear.formats.tables.sheets import Cell
 from gridclear.formats.tables.table import Table
 
-_HOMES = dict.fromkeys(("periods", "period_minutes", "start"), "horizon") | {"base_mva": "network"}
-_TEXT = ("name", "based_on", "initial_from", "bus")
+_HOMES = dict.fromkeys(Horizon.model_fields, "horizon") | {"base_mva": "network"}
+_TEXT = ("name", "timezone", "based_on", "initial_from", "bus")
 _NOTHING_MEANS_NO_LIMIT = ("max_", "min_")
 
 

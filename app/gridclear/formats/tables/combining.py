@@ -108,6 +108,7 @@ def _settle_horizon(
             horizon["period_minutes"] = timeline.minutes
         if timeline.start or timeline.minutes:
             horizon["start"] = timeline.start and timeline.start.isoformat()
+            horizon["timezone"] = timeline.start and getattr(timeline.start.tzinfo, "key", None)
     elif horizon.get("periods", 1) == 1 and not stated:
         horizon["periods"] = max((entry.last_period() for entry in entries), default=1)
     periods = horizon["periods"]
