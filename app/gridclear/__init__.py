@@ -9,12 +9,15 @@ from typing import TYPE_CHECKING, Any
 from gridclear.errors import AuditError, GridclearError, InputError, SolveError, TimeLimitError
 
 if TYPE_CHECKING:
+    from gridclear import client as client
     from gridclear.case import Case, parse_case, with_options
     from gridclear.clearing import clear
     from gridclear.client import Client
     from gridclear.formats import example_case, read_case, read_result, write_result
     from gridclear.result import Progress, Result, Summary
     from gridclear.studies import study
+
+    __version__: str
 
 __all__ = [
     "AuditError",
@@ -49,7 +52,15 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("gridclear")
+    if name in _HOMES:
+        return import_module(f"gridclear.{name}")
     for module, names in _HOMES.items():
         if name in names:
             return getattr(import_module(f"gridclear.{module}"), name)
     raise AttributeError(f"module 'gridclear' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__", "client"]

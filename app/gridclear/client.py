@@ -16,7 +16,17 @@ import polars as pl
 
 from gridclear.case import Case
 from gridclear.errors import GridclearError
-from gridclear.resources import ACTIVE, Clearing, Problem, StoredCase, Study
+from gridclear.resources import (
+    ACTIVE,
+    PART_PATHS,
+    Clearing,
+    PartKind,
+    PartOutline,
+    Problem,
+    StoredCase,
+    Study,
+    storable,
+)
 from gridclear.result import TABLES, Progress, Result
 
 DEFAULT_URL = "http://127.0.0.1:8000"
@@ -89,7 +99,8 @@ class Client:
         }
         files = {name: (Path(path).name, Path(path).read_bytes()) for name, path in paths.items()}
         settings = {name: str(value) for name, value in extras.items() if value is not None}
-        answer = self._request("POST", "/v1/imports", files=files, data=settings)
+        once = {"Idempotency-Key": str(uuid.uuid4())}
+        answer = self._request("POST", "/v1/imports", files=files, data=settings, headers=once)
         return StoredCase.model_validate_json(answer.content)
 
     def submit(
@@ -101,7 +112,7 @@ class Client:
         warnings: Sequence[str] | None = None,
     ) -> Clearing:
         """Queue a case. Given a Clearing, this runs its inputs again."""
-        extras = {"priority": priority, "warnings": warnings}
+        extras = {"priority": priority, "warnings": storable(warnings)}
         return Clearing.model_validate_json(
             self._post("/v1/clearings", case, extras, idempotency_key)
         )
@@ -155,6 +166,13 @@ class Client:
 
     def delete(self, id: Id) -> None:
         self._request("DELETE", f"/v1/clearings/{id}")
+
+    def parts(self, kind: PartKind, **filters: Any) -> Iterator[PartOutline]:
+        """The stored parts of that kind, newest first. `in_use=False` gives those left behind."""
+        yield from map(PartOutline.model_validate, self._listed(PART_PATHS[kind], filters))
+
+    def delete_part(self, kind: PartKind, id: Id) -> None:
+        self._request("DELETE", f"{PART_PATHS[kind]}/{id}")
 
     def submit_study(
         self,

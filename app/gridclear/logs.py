@@ -2,6 +2,7 @@
 
 import json
 import logging
+import sys
 import traceback
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -10,6 +11,8 @@ from datetime import UTC, datetime
 from typing import Any
 
 _context: ContextVar[Mapping[str, object]] = ContextVar("log_context")
+_notices = logging.getLogger("gridclear.notices")
+_notices.setLevel(logging.INFO)
 
 
 def configure_logging(level: str) -> None:
@@ -19,6 +22,15 @@ def configure_logging(level: str) -> None:
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
     logging.getLogger("gridclear").setLevel(level.upper())
     logging.captureWarnings(True)
+
+
+def tell(message: str) -> None:
+    """Say it on standard error, whatever the log level: as a log line, if a log is kept there."""
+    handlers = logging.getLogger().handlers
+    if any(isinstance(h.formatter, _JsonFormatter) for h in handlers) and not sys.stderr.isatty():
+        _notices.info("%s", message)
+    else:
+        print(message, file=sys.stderr, flush=True)
 
 
 @contextmanager

@@ -1,10 +1,11 @@
 """What the service accepts and returns. The store, the API and the client all speak these."""
 
+import re
 from datetime import datetime
 from typing import Annotated, Any, Literal
 from uuid import UUID
 
-from pydantic import BaseModel, ConfigDict, Field, GetPydanticSchema
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, GetPydanticSchema
 
 from gridclear.case import Case
 from gridclear.case.fields import Part
@@ -17,6 +18,11 @@ from gridclear.studies import Comparison, Variants
 
 PartKind = Literal["network", "offers", "load"]
 PARTS: dict[PartKind, type[Part]] = {"network": Network, "offers": Offers, "load": Load}
+PART_PATHS: dict[PartKind, str] = {
+    "network": "/v1/networks",
+    "offers": "/v1/offers",
+    "load": "/v1/loads",
+}
 
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 ACTIVE: tuple[Status, ...] = ("queued", "running")
@@ -34,6 +40,26 @@ FailureType = Literal[
     "baseline-failed",
     "internal",
 ]
+
+_UNSTORABLE = re.compile(r"[\0\ud800-\udfff]")
+
+
+def storable(value: Any) -> Any:
+    """JSON data with U+FFFD for each NUL or lone surrogate, on which SQL over it would fail."""
+    if isinstance(value, dict):
+        return {storable(key): storable(member) for key, member in value.items()}
+    if isinstance(value, list | tuple):
+        return [storable(member) for member in value]
+    return _UNSTORABLE.sub("\ufffd", value) if isinstance(value, str) else value
+
+
+def _require_storable(text: str) -> str:
+    if _UNSTORABLE.search(text):
+        raise ValueError("text may not hold a NUL character, or half of a surrogate pair")
+    return text
+
+
+_Warning = Annotated[str, AfterValidator(_require_storable)]
 
 # Ids are swapped for their parts before validation, so they appear in the JSON schema alone.
 _OR_STORED_ID = GetPydanticSchema(
@@ -54,7 +80,7 @@ class ClearingRequest(Case):
     """What the market must serve, or the id of a stored load."""
     priority: Annotated[int, Field(strict=True, ge=-100, le=100)] = 0
     """Higher goes first. A running clearing is never interrupted."""
-    warnings: Annotated[list[str], Field(max_length=1000)] = []
+    warnings: Annotated[list[_Warning], Field(max_length=1000)] = []
     """What was approximated in making the case, as by an import. The summary repeats these."""
 
 
@@ -76,6 +102,16 @@ class Stored(Resource):
 
     id: UUID
     """Stands for the part in a clearing or a study."""
+
+
+class PartOutline(Stored):
+    """A stored part of a case, without its content."""
+
+    created_at: datetime
+    inline: bool
+    """Whether it came inside a clearing, and so goes with the last clearing that uses it."""
+    clearings: int
+    """How many clearings use it. It can be deleted once none does."""
 
 
 class StoredCase(Resource):

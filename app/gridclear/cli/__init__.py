@@ -4,9 +4,11 @@ Each command imports what it needs when it runs, so that none pays for another's
 """
 
 import sys
+from typing import Annotated
 
 import typer
 
+import gridclear
 from gridclear.cli import admin, files, keys, service, study, submit
 from gridclear.errors import GridclearError, InputError
 
@@ -19,9 +21,27 @@ app = typer.Typer(
 )
 for command in (files.clear, study.study, files.convert, files.example):
     app.command(rich_help_panel="Files")(command)
-for command in (service.serve, service.worker, submit.submit, admin.migrate, admin.prune):
+for command in (service.serve, service.worker, submit.submit):
     app.command(rich_help_panel="Service")(command)
-app.add_typer(keys.app, name="keys", rich_help_panel="Service")
+for command in (admin.migrate, admin.backup, admin.restore, admin.prune):
+    app.command(rich_help_panel="Database")(command)
+app.add_typer(keys.app, name="keys", rich_help_panel="Database")
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"gridclear {gridclear.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", help="Show the version.", callback=_show_version, is_eager=True),
+    ] = False,
+) -> None:
+    """The options that come before a command."""
 
 
 def main() -> None:

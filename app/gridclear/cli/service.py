@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from gridclear.cli.common import DataDir
+from gridclear.cli.common import DataDir, settings_from
 from gridclear.cli.submit import follow
 from gridclear.errors import GridclearError
 from gridclear.jobs.signals import stop_signals
+from gridclear.logs import configure_logging, tell
 
 if TYPE_CHECKING:
     from gridclear.case import Case
@@ -82,12 +83,13 @@ def worker(
 
 
 def _start_up(**flags: Any) -> "Settings":
+    from gridclear import __version__
     from gridclear.jobs import child
-    from gridclear.logs import configure_logging
-    from gridclear.settings import load_settings
 
-    settings = load_settings(**flags)
+    configure_logging("warning")  # until the settings are read, which may have something to say
+    settings = settings_from(**flags)
     configure_logging(settings.log_level)
+    tell(f"Starting Gridclear {__version__}")
     child.preload(_PARSER_MODULES + _SOLVER_MODULES if settings.workers else _PARSER_MODULES)
     # Until the real handlers are in place, unwind as for Ctrl-C, so that the database is stopped.
     for stop in stop_signals():

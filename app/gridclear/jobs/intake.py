@@ -18,15 +18,13 @@ from gridclear.case.checks import check_case
 from gridclear.errors import InputError
 from gridclear.formats import Source, decode_json, read_sources
 from gridclear.jobs.limits import check_nesting, check_size
-from gridclear.resources import PARTS, ClearingRequest, PartKind, StoredCase, StudyRequest
+from gridclear.resources import PARTS, ClearingRequest, PartKind, StoredCase, StudyRequest, storable
 from gridclear.settings import Settings
-from gridclear.store import clearings, parts, submissions
+from gridclear.store import parts, remnants, submissions
 from gridclear.store.database import Database
 from gridclear.store.errors import ConflictError, NotFoundError
 from gridclear.store.submissions import Idempotency
 from gridclear.studies import study_options
-
-_EARLIER = ("based_on", "initial_from")
 
 
 @dataclass(frozen=True)
@@ -40,22 +38,35 @@ class Upload:
     """What the files do not say about themselves, as keywords of `read_sources`."""
 
 
-def store_part(database: Database, settings: Settings, kind: PartKind, body: bytes) -> UUID:
+def store_part(
+    database: Database,
+    settings: Settings,
+    kind: PartKind,
+    body: bytes,
+    idempotency_key: str | None = None,
+) -> UUID:
     data = _decode(body, settings)
     parse_part(PARTS[kind], data, kind)
     document = _compact(data)
+    once = _idempotency(idempotency_key, kind, data)
     with database.transaction() as connection:
-        return parts.add(connection, kind, document)
+        return parts.add(connection, kind, document, idempotency=once)
 
 
-def import_files(database: Database, settings: Settings, upload: Upload) -> StoredCase:
+def import_files(
+    database: Database, settings: Settings, upload: Upload, idempotency_key: str | None = None
+) -> StoredCase:
     imported = read_sources(upload.file, **upload.companions, **upload.reading)
-    case, warnings = imported.case, imported.warnings
+    case, warnings = imported.case, storable(imported.warnings)
     check_size(case, settings.max_element_periods)
     documents = {k: getattr(case, k).model_dump_json(exclude_defaults=True) for k in PARTS}
+    # Marked with a character that no key has, to keep it apart from the keys of single parts.
+    key = idempotency_key and f"import\t{idempotency_key}"
+    once = _idempotency(key, "import", [documents, case.model_dump_json(exclude={*PARTS})])
     with database.transaction() as connection:
         ids = {
-            k: parts.add(connection, k, text, warnings=warnings) for k, text in documents.items()
+            k: parts.add(connection, k, text, warnings=warnings, idempotency=once)
+            for k, text in documents.items()
         }
     return _stored_case(case, ids, warnings)
 
@@ -69,7 +80,7 @@ def submit(
 ) -> UUID:
     """The id of the clearing, or of the study if `model` is StudyRequest."""
     data = _decode(body, settings)
-    idempotency = Idempotency(idempotency_key, _digest(model, data)) if idempotency_key else None
+    idempotency = _idempotency(idempotency_key, model.__name__, data)
     with database.transaction() as connection:
         # Checked again below, in turn. Here it spares a repeat or a refusal the validation.
         if accepted := submissions.already_accepted(connection, idempotency):
@@ -113,9 +124,12 @@ def _compact(data: Any) -> str:
     return json.dumps(data, separators=(",", ":"))
 
 
-def _digest(model: type[ClearingRequest], data: Any) -> str:
+def _idempotency(key: str | None, request: str, data: Any) -> Idempotency | None:
     """Blind to spacing and the order of fields, which a retry may not keep."""
-    return hashlib.sha256(json.dumps([model.__name__, data], sort_keys=True).encode()).hexdigest()
+    if not key:
+        return None
+    text = json.dumps([request, data], sort_keys=True)
+    return Idempotency(key, hashlib.sha256(text.encode()).hexdigest())
 
 
 def _named(connection: sa.Connection, kind: PartKind, reference: str) -> parts.StoredPart:
@@ -126,14 +140,14 @@ def _named(connection: sa.Connection, kind: PartKind, reference: str) -> parts.S
 
 
 def _check_earlier(connection: sa.Connection, case: Case) -> None:
-    for option in _EARLIER:
+    for option in remnants.OPTIONS:
         if (reference := getattr(case.options, option)) is None:
             continue
         try:
             # Only the id as the service writes it, which is what guards it against deletion.
             if str(UUID(reference)) != reference:
                 raise ValueError(reference)
-            clearings.summary(connection, UUID(reference))
+            remnants.hold(connection, UUID(reference))
         except (ValueError, NotFoundError):
             message = f"no clearing has the id {reference!r}"
             raise InputError.at(f"options.{option}", message) from None

@@ -9,7 +9,7 @@ from gridclear.errors import GridclearError, InputError
 from gridclear.formats import decode_json
 from gridclear.jobs.child import report
 from gridclear.result import Progress, Result
-from gridclear.store import clearings, queue, studies
+from gridclear.store import clearings, queue, remnants, studies
 from gridclear.store.database import DATABASE_ERRORS, Database, patiently, reason
 from gridclear.store.errors import NotFoundError
 from gridclear.studies import BASELINE
@@ -53,7 +53,7 @@ def _earlier(database: Database, reference: str) -> Result:
     """Takes ids alone. The library's own resolver would read a path on this machine."""
     try:
         with database.snapshot() as connection:
-            return clearings.result(connection, UUID(reference), ["dispatch", "final_state"])
+            return remnants.starting_point(connection, UUID(reference))
     except (ValueError, NotFoundError):
         raise InputError.at("options", f"no clearing has the id {reference!r}") from None
 

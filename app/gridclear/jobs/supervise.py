@@ -15,7 +15,7 @@ from gridclear.resources import Failure, FailureType
 from gridclear.result import Progress
 from gridclear.settings import Settings
 from gridclear.store import clearings, queue
-from gridclear.store.database import Database
+from gridclear.store.database import DATABASE_ERRORS, Database
 from gridclear.store.errors import UnavailableError
 
 T = TypeVar("T")
@@ -85,7 +85,7 @@ class Supervisor:
             # Autocommit: were this process frozen here, it would hold no lock on the row.
             with self.database.transaction("AUTOCOMMIT") as connection:
                 return queue.heartbeat(connection, attempt, progress)
-        except UnavailableError:
+        except (UnavailableError, *DATABASE_ERRORS):
             return True  # the solver needs no database until it has finished
 
     def _write(self, change: Callable[..., T], *arguments: Any) -> T | None:

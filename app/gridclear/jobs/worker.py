@@ -12,6 +12,7 @@ from uuid import UUID
 import procrastinate
 
 from gridclear.jobs import child
+from gridclear.jobs.lookout import Lookout
 from gridclear.jobs.solve import engine_versions
 from gridclear.jobs.supervise import Supervisor
 from gridclear.logs import fields
@@ -91,9 +92,10 @@ def _queue_app(supervisor: Supervisor, thread: ThreadPoolExecutor) -> procrastin
 
 
 async def _recover_forever(database: Database, settings: Settings) -> None:
+    lookout = Lookout(database, settings)
+
     def recover() -> None:
-        with database.transaction() as connection:
-            queue.recover(connection, timedelta(seconds=settings.takeover_s), settings.max_attempts)
+        lookout.look()
         if settings.alive_file is not None:
             settings.alive_file.touch()
 
@@ -103,4 +105,4 @@ async def _recover_forever(database: Database, settings: Settings) -> None:
                 await asyncio.to_thread(recover)
         except Exception:
             log.exception("Could not look for dropped jobs")
-        await asyncio.sleep(settings.takeover_s / 10)
+        await asyncio.sleep(lookout.pause_s)

@@ -1,5 +1,6 @@
 """Connections, and telling an outage from a mistake."""
 
+import json
 import logging
 import re
 import time
@@ -15,15 +16,19 @@ from psycopg.conninfo import conninfo_to_dict, make_conninfo
 
 from gridclear.errors import InputError
 from gridclear.logs import fields
-from gridclear.store.errors import UnavailableError
+from gridclear.resources import storable
+from gridclear.store.errors import RefusedError, UnavailableError
 
 T = TypeVar("T")
 log = logging.getLogger(__name__)
 
 DATABASE_ERRORS = (psycopg.Error, sa.exc.DBAPIError, sa.exc.TimeoutError, ConnectorException)
+READ_ONLY = "The database is read-only just now"
 
-# Connection lost, server going down or starting, no connection free, transaction timed out.
-_OUTAGES = ("08", "57P", "53300", "25P03")
+_UNREACHABLE = "The database cannot be reached"
+# A failure to connect comes with no SQLSTATE, so only its words show that a server answered.
+_TURNED_AWAY = re.compile(r"password|authentication|pg_hba|does not exist|permitted|for database")
+_FULL = re.compile(r"too many|connection slots")
 _PATIENCE = {
     "connect_timeout": "5",
     "keepalives_idle": "10",
@@ -42,10 +47,11 @@ class Database:
             # libpq's message would quote the password.
             message = "expected postgresql://USER:PASSWORD@HOST/DATABASE"
             raise InputError.at("GRIDCLEAR_DATABASE_URL", message) from None
-        self.conninfo = make_conninfo("", **(_PATIENCE | given))
+        self.conninfo = make_conninfo("", **(_PATIENCE | given | {"client_encoding": "UTF8"}))
         self._engine = sa.create_engine(
             "postgresql+psycopg://",
             creator=partial(_connect, self.conninfo),
+            json_serializer=lambda value: json.dumps(storable(value)),
             pool_pre_ping=True,
             max_overflow=15,
             pool_timeout=10,
@@ -58,13 +64,23 @@ class Database:
     @contextmanager
     def transaction(self, isolation: str = "READ COMMITTED") -> Iterator[sa.Connection]:
         """Commits unless the block raises. An outage is raised as UnavailableError."""
-        try:
-            with self._engine.execution_options(isolation_level=isolation).begin() as connection:
-                yield connection
-        except DATABASE_ERRORS as error:
-            if _is_outage(error):
-                raise UnavailableError("The database cannot be reached") from error
-            raise
+        with self._connection(isolation) as connection:
+            session = driver(connection)
+            try:
+                with connection.begin():
+                    yield connection
+            except DATABASE_ERRORS as error:
+                if session.closed:
+                    connection.invalidate()
+                    raise UnavailableError(_UNREACHABLE) from error
+                if isinstance(_unwrapped(error), psycopg.errors.ReadOnlySqlTransaction):
+                    connection.invalidate()
+                    raise UnavailableError(READ_ONLY) from error
+                raise
+            finally:
+                # After a failover, a read-only session may stay so for good, and is not reused.
+                if not session.closed and _is_read_only(session):
+                    connection.invalidate()
 
     @contextmanager
     def snapshot(self) -> Iterator[sa.Connection]:
@@ -78,6 +94,16 @@ class Database:
 
     def close(self) -> None:
         self._engine.dispose()
+
+    def _connection(self, isolation: str) -> sa.Connection:
+        try:
+            return self._engine.execution_options(isolation_level=isolation).connect()
+        except DATABASE_ERRORS as error:
+            if isinstance(error, sa.exc.TimeoutError) or _FULL.search(reason(error)):
+                raise UnavailableError("Every connection to the database is in use") from error
+            if _TURNED_AWAY.search(reason(error)):
+                raise RefusedError("The database refused the connection") from error
+            raise UnavailableError(_UNREACHABLE) from error
 
 
 def patiently(work: Callable[[], T], seconds: float) -> T:
@@ -100,6 +126,15 @@ def driver(connection: sa.Connection) -> psycopg.Connection[Any]:
     return raw
 
 
+def takes_writes(connection: sa.Connection) -> bool:
+    return bool(connection.scalar(sa.text("SHOW transaction_read_only")) == "off")
+
+
+def among(column: sa.ColumnElement[T], values: list[T]) -> sa.ColumnElement[bool]:
+    """As `in_`, for a list of any length: a statement may have only 65,535 parameters."""
+    return column.in_(sa.select(sa.func.unnest(sa.literal(values, sa.ARRAY(column.type)))))
+
+
 def reason(error: BaseException) -> str:
     """What the server or the driver said, without the details, which may quote data."""
     return str(_unwrapped(error)).partition("\n")[0]
@@ -113,14 +148,13 @@ def _connect(conninfo: str) -> psycopg.Connection[Any]:
     return connection
 
 
+def _is_read_only(session: psycopg.Connection[Any]) -> bool:
+    """From what the server has announced, so at no cost."""
+    settings = ("default_transaction_read_only", "in_hot_standby")
+    return "on" in map(session.info.parameter_status, settings)
+
+
 def _unwrapped(error: BaseException) -> BaseException:
     if isinstance(error, psycopg.Error) or error.__cause__ is None:
         return error
     return _unwrapped(error.__cause__)
-
-
-def _is_outage(error: BaseException) -> bool:
-    error = _unwrapped(error)
-    if state := getattr(error, "sqlstate", None):
-        return bool(state.startswith(_OUTAGES))
-    return isinstance(error, psycopg.OperationalError | sa.exc.TimeoutError)

@@ -23,7 +23,8 @@ from urllib.parse import quote
 
 import psutil
 
-from gridclear.errors import GridclearError
+from gridclear.errors import GridclearError, InputError
+from gridclear.logs import tell
 
 log = logging.getLogger(__name__)
 
@@ -44,8 +45,9 @@ log_checkpoints = off
 
 
 class EmbeddedPostgres:
-    def __init__(self, folder: Path) -> None:
-        self._folder = folder.expanduser().resolve()
+    def __init__(self, folder: Path, *, temporary: bool = False) -> None:
+        """A temporary one is made without a word, and never waits for the disk."""
+        self._folder, self._temporary = folder.expanduser().resolve(), temporary
         self._data = self._folder / "postgres"
         # A socket's path must be short, so it cannot live in the folder.
         self._sockets = (
@@ -57,12 +59,20 @@ class EmbeddedPostgres:
     def url(self, database: str = "postgres") -> str:
         return f"postgresql://gridclear@/{database}?host={quote(str(self._sockets))}&port=5432"
 
+    def exists(self) -> bool:
+        return os.path.isdir(self._data)  # noqa: PTH112 (`Path.is_dir` raises in a closed folder)
+
     @contextmanager
     def running(self) -> Iterator["EmbeddedPostgres"]:
-        self._folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        try:
+            self._folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            users = (self._folder / "users.lock").open("w")
+        except OSError as error:
+            message = f"cannot be the database's folder: {error.strerror}"
+            raise InputError.at(str(self._folder), message) from None
         leaving = threading.Event()
         watchdog = threading.Thread(target=self._watch, args=(leaving,), daemon=True)
-        with (self._folder / "users.lock").open("w") as users:
+        with users:
             fcntl.flock(users, fcntl.LOCK_SH)
             try:
                 self._ensure_started()
@@ -85,6 +95,16 @@ class EmbeddedPostgres:
             return process if str(self._sockets) in process.cmdline() else None
         except (OSError, ValueError, IndexError, psutil.Error):
             return None
+
+    def load_dump(self, path: Path) -> None:
+        """One in `pg_dump`'s custom format, into the empty database of the running server."""
+        flags = ("--no-owner", "--no-privileges", "--no-tablespaces", "--single-transaction")
+        program = str(self._binaries() / "pg_restore")
+        command = [program, *flags, "-d", self.url(), str(path.absolute())]
+        run = subprocess.run(command, capture_output=True, env={"LC_ALL": "C"})
+        if run.returncode:
+            cause = run.stderr.decode(errors="replace").partition("\n")[0]
+            raise InputError.at(str(path), f"cannot be restored: {cause}")
 
     def _watch(self, leaving: threading.Event) -> None:
         while not leaving.wait(1):
@@ -111,11 +131,16 @@ class EmbeddedPostgres:
 
     def _create(self) -> None:
         """Made under another name, so that a kill part-way leaves nothing half-built in place."""
+        if not self._temporary:
+            tell(f"Making a new database in {self._folder}")
         for abandoned in self._folder.glob("unfinished-*"):
             shutil.rmtree(abandoned, ignore_errors=True)
         fresh = Path(tempfile.mkdtemp(prefix="unfinished-", dir=self._folder))
         self._make_private(fresh)
-        self._run("initdb", fresh, "--username=gridclear", "--auth=trust", "-EUTF8", "--locale=C")
+        flags = ["--username=gridclear", "--auth=trust", "-EUTF8", "--locale=C"]
+        if self._temporary:
+            flags += ["--no-sync", "--set=fsync=off"]
+        self._run("initdb", fresh, *flags)
         with (fresh / "postgresql.conf").open("a") as configuration:
             configuration.write(_CONFIGURATION)
         fresh.rename(self._data)

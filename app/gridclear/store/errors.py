@@ -16,4 +16,8 @@ class BusyError(GridclearError):
 
 
 class UnavailableError(GridclearError):
-    """The database cannot be reached just now."""
+    """The database cannot be reached, or cannot be written to, just now."""
+
+
+class RefusedError(UnavailableError):
+    """The server answers, but does not let this role into this database."""

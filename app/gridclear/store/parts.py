@@ -5,10 +5,13 @@ from dataclasses import dataclass
 from uuid import UUID
 
 import sqlalchemy as sa
+from sqlalchemy.dialects.postgresql import insert
 
-from gridclear.resources import PartKind
+from gridclear.resources import PartKind, PartOutline
+from gridclear.store.database import among
 from gridclear.store.errors import ConflictError, NotFoundError
 from gridclear.store.schema import clearings, parts
+from gridclear.store.submissions import Idempotency
 
 _IN_USE = sa.or_(
     *(sa.exists().where(clearings.c[kind] == parts.c.id) for kind in ("network", "offers", "load"))
@@ -30,10 +33,36 @@ def add(
     *,
     warnings: Sequence[str] = (),
     inline: bool = False,
+    idempotency: Idempotency | None = None,
 ) -> UUID:
     as_json = sa.cast(sa.literal(document, sa.Text), sa.JSON)
-    insert = parts.insert().values(kind=kind, document=as_json, warnings=warnings, inline=inline)
-    return connection.execute(insert.returning(parts.c.id)).scalar_one()
+    new = insert(parts).values(kind=kind, document=as_json, warnings=warnings, inline=inline)
+    if idempotency is None:
+        return connection.execute(new.returning(parts.c.id)).scalar_one()
+    # An update that changes nothing, so that a repeat returns the first row even if the two race.
+    once = new.values(idempotency.columns).on_conflict_do_update(
+        index_elements=["kind", "idempotency_key"], set_={"inline": parts.c.inline}
+    )
+    stored = connection.execute(once.returning(parts.c.id, parts.c.request_digest)).one()
+    idempotency.require_same_request(stored.request_digest)
+    part_id: UUID = stored.id
+    return part_id
+
+
+def find(
+    connection: sa.Connection, kind: PartKind, *, in_use: bool | None, after: int | None, limit: int
+) -> tuple[list[PartOutline], int | None]:
+    """A page, newest first, and the `after` of the following one."""
+    users = sa.select(sa.func.count()).where(clearings.c[kind] == parts.c.id).scalar_subquery()
+    query = sa.select(*parts.c["id", "number", "created_at", "inline"], users.label("clearings"))
+    query = query.where(parts.c.kind == kind).order_by(parts.c.number.desc()).limit(limit + 1)
+    if in_use is not None:
+        query = query.where(_IN_USE if in_use else ~_IN_USE)
+    if after is not None:
+        query = query.where(parts.c.number < after)
+    rows = connection.execute(query).all()
+    page = [PartOutline.model_validate(row._asdict()) for row in rows[:limit]]
+    return page, rows[limit - 1].number if len(rows) > limit else None
 
 
 def get(connection: sa.Connection, kind: PartKind, part_id: UUID) -> StoredPart:
@@ -62,8 +91,8 @@ def delete(connection: sa.Connection, kind: PartKind, part_id: UUID) -> None:
 def delete_unused(connection: sa.Connection, condition: sa.ColumnElement[bool]) -> int:
     # A part that is locked is about to be used by a submission.
     unused = sa.select(parts.c.id).where(condition, ~_IN_USE).with_for_update(skip_locked=True)
-    locked = connection.scalars(unused).all()
-    return connection.execute(parts.delete().where(parts.c.id.in_(locked), ~_IN_USE)).rowcount
+    locked = list(connection.scalars(unused))
+    return connection.execute(parts.delete().where(among(parts.c.id, locked), ~_IN_USE)).rowcount
 
 
 def _missing(kind: PartKind, part_id: UUID) -> NotFoundError:

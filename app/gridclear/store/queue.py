@@ -63,11 +63,12 @@ def enqueue(
 
 def claim(connection: sa.Connection, attempt: Attempt) -> bool:
     """False if the job is out of date: its clearing was cancelled, deleted or handed on."""
+    # It is running already if an outage swallowed the answer to this same claim.
     started = _update(
         connection,
-        attempt.holds("queued"),
+        attempt.holds("queued") | attempt.holds("running"),
         status="running",
-        attempts=clearings.c.attempts + 1,
+        attempts=clearings.c.attempts + sa.cast(clearings.c.status == "queued", sa.Integer),
         progress=Progress(stage="prepare").model_dump(),
         started_at=sa.func.now(),
         heartbeat_at=sa.func.now(),
@@ -123,9 +124,7 @@ def cancel(connection: sa.Connection, condition: sa.ColumnElement[bool]) -> None
 def recover(connection: sa.Connection, silence: timedelta, max_attempts: int) -> None:
     """Requeue what workers have dropped, or fail it once it has had its attempts."""
     row, cutoff = clearings.c, sa.func.now() - silence
-    # No one could report while the database was down, so that time is not held against them.
-    heard = sa.func.greatest(row.heartbeat_at, sa.func.pg_postmaster_start_time())
-    silent = (row.status == "running") & (heard < cutoff)
+    silent = (row.status == "running") & (row.heartbeat_at < cutoff)
     waiting = sa.exists().where(_jobs.c.id == row.job_id, _jobs.c.status == sa.text("'todo'"))
     just_taken = sa.exists().where(_events.c.job_id == row.job_id, _events.c.at > cutoff)
     never_begun = (row.status == "queued") & row.job_id.is_not(None) & ~waiting & ~just_taken
@@ -140,8 +139,24 @@ def recover(connection: sa.Connection, silence: timedelta, max_attempts: int) ->
             detail = f"Its worker was lost in each of {lost.attempts} attempts"
             error = Failure(type="worker-lost", detail=detail)
             _finish(connection, row.id == lost.id, "failed", error=error.model_dump())
+
+
+def forget_orphaned_jobs(connection: sa.Connection) -> None:
     orphaned = (_jobs.c.status == sa.text("'doing'")) & _jobs.c.worker_id.is_(None)
     connection.execute(_jobs.delete().where(orphaned))
+
+
+def rebuild(connection: sa.Connection) -> None:
+    """After a restore: a new job for each clearing that had one, at no cost in attempts."""
+    row = clearings.c
+    connection.execute(_jobs.delete())
+    unfinished = sa.select(row.id, row.job_id, row.priority, row.status).order_by(row.number)
+    unfinished = unfinished.where(row.status.in_(ACTIVE), row.job_id.is_not(None))
+    for clearing in connection.execute(unfinished).all():
+        if clearing.status == "running":
+            release(connection, Attempt(clearing.id, clearing.job_id))
+        else:
+            enqueue(connection, clearing.id, clearing.priority)
 
 
 def live_slots(connection: sa.Connection, silence: timedelta) -> int:

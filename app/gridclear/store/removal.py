@@ -7,16 +7,15 @@ from uuid import UUID
 import sqlalchemy as sa
 
 from gridclear.resources import ACTIVE
-from gridclear.store import clearings, parts, queue, schema, studies
+from gridclear.store import clearings, parts, queue, remnants, schema, studies
+from gridclear.store.database import among
 from gridclear.store.errors import ConflictError
 
 _row = schema.clearings.c
 _other = schema.clearings.alias("other").c
 _NEEDED = _row.status.in_(ACTIVE) | sa.exists().where(
     _other.status.in_(ACTIVE),
-    sa.cast(_row.id, sa.Text).in_(
-        [_other.options[name].as_string() for name in ("based_on", "initial_from")]
-    ),
+    sa.cast(_row.id, sa.Text).in_([_other.options[name].as_string() for name in remnants.OPTIONS]),
 )
 
 
@@ -65,7 +64,11 @@ def _delete(connection: sa.Connection, condition: sa.ColumnElement[bool]) -> Pru
         raise ConflictError(
             f"Clearing {needed} is unfinished, or an unfinished one builds on it; cancel that first"
         )
-    count = connection.execute(schema.clearings.delete().where(condition)).rowcount
+    # Locked first, so that no submission can come to start from one of them unseen.
+    doomed = list(connection.scalars(sa.select(_row.id).where(condition).with_for_update()))
+    remnants.keep(connection, doomed)
+    connection.execute(schema.clearings.delete().where(among(_row.id, doomed)))
+    remnants.delete_unneeded(connection)
     emptied = ~sa.exists().where(_row.study == schema.studies.c.id)
     connection.execute(schema.studies.delete().where(emptied))
-    return Pruned(count, parts.delete_unused(connection, schema.parts.c.inline))
+    return Pruned(len(doomed), parts.delete_unused(connection, schema.parts.c.inline))

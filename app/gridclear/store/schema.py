@@ -37,6 +37,10 @@ parts = sa.Table(
     sa.Column("warnings", _JSON, nullable=False),
     sa.Column("inline", sa.Boolean, nullable=False),  # came inside a clearing, and goes with it
     _created_at(),
+    sa.Column("number", sa.BigInteger, sa.Identity(), nullable=False, unique=True),
+    sa.Column("idempotency_key", sa.Text),
+    sa.Column("request_digest", sa.Text),
+    sa.UniqueConstraint("kind", "idempotency_key"),
 )
 
 studies = sa.Table("studies", metadata, _id(), _created_at())
@@ -69,6 +73,15 @@ clearings = sa.Table(
     sa.Column("finished_at", _TIME),
     sa.Column("study", sa.ForeignKey("studies.id", ondelete="CASCADE"), index=True),
     sa.Column("variant", sa.Text),
+)
+
+remnants = sa.Table(
+    "remnants",
+    metadata,
+    sa.Column("id", sa.Uuid, primary_key=True),  # of the deleted clearing
+    sa.Column("summary", _JSON, nullable=False),
+    sa.Column("names", ARRAY(sa.Text), nullable=False),  # of result tables
+    sa.Column("contents", ARRAY(sa.LargeBinary), nullable=False),  # those tables, as Parquet
 )
 
 api_keys = sa.Table(

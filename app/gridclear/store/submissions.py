@@ -23,6 +23,14 @@ class Idempotency:
     key: str
     digest: str
 
+    @property
+    def columns(self) -> dict[str, str]:
+        return {"idempotency_key": self.key, "request_digest": self.digest}
+
+    def require_same_request(self, digest: str) -> None:
+        if digest != self.digest:
+            raise InputError.at("Idempotency-Key", "already used for a different request")
+
 
 def take_turn(connection: sa.Connection) -> None:
     """Hold off other submissions until this transaction ends, so that its checks stay true."""
@@ -37,8 +45,7 @@ def already_accepted(connection: sa.Connection, idempotency: Idempotency | None)
     row = connection.execute(query.where(clearings.c.idempotency_key == idempotency.key)).first()
     if row is None:
         return None
-    if row.request_digest != idempotency.digest:
-        raise InputError.at("Idempotency-Key", "already used for a different request")
+    idempotency.require_same_request(row.request_digest)
     accepted: UUID = row.study or row.id
     return accepted
 
@@ -57,9 +64,7 @@ def add_clearing(
     **in_study: Any,
 ) -> UUID:
     """The clearing and its job commit together, or neither does."""
-    once = {}
-    if idempotency is not None:
-        once = {"idempotency_key": idempotency.key, "request_digest": idempotency.digest}
+    once = idempotency.columns if idempotency else {}
     clearing_id = _insert(connection, case, priority=priority, **once, **in_study)
     queue.enqueue(connection, clearing_id, priority)
     return clearing_id

@@ -16,7 +16,7 @@ from gridclear.resources import Resource, Status
 from gridclear.serving.service import ServiceDep
 from gridclear.settings import Settings
 from gridclear.store import clearings, opening, queue
-from gridclear.store.database import Database
+from gridclear.store.database import READ_ONLY, Database, takes_writes
 from gridclear.store.errors import UnavailableError
 
 router = APIRouter(tags=["Operations"])
@@ -26,21 +26,26 @@ class Health(Resource):
     status: Literal["ok"]
 
 
+@router.head("/healthz", include_in_schema=False)
 @router.get("/healthz")
 async def check_alive() -> Health:
     """The process answers."""
     return Health(status="ok")
 
 
+@router.head("/readyz", include_in_schema=False)
 @router.get("/readyz", responses=documented(503))
 def check_ready(service: ServiceDep) -> Health:
-    """The database answers too, and has this version's schema."""
+    """The database answers too, takes writes, and has this version's schema."""
     with service.database.transaction() as connection:
         if opening.current_revision(connection) != opening.revisions()[0]:
             raise UnavailableError("The database's schema is not this version's")
+        if not takes_writes(connection):
+            raise UnavailableError(READ_ONLY)
     return Health(status="ok")
 
 
+@router.head("/metrics", include_in_schema=False)
 @router.get("/metrics", response_class=PlainTextResponse)
 def get_metrics(request: Request) -> Response:
     """For Prometheus."""
@@ -58,6 +63,7 @@ class QueueMetrics(Collector):
         up = Gauge("gridclear_database_up", "Whether the database answers")
         try:
             with self.database.snapshot() as connection:
+                writable = takes_writes(connection)
                 counts = clearings.count_by_status(connection)
                 wait_s = clearings.longest_wait_s(connection)
                 slots = queue.live_slots(connection, timedelta(seconds=self.settings.takeover_s))
@@ -70,5 +76,6 @@ class QueueMetrics(Collector):
         for status in get_args(Status):
             by_status.add_metric([status], counts.get(status, 0))
         yield from (up, by_status)
+        yield Gauge("gridclear_database_writable", "Whether it takes writes", int(writable))
         yield Gauge("gridclear_queue_wait_seconds", "Age of the oldest queued clearing", wait_s)
         yield Gauge("gridclear_job_slots", "Job slots heard from lately", slots)

@@ -69,6 +69,7 @@ async def import_case(
     request: Request,
     service: ServiceDep,
     settings: Annotated[ImportSettings, common.query_of(ImportSettings)],
+    key: common.IdempotencyKey = None,
 ) -> StoredCase:
     """Read a case from any supported format, sent as a form or as the raw body, and store it."""
     if request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
@@ -77,7 +78,7 @@ async def import_case(
         files = {"file": Source(settings.filename or "body", await request.body())}
     size = sum(len(source.data) for source in files.values())
     upload = intake.Upload(files.pop("file"), files, settings.model_dump(exclude={"filename"}))
-    return await service.intake(intake.import_files, upload, size=size)
+    return await service.intake(intake.import_files, upload, key, size=size)
 
 
 async def _read_form(

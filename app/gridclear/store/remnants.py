@@ -1,0 +1,73 @@
+"""What later clearings started from, kept after the clearing that made it has been deleted.
+
+A remnant goes by that clearing's id, so that the later ones can be run again as they stand. It
+lasts as long as one of them does.
+"""
+
+import io
+from uuid import UUID
+
+import polars as pl
+import sqlalchemy as sa
+
+from gridclear.result import Result, Summary
+from gridclear.result.files import table_bytes
+from gridclear.store import clearings, schema
+from gridclear.store.database import among
+from gridclear.store.errors import NotFoundError
+
+OPTIONS = ("based_on", "initial_from")
+"""Those that name an earlier clearing."""
+TABLES = ("dispatch", "final_state")
+"""What a later clearing reads of it."""
+
+_row, _remnant = schema.clearings.c, schema.remnants.c
+
+
+def starting_point(connection: sa.Connection, clearing_id: UUID) -> Result:
+    """From the clearing, or else from its remnant."""
+    row = connection.execute(schema.remnants.select().where(_remnant.id == clearing_id)).first()
+    if row is None:
+        return clearings.result(connection, clearing_id, TABLES)
+    frames = (pl.read_parquet(io.BytesIO(content)) for content in row.contents)
+    kept = Result(Summary.model_validate(row.summary), dict(zip(row.names, frames, strict=True)))
+    return Result(kept.summary, {name: kept.table(name) for name in row.names})
+
+
+def hold(connection: sa.Connection, clearing_id: UUID) -> None:
+    """Keep the starting point until this transaction ends. Raises as `clearings.summary` does."""
+    # In this order: a deletion that the first lock waits for leaves what the second looks for.
+    if _locked(connection, _row.id, clearing_id):
+        clearings.summary(connection, clearing_id)
+    elif not _locked(connection, _remnant.id, clearing_id):
+        raise NotFoundError(f"No clearing has the id {clearing_id}")
+
+
+def keep(connection: sa.Connection, doomed: list[UUID]) -> None:
+    """Make a remnant of each of these clearings that another, not among them, started from."""
+    later = schema.clearings.alias("later").c
+    named = sa.union(*(sa.select(n).where(~among(later.id, doomed)) for n in _named_by(later)))
+    needed = among(_row.id, doomed), sa.cast(_row.id, sa.Text).in_(named)
+    for id in connection.scalars(sa.select(_row.id).where(*needed)).all():
+        result = clearings.result(connection, id, TABLES)
+        contents = [table_bytes(result.tables[name], "parquet") for name in TABLES]
+        row = {"id": id, "summary": result.summary.model_dump(mode="json"), "names": TABLES}
+        connection.execute(schema.remnants.insert().values(**row, contents=contents))
+
+
+def delete_unneeded(connection: sa.Connection) -> None:
+    id = sa.cast(_remnant.id, sa.Text)
+    unneeded = [~sa.exists().where(name == id) for name in _named_by(_row)]
+    # One that is locked is about to be used by a submission.
+    free = sa.select(_remnant.id).where(*unneeded).with_for_update(skip_locked=True)
+    locked = list(connection.scalars(free))
+    connection.execute(schema.remnants.delete().where(among(_remnant.id, locked), *unneeded))
+
+
+def _named_by(clearing: sa.ColumnCollection) -> list[sa.ColumnElement[str]]:
+    return [clearing["options"][name].as_string() for name in OPTIONS]
+
+
+def _locked(connection: sa.Connection, column: sa.Column, id: UUID) -> bool:
+    query = sa.select(column).where(column == id).with_for_update(read=True, key_share=True)
+    return connection.scalar(query) is not None
