@@ -35,6 +35,8 @@ class Hourly:
     failed: set[int] = field(default_factory=set)
     scores: dict[int, Scores] = field(default_factory=dict)
     steps: dict[int, list[Opened]] = field(default_factory=dict)
+    barred: dict[int, set[int]] = field(default_factory=dict)
+    """By period: branches that failed a check there, and may not open again."""
 
     def rebase(self, baseline: Schedule, criteria: Sequence[Criteria]) -> None:
         """Rankings come from the baseline, so a new one has them all made again."""
@@ -47,9 +49,11 @@ class Hourly:
         market, known = period.market, self.criteria[period.index]
         options = market.options.switching
         if options.method in RANKING_METHODS:
-            return np.sort(known.ranked(options.method, options.candidates))
-        listed = options.method == "search" or np.isin(market.branches.ids, options.branches)
-        return np.flatnonzero(known.may_open & listed)
+            allowed = np.sort(known.ranked(options.method, options.candidates))
+        else:
+            listed = options.method == "search" or np.isin(market.branches.ids, options.branches)
+            allowed = np.flatnonzero(known.may_open & listed)
+        return allowed[~np.isin(allowed, list(self.barred.get(period.index, ())))]
 
     def moves(self, schedule: Schedule, x: Floats, t: int, deadline: Deadline) -> Moves:
         """For period t, with the other periods dispatched as in `x`."""
