@@ -184,7 +184,7 @@ def test_load_that_a_table_does_not_cover_is_told(read):
         ("hour,1,2\n1,40,40", "column 1: '1' is ambiguous; write `bus 1` or `zone 1`"),
         ("hour,3,44\n1,40,9", "column 44: no bus or zone is called '44'"),
         ("hour,3,total\n1,40,99", "'total' is not the sum of the rest"),
-        ("hour,Load (kW)\n1,40", "load must be in MW"),
+        ("hour,Load (pu)\n1,40", "load must be in MW"),
         ("date,hour,mw\n2026-02-30,1,40", "row 2: '2026-02-30' is not a date"),
         (
             "time,mw\n2026-07-01 01:00,4\n2026-07-01 01:00,4",

@@ -110,7 +110,7 @@ def test_offers_by_hour(read):
         ("id,bus,up_to_mw,price\nA,1,50,40\nA,1,100,20", "blocks[1].price: an offer's price falls"),
         ("id,bus,mw,price\nA,1,40,20\nA,1,60,30", "could be where each ends or how wide"),
         (
-            "id,bus,max_mw,price,Ramp up (MW/min)\nA,1,9,9,3",
+            "id,bus,max_mw,price,Ramp up (%/min)\nA,1,9,9,3",
             "not in the units of `ramp_up_mw_per_hour`",
         ),
         ("id,bus,max_mw,price,startup_csot\nA,1,9,9,3", "did you mean `startup_cost`?"),

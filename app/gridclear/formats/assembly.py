@@ -14,6 +14,7 @@ from gridclear.formats.rts_gmlc import is_rts_gmlc, read_rts_gmlc
 from gridclear.formats.rts_gmlc.folder import Files
 from gridclear.formats.source import Settings, Source
 from gridclear.formats.tables import layouts
+from gridclear.formats.tables.choices import Choices
 from gridclear.formats.tables.combining import Tables, apply_tables, sort_sheets
 from gridclear.formats.tables.sheets import Sheet, csv_sheet, workbook_sheets
 
@@ -30,9 +31,9 @@ def assemble(
 ) -> Imported:
     """`extras` holds the files given as `offers`, `load` or `contingencies`."""
     warnings: list[str] = []
-    is_rts = is_rts_gmlc(main)
+    is_rts, choices = is_rts_gmlc(main), Choices(settings)
     files = [] if is_rts else _identify_all(main, settings, warnings)
-    tables = sort_sheets(_sheets(files, warnings), warnings)
+    tables = sort_sheets(_sheets(files, choices, warnings), warnings)
     if is_rts:
         draft = read_rts_gmlc(name, main, settings, warnings)
     else:
@@ -49,7 +50,10 @@ def assemble(
         elif role != "contingencies" and kinds == {"json"} and len(given) == 1:
             _replace_part(draft, role, given[0])
         else:
-            given_tables |= _tables_for(role, given, warnings)
+            given_tables |= _tables_for(role, given, choices, warnings)
+    choices.refuse_unmet()
+    if settings.load_column and layouts.LOADS not in tables | given_tables:
+        raise InputError.at("load_column", "chooses from a table of load, and there is none")
     is_cut |= bool(given_tables) and apply_tables(draft, given_tables, settings)
     if (settings.date or settings.hours) and not (is_cut or is_rts):
         message = "`date` and `hours` choose from an RTS-GMLC folder or a series of load"
@@ -73,12 +77,12 @@ def _identify_all(main: Files, settings: Settings, warnings: list[str]) -> list[
     return files
 
 
-def _sheets(files: Sequence[File], warnings: list[str]) -> list[Sheet]:
+def _sheets(files: Sequence[File], choices: Choices, warnings: list[str]) -> list[Sheet]:
     sheets = [csv_sheet(file.source, file.text) for file in files if file.kind == "csv"]
     for file in files:
         if file.kind == "workbook":
             sheets += workbook_sheets(file.source, warnings)
-    return sheets
+    return [choices.applied_to(sheet) for sheet in sheets]
 
 
 def _network(
@@ -97,11 +101,11 @@ def _network(
     return Draft(name, {"name": Source(name, b"").stem, "horizon": {}}, warnings)
 
 
-def _tables_for(role: str, files: list[File], warnings: list[str]) -> Tables:
+def _tables_for(role: str, files: list[File], choices: Choices, warnings: list[str]) -> Tables:
     for file in files:
         if file.kind not in ("csv", "workbook"):
             raise file.source.error(f"is not a table of {role}")
-    tables = sort_sheets(_sheets(files, warnings), warnings, _ROLES[role])
+    tables = sort_sheets(_sheets(files, choices, warnings), warnings, _ROLES[role])
     if not any(len(sheet.rows) > 1 for sheets in tables.values() for sheet in sheets):
         raise InputError.at(files[0].source.name if files else role, f"holds no rows of {role}")
     return tables

@@ -2,6 +2,7 @@
 
 import datetime
 import os
+from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
 from typing import Literal, TypedDict, Unpack
@@ -28,6 +29,9 @@ class ReadingKeywords(TypedDict, total=False):
     encoding: str | None
     decimal: Literal["point", "comma"] | None
     date_order: Literal["dmy", "mdy"] | None
+    load_column: str | None
+    columns: Mapping[str, str] | None
+    where: Mapping[str, str] | None
 
 
 def read_sources(

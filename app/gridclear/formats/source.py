@@ -1,6 +1,7 @@
 """What a reader is given: a file's bytes, and what the user says about reading it."""
 
 import datetime
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -42,3 +43,21 @@ class Settings:
     """The decimal mark, for a table whose numbers could be read either way."""
     date_order: Literal["dmy", "mdy"] | None = None
     """How to read a date such as 01/02/2026."""
+    load_column: str | None = None
+    """Which column is the load, where several could be: its header, or a word in the right ones."""
+    columns: Mapping[str, str] | None = None
+    """By a column's header: the header to read in its place, or `ignore`."""
+    where: Mapping[str, str] | None = None
+    """By a column's header: the value, or values between commas, of the rows to take."""
+
+
+def parse_pairs(setting: str, pairs: Iterable[str]) -> dict[str, str]:
+    """`columns` or `where`, from texts such as `Leistung=max_mw`."""
+    parsed: dict[str, str] = {}
+    for pair in pairs:
+        name, _, value = (part.strip() for part in pair.rpartition("="))
+        if not (name and value):
+            raise InputError.at(setting, f"expected HEADER=VALUE, not {pair[:60]!r}")
+        if parsed.setdefault(name, value) != value:
+            raise InputError.at(setting, f"{name[:60]!r} is given twice")
+    return parsed

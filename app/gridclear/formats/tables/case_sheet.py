@@ -7,7 +7,7 @@ from typing import Any
 from gridclear.case.schema import Horizon
 from gridclear.formats.draft import Draft, Record
 from gridclear.formats.tables import cells
-from gridclear.formats.tables.columns import match_columns
+from gridclear.formats.tables.columns import match_columns, unread_columns, warn_of_unread
 from gridclear.formats.tables.layouts import CASE
 from gridclear.formats.tables.sheets import Cell
 from gridclear.formats.tables.table import Table
@@ -34,7 +34,8 @@ def _flattened(path: str, value: Any) -> Iterator[tuple[str, Any]]:
 
 
 def read_case_table(draft: Draft, table: Table, decimal: str | None) -> None:
-    index = {f.column.name: i for i, f in match_columns(table, CASE, draft.warnings).items()}
+    index = {f.column.name: i for i, f in match_columns(table, CASE).items()}
+    warn_of_unread(table, unread_columns(table, index.values()), draft.warnings)
     if len(index) < 2:
         raise table.error(table.header, "the header of a `case` table is `field`, `value`")
     numbers, seen = table.numbers([index["value"]], decimal), set()

@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Iterable
 from typing import Any
 
-from gridclear.formats.tables.sheets import Cell
+from gridclear.formats.tables.sheets import Cell, Percent
 
 
 class CellError(ValueError):
@@ -85,7 +85,11 @@ def _readings(text: str) -> dict[str, float]:
 
 
 def is_number(cell: Cell) -> bool:
-    return bool(_readings(cell)) if isinstance(cell, str) else type(cell) in (int, float)
+    return bool(_readings(cell)) if isinstance(cell, str) else type(cell) in (int, float, Percent)
+
+
+def is_flag(cell: Cell) -> bool:
+    return str(cell).lower() in _FLAGS
 
 
 def means_no_limit(cell: Cell) -> bool:

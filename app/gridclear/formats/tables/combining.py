@@ -1,6 +1,7 @@
 """Applies sheets to a case. Each kind of table replaces the list that the case had."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 
 from gridclear.case.fields import MAX_PERIODS
 from gridclear.errors import InputError
@@ -15,6 +16,7 @@ from gridclear.formats.tables.load_layout import find_load_header
 from gridclear.formats.tables.records import replace_list
 from gridclear.formats.tables.sheets import Sheet
 from gridclear.formats.tables.table import table_under
+from gridclear.formats.tables.timeline import DayMissingError
 
 Tables = dict[Layout, list[Sheet]]
 
@@ -47,17 +49,13 @@ def _looks_like_load(sheet: Sheet) -> bool:
 
 
 def apply_tables(draft: Draft, tables: Tables, settings: Settings) -> bool:
-    """True if there was a series of load for `date` and `hours` to choose from."""
+    """True if there was something for `date` and `hours` to choose from."""
     lists: dict[Layout, dict[str, Entry]] = {}
-    load: LoadSeries | None = None
+    load = _load_series(tables.get(LOADS, []), settings, draft.warnings)
+    days = (load and load.timeline and load.timeline.days) or [*filter(None, [settings.date])]
+    is_dated = bool(load and load.is_dated)
     for layout in (layout for layout in LAYOUTS if layout in tables):
-        for sheet in tables[layout]:
-            if layout is LOADS and not _is_list_of_loads(sheet, settings):
-                if len(tables[layout]) > 1:
-                    places = " and ".join(other.place for other in tables[layout][:2])
-                    raise InputError.at(places, "both hold load; put it in one table")
-                load = LoadSeries(sheet, settings, draft.warnings)
-                continue
+        for sheet in () if layout is LOADS and load else tables[layout]:
             if not (header := header_of(sheet, layout)):
                 columns = ", ".join(column.name for column in layout.columns[:5])
                 raise InputError.at(sheet.place, f"has no header of {layout.name}: {columns}…")
@@ -65,9 +63,8 @@ def apply_tables(draft: Draft, tables: Tables, settings: Settings) -> bool:
             if layout is CASE:
                 read_case_table(draft, table, settings.decimal)
             else:
-                gather(
-                    lists.setdefault(layout, {}), table, layout, settings.decimal, draft.warnings
-                )
+                gathered = lists.setdefault(layout, {})
+                is_dated |= gather(gathered, table, layout, settings, days, draft.warnings)
     entries = [entry for gathered in lists.values() for entry in gathered.values()]
     stated = CASE in tables and "periods" in draft.data["horizon"]
     periods = _settle_horizon(draft, load, entries, stated)
@@ -81,13 +78,38 @@ def apply_tables(draft: Draft, tables: Tables, settings: Settings) -> bool:
         draft.check_fields()
     if load:
         load.replace_loads(draft)
-    return bool(load and load.timeline)
+    return bool(load and load.timeline) or (is_dated and settings.hours is None)
+
+
+def _load_series(sheets: list[Sheet], settings: Settings, warnings: list[str]) -> LoadSeries | None:
+    """None if the sheets only list loads. An archive of a file a day may hold the chosen one."""
+    if all(_is_list_of_loads(sheet, settings) for sheet in sheets):
+        return None
+    if len(sheets) == 1:
+        return LoadSeries(sheets[0], settings, warnings)
+    holding = []
+    for sheet in sheets:
+        with suppress(DayMissingError):
+            if settings.date and not _is_list_of_loads(sheet, settings):
+                LoadSeries(sheet, settings, [])
+            holding.append(sheet)
+    if not holding:
+        places = f"{sheets[0].place} to {sheets[-1].place}"
+        raise InputError.at(places, f"none has anything for {settings.date}")
+    if len(holding) > 1:
+        places = " and ".join(sheet.place for sheet in holding[:2])
+        raise InputError.at(places, "both hold load; put it in one table, or choose a `date`")
+    return _load_series(holding, settings, warnings)
 
 
 def _is_list_of_loads(sheet: Sheet, settings: Settings) -> bool:
     """As a workbook that we write has it: `id`, `bus`, and no column that is not the case's."""
     header = header_of(sheet, LOADS)
-    if header is None or not {"id", "bus"} <= (names := names_in(header, LOADS)):
+    if (
+        settings.load_column
+        or header is None
+        or not {"id", "bus"} <= (names := names_in(header, LOADS))
+    ):
         return False
     fields = [field_of(LOADS, cell) for cell in header.cells if cell is not None]
     plain = all(field and field.period != 0 for field in fields) and "period" not in names

@@ -1,17 +1,20 @@
 """Gathers rows into records. Rows that share an id add to one record, across tables too."""
 
+import datetime
 from collections import Counter, defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from gridclear.case.fields import MAX_PERIODS
 from gridclear.errors import InputError
 from gridclear.formats.draft import Record
-from gridclear.formats.tables import cells
-from gridclear.formats.tables.columns import Field, match_columns
-from gridclear.formats.tables.layouts import BRANCHES, Column, Layout
-from gridclear.formats.tables.sheets import Cell, Row
+from gridclear.formats.source import Settings
+from gridclear.formats.tables import cells, telling
+from gridclear.formats.tables.columns import Field, match_columns, unread_columns, warn_of_unread
+from gridclear.formats.tables.layouts import BRANCHES, PERIOD, Column, Layout
+from gridclear.formats.tables.measures import scaled
+from gridclear.formats.tables.sheets import Cell, Percent, Row
 from gridclear.formats.tables.table import Table
 
 # A list of outages need only name the periods that differ from these.
@@ -28,6 +31,8 @@ class Entry:
         default_factory=lambda: defaultdict(dict)
     )
     """By period. The value under None holds in every period that has none of its own."""
+    rows: dict[int | None, str] = field(default_factory=dict)
+    """The place of its first row of blocks in each period."""
 
     def last_period(self) -> int:
         return max((t or 1 for by_period in self.values.values() for t in by_period), default=1)
@@ -55,30 +60,57 @@ class Entry:
         usual = by_period.get(None, inherited.get(column.name, _ORDINARILY.get(column.name, ...)))
         usual = usual if isinstance(usual, list) else [usual] * periods
         values = [by_period.get(t, value) for t, value in enumerate(usual, 1)]
+        if column.group == "blocks":  # a period may have fewer blocks than another
+            return [None if value is ... else value for value in values]
         if ... in values:
             message = f"`{column.name}` has no value for period {values.index(...) + 1}"
             raise InputError.at(self.place, message)
         return values
 
 
+def _is_filler(cell: Cell) -> bool:
+    """What exports write for the blocks that a unit does not have."""
+    return isinstance(cell, str) and cell.lower() in ("-", "--", "–", "na", "n/a", "nan", "null")
+
+
 def gather(
     entries: dict[str, Entry],
     table: Table,
     layout: Layout,
-    decimal: str | None,
+    settings: Settings,
+    days: Sequence[datetime.date],
     warnings: list[str],
-) -> None:
-    reader = _RowReader(table, layout, decimal, warnings)
+) -> bool:
+    """`days` are those of the horizon, if they are known. True if the table has dates."""
+    fields = match_columns(table, layout)
+    unread = unread_columns(table, fields)
+    # A line's own date is more likely that of its building, unless the table is of hours.
+    is_daily = not layout.path.startswith("network") or Field(PERIOD) in fields.values()
+    if (dates := telling.date_column(table, unread) if is_daily else None) is not None:
+        unread.remove(dates)
+        if len(days) > 1 and len(set(table.filled(dates))) > 1:
+            message = "only load may run over several dates; number these periods straight through"
+            raise table.error(table.header, message, dates)
+        whole, table = table, telling.on_one_day(table, dates, days[0] if days else None, settings)
+        if count := len(whole.rows) - len(table.rows):
+            warnings.append(f"{table.sheet.place}: {count:,} rows of other days are not read")
+    warn_of_unread(table, unread, warnings)
+    reader = _RowReader(table, layout, fields, unread, settings.decimal)
     for count, row in enumerate(table.rows, 1):
         reader.add(entries, row, count)
+    return dates is not None
 
 
 class _RowReader:
     def __init__(
-        self, table: Table, layout: Layout, decimal: str | None, warnings: list[str]
+        self,
+        table: Table,
+        layout: Layout,
+        fields: dict[int, Field],
+        unread: list[int],
+        decimal: str | None,
     ) -> None:
-        self._table = table
-        self._fields = match_columns(table, layout, warnings)
+        self._table, self._fields, self._unread = table, fields, unread
         self._index = {field.column.name: i for i, field in self._fields.items()}
         if "id" not in self._index and layout is not BRANCHES:
             raise table.error(table.header, f"the header of a `{layout.name}` table needs an `id`")
@@ -91,7 +123,8 @@ class _RowReader:
             "flag": cells.as_flag,
             "list": cells.as_list,
         }
-        self._first_row: dict[tuple[str, int | None], int] = {}
+        self._first_row: dict[tuple[str, int | None], Row] = {}
+        self._first_of_item: dict[tuple[Any, ...], Row] = {}
         self._blocks: Counter[tuple[str, int | None]] = Counter()
 
     def add(self, entries: dict[str, Entry], row: Row, count: int) -> None:
@@ -100,14 +133,18 @@ class _RowReader:
             table.read(row, self._index["id"], cells.as_text) if "id" in self._index else str(count)
         )
         given = {
-            field: table.read(row, i, self._readers[field.column.type])
+            field: self._value(row, i, field)
             for i, field in self._fields.items()
-            if row.cell(i) is not None
+            if row.cell(i) is not None and not (field.block and _is_filler(row.cell(i)))
         }
         plain = {field.column.name: value for field, value in given.items()}
         period = self._period(row, plain["period"]) if "period" in plain else None
         adds_item = any(field.column.group in ("blocks", "branches") for field in given)
-        earlier = self._first_row.setdefault((name, period), row.number)
+        item = (name, period, *map(plain.get, ("block", "branch", "startup_after_hours")))
+        twin = self._first_of_item.setdefault(item, row)
+        if twin is not row and (why := telling.told_apart(table, self._unread, twin, row)):
+            raise table.error(row, why)
+        earlier = self._first_row.setdefault((name, period), row).number
         if earlier != row.number and not adds_item and "startup_after_hours" not in plain:
             raise table.error(row, f"the id {name!r} repeats row {earlier}")
         if "weight" in plain and "branch" not in plain:
@@ -119,6 +156,8 @@ class _RowReader:
             "branches": plain.get("branch"),
         }
         entry = entries.setdefault(name, Entry(table.sheet.at(row.number)))
+        if adds_item and period not in entry.rows:
+            entry.rows[period] = table.sheet.at(row.number)
         for key, value in given.items():
             if key.column.name not in ("id", "period", "block"):
                 self._store(entry, row, key, value, period, items)
@@ -134,6 +173,11 @@ class _RowReader:
         if before != value:
             message = f"`{column.name}` is {value!r}, but an earlier row for this id has {before!r}"
             raise self._table.error(row, message)
+
+    def _value(self, row: Row, index: int, key: Field) -> Any:
+        value = self._table.read(row, index, self._readers[key.column.type])
+        is_plain = key.scale == 1 or value is None or isinstance(row.cell(index), Percent)
+        return value if is_plain else scaled(value, key.scale)
 
     def _number(self, cell: Cell) -> float | None:
         return None if cells.means_no_limit(cell) else self._numbers.read(cell)

@@ -1,17 +1,14 @@
 """Puts gathered entries into a case, in place of the list that it had."""
 
-from itertools import accumulate
 from typing import Any
-
-import numpy as np
 
 from gridclear.errors import InputError
 from gridclear.formats.draft import Draft, Record
 from gridclear.formats.tables import layouts
+from gridclear.formats.tables.blocks import blocks_of, curve_of, reading_of
 from gridclear.formats.tables.entries import Entry
 from gridclear.formats.tables.layouts import Layout
 
-_SIZES = ("up_to_mw", "width_mw", "quantity_mw")
 # A table of offers seldom has these, so a unit keeps those of the network's file.
 _REACTIVE = ("min_mvar", "max_mvar", "v_set_pu")
 
@@ -25,6 +22,7 @@ def replace_list(draft: Draft, layout: Layout, entries: dict[str, Entry], period
         return
     known = _take_units(draft, entries) if layout is layouts.UNITS else {}
     draft.empty(layout.path)
+    offered = []
     for name, entry in entries.items():
         has_bus = any(column.name == "bus" for column, _ in entry.values)
         inherited = {} if has_bus else known.get(name, {})
@@ -32,13 +30,22 @@ def replace_list(draft: Draft, layout: Layout, entries: dict[str, Entry], period
             example = f", whose ids are like {next(iter(known))!r}" if known else ""
             message = f"unit {name!r} has no `bus`, and is not in the network's file{example}"
             raise InputError.at(entry.place, message)
-        record = _completed(entry, entry.record(periods, inherited), inherited, layout)
+        own = entry.record(periods, inherited)
+        record = _completed(own, inherited, layout) | {"id": name}
         if (unit := known.get(name)) and str(unit["bus"]) == record.get("bus"):
             record = {field: unit[field] for field in _REACTIVE if field in unit} | record
         mw, mvar = record.pop("load_mw", 0.0), record.pop("load_mvar", 0.0)
         if mw or mvar:
             draft.add("load.loads", {"id": name, "bus": name, "mw": mw, "mvar": mvar}, entry.place)
-        draft.add(layout.path, record | {"id": name}, entry.place)
+        draft.add(layout.path, record, entry.place)
+        if "blocks" in own:
+            blocks, is_offer = _in_order(own["blocks"]), layout is layouts.UNITS
+            offered.append((record, curve_of(entry, blocks, record.get("max_mw"), is_offer)))
+    reading = reading_of([curve for _, curve in offered])
+    for record, curve in offered:
+        record["blocks"] = blocks_of(curve, reading)
+        if layout is layouts.UNITS:
+            record.setdefault("max_mw", record["blocks"][-1]["up_to_mw"])
 
 
 def _take_units(draft: Draft, entries: dict[str, Entry]) -> dict[str, Record]:
@@ -50,7 +57,7 @@ def _take_units(draft: Draft, entries: dict[str, Entry]) -> dict[str, Record]:
     return known
 
 
-def _completed(entry: Entry, record: Record, inherited: Record, layout: Layout) -> Record:
+def _completed(record: Record, inherited: Record, layout: Layout) -> Record:
     if "startup" in record:
         record["startup"] = _in_order(record["startup"])
     if isinstance(members := record.get("branches"), dict):
@@ -59,11 +66,7 @@ def _completed(entry: Entry, record: Record, inherited: Record, layout: Layout) 
     if "blocks" not in record:
         return inherited | record
     # A no-load cost belongs with the curve that it came with.
-    record = {key: value for key, value in inherited.items() if key != "no_load_cost"} | record
-    record["blocks"] = _blocks(entry, _in_order(record["blocks"]), record.get("max_mw"))
-    if layout is layouts.UNITS:
-        record.setdefault("max_mw", record["blocks"][-1]["up_to_mw"])
-    return record
+    return {key: value for key, value in inherited.items() if key != "no_load_cost"} | record
 
 
 def _in_order(items: dict[float, Record]) -> list[Record]:
@@ -72,42 +75,3 @@ def _in_order(items: dict[float, Record]) -> list[Record]:
 
 def _each_period(value: Any, periods: int) -> list[Any]:
     return value if isinstance(value, list) else [value] * periods
-
-
-def _blocks(entry: Entry, blocks: list[Record], max_mw: Any) -> list[Record]:
-    for number, block in enumerate(blocks, 1):
-        if "price" not in block:
-            raise InputError.at(entry.place, f"block {number} has no price")
-    kinds = {size for block in blocks for size in _SIZES if size in block}
-    if len(kinds) > 1:
-        raise InputError.at(entry.place, f"give blocks by only one of {', '.join(sorted(kinds))}")
-    kind = kinds.pop() if kinds else "up_to_mw"
-    sizes: list[Any] = [block.get(kind) for block in blocks]
-    if kind == "up_to_mw" and sizes[-1] is None:
-        sizes[-1] = max_mw
-    for number, size in enumerate(sizes, 1):
-        if None in _each_period(size, 1):
-            raise InputError.at(entry.place, f"block {number} needs `up_to_mw` or `width_mw`")
-    if kind == "width_mw" or (kind == "quantity_mw" and _are_widths(entry, sizes, max_mw)):
-        sizes = [np.asarray(total).tolist() for total in accumulate(sizes, np.add)]
-    steps = zip(sizes, blocks, strict=True)
-    return [{"up_to_mw": mw, "price": block["price"]} for mw, block in steps]
-
-
-def _are_widths(entry: Entry, sizes: list[Any], max_mw: Any) -> bool:
-    """A column called `mw` may hold where blocks end or how wide they are. Only one will fit."""
-    table = np.array(np.broadcast_arrays(*sizes), float).reshape(len(sizes), -1)
-    if len(sizes) == 1:
-        return False
-    if (np.diff(table, axis=0) <= 0).all(axis=1).any():
-        return True
-    capacity = np.array(max_mw, float).max()
-    if np.isclose(table[-1].max(), capacity):
-        return False
-    if np.isclose(table.sum(axis=0).max(), capacity):
-        return True
-    raise InputError.at(
-        entry.place,
-        "its blocks' MW could be where each ends or how wide each is; "
-        "call the column `up_to_mw` or `width_mw`",
-    )

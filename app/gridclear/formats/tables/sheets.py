@@ -25,6 +25,10 @@ _DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?\n', re.IGNORECASE)
 _INVISIBLE = " \t\n\r\xa0\u2007\u202f\u200b\ufeff"
 
 
+class Percent(float):
+    """A worksheet's cell that shows 5% holds 0.05, whatever its header says."""
+
+
 class Row(NamedTuple):
     number: int
     cells: list[Cell]
@@ -59,7 +63,7 @@ def csv_sheet(source: Source, text: str) -> Sheet:
     reader = _csv_reader(text + "\nend", delimiter)
     try:
         for cells in reader:
-            rows.append(_row(start, cells))
+            rows.append(trimmed_row(start, cells))
             start = reader.line_num + 1
     except csv.Error:
         raise source.error("a cell runs on too long; is a quotation mark open?", start) from None
@@ -92,11 +96,18 @@ def _fit(text: str, delimiter: str) -> tuple[int, int]:
     return max((sum(key_of(cell) in known for cell in row) for row in rows), default=0), len(rows)
 
 
-def _row(number: int, values: list[Any]) -> Row:
+def trimmed_row(number: int, values: list[Any]) -> Row:
     cells = [(v.strip(_INVISIBLE) or None) if isinstance(v, str) else v for v in values]
     while cells and cells[-1] is None:
         cells.pop()
     return Row(number, cells)
+
+
+def _value(cell: Any) -> Any:
+    is_percent = type(cell.value) in (int, float) and "%" in re.sub(
+        '".*?"|\\\\.', "", cell.number_format
+    )
+    return Percent(cell.value) if is_percent else cell.value
 
 
 def _worksheets(
@@ -111,7 +122,7 @@ def _worksheets(
             raise source.error(f"holds more than {_MAX_CELLS:,} cells")
         if number == 1:
             sheets.append(Sheet(title, place, []))
-        if (row := _row(number, [cell.value for cell in cells])).cells:
+        if (row := trimmed_row(number, list(map(_value, cells)))).cells:
             sheets[-1].rows.append(row)
         formulas += [
             (place, number, i, str(cell.value))

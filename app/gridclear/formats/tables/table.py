@@ -8,14 +8,13 @@ from typing import TypeVar
 from gridclear.errors import InputError
 from gridclear.formats.tables.cells import CellError, Numbers
 from gridclear.formats.tables.layouts import key_of
+from gridclear.formats.tables.measures import unit_of
 from gridclear.formats.tables.sheets import HEADER_WITHIN, Cell, Row, Sheet
 
 T = TypeVar("T")
 TELLING_COLUMNS = 200
 """How much of a row is looked at to tell whether it is the header."""
-_UNIT = re.compile(
-    r"[(\[]?((?:[kmg]wh?|mva|kv|p\.?u\.?|deg|h|hours|%|ohms?|[$€£])(?:/\w+)?)[)\]]?", re.I
-)
+_PER_SOMETHING = re.compile(r"(?:[kmg]wh?|%|[$€£])/\w+", re.IGNORECASE)
 TOTALS = ("total", "totals", "grandtotal", "sum")
 
 
@@ -28,6 +27,15 @@ class Table:
     def title(self, index: int) -> str:
         cell = self.header.cell(index)
         return f"number {index + 1}" if cell is None else str(cell)[:60]
+
+    def name(self, index: int) -> str:
+        """Its header in full, where `title` is cut short for a message."""
+        return str(self.header.cell(index))[:200]
+
+    @property
+    def titles(self) -> list[Row]:
+        """The rows above the header."""
+        return [row for row in self.sheet.rows[:HEADER_WITHIN] if row.number < self.header.number]
 
     def error(self, row: Row, message: str, index: int | None = None) -> InputError:
         column = "" if index is None else f", column {self.title(index)}"
@@ -79,10 +87,10 @@ def table_under(sheet: Sheet, header: Row, warnings: list[str]) -> Table:
 
 def _with_units(header: Row, below: Row) -> Row | None:
     """The header with its units in brackets, if the row below holds nothing else."""
-    units = {
-        i: _UNIT.fullmatch(str(cell)) for i, cell in enumerate(below.cells) if cell is not None
-    }
-    if 0 in units or not all(units.values()):  # an id in the first column could be anything
+    units = {i: str(cell).strip("()[]") for i, cell in enumerate(below.cells) if cell is not None}
+    if 0 in units:  # an id in the first column could be anything
         return None
-    titled = {i: f"{header.cell(i)} ({unit[1]})" for i, unit in units.items() if unit}
+    if not all(unit_of(unit) or _PER_SOMETHING.fullmatch(unit) for unit in units.values()):
+        return None
+    titled = {i: f"{header.cell(i)} ({unit})" for i, unit in units.items()}
     return Row(header.number, [titled.get(i, cell) for i, cell in enumerate(header.cells)])
