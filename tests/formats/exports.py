@@ -37,7 +37,10 @@ def _american(time):
 
 
 def pjm_metered(series):
-    yield "datetime_beginning_utc datetime_beginning_ept nerc_region mkt_region zone load_area mw is_verified".split()
+    yield [
+        "datetime_beginning_utc", "datetime_beginning_ept", "nerc_region", "mkt_region",
+        "zone", "load_area", "mw", "is_verified",
+    ]  # fmt: skip
     for p in series:
         when, (north, south) = (_american(p.utc), _american(p.start)), p.mw
         yield [*when, "RFC", "WEST", "NORTH", "NAPT", north - 400, "True"]
@@ -68,7 +71,11 @@ def _caiso_hour(p):
 
 
 def caiso_oasis(series):
-    yield "INTERVALSTARTTIME_GMT INTERVALENDTIME_GMT LOAD_TYPE OPR_DT OPR_HR OPR_INTERVAL MARKET_RUN_ID TAC_AREA_NAME POS MW GROUP".split()
+    yield [
+        "INTERVALSTARTTIME_GMT", "INTERVALENDTIME_GMT", "LOAD_TYPE", "OPR_DT",
+        "OPR_HR", "OPR_INTERVAL", "MARKET_RUN_ID", "TAC_AREA_NAME",
+        "POS", "MW", "GROUP",
+    ]  # fmt: skip
     for p in series:
         times = [f"{time:%Y-%m-%dT%H:%M:%S}-00:00" for time in (p.utc, p.utc_end)]
         for group, (area, mw) in enumerate((*p.by_zone, ("CA ISO-TAC", p.total)), 1):
@@ -94,7 +101,10 @@ def ercot_actual(series):
 
 
 def ercot_forecast(series):
-    yield "DeliveryDate HourEnding North South SystemTotal Model InUseFlag DSTFlag".split()
+    yield [
+        "DeliveryDate", "HourEnding", "North", "South",
+        "SystemTotal", "Model", "InUseFlag", "DSTFlag",
+    ]  # fmt: skip
     for p in series:
         when, repeated = (f"{p.start:%m/%d/%Y}", f"{p.start.hour + 1}:00"), "NY"[p.start.fold]
         yield [*when, p.mw[0] + 9, p.mw[1], p.total + 9, "A3", "N", repeated]
