@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
+from functools import cached_property
 
 import numpy as np
 
-from gridclear.audit.findings import RELATIVE, TOLERANCE_PRICE, Subjects
+from gridclear.audit.findings import RELATIVE, TOLERANCE_MW, TOLERANCE_PRICE, Subjects
 from gridclear.audit.power_flow import island_totals, load_shares
 from gridclear.audit.reading import Index, Tables
-from gridclear.audit.schedule import sum_by
+from gridclear.audit.schedule import Schedule, sum_by
 from gridclear.audit.topology import Topology
 from gridclear.case.market import Bools, Floats, Market
 
@@ -22,6 +23,11 @@ class Prices:
     loss: Floats
     congestion: Floats
 
+    @cached_property
+    def doubt(self) -> Floats:
+        """(period, 1): how far a price may be out."""
+        return TOLERANCE_PRICE + RELATIVE * np.nan_to_num(np.abs(self.lmp)).max(1, keepdims=True)
+
 
 def read_prices(tables: Tables) -> Prices:
     lmps = tables["lmps"].by_period("bus", tables.buses)
@@ -29,16 +35,19 @@ def read_prices(tables: Tables) -> Prices:
 
 
 def price_findings(
-    market: Market, prices: Prices, topologies: Sequence[Topology], tables: Tables
+    market: Market,
+    schedule: Schedule,
+    prices: Prices,
+    topologies: Sequence[Topology],
+    tables: Tables,
 ) -> Iterator[str]:
-    buses = Subjects("Bus", market.buses.ids)
-    doubt = TOLERANCE_PRICE + RELATIVE * np.nan_to_num(np.abs(prices.lmp)).max(1, keepdims=True)
+    buses, doubt = Subjects("Bus", market.buses.ids), prices.doubt
     parts = prices.energy + prices.loss + prices.congestion
     yield from buses.unequal("the LMP, as the sum of its parts,", prices.lmp, parts, doubt)
 
     unpriced = np.isnan(prices.lmp)
-    if unpriced.any():
-        yield from buses.where(unpriced & _in_use(market, topologies), "has no LMP")
+    if unpriced.any() and tables.edition >= 2:
+        yield from buses.where(unpriced & _in_use(market, schedule, topologies), "has no LMP")
     at_reference = _at_reference(market, prices.lmp, topologies, tables)
     yield from buses.unequal("the energy component", prices.energy, at_reference, doubt)
     if not market.branches.loss_per_mw2.any():
@@ -52,14 +61,17 @@ def price_findings(
     yield from _zonal(market, prices, doubt, tables)
 
 
-def _in_use(market: Market, topologies: Sequence[Topology]) -> Bools:
-    """(period, bus): its island has load or a resource."""
-    used = (market.buses.load_mw != 0) | (market.buses.interchange_mw != 0)
-    links = market.links
-    for bus in (market.units.bus, market.stores.bus, market.bids.bus, links.from_bus, links.to_bus):
-        used[:, bus] = True
+def _in_use(market: Market, schedule: Schedule, topologies: Sequence[Topology]) -> Bools:
+    """(period, bus): in its island a unit is on, a store discharges, or power is short or over."""
+    running = np.hstack([schedule.on, schedule.store_mw > TOLERANCE_MW])
+    buses = np.append(market.units.bus, market.stores.bus)
+    used = (
+        sum_by(running, buses, len(market.buses.ids)) + schedule.unserved_mw > schedule.surplus_mw
+    )
     for topology in topologies:
-        used[topology.periods] = island_totals(1.0 * used[topology.periods], topology.submitted) > 0
+        used[topology.periods] = (
+            island_totals(used[topology.periods].astype(float), topology.submitted) > 0
+        )
     return used
 
 

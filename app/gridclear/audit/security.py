@@ -43,7 +43,7 @@ def security_of(
     rows_in = [np.flatnonzero(rows.period == t) for t in range(market.periods)]
 
     for topology in topologies if members.shape[0] else ():
-        lost = topology.submitted.sparing_dead_ends(members, _occupied(market))
+        lost = topology.submitted.sparing_dead_ends(members, occupied_buses(market))
         unsecured, cut = topology.submitted.splits(lost), topology.switched.splits(lost)
         splits[topology.periods], stranded[topology.periods] = unsecured, cut & ~unsecured
         try:
@@ -85,7 +85,7 @@ def security_findings(market: Market, security: Security, tables: Tables) -> Ite
         yield from contingencies.where(wrong, message)
 
 
-def _occupied(market: Market) -> Bools:
+def occupied_buses(market: Market) -> Bools:
     """By bus: whether anything there can draw or feed power."""
     buses, units, links = market.buses, market.units, market.links
     occupied: Bools = ((buses.load_mw != 0) | (buses.interchange_mw != 0)).any(axis=0)

@@ -4,12 +4,15 @@ from collections.abc import Iterator
 from itertools import islice
 
 from gridclear.audit.commitment import commitment_findings
+from gridclear.audit.congestion import congestion_findings
 from gridclear.audit.constraints import constraint_findings
+from gridclear.audit.contentment import contentment_findings
 from gridclear.audit.costs import cost_findings, costs_of
 from gridclear.audit.limits import loading_of
 from gridclear.audit.output import output_findings
 from gridclear.audit.participants import participant_findings
 from gridclear.audit.power_flow import bus_angles, power_flow_findings
+from gridclear.audit.price_rule import PriceRule
 from gridclear.audit.prices import price_findings, read_prices
 from gridclear.audit.reading import Tables, Unreadable
 from gridclear.audit.reserves import reserve_findings
@@ -57,5 +60,12 @@ def _findings(market: Market, result: Result) -> Iterator[str]:
     yield from cost_findings(market, costs, summary, tables)
     yield from summary_findings(market, schedule, loading, costs, summary, tables)
     prices = read_prices(tables)
-    yield from price_findings(market, prices, topologies, tables)
+    yield from price_findings(market, schedule, prices, topologies, tables)
+    if tables.edition >= 2:
+        yield from congestion_findings(
+            market, schedule, loading, prices, topologies, angle_rad, tables
+        )
+        doubt = prices.doubt + (summary.price_error or 0)
+        yield from contentment_findings(market, schedule, prices.lmp, doubt)
+        yield from PriceRule(market, schedule, prices, topologies, doubt).findings(tables)
     yield from settlement_findings(market, schedule, costs, prices, summary, tables)

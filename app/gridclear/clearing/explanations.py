@@ -48,8 +48,9 @@ def _overloads(constraints: pl.DataFrame) -> Iterator[str]:
         after = f" after contingency {worst['contingency']}" if worst["contingency"] else ""
         what = {"angle": "The angle across branch", "bus_angle": "The angle at bus"}
         yield (
-            f"{what.get(kind, kind.capitalize())} {element} is overloaded in {_when(rows)}:"
-            f" at worst by {_mw(worst['overload_mw'])}, in period {worst['period']}{after}"
+            f"{what.get(kind, kind.capitalize())} {element} is overloaded in"
+            f" {periods_in_words(rows)}: at worst by {_mw(worst['overload_mw'])},"
+            f" in period {worst['period']}{after}"
         )
 
 
@@ -57,7 +58,7 @@ def _shortfalls(prices: pl.DataFrame) -> Iterator[str]:
     short = prices.filter(pl.col("shortfall_mw") > 0)
     for (name,), rows in short.group_by("requirement", maintain_order=True):
         worst = rows["shortfall_mw"].to_numpy().max()
-        yield f"Reserve {name} is short in {_when(rows)}, by up to {_mw(worst)}"
+        yield f"Reserve {name} is short in {periods_in_words(rows)}, by up to {_mw(worst)}"
 
 
 def _unsecured(unsecured: pl.DataFrame) -> Iterator[str]:
@@ -67,7 +68,7 @@ def _unsecured(unsecured: pl.DataFrame) -> Iterator[str]:
         yield f"Contingencies that would split an island are not secured: {names}"
 
 
-def _when(rows: pl.DataFrame) -> str:
+def periods_in_words(rows: pl.DataFrame) -> str:
     """Such as `periods 3–5, 9`."""
     periods = np.unique(rows["period"].to_numpy())
     runs = np.split(periods, np.flatnonzero(np.diff(periods) > 1) + 1)

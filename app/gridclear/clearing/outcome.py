@@ -13,10 +13,13 @@ from gridclear.clearing import network_tables, resource_tables, switching_tables
 from gridclear.clearing.baseline import Commitment
 from gridclear.clearing.explanations import explain
 from gridclear.clearing.preparation import Prepared
+from gridclear.clearing.price_ties import price_warnings, tie_table
 from gridclear.clearing.prices import Prices, lmp_table, prices_of, zonal_table
 from gridclear.clearing.settlement import payments, settlement_table
 from gridclear.commitment.gap import is_within, relative_gap
+from gridclear.dispatch.schedule import Schedule
 from gridclear.model.build import owners_of
+from gridclear.pricing.priced import Priced
 from gridclear.result import EDITION, TABLES, Audit, Result, Summary
 from gridclear.switching.plan import Switched, operations, switching_cost, total_cost
 
@@ -26,8 +29,15 @@ class Outcome:
     prepared: Prepared
     committed: Commitment
     switched: Switched
+    priced: Priced
     unlimited_cost: float | None
     """What the day would cost if the network had no limit."""
+
+    @property
+    def baseline(self) -> Schedule:
+        """Pricing may turn an idle store or link, so a schedule that opens nothing is its own."""
+        final = self.priced.schedule
+        return self.switched.baseline if any(final.plan) else final
 
     @property
     def warnings(self) -> list[str]:
@@ -49,19 +59,20 @@ def versions() -> dict[str, str]:
 
 def result_of(case: Case, outcome: Outcome) -> Result:
     """The result, not yet audited."""
-    schedule = outcome.switched.schedule
-    prices = prices_of(schedule)
+    schedule = outcome.priced.schedule
+    prices = prices_of(outcome.priced)
     kept_on = outcome.prepared.kept_on
     added = None if kept_on is None else schedule.on & ~kept_on
     tables = _tables(case, outcome, prices, added)
     warnings = [*outcome.warnings, *explain(schedule, tables)]
+    warnings += price_warnings(outcome.priced, tables["price_ties"])
     return Result(_summary(outcome, prices, added, warnings), tables)
 
 
 def _tables(
     case: Case, outcome: Outcome, prices: Prices, added: Bools | None
 ) -> dict[str, pl.DataFrame]:
-    schedule = outcome.switched.schedule
+    schedule = outcome.priced.schedule
     market, awards_mw = schedule.model.market, resource_tables.needed_awards_mw(schedule)
     constraints = network_tables.constraint_table(schedule)
     frames = {
@@ -74,6 +85,7 @@ def _tables(
         "unsecured": network_tables.unsecured_table(schedule, constraints),
         "reserve_awards": resource_tables.award_table(market, awards_mw),
         "reserve_prices": resource_tables.reserve_price_table(schedule, awards_mw),
+        "price_ties": tie_table(outcome.priced, prices),
         "candidates": switching_tables.candidate_table(outcome.switched),
         "switching": switching_tables.switching_table(schedule),
         "switching_plan": switching_tables.plan_table(schedule, outcome.switched.worth),
@@ -84,7 +96,7 @@ def _tables(
 
 
 def _period_table(case: Case, outcome: Outcome, constraints: pl.DataFrame) -> pl.DataFrame:
-    schedule = outcome.switched.schedule
+    schedule = outcome.priced.schedule
     market, states = schedule.model.market, schedule.states
     starts = [start and start.isoformat() for start in case.horizon.period_starts()]
     binding = np.bincount(constraints["period"].to_numpy() - 1, minlength=market.periods)
@@ -95,7 +107,7 @@ def _period_table(case: Case, outcome: Outcome, constraints: pl.DataFrame) -> pl
             "load_mw": market.buses.load_mw.sum(axis=1),
             "loss_mw": [state.flow.loss_mw for state in states],
             "binding_constraints": binding,
-            "baseline_cost": outcome.switched.baseline.dispatch.period_cost,
+            "baseline_cost": outcome.baseline.dispatch.period_cost,
             "cost": schedule.dispatch.period_cost + switching_cost(market, schedule.plan),
             "open_branches": list(map(len, schedule.plan)),
             "unserved_mw": [state.unserved_mw for state in states],
@@ -105,7 +117,7 @@ def _period_table(case: Case, outcome: Outcome, constraints: pl.DataFrame) -> pl
 
 
 def _summary(outcome: Outcome, prices: Prices, added: Bools | None, warnings: list[str]) -> Summary:
-    baseline, schedule = outcome.switched.baseline, outcome.switched.schedule
+    baseline, schedule = outcome.baseline, outcome.priced.schedule
     market, states, total = schedule.model.market, schedule.states, total_cost(schedule)
     offered = schedule.owner_cost.sum(axis=0)
     bid_value = -float(offered[owners_of(market)[2][market.bids.sign < 0]].sum()) + 0.0
@@ -144,6 +156,7 @@ def _summary(outcome: Outcome, prices: Prices, added: Bools | None, warnings: li
         surplus_mwh=market.period_hours * sum(state.surplus_mw for state in states),
         overload_mwh=market.period_hours * sum(state.overload_mw for state in states),
         **asdict(payments(schedule, prices)),
+        price_error=outcome.priced.error,
         audit=Audit(passed=False, findings=["not audited yet"]),
         warnings=warnings,
         versions=versions(),

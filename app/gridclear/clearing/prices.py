@@ -9,13 +9,13 @@ from gridclear.case.columns import totals
 from gridclear.case.market import Floats, Market
 from gridclear.case.options import ReferenceBus
 from gridclear.clearing.frames import by_period, text
-from gridclear.dispatch.schedule import Schedule
 from gridclear.dispatch.state import State
+from gridclear.pricing.priced import Priced
 
 
 @dataclass(frozen=True)
 class Prices:
-    """(period, bus), $/MWh. NaN in an island with no load and no resource."""
+    """(period, bus), $/MWh. NaN in an island where nothing runs and nothing is short."""
 
     lmp: Floats
     energy: Floats
@@ -23,11 +23,12 @@ class Prices:
     congestion: Floats
 
 
-def prices_of(schedule: Schedule) -> Prices:
-    market = schedule.model.market
+def prices_of(priced: Priced) -> Prices:
+    schedule, market = priced.schedule, priced.schedule.model.market
     reference = market.options.reference
     named = market.buses.ids == reference.bus if isinstance(reference, ReferenceBus) else None
-    lmp, energy, loss = np.swapaxes([_split(state, named) for state in schedule.states], 0, 1)
+    parts = np.swapaxes([_split(state, named) for state in schedule.states], 0, 1)
+    lmp, energy, loss = np.where(priced.is_unpriced, np.nan, parts + 0.0)
     congested = np.array([state.shadow_price.any() for state in schedule.states])[:, None]
     # With no limit priced, the remainder is rounding: an uncongested hour shows exactly 0.
     return Prices(lmp, energy, loss, (lmp - energy - loss) * congested + 0.0)
@@ -63,9 +64,4 @@ def _split(state: State, named: np.ndarray | None) -> Floats:
     energy = network.island_totals(weight * lmp)[network.island]
     delivery = state.delivery / network.island_totals(weight * state.delivery)[network.island]
     loss = energy * (delivery - 1) if period.is_lossy else np.zeros(len(lmp))
-    buses, market = period.market.buses, period.market
-    in_use = np.abs(buses.load_mw[period.index]) + np.abs(buses.interchange_mw[period.index])
-    for bus in (market.units.bus, market.stores.bus, market.bids.bus):
-        in_use[bus] = 1
-    in_use[market.links.from_bus] = in_use[market.links.to_bus] = 1
-    return np.where(network.island_totals(in_use)[network.island] > 0, [lmp, energy, loss], np.nan)
+    return np.array([lmp, energy, loss])

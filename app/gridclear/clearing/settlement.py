@@ -68,6 +68,6 @@ def _earned(schedule: Schedule, price: Floats) -> Floats:
     """By owner, over the horizon."""
     model, problem = schedule.model, schedule.model.problem
     columns = np.flatnonzero(problem.mw)
-    at_site = price[:, model.sites].ravel()[problem.place[columns]]
+    at_site = np.nan_to_num(price[:, model.sites]).ravel()[problem.place[columns]]
     money = model.market.period_hours * at_site * (problem.mw * schedule.x)[columns]
     return totals(money, problem.owner[columns], schedule.owner_mw.shape[1])

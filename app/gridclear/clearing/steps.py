@@ -14,6 +14,8 @@ from gridclear.clearing.preparation import prepare
 from gridclear.clearing.stages import running
 from gridclear.errors import AuditError
 from gridclear.model.build import build_model
+from gridclear.pricing.directions import turned_where_it_pays
+from gridclear.pricing.fixed import fixed_prices
 from gridclear.result import Progress, Result
 from gridclear.result.files import read_result
 from gridclear.switching.plan import Switched
@@ -50,6 +52,8 @@ def clear(
             committed = commit_units(model, baseline, share, stage.deadline, stage.at_gap)
         with stage("dispatch"):
             closed = committed.dispatched(model, stage.deadline)
+            if switches:
+                closed = turned_where_it_pays(closed)
         with stage("rank"):
             switched, unlimited = Switched(closed, closed, list(criteria_of(closed))), None
         if switches:
@@ -59,7 +63,8 @@ def clear(
                     closed, switched.criteria, deadline, may_recommit, stage.at_period
                 )
         with stage("price"):
-            result = result_of(case, Outcome(prepared, committed, switched, unlimited))
+            priced = fixed_prices(switched.schedule)
+            result = result_of(case, Outcome(prepared, committed, switched, priced, unlimited))
         with stage("audit"):
             verdict = audit(prepared.market, result)
     if not verdict.passed:

@@ -6,6 +6,7 @@ import numpy as np
 
 from gridclear.case.market import Floats, Ints, Market
 from gridclear.model.bids import add_bids
+from gridclear.model.directions import Directions
 from gridclear.model.fleet import Fleet, fleet_of
 from gridclear.model.links import add_links
 from gridclear.model.output import add_capacity, add_energy_limits, add_output
@@ -38,6 +39,7 @@ class Model:
     award_offer: Ints
     stored: Ints
     link_ends: Ints
+    directions: Directions
     capacity_rows: Ints
     requirement_rows: Ints
     tying_rows: Ints
@@ -66,9 +68,9 @@ def build_model(market: Market) -> Model:
         capacity_rows = add_capacity(sheet, output, reserves.upward_mw)
         add_ramps(sheet, output, reserves.upward_mw)
         add_energy_limits(sheet, output, hours)
-        stored = add_storage(sheet, market, stores)
+        stored, store_directions = add_storage(sheet, market, stores)
         add_bids(sheet, market, bids)
-        link_ends = add_links(sheet, market, links)
+        link_ends, link_directions = add_links(sheet, market, links)
         problem, sites, row_labels = _compile(sheet, market.periods)
     return Model(
         market=market,
@@ -83,6 +85,7 @@ def build_model(market: Market) -> Model:
         award_offer=reserves.offer,
         stored=stored,
         link_ends=link_ends,
+        directions=store_directions + link_directions,
         capacity_rows=row_labels.searchsorted(capacity_rows),
         requirement_rows=row_labels.searchsorted(reserves.requirement_rows),
         tying_rows=row_labels.searchsorted(sheet.tying_labels),

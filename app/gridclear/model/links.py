@@ -3,14 +3,15 @@
 import numpy as np
 
 from gridclear.case.market import Ints, Market
+from gridclear.model.directions import Directions
 from gridclear.model.sheet import Sheet, columns_of
 
 
-def add_links(sheet: Sheet, market: Market, owner: Ints) -> Ints:
-    """Returns the (end, period, link) columns of the injections, `from_bus` first."""
+def add_links(sheet: Sheet, market: Market, owner: Ints) -> tuple[Ints, Directions]:
+    """Returns the (end, period, link) injection columns, `from_bus` first, and the directions."""
     links = market.links
     if not len(links.ids):
-        return np.empty((2, market.periods, 0), dtype=np.intp)
+        return np.empty((2, market.periods, 0), dtype=np.intp), Directions.none()
     per_link = sheet.axes("link", len(links.ids))
     most_forth, most_back = np.maximum(links.max_mw, 0), np.maximum(-links.min_mw, 0)
     least_forth, least_back = np.maximum(links.min_mw, 0), np.maximum(-links.max_mw, 0)
@@ -31,10 +32,12 @@ def add_links(sheet: Sheet, market: Market, owner: Ints) -> Ints:
 
     # Sending both ways at once would burn energy, which pays when prices are negative.
     two_way = (links.loss_fraction > 0) & (most_forth > 0) & (most_back > 0)
-    if two_way.any():
-        forward = sheet.variable("forward", per_link, upper=two_way, integer=True, owner=owner)
-        onward = per_link.of(forth) - per_link.of(forward, most_forth) <= 0
-        backward = per_link.of(back) + per_link.of(forward, most_back) <= per_link(most_back)
-        sheet.require("forth only when forward", onward, per_link(two_way))
-        sheet.require("back only when not", backward, per_link(two_way))
-    return np.array(ends)
+    if not two_way.any():
+        return np.array(ends), Directions.none()
+    forward = sheet.variable("forward", per_link, upper=two_way, integer=True, owner=owner)
+    onward = per_link.of(forth) - per_link.of(forward, most_forth) <= 0
+    backward = per_link.of(back) + per_link.of(forward, most_back) <= per_link(most_back)
+    sheet.require("forth only when forward", onward, per_link(two_way))
+    sheet.require("back only when not", backward, per_link(two_way))
+    binary, onwards, backwards = (columns_of(v)[two_way] for v in (forward, forth, back))
+    return np.array(ends), Directions(binary, onwards, backwards, np.ones(len(binary)))

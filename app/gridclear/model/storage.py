@@ -3,14 +3,15 @@
 import numpy as np
 
 from gridclear.case.market import Ints, Market
+from gridclear.model.directions import Directions
 from gridclear.model.sheet import Sheet, before, columns_of
 
 
-def add_storage(sheet: Sheet, market: Market, owner: Ints) -> Ints:
-    """Returns the (period, store) columns of the energy held."""
+def add_storage(sheet: Sheet, market: Market, owner: Ints) -> tuple[Ints, Directions]:
+    """Returns the (period, store) columns of the energy held, and those of the directions."""
     stores, hours = market.stores, market.period_hours
     if not len(stores.ids):
-        return np.empty((market.periods, 0), dtype=np.intp)
+        return np.empty((market.periods, 0), dtype=np.intp), Directions.none()
     per_store = sheet.axes("store", len(stores.ids))
     first, last = (np.arange(market.periods)[:, None] == t for t in (0, market.periods - 1))
     charge = sheet.variable(
@@ -39,4 +40,6 @@ def add_storage(sheet: Sheet, market: Market, owner: Ints) -> Ints:
     fed = per_store.of(discharge) + per_store.of(charging, stores.discharge_mw)
     sheet.require("charge only when charging", drawn <= 0)
     sheet.require("discharge only when not", fed <= per_store(stores.discharge_mw))
-    return columns_of(held)
+    round_trip = np.tile(stores.charge_efficiency * stores.discharge_efficiency, market.periods)
+    binary, drawing, feeding = (columns_of(v).ravel() for v in (charging, charge, discharge))
+    return columns_of(held), Directions(binary, drawing, feeding, round_trip)

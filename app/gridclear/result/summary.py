@@ -110,6 +110,8 @@ class Summary(_Record):
     """What congestion components and DC links collect, $."""
     loss_surplus: float = 0.0
     """load_payment − generator_revenue − congestion_rent: what marginal losses collect, $."""
+    price_error: float | None = None
+    """How far the prices may be from ones at which every resource is content, $/MWh."""
     audit: Audit
     """The audit's verdict."""
     warnings: list[str] = []

@@ -75,7 +75,7 @@ _PERIOD = Column("period", "int", "Period, counted from 1", key=True)
 _BRANCH = _key("branch", "Branch id")
 _RESOURCE = _key("resource", "Resource id")
 _PRICE_PARTS = (
-    _number("lmp", "Cost of one more MW, $/MWh; null in an island with no load and no resource"),
+    _number("lmp", "Cost of one more MW, $/MWh; null where nothing runs and nothing is short"),
     _number("energy", "Price at the island's reference, $/MWh"),
     _number("loss", "Marginal loss component, $/MWh"),
     _number("congestion", "Congestion component, $/MWh"),
@@ -172,6 +172,20 @@ _DECLARED = (
             _number("price", "Cost of one more MW required, $/MW per hour"),
             _number("shortfall_mw", "Reserve not held, MW"),
         ),
+    ),
+    Table(
+        "price_ties",
+        "Prices that had more than one optimal value, and which was taken",
+        (
+            _PERIOD,
+            _key("kind", "`bus` or `requirement`"),
+            _key("element", "Its id"),
+            _key("rule", "`next_mw`, `last_mw`, `dearest_offer`, or `compromise` among several"),
+            _number("price", "As in `lmps` or `reserve_prices`"),
+            _number("last_mw_saving", "The lowest optimal price; null if a penalty sets that"),
+            _number("next_mw_cost", "The highest optimal price; null if a penalty sets that"),
+        ),
+        since=2,
     ),
     Table(
         "candidates",

@@ -1,0 +1,149 @@
+"""The loss and congestion components follow from the flows and the listed shadow prices.
+
+At optimal prices no bus gains by turning its angle. On each of its branches, a MW more is worth the
+difference of the prices at the ends, less its losses and less what the limits charge for it; those,
+weighted by susceptance, must cancel. So no shift factor is needed.
+"""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from gridclear.audit.findings import TOLERANCE_DEG, TOLERANCE_MW, Subjects, margin
+from gridclear.audit.limits import Loading
+from gridclear.audit.outages import outage_blocks
+from gridclear.audit.prices import Prices
+from gridclear.audit.reading import Index, Rows, Tables
+from gridclear.audit.schedule import Schedule, sum_by
+from gridclear.audit.security import occupied_buses
+from gridclear.audit.topology import Topology
+from gridclear.case.market import Bools, Floats, Market
+
+
+def congestion_findings(
+    market: Market,
+    schedule: Schedule,
+    loading: Loading,
+    prices: Prices,
+    topologies: Sequence[Topology],
+    angle_rad: Floats,
+    tables: Tables,
+) -> Iterator[str]:
+    lines, count = market.branches, len(market.buses.ids)
+    rows = tables["constraints"]
+    rows = rows.only(rows.numbers("shadow_price") > 0)
+    stiffness = lines.mw_per_rad * (lines.in_service & ~schedule.opened)
+    charge, vague = _charges(market, schedule, loading, topologies, rows, tables)
+    per_rad = np.where(schedule.opened, np.degrees(market.base_mva), stiffness)
+    pull, is_exempt = _bus_angle_pull(market, loading, angle_rad, rows.of_kind("bus_angle"), tables)
+
+    def at_buses(values: Floats, sign: float) -> Floats:
+        return sum_by(values, lines.from_bus, count) + sign * sum_by(values, lines.to_bus, count)
+
+    def strain(price: Floats) -> Floats:
+        at_from, at_to = price[:, lines.from_bus], price[:, lines.to_bus]
+        lost = lines.loss_per_mw2 * schedule.flow_mw * (at_from + at_to)
+        return at_buses(stiffness * (at_from - at_to + lost), -1)
+
+    buses, weight = Subjects("Bus", market.buses.ids), at_buses(np.abs(stiffness), 1)
+    doubt = prices.doubt * weight
+    if lines.loss_per_mw2.any():
+        wrong = np.abs(strain(prices.energy + prices.loss)) > doubt
+        yield from buses.where(wrong, "its loss component does not follow from the flows")
+    if vague.any():
+        doubt = doubt + at_buses(np.abs(per_rad) * vague, 1)
+    wrong = np.abs(strain(prices.congestion) + at_buses(per_rad * charge, -1) + pull) > doubt
+    message = "its congestion component does not follow from the shadow prices in `constraints`"
+    yield from buses.where(wrong & ~is_exempt, message)
+
+
+def _charges(
+    market: Market,
+    schedule: Schedule,
+    loading: Loading,
+    topologies: Sequence[Topology],
+    rows: Rows,
+    tables: Tables,
+) -> Floats:
+    """(period, branch): what the limits charge for a MW of flow; and the part of unknown sign.
+
+    On an open branch, the MW are those of the angle across it.
+    """
+    charges = np.zeros((2, *loading.rating.mw.shape))
+    intact = rows.only(rows.frame["contingency"].is_null())
+    for kind, limits in (
+        ("branch", loading.rating),
+        ("angle", loading.angle),
+        ("breaker_angle", loading.breaker_angle),
+    ):
+        chosen = intact.of_kind(kind)
+        at = chosen.period, chosen.positions("element", tables.branches)
+        for total, price in zip(
+            charges, _signed(chosen, limits.low_mw[at], limits.high_mw[at]), strict=True
+        ):
+            np.add.at(total, at, price)
+
+    if len(chosen := intact.of_kind("interface")):
+        groups, group = (
+            market.interfaces,
+            chosen.positions("element", Index("interface", market.interfaces.ids)),
+        )
+        at, weights = (chosen.period, group), groups.weights[group].toarray()
+        weights *= ~schedule.opened[chosen.period]
+        known, vague = _signed(chosen, groups.min_mw[at], groups.max_mw[at])
+        np.add.at(charges[0], chosen.period, known[:, None] * weights)
+        np.add.at(charges[1], chosen.period, vague[:, None] * np.abs(weights))
+    _add_contingencies(
+        charges, market, topologies, rows.only(rows.frame["contingency"].is_not_null()), tables
+    )
+    return charges
+
+
+def _add_contingencies(
+    charges: Floats, market: Market, topologies: Sequence[Topology], rows: Rows, tables: Tables
+) -> None:
+    """Such a limit charges its own branch, and each lost branch for the share that moves to it."""
+    branch = rows.positions("element", tables.branches)
+    outage = rows.positions("contingency", tables.contingencies)
+    rating = market.branches.emergency_mw[rows.period, branch]
+    known, vague = _signed(rows, -rating, rating)
+    np.add.at(charges[0], (rows.period, branch), known)
+    np.add.at(charges[1], (rows.period, branch), vague)
+    for topology in topologies:
+        if not (here := np.isin(rows.period, topology.periods)).any():
+            continue
+        lost = topology.submitted.sparing_dead_ends(
+            market.contingencies.members, occupied_buses(market)
+        )
+        chosen = np.isin(np.arange(lost.shape[0]), outage[here]) & ~topology.switched.splits(lost)
+        for block in outage_blocks(market, topology.switched, lost, chosen):
+            mine = np.flatnonzero(here & np.isin(outage, block.contingency))
+            c = block.contingency.searchsorted(outage[mine])
+            share = np.einsum("ri,rij->rj", block.transfer[branch[mine], c], block.compensation[c])
+            at = rows.period[mine, None], block.lost[c]
+            np.add.at(charges[0], at, known[mine, None] * share)
+            np.add.at(charges[1], at, vague[mine, None] * np.abs(share))
+
+
+def _signed(rows: Rows, low_mw: Floats, high_mw: Floats) -> tuple[Floats, Floats]:
+    """Shadow prices, negative at a lower limit; and those of rows that are at both or neither."""
+    mw, price = rows.numbers("mw"), rows.numbers("shadow_price")
+    near = margin(mw) + TOLERANCE_MW
+    side = 1.0 * (mw >= high_mw - near) - (mw <= low_mw + near)
+    return side * price, (side == 0) * price
+
+
+def _bus_angle_pull(
+    market: Market, loading: Loading, angle_rad: Floats, rows: Rows, tables: Tables
+) -> tuple[Floats | float, Bools]:
+    """A row names only its leading bus, so those that lag most are exempt."""
+    is_exempt = np.zeros(angle_rad.shape, dtype=bool)
+    if not len(rows):
+        return 0.0, is_exempt
+    pull, bus = np.zeros(angle_rad.shape), rows.positions("element", tables.buses)
+    np.add.at(pull, (rows.period, bus), np.degrees(market.base_mva) * rows.numbers("shadow_price"))
+    for t, leading, mw in zip(rows.period, bus, rows.numbers("mw"), strict=True):
+        lag_deg = np.degrees(angle_rad[t, leading] - angle_rad[t])
+        is_near = np.abs(lag_deg - mw / market.base_mva) <= TOLERANCE_DEG
+        is_exempt[t] |= is_near & (loading.island_root[t] == loading.island_root[t, leading])
+    return pull, is_exempt

@@ -1,0 +1,118 @@
+"""Whether each resource is content with its dispatch at some prices, given its commitment."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gridclear.audit.findings import TOLERANCE_MW, Subjects
+from gridclear.audit.schedule import Schedule
+from gridclear.audit.unit_moves import UnitMoves, marginal_prices
+from gridclear.case.market import Bools, Floats, Market
+
+_IDLE_MW = 1e-7
+
+
+class Contentment:
+    """Where rounding leaves it open, a resource is taken to be content; or if `strict`, not.
+
+    A null price is no reason to move.
+    """
+
+    def __init__(self, market: Market, schedule: Schedule, doubt: Floats, strict: bool) -> None:
+        self._market, self._schedule, self._doubt, self._strict = market, schedule, doubt, strict
+        self._room_mw = room_mw = _IDLE_MW if strict else TOLERANCE_MW
+        self._units = UnitMoves(market, schedule, room_mw) if len(market.units.ids) else None
+        self._bid_below = self._bid_above = schedule.bid_mw
+        if len(market.bids.ids):
+            blocks, sells = market.bids.blocks, market.bids.sign > 0
+            cleared = schedule.bid_mw * market.bids.sign
+            last, following = marginal_prices(blocks, cleared, room_mw)
+            last[cleared <= room_mw] = np.nan
+            following[cleared >= blocks.up_to_mw[:, blocks.is_last] - room_mw] = np.nan
+            self._bid_below, self._bid_above = np.where(sells, [last, following], [following, last])
+
+    def restless(self, lmp: Floats, reserve_price: Floats) -> Iterator[tuple[Subjects, Bools]]:
+        """For each kind of resource: (period, resource), where it would rather do otherwise."""
+        market, doubt = self._market, self._doubt
+        if len(market.bids.ids):
+            price = lmp[:, market.bids.bus]
+            wrong = (price > self._bid_above + doubt) | (price < self._bid_below - doubt)
+            yield Subjects("Bid", market.bids.ids), wrong
+        if len(market.links.ids):
+            yield Subjects("DC link", market.links.ids), self._links(lmp)
+        if len(market.stores.ids):
+            yield Subjects("Store", market.stores.ids), self._stores(lmp)
+        if self._units is not None:
+            wrong = self._units.restless(lmp, reserve_price, doubt)
+            yield Subjects("Generator", market.units.ids), wrong
+
+    def is_general(self, lmp: Floats, reserve_price: Floats) -> bool:
+        return not any(wrong.any() for _, wrong in self.restless(lmp, reserve_price))
+
+    def free_offers(self) -> tuple[np.ndarray, Floats, Floats]:
+        """The buses of units and bids, and (period, resource) the prices of a MW less and more.
+
+        NaN where it cannot inject that MW with nothing else changed.
+        """
+        market, units = self._market, self._units
+        if units is None:
+            return market.bids.bus, self._bid_below, self._bid_above
+        return (
+            np.append(market.bids.bus, market.units.bus),
+            np.hstack([self._bid_below, np.where(units.free_to_fall, units.price_below, np.nan)]),
+            np.hstack([self._bid_above, np.where(units.free_to_rise, units.price_above, np.nan)]),
+        )
+
+    def _links(self, lmp: Floats) -> Bools:
+        links, schedule, room_mw = self._market.links, self._schedule, self._room_mw
+        at_from, at_to, kept = lmp[:, links.from_bus], lmp[:, links.to_bus], 1 - links.loss_fraction
+        ends = (schedule.link_from_mw, schedule.link_to_mw)
+        sent = np.where(ends[0] < ends[1], -ends[0], ends[1])
+        forth, back = kept * at_to - at_from, kept * at_from - at_to
+        rise = np.where(sent < -_IDLE_MW, -back, forth) > 2 * self._doubt
+        fall = np.where(sent > _IDLE_MW, -forth, back) > 2 * self._doubt
+        # Where running both ways at once would pay, no prices suit both directions.
+        is_torn = (
+            (np.abs(sent) <= room_mw)
+            & (np.maximum(at_from, at_to) <= self._doubt)
+            & (not self._strict)
+        )
+        rise &= (sent < links.max_mw - room_mw) & ~(is_torn & (back <= 2 * self._doubt))
+        fall &= (sent > links.min_mw + room_mw) & ~(is_torn & (forth <= 2 * self._doubt))
+        restless: Bools = rise | fall
+        return restless
+
+    def _stores(self, lmp: Floats) -> Bools:
+        """Follow the values of a stored MWh that would explain what each has done so far."""
+        stores, mw, level = self._market.stores, self._schedule.store_mw, self._schedule.stored_mwh
+        price, room, doubt = lmp[:, stores.bus], self._room_mw, self._doubt
+        buying = (price + np.array([-doubt, doubt])) / stores.charge_efficiency
+        selling = price - stores.discharge_price + np.array([-doubt, doubt])
+        selling *= stores.discharge_efficiency
+        may_charge = (mw <= _IDLE_MW) & (-mw < stores.charge_mw - room)
+        may_discharge = (mw >= -_IDLE_MW) & (mw < stores.discharge_mw - room)
+        if not self._strict:
+            is_lossless = stores.charge_efficiency * stores.discharge_efficiency == 1
+            may_burn = (selling[1] > buying[0]) & ~(is_lossless & (stores.discharge_price >= 0))
+            is_torn = (np.abs(mw) <= room) & may_burn
+            may_charge, may_discharge = may_charge & ~is_torn, may_discharge & ~is_torn
+        least = np.fmax(*np.where([mw < -room, may_discharge], [buying[0], selling[0]], np.nan))
+        most = np.fmin(*np.where([may_charge, mw > room], [buying[1], selling[1]], np.nan))
+
+        restless, low, high = np.zeros(mw.shape, dtype=bool), least[0], most[0]
+        for t in range(len(mw)):
+            low, high = np.fmax(low, least[t]), np.fmin(high, most[t])
+            restless[t] = low > high
+            floor = stores.final_min_mwh if t == len(mw) - 1 else 0
+            low = np.where((level[t] > floor + room) & ~restless[t], low, np.nan)
+            high = np.where((level[t] < stores.capacity_mwh - room) & ~restless[t], high, np.nan)
+        restless[-1] |= (low > 0) | (high < 0)  # what is left at the end is worth nothing
+        return restless
+
+
+def contentment_findings(
+    market: Market, schedule: Schedule, lmp: Floats, doubt: Floats
+) -> Iterator[str]:
+    judge = Contentment(market, schedule, doubt, strict=False)
+    for subjects, wrong in judge.restless(lmp, schedule.reserve_price):
+        yield from subjects.where(wrong, "would gain by leaving its dispatch at these prices")

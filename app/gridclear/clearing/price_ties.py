@@ -1,0 +1,53 @@
+"""Says which prices were tied, and which of those are not the cost of the next MW."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import polars as pl
+
+from gridclear.case.market import Names
+from gridclear.clearing.explanations import periods_in_words
+from gridclear.clearing.frames import text
+from gridclear.clearing.prices import Prices
+from gridclear.errors import some_of
+from gridclear.pricing.priced import Priced
+from gridclear.pricing.rule import Tied
+
+_NOTABLE_ERROR = 0.01
+
+
+def tie_table(priced: Priced, prices: Prices) -> pl.DataFrame:
+    market, buses = priced.schedule.model.market, priced.tied_buses
+    parts = [
+        _rows(buses, "bus", market.buses.ids).filter(~np.isnan(prices.lmp.ravel()[buses.place])),
+        _rows(priced.tied_requirements, "requirement", market.requirements.ids),
+    ]
+    return pl.concat(parts).sort("period", maintain_order=True)
+
+
+def price_warnings(priced: Priced, ties: pl.DataFrame) -> Iterator[str]:
+    for kind, what in (("bus", "LMPs"), ("requirement", "Reserve prices")):
+        rows = ties.filter(pl.col("rule") != "next_mw", kind=kind)
+        if len(rows):
+            names = some_of(rows["element"].unique(maintain_order=True).to_list(), 5)
+            yield (
+                f"{what} that are not the cost of the next MW, in {periods_in_words(rows)}:"
+                f" {names}. The `price_ties` table says what they are"
+            )
+    if priced.error > _NOTABLE_ERROR:
+        yield f"Prices may be up to ${priced.error:,.2f}/MWh off, as the dispatch had not settled"
+
+
+def _rows(tied: Tied, kind: str, ids: Names) -> pl.DataFrame:
+    period, element = np.divmod(tied.place, max(len(ids), 1))
+    return pl.DataFrame(
+        {
+            "period": period + 1,
+            "kind": pl.repeat(kind, len(period), eager=True),
+            "element": text(ids[element]),
+            "rule": text(tied.rule),
+            "price": tied.price.round(9) + 0.0,
+            "last_mw_saving": tied.last_mw.round(9) + 0.0,
+            "next_mw_cost": tied.next_mw.round(9) + 0.0,
+        }
+    )

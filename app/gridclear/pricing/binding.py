@@ -1,0 +1,160 @@
+"""The balances and limits of one period that may have a price, even if the solver gave none."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from gridclear.case.market import Bools, Floats
+from gridclear.dispatch.state import ROUNDING_MW, Duals, State
+from gridclear.grid.excess import payer_of, penalty_of
+from gridclear.grid.limits import Keys, Kind, element_of, keys, kind_of, other_of
+from gridclear.grid.rows import LimitRows, limit_rows
+from gridclear.grid.screening import outage_factors
+
+_TIED_MW = 1e-6
+_LEAST_SHARE = 1e-6
+"""An outage that moves less of its flow onto a branch than this repeats the intact limit."""
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """What a period's duals must meet, whatever the resources want: rows·change ≤ room."""
+
+    rows: sparse.csr_array
+    room: Floats
+    is_equality: Bools
+    is_penalty: Bools
+
+
+@dataclass(frozen=True, eq=False)
+class Binding:
+    """Its *duals* are each island's energy price, then each limit's shadow price."""
+
+    state: State
+    rows: LimitRows
+    is_unbalanced: Bools
+    """By island."""
+    is_exceeded: Bools
+    """By limit."""
+
+    @classmethod
+    def of(cls, state: State, site_mw: Floats) -> "Binding":
+        """At these injections, as the linearisation in `state` sees them."""
+        period, flow, moved = state.period, state.flow, site_mw - state.flow.site_mw
+        known = [state.excess.limits, state.rows.limits, *_tied_contingencies(state)]
+        limits = np.unique(np.concatenate(known))
+        is_watched = len(limits) == len(state.rows.limits)
+        rows = state.rows if is_watched else state.watching(limits).rows
+        excess = rows.excess_mw(flow.virtual_mw) + rows.site_factors @ moved
+        payers, payer = np.unique(payer_of(period, limits), return_inverse=True)
+        worst = np.zeros(len(payers))
+        np.maximum.at(worst, payer, excess)
+        near_mw = ROUNDING_MW if period.is_lossy else _TIED_MW
+        assert state.duals is not None
+        tight = (excess >= worst[payer] - near_mw) | (state.duals.shadow_of(limits) > 0)
+        delivered = np.bincount(
+            period.site_factors.island, state.site_delivery * moved, period.network.islands
+        )
+        return cls(
+            state,
+            limit_rows(period, state.topology, limits[tight]),
+            np.abs(flow.shortage_mw - delivered) > ROUNDING_MW,
+            worst[payer[tight]] > ROUNDING_MW,
+        )
+
+    @property
+    def islands(self) -> int:
+        return len(self.is_unbalanced)
+
+    @property
+    def duals(self) -> Floats:
+        known = self.state.duals
+        assert known is not None
+        return np.append(known.energy, known.shadow_of(self.rows.limits))
+
+    def site_response(self, sites: np.ndarray) -> Floats:
+        """(site, dual): how the price at these sites follows each dual."""
+        island = self.state.period.site_factors.island[sites, None] == np.arange(self.islands)
+        delivered = island * self.state.site_delivery[sites, None]
+        return np.hstack([delivered, -self.rows.site_factors[:, sites].T])
+
+    def bus_response(self, change: Floats) -> Floats:
+        """By bus: how the price follows this change of the duals."""
+        state, flow = self.state, self.state.flow
+        response = change[state.period.network.island] * state.delivery
+        if (shadow := change[self.islands :]).any():
+            lossless = flow.lossless_value(self.rows.flow_prices(shadow, len(flow.mw)))
+            response += flow.with_losses(lossless)
+        return response
+
+    def sharpened(self, duals: Bools) -> "Binding":
+        """With losses counted in the factors of these duals' limits."""
+        factors, sites = self.rows.site_factors.copy(), self.state.period.sites
+        for i in np.flatnonzero(duals[self.islands :]):
+            alone = 1.0 * (np.arange(len(duals)) == self.islands + i)
+            factors[i] = -self.bus_response(alone)[sites]
+        return replace(self, rows=replace(self.rows, site_factors=factors))
+
+    def conditions(self) -> Conditions:
+        """No price passes its penalty, one that is paid equals it, and no limit's is negative."""
+        period, islands, limits = self.state.period, self.islands, self.rows.limits
+        energy, shadow = np.split(self.duals, [islands])
+        payers, first, payer = np.unique(
+            payer_of(period, limits), return_index=True, return_inverse=True
+        )
+        count, penalty = len(limits), period.market.options.penalties.energy
+        balance, own = np.arange(islands), islands + np.arange(count)
+        row = np.concatenate(
+            [balance, islands + balance, islands + own, 2 * islands + count + payer]
+        )
+        sign = np.repeat([1.0, -1.0, -1.0, 1.0], [islands, islands, count, count])
+        unpaid = penalty_of(period.market, payers) - np.bincount(payer, shadow, len(payers))
+        room = np.concatenate([penalty - energy, penalty + energy, shadow, unpaid])
+        never = np.zeros(islands + count, dtype=bool)
+        is_equality = np.concatenate([self.is_unbalanced, never, self.is_exceeded[first]])
+        return Conditions(
+            sparse.csr_array((sign, (row, np.concatenate([balance, balance, own, own])))),
+            np.maximum(room, 0) * ~is_equality,
+            is_equality,
+            np.repeat([True, False, True], [2 * islands, count, len(payers)]) & ~is_equality,
+        )
+
+    def repriced(self, change: Floats, site_change: Floats) -> State:
+        known, limits = self.state.duals, self.rows.limits
+        assert known is not None
+        energy, shadow = np.split((self.duals + change).round(9), [self.islands])
+        shadow[shadow < 1e-7] = 0
+        duals = Duals(energy, known.site + site_change, limits, shadow)
+        return self.state.watching_also(limits).priced(duals)
+
+
+def _tied_contingencies(state: State) -> Iterator[Keys]:
+    """A power flow names one worst outage for each branch. These are the others that are as bad."""
+    limits, security, topology = state.excess.limits, state.period.security, state.topology
+    monitored = element_of(limits[(kind_of(limits) == Kind.BRANCH) & (other_of(limits) >= 0)])
+    if not len(monitored):
+        return
+    flow, b = state.flow.mw, topology.network.mw_per_rad
+    outages, moved, reach = [], [], []
+    if len(security.single):
+        closed = ~np.isin(security.single_branches, topology.opened)
+        lost = security.single_branches[closed]
+        remains = 1 - security.neighbourhoods.own_factor[closed] - topology.change_in(lost, lost)
+        share = topology.transfer_factors(monitored, lost) * b[monitored, None] / b[lost] / remains
+        share[monitored[:, None] == lost] = 0
+        outages, moved, reach = [security.single[closed]], [share * flow[lost]], [np.abs(share)]
+    for outage in security.multiple:
+        if len(lost := security.still_closed(outage, topology.key)):
+            share = outage_factors(topology, lost)[:, monitored] * ~np.isin(monitored, lost)
+            outages.append(np.array([outage]))
+            moved.append((flow[lost] @ share)[:, None])
+            reach.append(np.abs(share).max(axis=0)[:, None])
+    after = flow[monitored, None] + np.hstack(moved)
+    worst = state.period.market.branches.emergency_mw[state.period.index, monitored]
+    worst = worst + state.excess.mw[(kind_of(limits) == Kind.BRANCH) & (other_of(limits) >= 0)]
+    for lower, mw in ((False, after), (True, -after)):
+        tied = (mw >= worst[:, None] - _TIED_MW) & (np.hstack(reach) > _LEAST_SHARE)
+        branch, outage = np.nonzero(tied)
+        yield keys(Kind.BRANCH, monitored[branch], np.concatenate(outages)[outage], lower)

@@ -1,0 +1,201 @@
+"""Every set of duals that is optimal for a dispatch, as changes from the set that the solver gave.
+
+A column strictly within its bounds must keep a reduced cost of zero. On most days those equalities
+fix nearly every price, which one sparse factorisation shows. Only what they leave free goes into
+the region, with the inequalities of the columns that are at a bound.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import linalg, sparse
+
+from gridclear.case.market import Bools, Floats, Ints
+from gridclear.dispatch.solve import Dispatch
+from gridclear.model.build import Model
+from gridclear.pricing.binding import Binding
+from gridclear.pricing.columns import Columns, columns_of
+from gridclear.pricing.region import NEGLIGIBLE, Region, free_moves, is_moved
+
+_LOSSY_NOISE = 1e-5
+"""Factors that count losses come from an iteration, and are no more exact than this."""
+_CHEAP_SOLVES = 200_000
+"""Up to this many limits × buses in a period, every limit's factors are given their losses."""
+
+
+@dataclass(frozen=True, eq=False)
+class Ties:
+    """Each matrix takes a point of the region to the change that it makes, in $/MWh."""
+
+    region: Region
+    is_penalty: Bools
+    """By row of the region: it says only that no price passes a penalty that is not being paid."""
+    columns: Columns
+    row_duals: sparse.csr_array
+    """A row for each of `columns.tight`."""
+    bindings: list[Binding]
+    network_duals: sparse.csr_array
+    """The duals of all the bindings, end to end."""
+    lmps: sparse.csr_array
+    """A row for each (period, bus) in `places`."""
+    places: Ints
+    """Positions in a flattened (period, bus) array."""
+    reserve_prices: sparse.csr_array
+    """A row for each (period, requirement)."""
+
+
+def ties_of(model: Model, solved: Dispatch) -> Ties | None:
+    """None if the prices are unique."""
+    problem = solved.problem
+    bindings = list(map(Binding.of, solved.states, problem.site_mw(solved.x)))
+    is_lossy = any(state.period.is_lossy for state in solved.states)
+    noise = _LOSSY_NOISE if is_lossy else NEGLIGIBLE
+    columns = columns_of(model, solved)
+    marginal = np.unique(columns.place[columns.is_inside & (columns.mw != 0)])
+    period, site = np.divmod(marginal, len(model.sites))
+    sites = np.split(site, period.searchsorted(range(1, len(bindings))))
+
+    free_rows, free_sites, free_duals = _free(columns, marginal, sites, bindings, noise)
+    if is_lossy and any(
+        duals[b.islands :].any() for b, duals in zip(bindings, free_duals, strict=True)
+    ):
+        bindings = list(map(_with_losses, bindings, free_duals))
+        free_rows, free_sites, free_duals = _free(columns, marginal, sites, bindings, noise)
+    required = problem.row.searchsorted(model.requirement_rows.ravel())
+    is_required = np.isin(columns.tight, required)
+    if not (free_rows[is_required].any() or any(map(np.any, free_duals))):
+        return None
+
+    bases = [
+        _basis(binding, at[~free], duals, noise)
+        for binding, at, free, duals in zip(bindings, sites, free_sites, free_duals, strict=True)
+    ]
+    lmps, places = _lmp_changes(bindings, bases, noise)
+    own = np.flatnonzero(free_rows)
+    lmps, duals = (
+        sparse.hstack([sparse.csr_array((part.shape[0], len(own))), part], format="csr")
+        for part in (lmps, sparse.block_diag(bases, format="csr"))
+    )
+    duals.eliminate_zeros()
+    row_duals = sparse.csr_array(
+        (np.ones(len(own)), (own, np.arange(len(own)))), (len(columns.tight), lmps.shape[1])
+    )
+    buses = len(model.market.buses.ids)
+    at_site = (np.arange(len(bindings))[:, None] * buses + model.sites).ravel()[columns.place]
+    prices = _picking(at_site, places, columns.mw) @ lmps
+    region, is_penalty = _region(columns, bindings, row_duals, prices, duals)
+    reserves = _picking(required, columns.tight, -np.ones(len(required))) @ row_duals
+    ties = Ties(region, is_penalty, columns, row_duals, bindings, duals, lmps, places, reserves)
+    return _priced_parts(ties)
+
+
+def _free(
+    columns: Columns, marginal: Ints, sites: list[Ints], bindings: list[Binding], noise: float
+) -> tuple[Bools, list[Bools], list[Bools]]:
+    """What the equalities leave free: of the tight rows, marginal sites and network duals."""
+    inside = np.flatnonzero(columns.is_inside)
+    responses = [binding.site_response(at) for binding, at in zip(bindings, sites, strict=True)]
+    paid = [c.rows[np.flatnonzero(c.is_equality)] for c in map(Binding.conditions, bindings)]
+    at_site = _picking(columns.place[inside], marginal, columns.mw[inside])
+    blocks = [
+        [columns.by_row[inside], at_site, None],
+        [None, -sparse.eye_array(len(marginal)), sparse.block_diag(responses)],
+        [None, None, sparse.block_diag(paid)],
+    ]
+    free = is_moved(free_moves(sparse.block_array(blocks, format="csr"), noise), noise)
+    sizes = [len(columns.tight), *map(len, sites), *(part.shape[1] for part in responses)]
+    rows, *rest = np.split(free, np.cumsum(sizes)[:-1])
+    return rows, rest[: len(sites)], rest[len(sites) :]
+
+
+def _with_losses(binding: Binding, free: Bools) -> Binding:
+    if not (binding.state.period.is_lossy and free.any()):
+        return binding
+    is_cheap = len(free) * binding.state.period.network.buses <= _CHEAP_SOLVES
+    return binding.sharpened(free | is_cheap)
+
+
+def _basis(binding: Binding, fixed_sites: Ints, free: Bools, noise: float) -> Floats:
+    """(dual, direction): the changes that keep these sites' prices.
+
+    Each direction moves one dual and those that must follow it, so unrelated ties stay apart.
+    """
+    basis = np.eye(len(free))[:, free]
+    if not (free.any() and len(fixed_sites)):
+        return basis
+    upper, order = linalg.qr(binding.site_response(fixed_sites)[:, free], mode="r", pivoting=True)
+    rank = np.count_nonzero(np.abs(upper.diagonal()) > 10 * noise)
+    follow = linalg.solve_triangular(upper[:rank, :rank], upper[:rank, rank:])
+    follow[np.abs(follow) < 1e-12] = 0
+    return basis[:, order[rank:]] - basis[:, order[:rank]] @ follow
+
+
+def _lmp_changes(
+    bindings: Sequence[Binding], bases: Sequence[Floats], noise: float
+) -> tuple[sparse.csr_array, Ints]:
+    """(place, direction), for the places whose price moves."""
+    places, values = [np.empty(0, dtype=np.intp)], [np.empty(0)]
+    for t, (binding, basis) in enumerate(zip(bindings, bases, strict=True)):
+        for direction in basis.T:
+            response = binding.bus_response(direction)
+            buses = np.flatnonzero(np.abs(response) > 10 * noise)
+            places.append(t * len(response) + buses)
+            values.append(response[buses])
+    moving, row = np.unique(np.concatenate(places), return_inverse=True)
+    column = np.repeat(np.arange(len(places)) - 1, list(map(len, places)))
+    shape = (len(moving), len(places) - 1)
+    return sparse.csr_array((np.concatenate(values), (row, column)), shape), moving
+
+
+def _picking(wanted: Ints, among: Ints, weights: Floats) -> sparse.csr_array:
+    """The matrix that picks each wanted item from a sorted list, or nothing if it is not there."""
+    found = np.flatnonzero(np.isin(wanted, among) & (weights != 0))
+    entries = (weights[found], (found, among.searchsorted(wanted[found])))
+    return sparse.csr_array(entries, (len(wanted), len(among)))
+
+
+def _region(
+    columns: Columns,
+    bindings: Sequence[Binding],
+    row_duals: sparse.csr_array,
+    prices: sparse.csr_array,
+    network_duals: sparse.csr_array,
+) -> tuple[Region, Bools]:
+    network = [binding.conditions() for binding in bindings]
+    on_network = sparse.block_diag([part.rows for part in network], format="csr") @ network_duals
+    matrix = sparse.vstack([columns.by_row @ row_duals + prices, row_duals, on_network], "csr")
+    matrix.data[np.abs(matrix.data) < 1e-9] = 0
+    matrix.eliminate_zeros()
+    never = np.zeros(len(columns.tight), dtype=bool)
+    room = np.concatenate([columns.room, columns.row_room, *(part.room for part in network)])
+    equal = np.concatenate([columns.is_inside, never, *(part.is_equality for part in network)])
+    penalty = np.concatenate([columns.is_penalty, never, *(part.is_penalty for part in network)])
+    kept = np.flatnonzero((np.diff(matrix.indptr) > 0) & np.isfinite(room))
+    return Region(matrix[kept], np.where(equal, 0, -np.inf)[kept], room[kept]), penalty[kept]
+
+
+def _priced_parts(ties: Ties) -> Ties:
+    """Without the parts that hold only some resource's own duals.
+
+    An LMP joins the parts that it follows, by a row that binds nothing.
+    """
+    joining = ties.lmps[np.flatnonzero(np.diff(ties.lmps.indptr) > 1)]
+    pairs = sparse.triu(abs(joining).T @ abs(joining), k=1, format="coo")
+    ends = (np.tile(np.arange(pairs.nnz), 2), np.append(pairs.row, pairs.col))
+    joints = sparse.csr_array((np.ones(2 * pairs.nnz), ends), (pairs.nnz, ties.lmps.shape[1]))
+    region = ties.region.with_rows(joints, np.full(pairs.nnz, np.inf))
+    priced = region.variable_part[
+        np.append(ties.network_duals.indices, ties.reserve_prices.indices)
+    ]
+    rows = np.flatnonzero(np.isin(region.row_part, priced))
+    kept = np.flatnonzero(np.isin(region.variable_part, priced))
+    return replace(
+        ties,
+        region=Region(region.matrix[rows][:, kept], region.lower[rows], region.upper[rows]),
+        is_penalty=np.append(ties.is_penalty, np.zeros(pairs.nnz, dtype=bool))[rows],
+        row_duals=ties.row_duals[:, kept],
+        network_duals=ties.network_duals[:, kept],
+        lmps=ties.lmps[:, kept],
+        reserve_prices=ties.reserve_prices[:, kept],
+    )
