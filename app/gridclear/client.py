@@ -20,6 +20,7 @@ from gridclear.resources import (
     ACTIVE,
     PART_PATHS,
     Clearing,
+    ImportedCase,
     PartKind,
     PartOutline,
     Problem,
@@ -89,7 +90,7 @@ class Client:
     def close(self) -> None:
         self._http.close()
 
-    def import_file(self, file: Path | str, **extras: Any) -> StoredCase:
+    def import_file(self, file: Path | str, **extras: Any) -> ImportedCase:
         """Have the service read and store a file.
 
         `extras` are the paths of `offers`, `load` and `contingencies`, and settings such as `date`.
@@ -98,10 +99,14 @@ class Client:
             name: extras.pop(name) for name in ("offers", "load", "contingencies") if name in extras
         }
         files = {name: (Path(path).name, Path(path).read_bytes()) for name, path in paths.items()}
-        settings = {name: str(value) for name, value in extras.items() if value is not None}
+        settings = {
+            name: json.dumps(dict(value)) if isinstance(value, Mapping) else str(value)
+            for name, value in extras.items()
+            if value is not None
+        }
         once = {"Idempotency-Key": str(uuid.uuid4())}
         answer = self._request("POST", "/v1/imports", files=files, data=settings, headers=once)
-        return StoredCase.model_validate_json(answer.content)
+        return ImportedCase.model_validate_json(answer.content)
 
     def submit(
         self,

@@ -12,6 +12,7 @@ from gridclear.case.fields import Part
 from gridclear.case.load import Load
 from gridclear.case.network import Network
 from gridclear.case.offers import Offers
+from gridclear.case.overview import Overview
 from gridclear.errors import Fault
 from gridclear.result import Progress, Summary
 from gridclear.studies import Comparison, Variants
@@ -82,6 +83,8 @@ class ClearingRequest(Case):
     """Higher goes first. A running clearing is never interrupted."""
     warnings: Annotated[list[_Warning], Field(max_length=1000)] = []
     """What was approximated in making the case, as by an import. The summary repeats these."""
+    overview: Overview | None = None
+    """Not used. It is accepted so that an import's answer can be sent as it stands."""
 
 
 class StudyRequest(ClearingRequest):
@@ -127,6 +130,13 @@ class StoredCase(Resource):
     """As in a case, with every default filled in."""
     warnings: list[str]
     """What was approximated or left out in making the case."""
+
+
+class ImportedCase(StoredCase):
+    """A case that was read from files. It too can be sent to `/v1/clearings` as it stands."""
+
+    overview: Overview | None = None
+    """What was understood, to check against the files."""
 
 
 class Failure(Resource):

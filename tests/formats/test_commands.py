@@ -34,6 +34,23 @@ def test_clear_writes_the_result_with_the_readers_warnings(run):
     assert "$2,600.00" in out and "passed" in out and "bus 9" in out
 
 
+def test_flags_answer_what_a_table_leaves_open(run):
+    Path("load.csv").write_text(
+        "Tag,Stunde,Lauf,Forecast,Actual\n"
+        "2024-07-15,1,A,40,41\n2024-07-15,2,A,80.5,81\n2024-07-15,1,B,9,9\n2024-07-15,2,B,9,9"
+    )
+    flags = ["--load", "load.csv", "--timezone", "Europe/Berlin", "--column", "Stunde=hour"]
+    command = ["convert", SAMPLES / "three.m", *flags, "--where", "Lauf=A"]
+    status, _, err = run(*command)
+    assert status == 2 and "which column is the load" in err
+    status, out, err = run(*command, "--load-column", "forecast")
+    assert (status, json.loads(out)["horizon"]["periods"]) == (0, 2)
+    assert err.startswith(
+        "Read 2 periods of 60 minutes from 2024-07-15T00:00+02:00; "
+        "120.5 MWh of load, peaking at 80.5 MW; 300 MW of capacity in 2 units\n"
+    )
+
+
 def test_opened_branches_are_printed_as_they_are_spelt(run):
     case = json.loads((INPUTS / "cases" / "switch-triangle.json").read_text())
     for branch in case["network"]["branches"]:

@@ -40,6 +40,19 @@ def test_an_imports_warnings_follow_its_parts(api):
     assert warnings[: len(imported.warnings)] == imported.warnings != []
 
 
+@pytest.mark.parametrize("columns", ["Stunde=hour; Notiz=ignore", {"Stunde": "hour"}])
+def test_an_import_takes_answers_and_says_what_it_understood(api, tmp_path, columns):
+    load = tmp_path / "load.csv"
+    load.write_text("Stunde,Lauf,Forecast,Actual,Notiz\n1,A,40,41,\n2,A,80,81,\n1,B,9,9,\n2,B,9,9,")
+
+    overview = api.client.import_file(
+        UNTIDY, load=load, columns=columns, where="Lauf=A", load_column="actual"
+    ).overview
+
+    assert (overview.periods, overview.start) == (2, None)
+    assert (overview.load_mwh, overview.peak_load_mw) == pytest.approx((122, 81))
+
+
 def test_companion_files_and_settings_reach_the_reader(api, tmp_path):
     (tmp_path / "load.csv").write_text("period;7;42\n1;10,5;20\n2;11,5;21\n3;12,5;22\n")
 
@@ -59,6 +72,8 @@ def test_companion_files_and_settings_reach_the_reader(api, tmp_path):
         ({"files": [("file", ("a.m", b"1")), ("file", ("b.m", b"1"))]}, "file"),
         ({"files": {"file": ("a.m", b"1")}, "data": {"date": "tomorrow"}}, "date"),
         ({"files": {"file": ("a.m", b"1")}, "data": {"hour": "2"}}, "hour"),
+        ({"files": {"file": ("a.m", b"1")}, "data": {"columns": "Last"}}, "columns"),
+        ({"files": {"file": ("a.m", b"1")}, "data": {"where": '{"Lauf": 1}'}}, "where"),
     ],
 )
 def test_a_bad_import_is_refused_naming_the_place(api, body, place):

@@ -12,11 +12,13 @@ from playwright.sync_api import expect, sync_playwright
 from gridclear.store import keys
 from gridclear.store.database import Database
 from service.cases import triangle, triangle_json
+from shared_files import INPUTS
 from web.visits import filled, hover_text, visit
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 pytestmark = pytest.mark.skipif(not CHROMIUM, reason="there is no Chromium on PATH")
 
+NETWORK = INPUTS / "readers" / "net-one.json"
 CARDS = ("costs", "plan", "diagram", "binding", "rankings", "prices", "split", "commitment")
 # A tag that plotly would obey, an entity, one of plotly's placeholders, and a script.
 MARKUP = "<b>&lt;%{x}</b>"
@@ -151,3 +153,21 @@ def test_sign_in_queue_an_example_cancel_it_and_sign_out(browser, site):
         page.get_by_role("button", name="Sign out").click()
         expect(page.get_by_label("Key")).to_be_visible()
         assert site.sql("SELECT count(*) FROM sessions") == [(0,)]
+
+
+def test_files_are_checked_before_a_run(browser, api):
+    load = b"hour,Forecast,Actual\n1,40,41\n2,80,81"
+    with visit(browser, api, "/", refusals=[422]) as page:
+        page.get_by_text("More files and settings").click()
+        file = {"name": "load.csv", "mimeType": "text/csv", "buffer": load}
+        page.get_by_label("Load forecast").set_input_files(file)
+        file = {"name": "day.json", "mimeType": "text/plain", "buffer": NETWORK.read_bytes()}
+        page.get_by_label("Case file").set_input_files(file)
+        page.get_by_role("button", name="Check").click()
+        expect(page.get_by_role("alert")).to_contain_text("which column is the load")
+
+        page.get_by_label("Column of load").fill("Actual")
+        page.get_by_role("button", name="Check").click()
+        expect(page.locator("#understood")).to_contain_text(
+            "2 periods of 60 minutes with no start; 122 MWh of load, peaking at 81 MW; 900 MW"
+        )

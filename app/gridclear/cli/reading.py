@@ -1,6 +1,7 @@
 """The arguments that say which case to read and how, for every command that takes one."""
 
 import inspect
+import sys
 from collections.abc import Callable
 from dataclasses import replace
 from datetime import datetime
@@ -18,8 +19,10 @@ if TYPE_CHECKING:
 Command = Callable[..., None]
 
 
-def _reading(text: str, **settings: Any) -> Any:
-    return Option(help=text, rich_help_panel="Reading files", show_default=False, **settings)
+def _reading(text: str, *flags: str, **settings: Any) -> Any:
+    return Option(
+        *flags, help=text, rich_help_panel="Reading files", show_default=False, **settings
+    )
 
 
 File = Annotated[Path, Argument(help="A case in any supported format, an archive or a folder.")]
@@ -39,6 +42,22 @@ Timezone = Annotated[str | None, _reading("The zone of local times, such as Amer
 Encoding = Annotated[str | None, _reading("The code page of files that are not Unicode.")]
 Decimal = Annotated[Literal["point", "comma"] | None, _reading("The tables' decimal mark.")]
 DateOrder = Annotated[Literal["dmy", "mdy"] | None, _reading("How to read 01/02/2026.")]
+LoadColumn = Annotated[
+    str | None, _reading("Which column is the load: its header, or a word in it.", metavar="HEADER")
+]
+Columns = Annotated[
+    list[str] | None,
+    _reading(
+        "Read a header as another, or as `ignore`. Repeatable.",
+        "--column",
+        "--columns",
+        metavar="HEADER=NAME",
+    ),
+]
+Where = Annotated[
+    list[str] | None,
+    _reading("Take only the rows with this value. Repeatable.", metavar="HEADER=VALUE"),
+]
 
 
 def reads_case(*, needs_costs: bool = True) -> Callable[[Command], Command]:
@@ -52,6 +71,7 @@ def reads_case(*, needs_costs: bool = True) -> Callable[[Command], Command]:
             imported = _read(**{name: arguments.pop(name) for name in reading})
             if needs_costs and imported.needs_offers:
                 raise InputError.at(file, "gives no costs for its units; add a table with --offers")
+            print(f"Read {imported.overview}", file=sys.stderr)
             command(imported, **arguments)
 
         _, *own = inspect.signature(command).parameters.values()
@@ -75,10 +95,14 @@ def _read(
     encoding: Encoding = None,
     decimal: Decimal = None,
     date_order: DateOrder = None,
+    load_column: LoadColumn = None,
+    columns: Columns = None,
+    where: Where = None,
 ) -> "Imported":
     from gridclear.case import with_options
     from gridclear.case.checks import check_case
     from gridclear.formats import read_case
+    from gridclear.formats.source import parse_pairs
 
     changes = _parse_options(options)
     imported = read_case(
@@ -92,6 +116,9 @@ def _read(
         encoding=encoding,
         decimal=decimal,
         date_order=date_order,
+        load_column=load_column,
+        columns=parse_pairs("--column", columns or ()),
+        where=parse_pairs("--where", where or ()),
     )
     if not changes:
         return imported

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from gridclear.case import Case, parse_case, parse_part
+from gridclear.case.overview import Overview, overview_of
 from gridclear.errors import Fault, InputError, some_of
 
 Record = dict[str, Any]
@@ -25,6 +26,11 @@ class Imported:
     warnings: list[str]
     needs_offers: bool = False
     """The files have units but no costs, so the case has no offers to clear."""
+
+    @property
+    def overview(self) -> Overview:
+        """The start, periods, energy and capacity that were understood."""
+        return overview_of(self.case)
 
 
 class Draft:

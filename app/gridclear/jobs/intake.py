@@ -18,7 +18,15 @@ from gridclear.case.checks import check_case
 from gridclear.errors import InputError
 from gridclear.formats import Source, decode_json, read_sources
 from gridclear.jobs.limits import check_nesting, check_size
-from gridclear.resources import PARTS, ClearingRequest, PartKind, StoredCase, StudyRequest, storable
+from gridclear.resources import (
+    PARTS,
+    ClearingRequest,
+    ImportedCase,
+    PartKind,
+    StoredCase,
+    StudyRequest,
+    storable,
+)
 from gridclear.settings import Settings
 from gridclear.store import parts, remnants, submissions
 from gridclear.store.database import Database
@@ -55,20 +63,20 @@ def store_part(
 
 def import_files(
     database: Database, settings: Settings, upload: Upload, idempotency_key: str | None = None
-) -> StoredCase:
+) -> ImportedCase:
     imported = read_sources(upload.file, **upload.companions, **upload.reading)
     case, warnings = imported.case, storable(imported.warnings)
     check_size(case, settings.max_element_periods)
     documents = {k: getattr(case, k).model_dump_json(exclude_defaults=True) for k in PARTS}
     # Marked with a character that no key has, to keep it apart from the keys of single parts.
     key = idempotency_key and f"import\t{idempotency_key}"
-    once = _idempotency(key, "import", [documents, case.model_dump_json(exclude={*PARTS})])
+    once = _idempotency(key, "import", [documents, case.model_dump_json(exclude=set[str](PARTS))])
     with database.transaction() as connection:
         ids = {
             k: parts.add(connection, k, text, warnings=warnings, idempotency=once)
             for k, text in documents.items()
         }
-    return _stored_case(case, ids, warnings)
+    return ImportedCase(**dict(_stored_case(case, ids, warnings)), overview=imported.overview)
 
 
 def submit(

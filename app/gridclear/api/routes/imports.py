@@ -1,6 +1,7 @@
 """Files in other formats."""
 
 import datetime
+import re
 from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Request
@@ -11,9 +12,10 @@ from gridclear.api.routes import common
 from gridclear.case import parse_part
 from gridclear.case.fields import MAX_PERIODS
 from gridclear.errors import InputError
-from gridclear.formats import Source
+from gridclear.formats import Source, decode_json
+from gridclear.formats.source import parse_pairs
 from gridclear.jobs import intake
-from gridclear.resources import StoredCase
+from gridclear.resources import ImportedCase
 from gridclear.serving.access import SUBMIT
 from gridclear.serving.parameters import QueryText
 from gridclear.serving.service import ServiceDep
@@ -26,6 +28,8 @@ _FILES = {
     "load": "A load forecast.",
     "contingencies": "Contingencies to secure.",
 }
+
+_Pairs = Annotated[str, Field(max_length=10_000, pattern=r"^[^\x00]*$")]
 
 
 class ImportSettings(common.Parameters):
@@ -43,6 +47,27 @@ class ImportSettings(common.Parameters):
     """The decimal mark, for a table whose numbers could be read either way."""
     date_order: Literal["dmy", "mdy"] | None = None
     """How to read a date such as 01/02/2026."""
+    load_column: QueryText | None = None
+    """Which column is the load, where several could be: its header, or a word in the right ones."""
+    columns: _Pairs | None = None
+    """Headers to read as others, or to `ignore`: `Leistung=max_mw; Notiz=ignore`, or JSON."""
+    where: _Pairs | None = None
+    """The rows to take, by header: `Model=E; Zone=NORTH,SOUTH`, or JSON."""
+
+    def keywords(self) -> dict[str, Any]:
+        """For `read_sources`."""
+        pairs = {"columns": self.columns, "where": self.where}
+        parsed = {name: _parsed(name, text) for name, text in pairs.items() if text}
+        return self.model_dump(exclude={"filename", *pairs}) | parsed
+
+
+def _parsed(setting: str, text: str) -> dict[str, str]:
+    if not text.lstrip().startswith("{"):
+        return parse_pairs(setting, filter(str.strip, re.split("[;\n]", text)))
+    pairs: dict[str, Any] = decode_json(text.encode(errors="replace"), setting)
+    if not all(isinstance(value, str) and value for value in pairs.values()):
+        raise InputError.at(setting, "expected a text for each header")
+    return pairs
 
 
 def _request_body() -> dict[str, Any]:
@@ -70,14 +95,14 @@ async def import_case(
     service: ServiceDep,
     settings: Annotated[ImportSettings, common.query_of(ImportSettings)],
     key: common.IdempotencyKey = None,
-) -> StoredCase:
+) -> ImportedCase:
     """Read a case from any supported format, sent as a form or as the raw body, and store it."""
     if request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
         files, settings = await _read_form(request, settings)
     else:
         files = {"file": Source(settings.filename or "body", await request.body())}
     size = sum(len(source.data) for source in files.values())
-    upload = intake.Upload(files.pop("file"), files, settings.model_dump(exclude={"filename"}))
+    upload = intake.Upload(files.pop("file"), files, settings.keywords())
     return await service.intake(intake.import_files, upload, key, size=size)
 
 

@@ -131,7 +131,11 @@ def _gather(
             series = values[subject]
             if stamp in series:
                 earlier, again = series[stamp][0], stamp._replace(occurrence=1)
-                twins = [series[twin][0] for twin in (stamp, again) if twin in series]
+                twins = [
+                    series[twin][0]
+                    for twin in (stamp._replace(occurrence=0), again)
+                    if twin in series
+                ]
                 why = max(telling.told_apart(table, suspects, twin, row) for twin in twins)
                 if again in series or not layout.is_timed:
                     raise table.error(row, why or f"repeats row {earlier.number}")

@@ -4,18 +4,20 @@ import { ask, askJson, attempt } from "./service.js";
 
 const form = document.getElementById("run");
 const { file, example, method, security } = form.elements;
-const button = form.querySelector("button");
-button.disabled = false;
+const understood = document.getElementById("understood");
+enableButtons(true);
 
 file.addEventListener("change", () => (example.disabled = file.files.length > 0));
+form.addEventListener("input", () => (understood.hidden = true));
 
 form.addEventListener("submit", async (event) => {
   event.preventDefault();
   const status = document.getElementById("sending");
-  button.disabled = true;
+  enableButtons(false);
   status.textContent = "Reading the case…";
   await attempt(async () => {
     const stored = await askJson("/v1/imports", { method: "POST", body: await upload() });
+    if (event.submitter?.id === "check") return show(stored);
     const kind = method.value === "study" ? "studies" : "clearings";
     const queued = await askJson(`/v1/${kind}`, {
       method: "POST",
@@ -24,9 +26,27 @@ form.addEventListener("submit", async (event) => {
     });
     location.assign(`/${kind}/${queued.id}`);
   });
-  button.disabled = false;
+  enableButtons(true);
   status.textContent = "";
 });
+
+function enableButtons(enabled) {
+  for (const button of form.querySelectorAll("button")) button.disabled = !enabled;
+}
+
+/** What the service made of the files, to check before a run. */
+function show({ overview, warnings }) {
+  const figure = (value) => value.toLocaleString("en-US", { maximumFractionDigits: 1 });
+  const count = (number, noun) => `${figure(number)} ${noun}${number === 1 ? "" : "s"}`;
+  const when = overview.start ? `from ${overview.start}` : "with no start";
+  understood.querySelector("p").textContent =
+    `Read ${count(overview.periods, "period")} of ${overview.period_minutes} minutes ${when}; ` +
+    `${figure(overview.load_mwh)} MWh of load, peaking at ${figure(overview.peak_load_mw)} MW; ` +
+    `${figure(overview.capacity_mw)} MW of capacity in ${count(overview.units, "unit")}.`;
+  const items = warnings.map((textContent) => Object.assign(document.createElement("li"), { textContent }));
+  understood.querySelector("ul").replaceChildren(...items);
+  understood.hidden = false;
+}
 
 async function upload() {
   const files = new FormData(form);
