@@ -4,13 +4,14 @@ Unlike `pg_dump`'s, it holds no SQL and no owner, so any version of PostgreSQL c
 """
 
 import hashlib
+import io
 import zipfile
 import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from datetime import datetime
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import sqlalchemy as sa
 from psycopg import sql
@@ -75,7 +76,7 @@ def checked(path: Path) -> Manifest:
     with _opened(path) as archive:
         manifest = Manifest.model_validate_json(archive.read(_MANIFEST))
         for table in manifest.tables:
-            if Checksum.of(archive.open(f"{table.name}.tsv")) != table.checksum:
+            if Checksum.of(_rows_in(archive, table)) != table.checksum:
                 raise InputError.at(str(path), f"is damaged: `{table.name}` fails its checksum")
     return manifest
 
@@ -83,7 +84,7 @@ def checked(path: Path) -> Manifest:
 def load(connection: sa.Connection, path: Path, table: Dumped) -> None:
     statement = _copy(table.name, table.columns) + sql.SQL(" FROM STDIN")
     with _opened(path) as archive, driver(connection).cursor().copy(statement) as copy:
-        for row in archive.open(f"{table.name}.tsv"):
+        for row in _rows_in(archive, table):
             copy.write(row)
 
 
@@ -109,6 +110,12 @@ def _opened(path: Path) -> Iterator[zipfile.ZipFile]:
         raise InputError.at(str(path), f"cannot be read: {error.strerror or error}") from None
     except _DAMAGE:
         raise InputError.at(str(path), "is damaged, or is not a Gridclear backup") from None
+
+
+def _rows_in(archive: zipfile.ZipFile, table: Dumped) -> Iterator[bytes]:
+    # A row may be a whole network, and the zip's own reader would take it 512 bytes at a time.
+    member: Any = archive.open(f"{table.name}.tsv")
+    return io.BufferedReader(member, buffer_size=2**20)
 
 
 def _copy(table: str, columns: list[str]) -> sql.Composed:

@@ -13,6 +13,7 @@ import psycopg
 import sqlalchemy as sa
 from procrastinate.exceptions import ConnectorException
 from psycopg.conninfo import conninfo_to_dict, make_conninfo
+from psycopg.types.json import set_json_dumps
 
 from gridclear.errors import InputError
 from gridclear.logs import fields
@@ -51,7 +52,6 @@ class Database:
         self._engine = sa.create_engine(
             "postgresql+psycopg://",
             creator=partial(_connect, self.conninfo),
-            json_serializer=lambda value: json.dumps(storable(value)),
             pool_pre_ping=True,
             max_overflow=15,
             pool_timeout=10,
@@ -142,10 +142,15 @@ def reason(error: BaseException) -> str:
 
 def _connect(conninfo: str) -> psycopg.Connection[Any]:
     connection = psycopg.connect(conninfo)
+    set_json_dumps(_storable_json, connection)
     # A process frozen in mid-transaction must not hold its locks against a successor.
     connection.execute("SET idle_in_transaction_session_timeout = '30s'; SET timezone = 'UTC'")
     connection.commit()
     return connection
+
+
+def _storable_json(value: Any) -> str:
+    return json.dumps(storable(value))
 
 
 def _is_read_only(session: psycopg.Connection[Any]) -> bool:

@@ -19,7 +19,6 @@ from gridclear.store.embedded import EmbeddedPostgres
 from gridclear.store.errors import RefusedError, UnavailableError
 
 _STARTUP_WAIT_S = 30
-_MAKE_IT_UTF8 = "CREATE DATABASE gridclear ENCODING 'UTF8' TEMPLATE template0"
 
 
 @contextmanager
@@ -110,11 +109,11 @@ def _check_fit_for_tables(connection: sa.Connection) -> None:
     facts = """SELECT current_database(), current_setting('server_encoding'), quote_ident(user),
         quote_ident(current_schema), has_schema_privilege(current_schema, 'CREATE')"""
     name, encoding, role, schema, may_create = connection.execute(sa.text(facts)).one()
-    unfit = f"The database {name!r} has the encoding {encoding}"
-    if encoding == "SQL_ASCII":
-        raise GridclearError(f"{unfit}, and Gridclear needs UTF8. Make one with: {_MAKE_IT_UTF8}")
     if encoding != "UTF8":
-        tell(f"{unfit}, so it cannot store every name and id. Prefer: {_MAKE_IT_UTF8}")
+        raise GridclearError(
+            f"The database {name!r} has the encoding {encoding}, and Gridclear needs UTF8."
+            " Make one with: CREATE DATABASE gridclear ENCODING 'UTF8' TEMPLATE template0"
+        )
     if not may_create:
         raise GridclearError(
             f"The role {role} has no permission to make tables in the database {name!r}."
