@@ -29,6 +29,7 @@ install: $(UV)
 
 # Debian and Ubuntu package pip and venv apart from Python, so either one will do.
 $(UV):
+	@echo "Installing uv into .tools, then the libraries into .venv. This happens only once."
 	@if $(PYTHON) -m pip --version >/dev/null 2>&1; then \
 		$(PYTHON) -m pip install --quiet --upgrade --no-warn-script-location --target .tools uv; \
 	else \

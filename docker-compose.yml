@@ -1,4 +1,4 @@
-# PostgreSQL, a migration, the API, and as many workers as you like. See docs/operations.md.
+# PostgreSQL, a migration, the API, and up to 40 workers. See docs/operations.md.
 #
 #   echo "POSTGRES_PASSWORD=$(openssl rand -hex 24)" > .env
 #   docker compose run --rm migrate keys create operator --role submit
@@ -24,8 +24,13 @@ services:
   postgres:
     image: postgres:18
     user: postgres
-    # A failed statement and its details may quote offers.
-    command: [postgres, -c, log_min_error_statement=panic, -c, log_error_verbosity=terse]
+    command:
+      - postgres
+      # 30 for the API and 6 for each job slot. Raise it to run more workers.
+      - --max_connections=300
+      # A failed statement and its details may quote offers.
+      - --log_min_error_statement=panic
+      - --log_error_verbosity=terse
     environment:
       POSTGRES_USER: gridclear
       POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:?set POSTGRES_PASSWORD in .env}
