@@ -4,14 +4,20 @@ import pytest
 
 
 @pytest.fixture(scope="session")
-def new_site(tmp_path_factory):
-    """Opens a `Site` on an empty database of this test session's PostgreSQL server."""
+def postgres(tmp_path_factory):
+    """This test session's PostgreSQL server."""
     from gridclear.store.embedded import EmbeddedPostgres
-    from service.harness import Site, create_database, skip_fsync
 
-    with EmbeddedPostgres(tmp_path_factory.mktemp("postgres")).running() as server:
-        skip_fsync(server)
-        yield lambda: Site(create_database(server), tmp_path_factory.mktemp("site"))
+    with EmbeddedPostgres(tmp_path_factory.mktemp("postgres"), temporary=True).running() as server:
+        yield server
+
+
+@pytest.fixture(scope="session")
+def new_site(postgres, tmp_path_factory):
+    """Opens a `Site` on an empty database, made with these options of CREATE DATABASE."""
+    from service.harness import Site, create_database
+
+    return lambda how="": Site(create_database(postgres, how), tmp_path_factory.mktemp("site"))
 
 
 @pytest.fixture
@@ -19,6 +25,13 @@ def site(new_site):
     """A database of the test's own, on which to start processes."""
     with new_site() as site:
         yield site
+
+
+@pytest.fixture
+def database(site):
+    """That database with its tables, for use in this process."""
+    with site.database() as database:
+        yield database
 
 
 @pytest.fixture(scope="session")

@@ -1,8 +1,15 @@
 """What each release wrote, and how to tell that none of it has been lost."""
 
+import gzip
+import json
 from pathlib import Path
 
 RELEASES = sorted(Path(__file__).parent.glob("v*"))
+
+
+def record_of(release):
+    """Its database's keys and ids, and the API's answers by path."""
+    return json.loads(gzip.decompress((release / "database.json.gz").read_bytes()))
 
 
 def as_then(now, then):

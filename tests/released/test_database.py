@@ -1,7 +1,5 @@
 """A database that a release wrote is migrated, and gives every answer that it gave then."""
 
-import gzip
-import json
 import subprocess
 from types import SimpleNamespace
 
@@ -11,7 +9,7 @@ from gridclear import Client, parse_case
 from gridclear.audit import audit
 from gridclear.clearing.preparation import prepare
 from gridclear.result import TABLES
-from released.samples import RELEASES, as_then
+from released.samples import RELEASES, as_then, record_of
 from released.writing import PG_DUMP
 
 CHARTS = ("costs", "plan", "commitment", "prices", "price-split?bus=A")
@@ -20,7 +18,7 @@ CHARTS += tuple(f"{name}?period=2" for name in ("diagram", "binding", "rankings"
 
 @pytest.fixture(scope="module", params=RELEASES, ids=lambda folder: folder.name)
 def old(request, new_site):
-    record = json.loads(gzip.decompress((request.param / "database.json.gz").read_bytes()))
+    record = record_of(request.param)
     with new_site() as site:
         restore = [PG_DUMP.with_name("pg_restore"), "--exit-on-error", "--dbname", site.url]
         subprocess.run([*restore, request.param / "database.dump"], check=True)

@@ -1,6 +1,8 @@
 """Real `gridclear` processes on a real database, and ways to watch and hinder them."""
 
+import asyncio
 import fcntl
+import io
 import json
 import os
 import signal
@@ -8,15 +10,24 @@ import subprocess
 import sys
 import time
 import uuid
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, redirect_stderr, redirect_stdout, suppress
 from pathlib import Path
+from unittest.mock import patch
 
 import httpx
 import psutil
 import psycopg
+import pytest
 
+from gridclear import cli
+from gridclear.api.app import create_app
 from gridclear.client import Client
+from gridclear.jobs import intake
+from gridclear.resources import ClearingRequest
 from gridclear.result import TABLES
+from gridclear.settings import Settings
+from gridclear.store.opening import open_database
+from service.cases import BASELINE_COST, triangle_json
 
 GRIDCLEAR = Path(sys.executable).with_name("gridclear")
 _LOCK_LAST_TABLE = f"LOCK {list(TABLES)[-1]}_blocks IN SHARE MODE"
@@ -38,18 +49,25 @@ def is_gone(process):
         return True
 
 
-def skip_fsync(server):
-    """Each test's database is hundreds of files, and flushing them all can take minutes."""
-    with psycopg.connect(server.url(), autocommit=True) as connection:
-        connection.execute("ALTER SYSTEM SET fsync = off")
-        connection.execute("SELECT pg_reload_conf()")
+def assert_stored_once(server, id):
+    clearing = server.finished(id)
+    assert clearing["status"] == "succeeded", clearing["error"]
+    assert clearing["summary"]["baseline_cost"] == pytest.approx(BASELINE_COST)
+    counts = server.site.row_counts(id)
+    assert (counts["periods"], counts["lmps"], counts["final_state"]) == (2, 6, 2)
+    return clearing
 
 
-def create_database(server):
+def create_database(server, options=""):
     name = f"test_{uuid.uuid4().hex}"
     with psycopg.connect(server.url(), autocommit=True) as connection:
-        connection.execute(f"CREATE DATABASE {name}")
+        connection.execute(f"CREATE DATABASE {name} {options}")
     return server.url(name)
+
+
+def submit(database, model=ClearingRequest, **changes):
+    """Queue the triangle, with no API."""
+    return intake.submit(database, Settings(), model, triangle_json(**changes), None)
 
 
 def environment(**settings):
@@ -62,6 +80,31 @@ def gridclear(*arguments, **settings):
     """Run a command to its end."""
     command = [GRIDCLEAR, *map(str, arguments)]
     return subprocess.run(command, env=environment(**settings), capture_output=True, text=True)
+
+
+def gridclear_here(*arguments, **settings):
+    """The same in this process, which saves seconds. Not for `serve` or `worker`."""
+    command, out, err = ["gridclear", *map(str, arguments)], io.StringIO(), io.StringIO()
+    with (
+        patch.dict(os.environ, environment(**settings), clear=True),
+        patch.multiple(sys, argv=command, excepthook=sys.excepthook),
+        redirect_stdout(out),
+        redirect_stderr(err),
+        pytest.raises(SystemExit) as ended,
+    ):
+        cli.main()
+    return subprocess.CompletedProcess(command, ended.value.code, out.getvalue(), err.getvalue())
+
+
+def get_here(database, paths, headers=None):
+    """The API's answer to each path, with no server."""
+
+    async def get_all():
+        app = httpx.ASGITransport(create_app(database, Settings()))
+        async with httpx.AsyncClient(transport=app, base_url="http://localhost") as http:
+            return {path: await http.get(path, headers=headers) for path in paths}
+
+    return asyncio.run(get_all())
 
 
 class Daemon:
@@ -162,7 +205,10 @@ class Site:
         return self._daemons[-1]
 
     def run(self, *arguments, **settings):
-        return gridclear(*arguments, **(self.settings | settings))
+        return gridclear_here(*arguments, **(self.settings | settings))
+
+    def database(self):
+        return open_database(Settings(database_url=self.url))
 
     def sql(self, query, *parameters):
         with psycopg.connect(self.url, autocommit=True) as connection:
@@ -181,8 +227,15 @@ class Site:
             connection.execute(_LOCK_LAST_TABLE)
             yield connection
 
+    def wait_for_a_lock(self):
+        """Until some session on this database is waiting for one."""
+        waiting = """SELECT 1 FROM pg_stat_activity
+            WHERE datname = current_database() AND wait_event_type = 'Lock'"""
+        eventually(lambda: self.sql(waiting))
+
     def let_one_through(self, gate):
         """Locks are granted in order, so a job already held up goes, and later ones are held."""
+        self.wait_for_a_lock()
         gate.execute(f"COMMIT; BEGIN; {_LOCK_LAST_TABLE}")
 
     @contextmanager

@@ -11,7 +11,7 @@ from gridclear.api.app import create_app
 from gridclear.settings import Settings
 from gridclear.store.database import Database
 from service.cases import triangle
-from service.harness import Server
+from service.harness import Server, get_here
 
 # Everything that answers with no key. Adding to this list is a decision about security.
 OPEN = {
@@ -86,6 +86,11 @@ def test_every_route_needs_the_right_key(keyed, method, path):
 
 def test_probes_and_documentation_stay_open(keyed):
     assert {keyed.status(method, path) for method, path in OPEN if method == "GET"} == {200}
+
+
+@pytest.mark.parametrize("path", ["/healthz", "/readyz", "/metrics"])
+def test_a_probe_may_ask_for_the_head_alone(keyed, path):
+    assert keyed.status("HEAD", path) == 200
 
 
 def test_a_revoked_key_and_its_sessions_stop_working(keyed):
@@ -172,4 +177,6 @@ def test_the_keyless_mode_serves_its_own_pages(api, host):
 def test_revoking_the_last_key_does_not_open_the_door(site):
     site.run("keys", "create", "only")
     site.run("keys", "revoke", "only")
-    assert site.serve(workers=0).http.get("/v1/clearings").status_code == 401
+    with site.database() as database:
+        [answer] = get_here(database, ["/v1/clearings"]).values()
+    assert answer.status_code == 401

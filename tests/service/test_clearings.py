@@ -74,6 +74,7 @@ def test_gzip_and_utf16_bodies_are_read(api):
         ({"load": {"loads": [{"id": "l", "bus": "Z", "mw": 1}]}}, "load.loads[0].bus"),
         ({"options": {"switching": {"metod": "cr"}}}, "options.switching.metod"),
         ({"name": "a\0b"}, "name"),
+        ({"warnings": ["fine", "a\0b"]}, "warnings[1]"),
         ({"priority": 101}, "priority"),
         ({"variants": [{}]}, "variants"),
         ({"network": str(uuid.uuid4())}, "network"),
@@ -109,7 +110,7 @@ def test_an_unknown_id_is_not_found(api, id, tail):
 
 
 def test_a_failed_solve_gives_its_cause_and_no_tables(api):
-    clearing = api.finished(api.submit(triangle(options={"time_limit_s": 0.001})))
+    clearing = api.finished(api.submit(triangle(options={"time_limit_s": 1e-6})))
 
     assert (clearing["status"], clearing["summary"]) == ("failed", None)
     assert clearing["error"]["type"] == "time-limit"
@@ -162,7 +163,7 @@ def test_an_idempotency_key_fits_one_request_however_it_is_laid_out(api):
 
 def test_lists_are_filtered_and_paged_newest_first(api):
     name = str(uuid.uuid4())
-    failing = triangle(name=name, options={"time_limit_s": 0.001})
+    failing = triangle(name=name, options={"time_limit_s": 1e-6})
     made = [api.finished(api.submit(case)) for case in (triangle(name=name), failing, failing)]
     ids = [clearing["id"] for clearing in made]
 
@@ -245,3 +246,26 @@ def test_a_clearing_cannot_be_deleted_from_under_one_that_builds_on_it(api):
         assert places(too_soon) == ["options.initial_from"]
     assert api.finished(later)["status"] == "succeeded"
     assert api.http.delete(f"/v1/clearings/{earlier}").status_code == 204
+
+
+@pytest.mark.parametrize("option", ["initial_from", "based_on"])
+def test_a_clearing_can_be_run_again_after_its_starting_point_is_deleted(api, option):
+    case = triangle(options={"switching": {"method": "none"}})
+    dear = {"startup": [{"cost": 700}], "min_mw": 1, "initial": {"on": False}}
+    case["offers"]["generators"][1] |= dear
+    earlier = api.finished(api.submit(case))["id"]
+    case["options"] |= {
+        option: earlier,
+        "purpose": "reliability" if option == "based_on" else "market",
+    }
+    later = api.client.result(id := api.submit(case))
+
+    api.client.delete(earlier)
+
+    assert api.http.get(f"/v1/clearings/{earlier}").status_code == 404
+    again = api.submit(api.http.get(f"/v1/clearings/{id}/case").json())
+    assert api.client.result(again).tables["dispatch"].equals(later.tables["dispatch"])
+    api.client.delete(id)
+    assert api.site.sql("SELECT id FROM remnants WHERE id = %s", earlier)
+    api.client.delete(again)
+    assert places(api.http.post("/v1/clearings", json=case)) == [f"options.{option}"]

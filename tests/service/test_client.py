@@ -11,7 +11,7 @@ from gridclear.client import Client, NoResultError, ServiceError
 from gridclear.formats import read_result
 from gridclear.result import TABLES
 from service.cases import SWITCHED_COST, triangle
-from service.harness import eventually, gridclear
+from service.harness import eventually, gridclear, gridclear_here
 from shared_files import INPUTS
 
 
@@ -36,7 +36,7 @@ def test_errors_carry_the_problem_or_the_clearing(api):
     with pytest.raises(ServiceError, match=r"horizon\.periods") as refused:
         api.client.submit(triangle(horizon={}))
     with pytest.raises(NoResultError, match="failed") as failed:
-        api.client.wait(api.client.submit(triangle(options={"time_limit_s": 0.001})).id)
+        api.client.wait(api.client.submit(triangle(options={"time_limit_s": 1e-6})).id)
 
     assert refused.value.problem.status == 422
     assert failed.value.clearing.error.type == "time-limit"
@@ -63,12 +63,12 @@ def test_submit_sends_any_format_and_writes_the_result(api, tmp_path):
 
 @pytest.mark.parametrize(
     ("options", "status", "said"),
-    [({"initial_from": "."}, 2, "options.initial_from"), ({"time_limit_s": 0.001}, 1, "failed")],
+    [({"initial_from": "."}, 2, "options.initial_from"), ({"time_limit_s": 1e-6}, 1, "failed")],
 )
 def test_submit_tells_bad_input_from_a_failed_clearing(api, options, status, said):
     file = INPUTS / "cases" / "switch-triangle.json"
 
-    run = gridclear("submit", file, "--options", json.dumps(options), url=api.url)
+    run = gridclear_here("submit", file, "--options", json.dumps(options), url=api.url)
 
     assert run.returncode == status
     assert said in run.stderr and "Traceback" not in run.stderr
@@ -91,7 +91,7 @@ def test_serve_clears_an_example_through_its_api_and_stays_up(site):
     ],
 )
 def test_a_bad_setting_is_named_and_not_quoted(settings, said):
-    run = gridclear("migrate", **settings)
+    run = gridclear_here("migrate", **settings)
     assert run.returncode == 2
     assert said in run.stderr and "hunter2" not in run.stderr
 

@@ -1,5 +1,6 @@
 """The compose file's commands, run outside containers."""
 
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -7,9 +8,20 @@ from pathlib import Path
 import yaml
 
 from service.cases import triangle
-from service.harness import eventually
+from service.harness import eventually, gridclear
 
 COMPOSE = Path(__file__).parents[2] / "docker-compose.yml"
+
+
+def test_its_database_has_connections_for_all_the_workers_that_it_invites():
+    text = COMPOSE.read_text()
+    workers = int(re.search(r"up to (\d+) workers", text)[1])
+    manual = (COMPOSE.parent / "docs/operations.md").read_text()
+    per_api, per_slot = re.search(r"(\d+) connections for each API and (\d+)", manual).groups()
+    [limit] = re.findall(
+        r"max_connections=(\d+)", str(yaml.safe_load(text)["services"]["postgres"])
+    )
+    assert int(limit) > int(per_api) + workers * int(per_slot)
 
 
 def test_its_commands_and_health_checks_work_and_it_serves_nothing_without_a_key(site):
@@ -18,7 +30,7 @@ def test_its_commands_and_health_checks_work_and_it_serves_nothing_without_a_key
     command = {name: [here.get(w, w) for w in s["command"]] for name, s in services.items()}
 
     assert site.run(*command["migrate"]).returncode == 0
-    refused = site.run(*services["api"]["command"])
+    refused = gridclear(*services["api"]["command"], **site.settings)
     assert refused.returncode == 2 and "gridclear keys create" in refused.stderr
     key = site.run("keys", "create", "operator", "--role", "submit").stdout.strip()
     worker = site.worker(*command["worker"][1:])

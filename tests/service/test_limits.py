@@ -1,6 +1,6 @@
-"""Each limit, on a service whose parser is capped at 400 MB and 20 s.
+"""Each limit, on a service whose parser is capped at 400 MB.
 
-A request that got past its own limit would hit one of those caps, and get a different answer.
+A request that got past its own limit would hit that cap, and get a different answer.
 """
 
 import gzip
@@ -12,6 +12,8 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from gridclear.settings import MB
+from gridclear.store import parts
+from gridclear.store.submissions import Idempotency
 from service.cases import triangle, triangle_json
 from service.harness import eventually, is_gone
 
@@ -22,7 +24,7 @@ GZIP = {"Content-Encoding": "gzip"}
 def capped(new_site):
     with new_site() as site:
         sizes = {"max_body_mb": 8, "max_inflated_mb": 40, "max_buffered_mb": 42, "max_queued": 3}
-        yield site.serve(workers=0, parse_memory_mb=400, parse_time_s=20, **sizes)
+        yield site.serve(workers=0, parse_memory_mb=400, **sizes)
 
 
 def refusal(server, body, headers=None, path="/v1/clearings"):
@@ -32,9 +34,11 @@ def refusal(server, body, headers=None, path="/v1/clearings"):
     return answer.status_code, answer.json()["detail"]
 
 
-def begin_upload(server, length, first_bytes=b""):
+def begin_upload(server, length, first_bytes=b"", headers=()):
     connection = http.client.HTTPConnection(server.url.removeprefix("http://"))
-    connection.request("POST", "/v1/loads", first_bytes, {"Content-Length": str(length)})
+    connection.request(
+        "POST", "/v1/loads", first_bytes, {"Content-Length": str(length), **dict(headers)}
+    )
     return connection
 
 
@@ -111,15 +115,18 @@ def test_a_parser_or_an_upload_that_hangs_stalls_nothing_else_and_is_timed_out(s
     server = site.serve(workers=0, parse_time_s=5, upload_silence_s=4)
     abandoned = begin_upload(server, 100, b"{")
     idle = set(server.process.children(recursive=True))
-    large = json.dumps({"loads": [{"id": i, "bus": 1, "mw": 1} for i in range(400_000)]}).encode()
-    upload = begin_upload(server, len(large), large)
-    [parser] = eventually(lambda: set(server.process.children(recursive=True)) - idle)
-    parser.suspend()
+    with site.database() as database, database.transaction() as connection:
+        # The parser will wait to learn whether this part, under the same key, is committed.
+        parts.add(connection, "load", "{}", idempotency=Idempotency("held", ""))
+        connection.exec_driver_sql("SET idle_in_transaction_session_timeout = 0")
+        large = b"{}" + b" " * 2 * MB
+        upload = begin_upload(server, len(large), large, {"Idempotency-Key": "held"})
+        [parser] = eventually(lambda: set(server.process.children(recursive=True)) - idle)
 
-    assert server.http.get("/v1/clearings").status_code == 200
-    server.submit(triangle())
+        assert server.http.get("/v1/clearings").status_code == 200
+        server.submit(triangle())
 
-    answer = upload.getresponse()
+        answer = upload.getresponse()
     assert answer.status == 422 and b"more than 5 s" in answer.read()
     assert is_gone(parser)
     assert abandoned.getresponse().status == 408

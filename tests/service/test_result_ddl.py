@@ -3,23 +3,20 @@
 from alembic.operations import Operations
 from alembic.runtime.migration import MigrationContext
 
-from gridclear.jobs import intake
-from gridclear.resources import ClearingRequest
-from gridclear.settings import Settings
-from gridclear.store.opening import open_database
 from gridclear.store.result_ddl import add_result_columns, add_result_table
-from service.cases import triangle_json
+from service.harness import submit
 
 
-def test_rows_stored_before_a_column_came_show_it_as_null(site):
-    with open_database(Settings(database_url=site.url)) as database:
-        id = intake.submit(database, Settings(), ClearingRequest, triangle_json(), None)
-        with database.transaction() as connection:
-            sql = connection.exec_driver_sql
-            with Operations.context(MigrationContext.configure(connection)):
-                add_result_table("novel", "period integer, bus text, on boolean")
-                sql("INSERT INTO novel_blocks VALUES (%s, 1, 2, 7, '{A,B}', '{t,f}')", (id,))
-                sql("CREATE VIEW a_users_own AS SELECT bus FROM novel")
-                add_result_columns("novel", "mw float8")
+def test_rows_stored_before_a_column_came_show_it_as_null(site, database):
+    id = submit(database)
+    with (
+        database.transaction() as connection,
+        Operations.context(MigrationContext.configure(connection)),
+    ):
+        sql = connection.exec_driver_sql
+        add_result_table("novel", "period integer, bus text, on boolean")
+        sql("INSERT INTO novel_blocks VALUES (%s, 1, 2, 7, '{A,B}', '{t,f}')", (id,))
+        sql("CREATE VIEW a_users_own AS SELECT bus FROM novel")
+        add_result_columns("novel", "mw float8")
 
     assert site.sql("SELECT * FROM novel") == [(id, 7, "A", True, None), (id, 7, "B", False, None)]

@@ -1,7 +1,7 @@
 """The schema, its migrations, and how results are laid down."""
 
+import json
 from contextlib import closing
-from dataclasses import replace
 from datetime import timedelta
 
 import numpy as np
@@ -11,26 +11,13 @@ import sqlalchemy as sa
 from alembic import command
 from polars.testing import assert_frame_equal
 
-from gridclear.clearing import clear
 from gridclear.errors import GridclearError
-from gridclear.formats import example_case
-from gridclear.jobs import intake
-from gridclear.resources import PARTS, ClearingRequest, StudyRequest
+from gridclear.resources import Failure, StudyRequest
 from gridclear.result import TABLES
 from gridclear.settings import Settings
-from gridclear.store import clearings, opening, parts, queue, removal, results, schema
+from gridclear.store import opening, parts, queue, removal, results, schema
 from gridclear.store.database import DATABASE_ERRORS, Database
-from service.cases import triangle_json
-
-
-@pytest.fixture
-def database(site):
-    with opening.open_database(Settings(database_url=site.url)) as database:
-        yield database
-
-
-def submit(database, model=ClearingRequest):
-    return intake.submit(database, Settings(), model, triangle_json(), None)
+from service.harness import submit
 
 
 def test_the_migrations_build_the_declared_tables_and_views(database):
@@ -42,40 +29,43 @@ def test_the_migrations_build_the_declared_tables_and_views(database):
             assert shown == ["clearing_id", *table.schema]
 
 
-def test_results_stored_at_the_first_revision_read_back_whole_after_an_upgrade(site):
-    case = example_case("pjm5")
-    result = clear(case)
+def test_an_upgrade_is_asked_for_and_mends_text_that_sql_could_not_read(site):
     with closing(Database(site.url)) as database:
-        opening.migrate(database, opening.revisions()[-1])
-        with database.transaction() as connection:
-            id, stored = store_in_the_schema_found(connection, case, result)
+        opening.migrate(database, "0003")
+    spoilt = json.dumps(["a\0\0b", "\\u0000", "\\\0", "\ud800", "🙂"])
+    part = "INSERT INTO parts (kind, document, warnings, inline) VALUES ('load', '{}', %s, false)"
+    [(id,)] = site.sql(part + " RETURNING id", spoilt)
+    site.sql(
+        """INSERT INTO clearings (name, horizon, network, offers, load, options, warnings, status,
+        summary) VALUES ('', '{}', %s, %s, %s, '{}', %s, 'succeeded', %s)""",
+        *(id, id, id, spoilt, f'{{"saving": 0.1, "warnings": {spoilt}}}'),
+    )
 
-        assert "run `gridclear migrate`" in site.run("worker").stderr
-        assert site.run("migrate").returncode == 0
+    assert "run `gridclear migrate`" in site.run("keys", "list").stderr
+    assert site.run("migrate").returncode == 0
 
-        with database.transaction() as connection:
-            assert opening.current_revision(connection) == opening.revisions()[0]
-            read = clearings.result(connection, id, stored)
-    assert read.summary == result.summary
-    for name, frame in stored.items():
-        assert_frame_equal(read.tables[name].select(frame.columns), frame)
+    mended = ["a\ufffd\ufffdb", "\\u0000", "\\\ufffd", "\ufffd", "🙂"]
+    read = (
+        "summary ->> 'saving', summary::jsonb -> 'warnings', c.warnings::jsonb, p.warnings::jsonb"
+    )
+    assert site.sql(f"SELECT {read} FROM clearings c, parts p") == [("0.1", *[mended] * 3)]
+    assert site.sql(part + " RETURNING number", "[]") == [(2,)]
 
 
-def store_in_the_schema_found(connection, case, result):
-    old = sa.MetaData()
-    old.reflect(connection, only=lambda name, _: not name.startswith("procrastinate"))
-    row = case.model_dump(mode="json", include={"name", "horizon", "options"})
-    row |= {k: parts.add(connection, k, getattr(case, k).model_dump_json()) for k in PARTS}
-    row |= {"status": "succeeded", "summary": result.summary.model_dump(), "warnings": []}
-    insert = old.tables["clearings"].insert().values(row)
-    id = connection.execute(insert).inserted_primary_key[0]
-    stored = {}
-    for name, table in TABLES.items():
-        if (blocks := old.tables.get(f"{name}_blocks")) is not None:
-            then = replace(table, columns=tuple(c for c in table.columns if c.name in blocks.c))
-            stored[name] = result.tables[name].select(then.schema.names())
-            results.write_table(connection, id, then, stored[name])
-    return id, stored
+def test_no_json_is_stored_that_sql_cannot_read(site, database):
+    id = submit(database)
+    attempt = queue.Attempt(id, *site.sql("SELECT job_id FROM clearings")[0])
+    with database.transaction() as connection:
+        queue.claim(connection, attempt)
+        queue.fail(connection, attempt, Failure(type="internal", detail="a\0b\udc80"))
+    assert site.sql("SELECT error ->> 'detail' FROM clearings") == [("a\ufffdb\ufffd",)]
+
+
+def test_a_claim_repeated_for_want_of_an_answer_is_one_attempt(site, database):
+    attempt = queue.Attempt(submit(database), *site.sql("SELECT job_id FROM clearings")[0])
+    with database.transaction() as connection:
+        assert queue.claim(connection, attempt) and queue.claim(connection, attempt)
+    assert site.sql("SELECT status, attempts FROM clearings") == [("running", 1)]
 
 
 def test_a_database_from_a_newer_version_is_refused(site, database):
@@ -153,3 +143,18 @@ def test_pruning_takes_only_what_finished_long_ago(site, database):
     left = site.sql("SELECT DISTINCT coalesce(study, id) FROM clearings")
     assert {id for (id,) in left} == {recent, unfinished, mixed_study}
     assert site.sql("SELECT id FROM studies") == [(mixed_study,)]
+
+
+def test_pruning_takes_more_parts_than_a_statement_may_have_parameters(site, database):
+    site.sql("""
+        INSERT INTO parts (id, kind, document, warnings, inline)
+        SELECT md5(kind || n)::uuid, kind, '{}', '[]', true
+        FROM generate_series(1, 21846) n, unnest(ARRAY['network', 'offers', 'load']) kind;
+        INSERT INTO clearings
+            (name, horizon, network, offers, load, options, warnings, status, finished_at)
+        SELECT '', '{}', md5('network' || n)::uuid, md5('offers' || n)::uuid,
+            md5('load' || n)::uuid, '{}', '[]', 'cancelled', '2020-01-01'
+        FROM generate_series(1, 21846) n
+    """)
+    assert site.run("prune", "--days", 1).stdout == "Deleted 21,846 clearings and 65,538 parts\n"
+    assert site.sql("SELECT count(*) FROM parts") == [(0,)]

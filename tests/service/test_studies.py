@@ -30,7 +30,6 @@ def test_variants_wait_for_the_baseline_then_run_side_by_side(api):
         made = api.client.submit_study(triangle(), VARIANTS)
         api.storing(made.clearings[0].id)
         assert statuses(api, made.id) == ["running", "queued", "queued"]
-        eventually(lambda: api.site.sql("SELECT 1 FROM pg_locks WHERE NOT granted"))
         api.site.let_one_through(gate)
 
         eventually(lambda: statuses(api, made.id) == ["succeeded", "running", "running"])
@@ -46,7 +45,7 @@ def test_variants_wait_for_the_baseline_then_run_side_by_side(api):
 
 
 def test_variants_share_their_baselines_fate(api):
-    failing = api.client.submit_study(triangle(options={"time_limit_s": 0.001}), VARIANTS)
+    failing = api.client.submit_study(triangle(options={"time_limit_s": 1e-6}), VARIANTS)
     failed = api.client.wait_study(failing.id)
     assert (failed.status, failed.comparison) == ("failed", None)
     assert [m.error.type for m in failed.clearings] == ["time-limit", *["baseline-failed"] * 2]
