@@ -55,7 +55,13 @@ class Network:
         return at_bus.take(self.start) - at_bus.take(self.end)
 
     def island_totals(self, at_bus: Floats) -> Floats:
+        if self.islands == 1:
+            return np.array([at_bus.sum()], dtype=float)
         return np.bincount(self.island, at_bus, self.islands).astype(float, copy=False)
+
+    def at_buses(self, by_island: Floats) -> Floats:
+        """Each bus's island's value, in a shape that broadcasts."""
+        return by_island if self.islands == 1 else by_island.take(self.island)
 
     def angles(self, injection_mw: Floats) -> Floats:
         """Bbus⁻¹·injection"""
