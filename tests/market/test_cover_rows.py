@@ -10,7 +10,7 @@ from gridclear.case import parse_case
 from gridclear.case.checks import check_case
 from gridclear.clock import Deadline
 from gridclear.commitment.cover import with_cover_rows
-from gridclear.commitment.mip import everything
+from gridclear.commitment.subproblems import everything
 from gridclear.dispatch.assembly import assemble
 from gridclear.dispatch.state import State
 from gridclear.grid.period import periods_of

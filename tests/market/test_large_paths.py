@@ -1,9 +1,11 @@
 """The methods for large cases, forced on small ones whose optimum is known."""
 
+from dataclasses import replace
+
 import pytest
 from pytest import approx
 
-from gridclear.commitment import commit, hour_market, windows
+from gridclear.commitment import search, tuning
 from gridclear.dispatch import sifting
 from gridclear.formats import example_case
 from gridclear.switching import hourly, hourly_mip
@@ -16,11 +18,11 @@ UNSWITCHED = {"losses": False, "switching": {"method": "none"}}
 
 def force(monkeypatch, path):
     """Take the path for a `middling` or `large` fleet, and keep the solver's core tiny."""
-    monkeypatch.setattr(commit, "SMALL_FLEET", 0)
+    monkeypatch.setattr(tuning, "FEW_CELLS", 0)
     if path == "large":
-        monkeypatch.setattr(commit, "LARGE_FLEET", 0)
-    monkeypatch.setattr(commit, "_MORE_COLUMNS", 0)
-    monkeypatch.setattr(hour_market, "_NEAR_UNITS", 1)
+        monkeypatch.setattr(tuning, "MANY_CELLS", 0)
+    monkeypatch.setattr(tuning, "NEIGHBOURHOOD_COLUMNS", 0)
+    monkeypatch.setattr(tuning, "NEAR_UNITS", 1)
     monkeypatch.setattr(sifting, "SMALL_PERIOD", 0)
     monkeypatch.setattr(sifting, "SPARE_COLUMNS", 1)
     monkeypatch.setattr(hourly_mip, "MORE_COLUMNS", 0)
@@ -51,7 +53,8 @@ def test_a_benchmark_day_is_bounded_below_its_exact_optimum(monkeypatch, path):
 
 def test_a_relaxation_that_runs_out_of_time_still_leaves_a_schedule(monkeypatch):
     force(monkeypatch, "middling")
-    monkeypatch.setattr(commit, "_FIRST_TRY_SHARE", 0)
+    steps = [replace(step, share=0) if step.run is search.relax else step for step in search.STEPS]
+    monkeypatch.setattr(search, "STEPS", steps)
     data = random_case(601)
     assert cleared(data).summary.total_cost == approx(solve(data).cost, **CLOSE)
 
@@ -59,8 +62,7 @@ def test_a_relaxation_that_runs_out_of_time_still_leaves_a_schedule(monkeypatch)
 @pytest.mark.parametrize("seed", range(640, 644))
 def test_windows_find_only_schedules_that_cost_what_the_reference_says(monkeypatch, seed):
     force(monkeypatch, "middling")
-    monkeypatch.setattr(windows, "_STRIDE", 2)
-    monkeypatch.setattr(windows, "_WIDTH", 2)
+    monkeypatch.setattr(tuning, "WINDOW_PERIODS", 2)
     data = random_case(seed, periods=6, mip_gap=0)
     assert cleared(data).summary.total_cost == approx(solve(data).cost, **CLOSE)
 

@@ -84,6 +84,12 @@ def _bounds(market: Market, schedule: Schedule, summary: Summary, doubt: float) 
 
     bound = summary.lower_bound
     yield from _gap("", bound, summary.gap, name, cost, doubt)
+    if summary.proved_saving is not None:
+        if bound is None or name != "baseline_cost":
+            yield "Summary: proved_saving is given without a bound on baseline_cost"
+        else:
+            right = max(bound - summary.total_cost, 0)
+            yield from unequal_total("proved_saving", summary.proved_saving, right, 0)
     joint_bound, joint_gap = summary.joint_lower_bound, summary.joint_gap
     yield from _gap("joint_", joint_bound, joint_gap, "total_cost", summary.total_cost, doubt)
     proved = bound is not None and cost - bound <= market.options.mip_gap * abs(cost) + doubt

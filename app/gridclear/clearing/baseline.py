@@ -7,13 +7,13 @@ from dataclasses import dataclass
 from gridclear.clearing.earlier import commitments_in
 from gridclear.clearing.reliability import at_commitment_cost
 from gridclear.clock import Deadline
-from gridclear.commitment.commit import commit
 from gridclear.commitment.diagnosis import contradictory_resources
+from gridclear.commitment.incumbent import Incumbent
 from gridclear.commitment.mip import keep_statuses
-from gridclear.commitment.tally import Tally
+from gridclear.commitment.search import Search
 from gridclear.dispatch.schedule import Schedule, schedule_for
 from gridclear.dispatch.state import State
-from gridclear.errors import InputError, TimeLimitError
+from gridclear.errors import GridclearError, InputError, TimeLimitError
 from gridclear.grid.period import periods_of
 from gridclear.model.build import Model
 from gridclear.model.highs import Infeasible
@@ -22,9 +22,30 @@ from gridclear.result import Result
 
 @dataclass(frozen=True)
 class Commitment:
-    schedule: Schedule
-    """At the costs by which it was chosen, which in a reliability run are not the offers."""
-    bound: float
+    search: Search
+
+    @property
+    def schedule(self) -> Schedule:
+        """At the costs by which it was chosen, which in a reliability run are not the offers."""
+        assert self.search.incumbent.schedule is not None
+        return self.search.incumbent.schedule
+
+    @property
+    def bound(self) -> float:
+        return self.search.incumbent.bound
+
+    @property
+    def warnings(self) -> list[str]:
+        if self.search.incumbent.is_proved:
+            return []
+        return [f"A step of the commitment failed: {why}" for why in self.search.failures]
+
+    def bettered(self, closed: Schedule, deadline: Deadline) -> Schedule:
+        """Take the search up again from this schedule. Returns it, unless there is a better."""
+        self.search.incumbent.take(closed)
+        before = self.schedule
+        self.search.run(deadline, deadline)
+        return closed if self.schedule is before else self.schedule
 
     @property
     def is_rough(self) -> bool:
@@ -53,22 +74,26 @@ def commit_units(
     periods = periods_of(model.market, model.sites, hard)
     least_mw = model.problem.site_mw(model.problem.program.lower)
     states = [State.unconstrained(period, mw) for period, mw in zip(periods, least_mw, strict=True)]
-    tally = Tally(model, states, soft, hard, report)
-    try:
-        if given is None:
-            commit(tally)
-        else:
-            _reuse(tally, given)
-    except Infeasible:
-        if faults := contradictory_resources(model, hard):
-            raise InputError(faults) from None
-        raise
-    if tally.best is None:
-        raise TimeLimitError("the time limit was reached")
-    return Commitment(tally.best, tally.bound)
+    search = Search(Incumbent(model, states, report))
+    if given is None:
+        search.run(soft, hard)
+    else:
+        _reuse(search.incumbent, given, hard)
+    if search.incumbent.schedule is None:
+        raise _why_none(search, hard)
+    return Commitment(search)
 
 
-def _reuse(tally: Tally, given: Result) -> None:
-    keep_statuses(tally, commitments_in(given, tally.model.market, "baseline"))
+def _reuse(incumbent: Incumbent, given: Result, deadline: Deadline) -> None:
+    incumbent.dispatch_by = deadline
+    on = commitments_in(given, incumbent.model.market, "baseline")
+    keep_statuses(incumbent, on, deadline.share(0.5))
     if given.summary.lower_bound is not None:
-        tally.prove(given.summary.lower_bound)
+        incumbent.prove(given.summary.lower_bound)
+
+
+def _why_none(search: Search, deadline: Deadline) -> GridclearError:
+    is_infeasible = any(isinstance(failure, Infeasible) for failure in search.failures)
+    if is_infeasible and (faults := contradictory_resources(search.incumbent.model, deadline)):
+        return InputError(faults)
+    return search.failures[0] if search.failures else TimeLimitError("the time limit was reached")

@@ -6,8 +6,7 @@ import numpy as np
 
 from gridclear.case.market import Market
 from gridclear.clock import Deadline
-from gridclear.commitment.commit import commit, undecided_cells
-from gridclear.commitment.tally import Tally
+from gridclear.commitment.search import committed_again
 from gridclear.dispatch.schedule import Schedule
 from gridclear.dispatch.solve import COARSE
 from gridclear.dispatch.state import State
@@ -25,13 +24,12 @@ def cost_without_limits(baseline: Schedule, may_recommit: bool, deadline: Deadli
         period = replace(state.period, market=market, security=secure)
         states.append(State.unconstrained(period, state.flow.site_mw))
     try:
-        tally = Tally(baseline.model, states, deadline, deadline)
-        tally.take(baseline.redispatched(states, deadline, COARSE))
-        if may_recommit and undecided_cells(baseline.model):
-            commit(tally, thorough=False)
+        unlimited = baseline.redispatched(states, deadline, COARSE)
     except SolveError:
         return None
-    return None if deadline.passed else tally.cost
+    if may_recommit:
+        unlimited = committed_again(unlimited, deadline)
+    return None if deadline.passed else unlimited.cost
 
 
 def _without_limits(market: Market) -> Market:

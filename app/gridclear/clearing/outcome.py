@@ -15,6 +15,7 @@ from gridclear.clearing.explanations import explain
 from gridclear.clearing.preparation import Prepared
 from gridclear.clearing.price_ties import price_warnings, tie_table
 from gridclear.clearing.prices import Prices, lmp_table, prices_of, zonal_table
+from gridclear.clearing.savings import with_proved_saving
 from gridclear.clearing.settlement import payments, settlement_table
 from gridclear.commitment.gap import is_within, relative_gap
 from gridclear.dispatch.schedule import Schedule
@@ -41,7 +42,7 @@ class Outcome:
 
     @property
     def warnings(self) -> list[str]:
-        warnings = [*self.prepared.warnings, *self.switched.warnings]
+        warnings = [*self.prepared.warnings, *self.committed.warnings, *self.switched.warnings]
         if self.committed.is_rough and self.switched.schedule is self.committed.schedule:
             warnings.append("The time limit came before losses settled: prices may be 0.2% off")
         return warnings
@@ -66,7 +67,7 @@ def result_of(case: Case, outcome: Outcome) -> Result:
     tables = _tables(case, outcome, prices, added)
     warnings = [*outcome.warnings, *explain(schedule, tables)]
     warnings += price_warnings(outcome.priced, tables["price_ties"])
-    return Result(_summary(outcome, prices, added, warnings), tables)
+    return Result(with_proved_saving(_summary(outcome, prices, added, warnings)), tables)
 
 
 def _tables(

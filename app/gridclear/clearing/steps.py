@@ -14,6 +14,7 @@ from gridclear.clearing.preparation import prepare
 from gridclear.clearing.stages import running
 from gridclear.errors import AuditError
 from gridclear.model.build import build_model
+from gridclear.parallel import at_most
 from gridclear.pricing.directions import turned_where_it_pays
 from gridclear.pricing.fixed import fixed_prices
 from gridclear.result import Progress, Result
@@ -21,6 +22,9 @@ from gridclear.result.files import read_result
 from gridclear.switching.plan import Switched
 from gridclear.switching.rankings import criteria_of
 from gridclear.switching.switch import switch
+
+# Shares of the time left. The commitment gets back whatever switching does not need.
+_BEFORE_SWITCHING, _WITHOUT_SWITCHING, _CEILING = 0.4, 0.95, 0.1
 
 
 def _read_folder(name: str) -> Result:
@@ -33,22 +37,24 @@ def clear(
     progress: Callable[[Progress], None] | None = None,
     earlier: Earlier = _read_folder,
     baseline: Result | None = None,
+    cores: int | None = None,
 ) -> Result:
     """Commit, dispatch, switch and price a case, and return the audited result.
 
     `earlier` finds the results that `options.based_on` and `options.initial_from` name; by default
     those are folders. `baseline` is this case cleared with no switching: its commitment is then
-    kept, so that several switching settings can be compared on it.
+    kept, so that several switching settings can be compared on it. `cores` caps the threads; by
+    default `GRIDCLEAR_CORES` does, if it is set.
     """
     switches = case.options.switching.method != "none"
     may_recommit = baseline is None and case.options.purpose == "market"
-    with running(case.options.time_limit_s, progress) as stage:
+    with at_most(cores), running(case.options.time_limit_s, progress) as stage:
         with stage("prepare"):
             prepared = prepare(case, earlier)
             model = build_model(prepared.market)
             deadline = stage.deadline.less(_seconds_to_report(prepared.market))
         with stage("commit"):
-            share = deadline.share(0.5 if switches else 0.9)
+            share = deadline.share(_BEFORE_SWITCHING if switches else _WITHOUT_SWITCHING)
             committed = commit_units(model, baseline, share, stage.deadline, stage.at_gap)
         with stage("dispatch"):
             closed = committed.dispatched(model, stage.deadline)
@@ -58,10 +64,9 @@ def clear(
             switched, unlimited = Switched(closed, closed, list(criteria_of(closed))), None
         if switches:
             with stage("switch"):
-                unlimited = cost_without_limits(closed, may_recommit, deadline.share(0.1))
-                switched = switch(
-                    closed, switched.criteria, deadline, may_recommit, stage.at_period
-                )
+                unlimited = cost_without_limits(closed, may_recommit, deadline.share(_CEILING))
+                recommit = committed.bettered if may_recommit else None
+                switched = switch(closed, switched.criteria, deadline, recommit, stage.at_period)
         with stage("price"):
             priced = fixed_prices(switched.schedule)
             result = result_of(case, Outcome(prepared, committed, switched, priced, unlimited))

@@ -1,1 +1,1 @@
-"""Unit commitment (SCUC)."""
+"""SCUC. Start at `STEPS` in `search.py`; every tuned number is in `tuning.py`."""

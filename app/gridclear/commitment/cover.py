@@ -35,10 +35,10 @@ def _weights(model: Model, assembly: Assembly) -> sparse.csr_array:
     entries = problem.program.matrix.tocoo()
     is_output = (sign[entries.row] != 0) & ~problem.program.integer[entries.col]
     rows, first = np.unique(entries.row[is_output], return_index=True)
-    weights = sparse.lil_array((len(assembly.blocks), len(assembly.program.row_upper)))
+    weights = sparse.lil_array((len(assembly.networks), len(assembly.program.row_upper)))
     weights[problem.period[entries.col[is_output][first]], rows] = sign[rows]
-    for t, block in enumerate(assembly.blocks):
-        weights[t, block.rows.start : block.rows.start + block.islands] = -1
+    for t, network in enumerate(assembly.networks):
+        weights[t, network.rows.start : network.rows.start + network.islands] = -1
     return weights.tocsr()
 
 

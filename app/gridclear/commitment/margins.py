@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridclear.case.fields import DOWNWARD_PRODUCTS, PRODUCTS
-from gridclear.case.market import Floats
+from gridclear.case.market import Floats, Ints
+from gridclear.commitment import tuning
 from gridclear.model.build import Model
 from gridclear.model.reserves import offline_cap_mw, online_cap_mw
 
@@ -21,19 +22,46 @@ class NetCost:
     if_last: Floats
     """What the shut-down limit adds."""
 
+    @property
+    def of_running(self) -> Floats:
+        return self.on - self.off
+
+    def charging(self, on: Floats, which: Ints | slice = slice(None)) -> "NetCost":
+        """For these units: this cost for being on, and no other but what is barred outright."""
+        first, last = (
+            np.where(np.isinf(extra[which]), np.inf, 0.0) for extra in (self.if_first, self.if_last)
+        )
+        return NetCost(on, np.zeros(len(on)), first, last)
+
 
 class Margins:
     def __init__(self, model: Model) -> None:
         market, offers = model.market, model.market.units.reserves
         self._market, self._fleet = market, model.fleet
+        self._site, self._sites = model.sites.searchsorted(market.units.bus), len(model.sites)
         self._online_mw = online_cap_mw(market, model.fleet)
         self._offline_mw = offline_cap_mw(market, model.fleet)
         self._offered = [name for name in PRODUCTS if (offers.product == name).any()]
         self._slot = np.array([self._offered.index(name) for name in offers.product], dtype=np.intp)
         self._is_down = np.isin(self._offered, DOWNWARD_PRODUCTS)
 
-    def net_cost(self, t: int, lmp: Floats, reserve_price: Floats) -> NetCost:
-        """`lmp` is by unit, and `reserve_price` by requirement."""
+    def swing_mw(self, t: int, site_price: Floats) -> Floats:
+        """By site: how far it could move for a small change in price, by output or commitment."""
+        fleet, blocks, lmp = self._fleet, self._fleet.units.blocks, site_price[self._site]
+        units, near = len(lmp), tuning.SWING_PRICE_SHARE * np.abs(site_price).mean()
+        block_mw = fleet.block_mw[t]
+        is_near = np.abs(blocks.price[t] - lmp[blocks.owner]) <= near
+        swing = np.bincount(blocks.owner, block_mw * is_near, units)
+        at_most = fleet.cost_at_min[t] + np.bincount(
+            blocks.owner, block_mw * blocks.price[t], units
+        )
+        breaks_even = np.abs(at_most - lmp * fleet.max_mw[t]) <= near * fleet.max_mw[t]
+        swing = np.where(breaks_even & ~fleet.forced_on[t], fleet.max_mw[t], swing)
+        return np.bincount(self._site, swing * ~fleet.forced_off[t], self._sites).astype(float)
+
+    def net_cost(self, t: int, site_price: Floats, reserve_price: Floats) -> NetCost:
+        """`reserve_price` is by requirement."""
+        lmp = site_price[self._site]
         fleet, offers, units = self._fleet, self._market.units.reserves, len(lmp)
         value = np.maximum(reserve_price @ self._market.requirements.counts - offers.price[t], 0)
         worth, room = np.zeros((2, len(self._offered), units))

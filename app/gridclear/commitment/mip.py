@@ -1,137 +1,104 @@
-"""The commitment MIP, over every unit or over a neighbourhood."""
-
-from dataclasses import dataclass
+"""The day's MIP over a subproblem, and the dispatch of what it finds."""
 
 import numpy as np
 
 from gridclear.case.market import Bools, Floats
 from gridclear.clock import Deadline
+from gridclear.commitment import tuning
 from gridclear.commitment.cover import with_cover_rows
 from gridclear.commitment.gap import is_within, relative_gap
-from gridclear.commitment.tally import Tally
+from gridclear.commitment.incumbent import Incumbent
+from gridclear.commitment.subproblems import Subproblem, around
 from gridclear.dispatch.assembly import Assembly, assemble
-from gridclear.dispatch.curvature import overall
 from gridclear.model.branching import dive
-from gridclear.model.build import Model
-from gridclear.model.highs import Options, solve_mip
-from gridclear.model.problem import Problem
-
-_LOSSY_ROUNDS = 6
-_DIVES = 3
-
-
-@dataclass(frozen=True)
-class Scope:
-    """A part of the model, and the values of all its columns, those outside the part included."""
-
-    problem: Problem
-    x: Floats
-    valid_up_to: float = -np.inf
-    """No schedule outside this part costs less than this."""
-
-
-def everything(model: Model) -> Scope:
-    x = model.problem.program.lower.copy()
-    return Scope(model.holding(np.zeros(len(x), dtype=bool), x), x, np.inf)
-
-
-def around(model: Model, on: Bools, free: Bools, valid_up_to: float = -np.inf) -> Scope:
-    """Each (period, unit) that is not `free` keeps its status in `on`."""
-    x, held = model.problem.program.lower.copy(), np.zeros(len(model.problem.column), dtype=bool)
-    x[model.on], held[model.on] = on, ~free
-    settled = ~free[1:] & ~free[:-1]
-    x[model.start[1:]], x[model.stop[1:]] = on[1:] & ~on[:-1], on[:-1] & ~on[1:]
-    held[model.start[1:]] = held[model.stop[1:]] = settled
-    return Scope(model.holding(held, x), x, valid_up_to)
+from gridclear.model.highs import MipSolution, Options, completed_start, solve_mip
 
 
 def solve_within(
-    tally: Tally, scope: Scope, deadline: Deadline, gap: float, quick: Options | None = None
+    incumbent: Incumbent,
+    part: Subproblem,
+    deadline: Deadline,
+    gap: float,
+    options: Options | None = None,
 ) -> None:
-    """Solve, dispatch, and return to the MIP while the dispatch shows it something new.
-
-    With `quick` options, which limit the tree, this ends at its first improvement on a schedule.
-    """
-    is_lossy = any(state.period.is_lossy for state in tally.states)
+    """Solve, dispatch, and return to the MIP while the dispatch shows it something new."""
+    is_lossy = any(state.period.is_lossy for state in incumbent.states)
     rounds = 0
     while True:
-        limits, had_schedule = tally.limits, tally.best is not None
-        x, bound = _solve_once(tally, scope, deadline, gap, quick)
-        tally.prove(min(bound, scope.valid_up_to))
-        if x is None or (tally.is_done and not tally.soft.passed):
+        limits, found = incumbent.limits, solve_once(incumbent, part, deadline, gap, options)
+        incumbent.prove(min(found.bound, part.valid_up_to))
+        if found.x is None or (incumbent.is_proved and not deadline.passed):
             return
-        is_better = tally.consider(x)
-        if tally.is_done or deadline.passed or is_within(tally.cost, bound, gap):
+        is_better = incumbent.consider(found.x)
+        if incumbent.is_proved or deadline.passed or is_within(incumbent.cost, found.bound, gap):
             return
-        if quick is not None and is_better and had_schedule:
-            return
-        if tally.limits == limits:
+        if incumbent.limits == limits:
             # Only a new best moves the tangent of the losses.
             rounds += 1
-            if not is_lossy or quick is not None or rounds >= _LOSSY_ROUNDS:
+            if not is_lossy or options is not None or rounds >= tuning.LOSSY_ROUNDS:
                 return
             # Otherwise the MIP stopped at a schedule that it costs too low, so it must go further.
             gap *= 1 if is_better else 0.5
 
 
-def keep_statuses(tally: Tally, on: Bools) -> None:
-    """Dispatch this commitment. Stores and DC links still have their directions to choose."""
-    scope = around(tally.model, on, np.zeros_like(on))
-    if scope.problem.program.integer.any():
-        solve_within(tally, scope, tally.soft, 0.1 * tally.wanted_gap)
-    else:
-        tally.consider(scope.x)
-
-
-def dive_within(tally: Tally, scope: Scope) -> None:
-    """A first commitment from the relaxation. Again, if its dispatch meets limits not yet seen."""
-    statuses = np.flatnonzero(np.isin(scope.problem.column, tally.model.on))
-    for _ in range(_DIVES):
-        limits, program = tally.limits, _with_network(tally, scope).program
-        if (found := dive(program, statuses, tally.deadline)) is None:
-            return
-        x = scope.x.copy()
-        x[scope.problem.column] = found[: len(scope.problem.column)]
-        keep_statuses(tally, x[tally.model.on] > 0.5)
-        as_expected = is_within(tally.cost, program.objective(found), 0.5 * tally.wanted_gap)
-        if tally.is_done or tally.limits == limits or as_expected:
-            return
-
-
-def _with_network(tally: Tally, scope: Scope) -> Assembly:
-    problem = scope.problem.by_site() if tally.limits else scope.problem
-    largest_mw = max(float(tally.model.fleet.max_mw.max(initial=0)), 1.0)
-    curvatures = [overall(state, 0.5 * largest_mw) for state in tally.states]
-    return assemble(problem, tally.states, curvatures)
-
-
-def _solve_once(
-    tally: Tally, scope: Scope, deadline: Deadline, gap: float, quick: Options | None
-) -> tuple[Floats | None, float]:
-    program = with_cover_rows(tally.model, _with_network(tally, scope))
-    columns = scope.problem.column
-    start = None if tally.best is None else program.start_from(tally.best.x[columns])
-
-    asked_gap = gap if scope.valid_up_to > -np.inf else tally.wanted_gap
+def solve_once(
+    incumbent: Incumbent,
+    part: Subproblem,
+    deadline: Deadline,
+    gap: float,
+    options: Options | None,
+    start: Floats | None = None,
+) -> MipSolution:
+    """With every column of the model in its `x`. It changes nothing, so several can run at once."""
+    program = with_cover_rows(incumbent.model, _with_network(incumbent, part))
+    if start is None and incumbent.schedule is not None:
+        start = incumbent.schedule.x
+    is_proof = part.valid_up_to > -np.inf
+    asked_gap = gap if is_proof else incumbent.wanted_gap
 
     def is_enough(cost: float, bound: float) -> bool:
-        bound = max(min(bound, scope.valid_up_to), tally.bound)
-        tally.report(relative_gap(min(cost, tally.cost), bound))
-        good = cost < tally.cost and is_within(cost, bound, 0.9 * asked_gap)
-        good |= is_within(tally.cost, bound, tally.wanted_gap)
-        return good or (deadline.passed and np.isfinite(min(cost, tally.cost)))
+        bound = max(min(bound, part.valid_up_to), incumbent.bound)
+        if is_proof:
+            incumbent.report(relative_gap(min(cost, incumbent.cost), bound))
+        is_good = cost < incumbent.cost - unseen and is_within(
+            cost + unseen, bound, 0.9 * asked_gap
+        )
+        return is_good or is_within(incumbent.cost, bound, incumbent.wanted_gap)
 
-    limit = tally.first_by.share(0.8) if tally.best is None else deadline
-    found = solve_mip(
-        program,
-        limit,
-        gap=gap,
-        start=start,
-        options=quick,
-        on_gap=is_enough,
-    )
-    if found.x is None:
-        return None, found.bound
-    x = scope.x.copy()
-    x[columns] = found.x[: len(columns)]
-    return x, found.bound
+    unseen = 0.0
+    if start is not None:
+        start = completed_start(program, program.start_from(start[part.problem.column]), deadline)
+    if start is not None and incumbent.schedule is not None:
+        # What the programme misses of the losses at its start, it is likely to miss elsewhere too.
+        unseen = max(incumbent.cost - program.objective(start), 0.0)
+    found = solve_mip(program, deadline, gap=gap, start=start, options=options, on_gap=is_enough)
+    x = None if found.x is None else part.whole(found.x)
+    return MipSolution(x, found.objective + unseen, found.bound)
+
+
+def keep_statuses(incumbent: Incumbent, on: Bools, deadline: Deadline) -> None:
+    """Dispatch this commitment. Stores and DC links still have their directions to choose."""
+    part = around(incumbent.model, on, np.zeros_like(on))
+    if part.problem.program.integer.any():
+        solve_within(incumbent, part, deadline, tuning.NEIGHBOURHOOD_GAP * incumbent.wanted_gap)
+    else:
+        incumbent.consider(part.x)
+
+
+def dive_within(incumbent: Incumbent, part: Subproblem, deadline: Deadline) -> None:
+    """A commitment from the relaxation. Again, if its dispatch meets limits not yet seen."""
+    statuses = np.flatnonzero(np.isin(part.problem.column, incumbent.model.on))
+    for _ in range(tuning.DIVES):
+        limits, program = incumbent.limits, _with_network(incumbent, part).program
+        found = dive(program, statuses, deadline)
+        if found is None or program.objective(found) >= incumbent.cost:
+            return
+        keep_statuses(incumbent, part.whole(found)[incumbent.model.on] > 0.5, deadline)
+        as_expected = is_within(incumbent.cost, program.objective(found), incumbent.wanted_gap / 2)
+        if incumbent.is_proved or incumbent.limits == limits or as_expected:
+            return
+
+
+def _with_network(incumbent: Incumbent, part: Subproblem) -> Assembly:
+    problem = part.problem.by_site() if incumbent.limits else part.problem
+    return assemble(problem, incumbent.states, incumbent.curvatures)

@@ -1,106 +1,86 @@
-"""The linear relaxation of a large fleet, solved over only the units that prices leave in doubt.
+"""The linear relaxation of the day, solved over only the units that prices leave in doubt.
 
 Its bound is still that of the whole problem: each unit that was held is checked against the prices
-that come back, and whatever it could gain by moving is taken off.
+that come back, and whatever it could gain by moving is taken off. This is sifting (Bixby et al.
+1992), with a unit's run in place of a column.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+import math
 
 import numpy as np
 
 from gridclear.case.market import Bools, Floats
-from gridclear.commitment.decomposition import Decomposition
-from gridclear.commitment.mip import Scope, around
+from gridclear.clock import Deadline
+from gridclear.commitment import tuning
 from gridclear.commitment.responses import Prices, best_response, least_net_cost, net_cost_of
-from gridclear.commitment.tally import Tally
-from gridclear.dispatch.sifting import first_core
-from gridclear.dispatch.solve import Dispatch, linear_dispatch
-from gridclear.dispatch.state import State
-from gridclear.model.build import Model
-from gridclear.model.problem import Problem
-
-_ROUNDS = 8
-_FIRST_SHARE = 0.1
-_MOST_CELLS = 5000
-_INTEGRAL = 1e-5
+from gridclear.commitment.subproblems import around, in_play, most_doubtful, near_a_change
+from gridclear.commitment.work import WHOLE, Relaxation, Work
+from gridclear.dispatch.solve import linear_dispatch
 
 
-@dataclass(frozen=True)
-class Relaxation:
-    x: Floats
-    on: Floats
-    """(period, unit), between 0 and 1."""
-    regret: Floats
-    """(period, unit): at those prices, the cost of being on less that of being off."""
-    flip_bound: Floats
-    """(period, unit): a bound on every schedule in which the status is not the one favoured."""
-
-    @property
-    def fractional(self) -> Bools:
-        fractional: Bools = np.abs(self.on - self.on.round()) > _INTEGRAL
-        return fractional
-
-
-def most_doubtful(model: Model, regret: Floats, count: int) -> Bools:
-    """The (period, unit) cells whose status a small change in price would flip."""
-    distance = np.abs(regret) / np.maximum(model.fleet.max_mw.max(axis=0), 1e-3)
-    chosen = np.zeros(distance.size, dtype=bool)
-    chosen[np.argsort(distance, axis=None, kind="stable")[:count]] = True
-    return chosen.reshape(distance.shape) & np.isfinite(regret)
-
-
-def core_of(problem: Problem, states: Sequence[State], more: int = 0) -> Bools:
-    """The columns near their price, and all those of any resource that has a choice to make."""
-    choosing = np.isin(problem.owner, problem.owner[problem.program.integer])
-    return first_core(problem.relaxed(), states, more) | choosing
-
-
-def relax(tally: Tally, priced: Decomposition) -> Relaxation:
-    model, prices = tally.model, priced.prices
-    regret, _, on = priced.runs_at(prices)
-    count = min(int(_FIRST_SHARE * np.isfinite(regret).sum()), _MOST_CELLS)
+def relax(work: Work, deadline: Deadline) -> None:
+    model, priced, incumbent = work.model, work.priced, work.incumbent
+    prices, states = priced.prices, [state.with_losses() for state in priced.states]
+    curvatures = [market.curvature for market in priced.markets]
+    favoured = priced.runs.best(priced.net_costs(prices))
+    on, regret, bound = favoured.on, favoured.regret, -math.inf
+    count = min(int(tuning.FIRST_FREE_SHARE * np.isfinite(regret).sum()), tuning.MOST_FREE_CELLS)
     free = most_doubtful(model, regret, count) | near_a_change(on) | priced.irregular
     # Units that are indifferent at these prices may be all that keeps a line within its limit.
-    free |= np.abs(priced.on - on) > _INTEGRAL
-    for _ in range(_ROUNDS):
-        scope = around(model, on, free)
-        solved, cost = _solve(tally, scope, prices)
-        x = scope.x.copy()
-        x[scope.problem.column] = solved.x
-        prices = Prices.of(model, solved)
-        regret, by_runs, _ = priced.runs_at(prices)
-        net = net_cost_of(model, x, prices)
-        tolerance = 0.01 * max(tally.wanted_gap, 1e-5) * abs(cost) / len(net)
-        suspects = np.flatnonzero((net - by_runs > tolerance) & ~free.all(axis=0))
-        least, wanted = np.where(free.all(axis=0), net, np.minimum(by_runs, net)), x[model.on]
-        exact, wanted[:, suspects] = least_net_cost(model, suspects, prices, tally.deadline)
-        least[suspects] = np.minimum(np.maximum(exact, by_runs[suspects]), net[suspects])
-        gain = net - least
-        bound = cost - gain.sum()
-        tally.prove(bound)
-        found = Relaxation(x, x[model.on], regret, bound - least + by_runs + np.abs(regret))
-        more = (np.abs(wanted - x[model.on]) > _INTEGRAL) & (gain > tolerance) & ~free
-        if gain.sum() <= 0.03 * tally.wanted_gap * abs(cost) or not more.any() or tally.is_done:
-            break
+    free |= np.abs(priced.on - on) > WHOLE
+    for _ in range(tuning.RELAXATION_ROUNDS):
+        part = around(model, on, free)
+        problem = part.problem
+        x, _ = best_response(model, problem, prices, deadline)
+        has_limits = any(len(state.rows.limits) for state in states)
+        core = in_play(problem, states) if has_limits else np.ones(len(x), dtype=bool)
+        found = linear_dispatch(problem, x, states, deadline, core=core, curvatures=curvatures)
+        assert found is not None
+        x, states = part.whole(found.dispatch.x), found.dispatch.states
+        prices, slack = Prices.of(model, found.dispatch), _slack(work, found.cost)
+        favoured = priced.runs.best(priced.net_costs(prices))
+        gain, wanted = _gain_from_moving(work, x, prices, favoured.cost, free, slack, deadline)
+        before, bound = bound, found.cost - gain.sum()
+        incumbent.prove(bound)
+        incumbent.learn(states)
+        # A unit's best run leaves ramps out, so it may cost less than the bound allowed for.
+        unseen = net_cost_of(model, x, prices) - gain - favoured.cost
+        flip_bound = bound - unseen + np.abs(favoured.regret)
+        work.relaxation = Relaxation(x, x[model.on], prices, states, favoured.regret, flip_bound)
+
+        more = (np.abs(wanted - x[model.on]) > WHOLE) & (gain > slack / len(gain)) & ~free
+        is_whole = gain.sum() <= slack or not more.any()
+        losses_rest = not any(curvatures) or bound - before <= slack
+        if incumbent.is_proved or (is_whole and losses_rest):
+            return
         free |= more
         # Prices set by a shortage say nothing about who is in doubt.
-        if gain.sum() < 0.01 * abs(cost):
-            free |= most_doubtful(model, regret, count // 2)
-    return found
+        if not is_whole and gain.sum() < 0.01 * abs(found.cost):
+            free |= most_doubtful(model, favoured.regret, count // 2)
 
 
-def near_a_change(on: Bools) -> Bools:
-    """Ramps, which the prices did not see, move starts and stops by a period or so."""
-    changes, none = on[1:] != on[:-1], np.zeros_like(on[:1])
-    return np.vstack([changes, none]) | np.vstack([none, changes])
+def _slack(work: Work, cost: float) -> float:
+    """What the bound may leave unclaimed: little beside the gap that is wanted or that remains."""
+    incumbent = work.incumbent
+    wanted = max(incumbent.wanted_gap, 1e-5) * abs(cost)
+    remaining = 0 if incumbent.schedule is None else incumbent.cost - cost
+    return tuning.RELAXATION_SLACK * min(max(wanted, 0.2 * remaining), 5 * wanted)
 
 
-def _solve(tally: Tally, scope: Scope, prices: Prices) -> tuple[Dispatch, float]:
-    problem = scope.problem
-    x, _ = best_response(tally.model, problem, prices, tally.deadline)
-    core = core_of(problem, tally.states) if tally.limits else np.ones(len(x), dtype=bool)
-    found = linear_dispatch(problem, x, tally.states, tally.deadline, core=core)
-    assert found is not None
-    tally.learn(found.dispatch.states)
-    return found.dispatch, found.cost
+def _gain_from_moving(
+    work: Work,
+    x: Floats,
+    prices: Prices,
+    by_runs: Floats,
+    free: Bools,
+    slack: float,
+    deadline: Deadline,
+) -> tuple[Floats, Floats]:
+    """By unit: the most that it could gain if it were not held. And when it would then be on."""
+    model, net = work.model, net_cost_of(work.model, x, prices)
+    least = np.where(free.all(axis=0), net, np.minimum(by_runs, net))
+    wanted = x[model.on]
+    suspects = np.flatnonzero(net - least > 0.3 * slack / len(net))
+    exact, wanted[:, suspects] = least_net_cost(model, suspects, prices, deadline)
+    least[suspects] = np.minimum(np.maximum(exact, by_runs[suspects]), net[suspects])
+    return net - least, wanted

@@ -6,7 +6,8 @@ import numpy as np
 
 from gridclear.case.market import Bools, Floats, Ints
 from gridclear.clock import Deadline
-from gridclear.commitment.mip import around
+from gridclear.commitment import tuning
+from gridclear.commitment.subproblems import around
 from gridclear.dispatch.solve import Dispatch
 from gridclear.errors import TimeLimitError
 from gridclear.model.build import Model
@@ -14,8 +15,6 @@ from gridclear.model.highs import solve_lp, solve_mip
 from gridclear.model.problem import Problem
 from gridclear.model.program import Program
 from gridclear.parallel import side_by_side
-
-_GROUP = 10
 
 
 @dataclass(frozen=True)
@@ -76,8 +75,8 @@ def least_net_cost(
         part = chosen.holding(~np.isin(chosen.owner, group), np.zeros(len(chosen.owner)))
         return part.column, best_response(model, part, prices, deadline)[0]
 
-    # Simplex is far quicker on many small programmes than on their sum.
-    groups = [units[i : i + _GROUP] for i in range(0, len(units), _GROUP)]
+    size = tuning.UNITS_A_PROGRAMME
+    groups = [units[i : i + size] for i in range(0, len(units), size)]
     x = np.zeros(len(model.problem.column))
     for columns, values in side_by_side(solve, groups):
         x[columns] = values
@@ -88,8 +87,8 @@ def completed(
     model: Model, on: Bools, irregular: Bools, prices: Prices, deadline: Deadline
 ) -> Floats:
     """A point that meets every resource's own limits, with the statuses in `on` where it can."""
-    scope = around(model, on, np.broadcast_to(irregular, on.shape))
-    problem, x = scope.problem, scope.x
+    part = around(model, on, np.broadcast_to(irregular, on.shape))
+    problem, x = part.problem, part.x
     x[problem.column] = best_response(model, problem, prices, deadline)[0]
     if problem.program.integer.any():
         choosing = np.isin(problem.owner, problem.owner[problem.program.integer])

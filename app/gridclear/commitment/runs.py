@@ -4,7 +4,8 @@ A state is on or off, and for how long. Minimum times, start-up tiers and outage
 are left out, so the cost found is never above the true one.
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +13,9 @@ from gridclear.case.market import Bools, Floats, Ints
 from gridclear.commitment.margins import NetCost
 from gridclear.model.fleet import Fleet
 from gridclear.model.startup import periods_until_cold, startup_cost
+
+_MUCH = 1e12
+"""More than any start costs."""
 
 
 @dataclass(frozen=True)
@@ -42,71 +46,106 @@ class Costs:
         return Costs(np.where(on, self.on, np.inf), np.where(on, np.inf, self.off))
 
 
+@dataclass(frozen=True)
+class BestRuns:
+    on: Bools
+    """(period, unit)"""
+    cost: Floats
+    """By unit."""
+    regret: Floats
+    """(period, unit): how much more the unit's best run costs if it is on then than if off."""
+
+
 class Runs:
-    def __init__(self, fleet: Fleet) -> None:
-        self._fleet, self._units = fleet, fleet.units
+    """For the whole fleet, or for the units in `which`. Net costs are for those, a period each."""
+
+    def __init__(self, fleet: Fleet, which: Ints | None = None) -> None:
         units, periods = fleet.units, len(fleet.min_mw)
-        longest_off = np.maximum(units.min_down_periods, periods_until_cold(units)).max()
-        longest_on = units.min_up_periods.max()
+        self._units, self._which = units, np.arange(len(units.ids)) if which is None else which
+        which = self._which
+        self._forced_on, self._forced_off = fleet.forced_on[:, which], fleet.forced_off[:, which]
+        longest_off = np.maximum(units.min_down_periods, periods_until_cold(units))[which].max()
+        longest_on = units.min_up_periods[which].max()
         self._on_ages = np.arange(1, np.clip(longest_on, 2, periods + 1) + 1)[:, None]
         self._off_ages = np.arange(1, np.clip(longest_off, 2, periods + 1) + 1)[:, None]
-        self._every: Ints = np.arange(len(units.ids))
-        owners = np.broadcast_to(self._every, (len(self._off_ages), len(self._every)))
+        owners = np.broadcast_to(which, (len(self._off_ages), len(which)))
         self._restart_cost = startup_cost(units, owners, self._off_ages.astype(float))
-        self._last_outage = np.maximum.accumulate(
-            np.where(units.outage, np.arange(periods)[:, None], -1)
-        )
+        now = np.arange(periods)[:, None]
+        self._last_outage = np.maximum.accumulate(np.where(units.outage[:, which], now, -1))
+        waited = units.initial_periods[which] + now
+        self._first_start = startup_cost(units, np.broadcast_to(which, waited.shape), waited)
+
+    def best(self, net: Sequence[NetCost]) -> BestRuns:
+        free = chosen = self.at_start()
+        regret, on = [], []
+        for t, ahead in enumerate(self.to_go(net)):
+            free, chosen = (self.entering(t, so_far, net).plus(net[t]) for so_far in (free, chosen))
+            regret.append(free.on_less_off(ahead))
+            on.append(chosen.on_less_off(ahead) < 0)
+            chosen = chosen.given(on[-1])
+        return BestRuns(np.array(on), free.least(), np.array(regret))
+
+    def nearest(self, wanted: Bools, net: Sequence[NetCost]) -> Bools:
+        """Runs that keep every unit's own limits, and would rather run on than fall short."""
+        pull = np.where(wanted, -_MUCH, _MUCH / (len(wanted) + 1))
+        return self.best([replace(n, on=p) for n, p in zip(net, pull, strict=True)]).on
+
+    def cost(self, net: Sequence[NetCost], on: Bools | None = None) -> Floats:
+        """By unit: of its best run, or of its run in `on`, which is infinite if it is barred."""
+        so_far = self.at_start()
+        for t, here in enumerate(net):
+            so_far = self.entering(t, so_far, net).plus(here)
+            so_far = so_far if on is None else so_far.given(on[t])
+        return so_far.least()
 
     def at_start(self) -> Costs:
-        units = self._units
+        was_on, is_known = self._units.initial_on[self._which], self._units.has_initial[self._which]
         on, off = self._filled(np.inf)
-        on[-1, units.initial_on | ~units.has_initial] = 0
-        off[-1, ~units.initial_on] = 0
+        on[-1, was_on | ~is_known] = 0
+        off[-1, ~was_on] = 0
         return Costs(on, off)
 
-    def at_end(self) -> Costs:
-        return Costs(*self._filled(0.0))
-
-    def entering(self, t: int, before: Costs, net_before: NetCost | None) -> Costs:
+    def entering(self, t: int, before: Costs, net: Sequence[NetCost]) -> Costs:
         """The cost so far of reaching each state of period t, without that period's own."""
-        starting, stopping = self._changes(t, net_before)
+        starting, stopping = self._changes(t, net)
         on, off = _aged(before.on), _aged(before.off)
         on[0], off[0] = (before.off + starting).min(axis=0), (before.on + stopping).min(axis=0)
-        on[:, self._fleet.forced_off[t]] = off[:, self._fleet.forced_on[t]] = np.inf
+        on[:, self._forced_off[t]] = off[:, self._forced_on[t]] = np.inf
         return Costs(on, off)
 
-    def ahead_of(self, t: int, ahead: Costs, net: NetCost, net_before: NetCost) -> Costs:
-        """The cost to go from each state of period t − 1, given that from each of period t."""
-        starting, stopping = self._changes(t, net_before)
-        then = ahead.plus(net)
-        then.on[:, self._fleet.forced_off[t]] = then.off[:, self._fleet.forced_on[t]] = np.inf
-        return Costs(
-            np.minimum(_next_age(then.on), stopping + then.off[0]),
-            np.minimum(_next_age(then.off), starting + then.on[0]),
-        )
+    def to_go(self, net: Sequence[NetCost]) -> list[Costs]:
+        """For each period, the cost of the rest of the horizon from each of its states."""
+        ahead = [Costs(*self._filled(0.0))]
+        for t in range(len(net) - 1, 0, -1):
+            starting, stopping = self._changes(t, net)
+            then = ahead[-1].plus(net[t])
+            then.on[:, self._forced_off[t]] = then.off[:, self._forced_on[t]] = np.inf
+            on = np.minimum(_next_age(then.on), stopping + then.off[0])
+            ahead.append(Costs(on, np.minimum(_next_age(then.off), starting + then.on[0])))
+        return ahead[::-1]
 
-    def _changes(self, t: int, net_before: NetCost | None) -> tuple[Floats, Floats]:
+    def _changes(self, t: int, net: Sequence[NetCost]) -> tuple[Floats, Floats]:
         """(age, unit): the cost of starting, and of stopping, in period t. Infinite if barred."""
-        units = self._units
-        recalled = units.must_run[t] & (t - self._off_ages <= self._last_outage[t])
-        rested = (self._off_ages >= units.min_down_periods) | recalled
-        first_start = startup_cost(units, self._every, units.initial_periods + t)
-        starting = np.vstack([np.where(rested, self._restart_cost, np.inf), first_start])
-        served = (self._on_ages >= units.min_up_periods) | units.outage[t]
-        stopping = np.vstack([np.where(served, 0, np.inf), np.zeros(len(self._every))])
-        stopping += units.shutdown_cost
-        if net_before is None:
-            starting[:, ~units.has_initial] = stopping[:, ~units.has_initial] = np.inf
+        units, which = self._units, self._which
+        recalled = units.must_run[t, which] & (t - self._off_ages <= self._last_outage[t])
+        rested = (self._off_ages >= units.min_down_periods[which]) | recalled
+        starting = np.vstack([np.where(rested, self._restart_cost, np.inf), self._first_start[t]])
+        served = (self._on_ages >= units.min_up_periods[which]) | units.outage[t, which]
+        stopping = np.vstack([np.where(served, 0, np.inf), np.zeros(len(which))])
+        stopping += units.shutdown_cost[which]
+        if t == 0:
+            unknown = ~units.has_initial[which]
+            starting[:, unknown] = stopping[:, unknown] = np.inf
         else:
-            stopping[1:] += net_before.if_last
+            stopping[1:] += net[t - 1].if_last
             # A run of one period has paid for the start-up limit; only the tighter one counts.
-            paid = np.nan_to_num(net_before.if_first, posinf=0)
-            stopping[0] += np.maximum(net_before.if_last - paid, 0)
+            paid = np.nan_to_num(net[t - 1].if_first, posinf=0)
+            stopping[0] += np.maximum(net[t - 1].if_last - paid, 0)
         return starting, stopping
 
     def _filled(self, value: float) -> tuple[Floats, Floats]:
         on, off = (
-            np.full((len(ages) + 1, len(self._every)), value)
+            np.full((len(ages) + 1, len(self._which)), value)
             for ages in (self._on_ages, self._off_ages)
         )
         return on, off

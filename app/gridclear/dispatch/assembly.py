@@ -1,14 +1,14 @@
 """Joins the resources' programme to each period's balance (equation 2) and limit rows (7, 15)."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
-from gridclear.case.market import Floats
-from gridclear.dispatch.block import Block
+from gridclear.case.market import Floats, Ints
 from gridclear.dispatch.curvature import Curvature
+from gridclear.dispatch.network_rows import NetworkRows
 from gridclear.dispatch.state import Duals, State
 from gridclear.grid.limits import KEY_BITS, NO_KEYS, Keys, among
 from gridclear.model.highs import Basis, LpSolution
@@ -22,13 +22,15 @@ class Assembly:
 
     problem: Problem
     program: Program
-    blocks: list[Block]
+    networks: list[NetworkRows]
     column_names: Keys
     row_names: Keys
 
     def basis(self, x: Floats) -> Basis | None:
         """The last basis of each period, matched by name."""
-        known = [block.state.duals for block in self.blocks if block.state.duals is not None]
+        known = [
+            network.state.duals for network in self.networks if network.state.duals is not None
+        ]
         basic = np.concatenate([NO_KEYS, *(duals.basic_columns for duals in known)])
         if not len(basic):
             return None
@@ -41,15 +43,15 @@ class Assembly:
         basic = np.sort(self.column_names[solution.basic_columns])
         tight = np.sort(self.row_names[solution.tight_rows])
         found = []
-        for block in self.blocks:
-            state, period = block.state, block.state.period
-            prices = solution.duals[block.rows] / period.market.period_hours
-            shadow = -prices[block.islands :][: len(state.rows.limits)]
+        for network in self.networks:
+            state, period = network.state, network.state.period
+            prices = solution.duals[network.rows] / period.market.period_hours
+            shadow = -prices[network.islands :][: len(state.rows.limits)]
             shadow[shadow < 1e-9] = 0
-            site = state.site_credit + prices @ block.factors
+            site = state.site_credit + prices @ network.factors
             mine = (period.index << KEY_BITS, period.index + 1 << KEY_BITS)
             basis = (names[slice(*names.searchsorted(mine))] for names in (basic, tight))
-            found.append(Duals(prices[: block.islands], site, state.rows.limits, shadow, *basis))
+            found.append(Duals(prices[: network.islands], site, state.rows.limits, shadow, *basis))
         return found
 
 
@@ -57,33 +59,52 @@ def assemble(
     problem: Problem, states: Sequence[State], curvatures: Sequence[Curvature | None] | None = None
 ) -> Assembly:
     own, first = problem.program, problem.periods.start
-    blocks, (rows, columns) = [], own.matrix.shape
+    networks, (rows, columns) = [], own.matrix.shape
     for state, curvature in zip(states, curvatures or [None] * len(states), strict=True):
-        blocks.append(Block(state, curvature, rows, columns))
-        rows, columns = blocks[-1].rows.stop, blocks[-1].columns.stop
+        networks.append(NetworkRows(state, curvature, rows, columns))
+        rows, columns = networks[-1].rows.stop, networks[-1].columns.stop
 
     credit = states[0].period.market.period_hours * np.array([s.site_credit for s in states])
     held_change = problem.held_mw - np.array([state.flow.site_mw for state in states])
-    shift = np.concatenate([b.factors @ mw for b, mw in zip(blocks, held_change, strict=True)])
+    shift = np.concatenate([b.factors @ mw for b, mw in zip(networks, held_change, strict=True)])
     entries = [(own.matrix.data, own.matrix.indices, np.diff(own.matrix.indptr))]
-    entries += [b.entries(problem, cols) for b, cols in zip(blocks, problem.injecting, strict=True)]
+    entries += [
+        b.entries(problem, cols) for b, cols in zip(networks, problem.injecting, strict=True)
+    ]
     values, indices, counts = map(np.concatenate, zip(*entries, strict=True))
     starts = np.append(0, counts).cumsum().astype(np.int32)
     slacks = columns - len(own.cost)
     own_cost = own.cost - credit.ravel()[problem.place] * problem.mw
     program = Program(
-        cost=np.concatenate([own_cost, *(block.cost for block in blocks)]),
+        cost=np.concatenate([own_cost, *(network.cost for network in networks)]),
         lower=np.append(own.lower, np.zeros(slacks)),
-        upper=np.concatenate([own.upper, *(block.upper for block in blocks)]),
+        upper=np.concatenate([own.upper, *(network.upper for network in networks)]),
         integer=np.append(own.integer, np.zeros(slacks, dtype=bool)),
         matrix=sparse.csr_array((values, indices.astype(np.int32), starts), (rows, columns)),
-        row_lower=np.append(own.row_lower, np.concatenate([b.row_lower for b in blocks]) - shift),
-        row_upper=np.append(own.row_upper, np.concatenate([b.row_upper for b in blocks]) - shift),
+        row_lower=np.append(own.row_lower, np.concatenate([b.row_lower for b in networks]) - shift),
+        row_upper=np.append(own.row_upper, np.concatenate([b.row_upper for b in networks]) - shift),
         offset=float(problem.held_cost.sum() - (credit * held_change).sum()),
     )
     column_names = [(problem.period + first) << KEY_BITS | problem.column]
     row_names = [(problem.row_period + first) << KEY_BITS | problem.row]
-    for block in blocks:
-        column_names.append(block.state.period.index << KEY_BITS | block.column_names)
-        row_names.append(block.state.period.index << KEY_BITS | block.row_names)
-    return Assembly(problem, program, blocks, *map(np.concatenate, (column_names, row_names)))
+    for network in networks:
+        column_names.append(network.state.period.index << KEY_BITS | network.column_names)
+        row_names.append(network.state.period.index << KEY_BITS | network.row_names)
+    return Assembly(problem, program, networks, *map(np.concatenate, (column_names, row_names)))
+
+
+def renamed(duals: Duals, old: Problem, new: Problem) -> Duals:
+    """One period's duals and basis, as a start for another period of the same model."""
+
+    def moved(names: Keys, old_places: Ints, new_places: Ints) -> Keys:
+        places = names & (1 << KEY_BITS) - 1
+        is_own = among(places, old_places)
+        if len(old_places) == len(new_places):
+            places[is_own] = new_places[old_places.searchsorted(places[is_own])]
+        return np.sort(new.periods.start << KEY_BITS | places)
+
+    return replace(
+        duals,
+        basic_columns=moved(duals.basic_columns, old.column, new.column),
+        tight_rows=moved(duals.tight_rows, old.row, new.row),
+    )

@@ -3,8 +3,8 @@
 import numpy as np
 
 from gridclear.case.market import Floats, Ints
-from gridclear.dispatch.block import Block
 from gridclear.dispatch.curvature import Curvature, among_sites
+from gridclear.dispatch.network_rows import NetworkRows
 from gridclear.dispatch.state import State
 from gridclear.model.problem import Problem
 
@@ -32,22 +32,24 @@ class LossTracker:
             return None
         return among_sites(state, self._sites, self._step_mw, self._stiffer)
 
-    def advance(self, block: Block, x: Floats, reached: State) -> State:
+    def advance(self, network: NetworkRows, x: Floats, reached: State) -> State:
         """Compare the solution `x` with the true state there. Returns the next anchor."""
         assert reached.duals is not None
         self._iteration += 1
-        step = np.abs(reached.flow.site_mw - block.state.flow.site_mw)
+        step = np.abs(reached.flow.site_mw - network.state.flow.site_mw)
         moved = np.argsort(-step, kind="stable")[:_MOVED_SITES]
         if self._iteration > 1:
             self._include(moved[step[moved] > 0.01 * step.max()])
         self._look_at(reached)
         self._step_mw = float(np.clip(0.5 * step.max(), _LEAST_STEP_MW, 10 * _FIRST_STEP_MW))
 
-        error = _error_mw(block, x, reached) / self._closed_mw
+        error = _error_mw(network, x, reached) / self._closed_mw
         drift = np.abs(reached.lmp[reached.period.sites] - reached.duals.site).max()
         drift /= self.price * self._tolerance
         is_late = self._iteration > _PATIENCE
-        self.has_converged = error <= 1 and (drift <= 1 or self._iteration > 2 * _PATIENCE)
+        is_exact = network.state.flow.loss_share == reached.flow.loss_share == 1
+        is_priced = drift <= 1 or self._iteration > 2 * _PATIENCE
+        self.has_converged = is_exact and error <= 1 and is_priced
         # Once prices are right, or will not come right, short steps close the balance exactly.
         if error > 1 and (is_late or (drift <= 1 and step.max() ** 2 * self._stiffer < 1e3)):
             self._stiffer = min(self._stiffer * (3 if is_late else 10), 1e9)
@@ -78,12 +80,12 @@ class LossTracker:
         self._sites = np.append(self._sites, np.setdiff1d(sites, self._sites))
 
 
-def _error_mw(block: Block, x: Floats, reached: State) -> float:
+def _error_mw(network: NetworkRows, x: Floats, reached: State) -> float:
     """How far the programme's balances and limits are from the true ones where it ended."""
-    anchor = block.state
+    anchor = network.state
     moved = anchor.rows.site_factors @ (reached.flow.site_mw - anchor.flow.site_mw)
     expected = anchor.rows.excess_mw(anchor.flow.virtual_mw) + moved
     actual = anchor.rows.excess_mw(reached.flow.virtual_mw)
     in_play = np.maximum(expected, actual) > -_CLOSED_MW
-    balance = reached.flow.shortage_mw - block.shortage_mw(x)
+    balance = reached.flow.shortage_mw - network.shortage_mw(x)
     return float(np.abs(np.append((actual - expected)[in_play], balance)).max())

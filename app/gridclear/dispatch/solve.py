@@ -1,9 +1,10 @@
 """Solves a dispatch: add the limits that are violated, follow the losses, and repeat."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -16,8 +17,12 @@ from gridclear.dispatch.sifting import able_to_mend, first_core, would_move
 from gridclear.dispatch.state import Duals, State
 from gridclear.errors import SolveError
 from gridclear.grid.limits import Keys, among
+from gridclear.grid.power_flow import runaway
 from gridclear.model.highs import Infeasible, LpSolution, solve_lp
 from gridclear.model.problem import Problem
+from gridclear.parallel import side_by_side
+
+T = TypeVar("T")
 
 FINE, COARSE, ROUGH = 2e-6, 2e-3, 5e-2
 """How far, as a share of the price, marginal costs with losses may still disagree."""
@@ -87,12 +92,13 @@ def linear_dispatch(
     deadline: Deadline,
     cutoff: float = math.inf,
     core: Bools | None = None,
+    curvatures: Sequence[Curvature | None] | None = None,
 ) -> Estimate | None:
     """The least cost with losses kept at their tangent in `states`; None if `cutoff` or more.
 
-    That is exact without losses, and otherwise a little low.
+    That is exact without losses, and otherwise a little low: less so with `curvatures`.
     """
-    return _Run(problem, x, states, deadline, core).meet_limits(cutoff)
+    return _Run(problem, x, states, deadline, core).meet_limits(cutoff, curvatures)
 
 
 def missing_limits(state: State) -> Keys:
@@ -123,21 +129,22 @@ class _Run:
     def result(self) -> Dispatch:
         return Dispatch(self.problem, self.x, self.states, self.row_duals)
 
-    def meet_limits(self, cutoff: float = math.inf) -> Estimate | None:
+    def meet_limits(
+        self, cutoff: float = math.inf, curvatures: Sequence[Curvature | None] | None = None
+    ) -> Estimate | None:
         """Add rows until none is missing. Gives up as soon as the cost reaches `cutoff`."""
         while True:
-            assembly, solution, duals = self._solve()
+            assembly, solution, duals = self._solve(curvatures)
             if solution.objective >= cutoff:
                 return None
-            reached = self._reached(duals)
-            missing = [missing_limits(state) for state in reached]
+            reached, missing = self._reached(duals)
             if not any(map(len, missing)):
                 self.states = reached
-                blocks, x = assembly.blocks, solution.x
-                overload = sum(x[block.overload_columns].sum() for block in blocks)
-                unserved = sum(np.maximum(block.shortage_mw(x), 0).sum() for block in blocks)
+                networks, x = assembly.networks, solution.x
+                overload = sum(x[network.overload_columns].sum() for network in networks)
+                unserved = sum(np.maximum(network.shortage_mw(x), 0).sum() for network in networks)
                 return Estimate(self.result(), solution.objective, overload, unserved)
-            self.states = [s.watching_also(m) for s, m in zip(self.states, missing, strict=True)]
+            self.states = self._each(State.watching_also, self.states, missing)
             if self._is_cold:
                 self._is_cold = False
                 self._set_core(first_core(self.problem, self.states))
@@ -152,14 +159,19 @@ class _Run:
         trackers = [LossTracker(self.problem, t, s, tolerance) for t, s in enumerate(self.states)]
         for _ in range(_MOST_LINEARISATIONS):
             self._release_above = 0.5 * tolerance * self._hours * min(t.price for t in trackers)
-            curvatures = [t.curvature(s) for t, s in zip(trackers, self.states, strict=True)]
+            curvatures = self._each(LossTracker.curvature, trackers, self.states)
             assembly, solution, duals = self._solve(curvatures)
-            reached = self._reached(duals)
-            missing = [missing_limits(state) for state in reached]
-            steps = zip(trackers, assembly.blocks, reached, missing, strict=True)
-            self.states = [t.advance(b, solution.x, s.watching_also(m)) for t, b, s, m in steps]
+            reached, missing = self._reached(duals)
+            reached = self._each(State.watching_also, reached, missing)
+            solved = [solution.x] * len(reached)
+            self.states = self._each(
+                LossTracker.advance, trackers, assembly.networks, solved, reached
+            )
             if all(tracker.has_converged for tracker in trackers) and not any(map(len, missing)):
                 return
+        for state in self.states:
+            if state.flow.loss_share < 1:
+                raise runaway(state.period, state.flow.mw)
         raise SolveError("the losses did not converge; `losses: false` may show what is wrong")
 
     @property
@@ -170,9 +182,15 @@ class _Run:
         self._core = core = able_to_mend(self.problem, self.x, core)
         self._inner = self.problem if core.all() else self.problem.holding(~core, self.x)
 
-    def _reached(self, duals: list[Duals]) -> list[State]:
+    def _reached(self, duals: list[Duals]) -> tuple[list[State], list[Keys]]:
+        """The true flows at `x`, and the limits that they break which have no row."""
         site_mw = self.problem.site_mw(self.x)
-        return [s.moved(mw, d) for s, mw, d in zip(self.states, site_mw, duals, strict=True)]
+        reached = self._each(State.moved, self.states, site_mw, duals)
+        return reached, self._each(missing_limits, reached)
+
+    def _each(self, work: Callable[..., T], *by_period: Iterable[Any]) -> list[T]:
+        arguments = list(zip(*by_period, strict=True))
+        return side_by_side(lambda mine: work(*mine), arguments, self.states[0].is_heavy)
 
     def _solve(
         self, curvatures: Sequence[Curvature | None] | None = None

@@ -9,12 +9,13 @@ from gridclear.case.market import Floats
 from gridclear.grid.excess import Excess, find_excess, penalty_of
 from gridclear.grid.limits import NO_KEYS, Keys, Kind, among, kind_of
 from gridclear.grid.period import Period
-from gridclear.grid.power_flow import PowerFlow, power_flow
+from gridclear.grid.power_flow import PowerFlow, flow_drawing, power_flow, tempered_power_flow
 from gridclear.grid.rows import LimitRows, applicable, limit_rows
 from gridclear.grid.topology import Topology
 
 ROUNDING_MW = 1e-4
 """A shortage or overload below this is the solver's tolerance, and is neither paid nor shown."""
+_HEAVY = 1000
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,7 @@ class State:
 
     @classmethod
     def unconstrained(cls, period: Period, site_mw: Floats) -> "State":
-        flow = power_flow(period, period.closed, site_mw, None)
+        flow = flow_drawing(period, period.closed, site_mw, None)
         return cls(flow, limit_rows(period, period.closed, NO_KEYS))
 
     @property
@@ -60,13 +61,28 @@ class State:
     def topology(self) -> Topology:
         return self.flow.topology
 
+    @property
+    def is_heavy(self) -> bool:
+        """Whether work on it is mostly the solvers', and so gains from a thread of its own."""
+        return self.period.network.buses + self.rows.site_factors.size // 10 > _HEAVY
+
     def moved(self, site_mw: Floats, duals: Duals | None, losses: bool = False) -> "State":
         """At other injections. `losses` starts counting them if this state does not yet."""
         guess = self.flow.bus_loss_mw
         if guess is None and losses and self.period.is_lossy:
             guess = np.zeros(self.period.network.buses)
-        flow = power_flow(self.period, self.topology, site_mw, guess)
+        flow = tempered_power_flow(self.period, self.topology, site_mw, guess)
         return State(flow, self.rows, duals, self._latest_guesses)
+
+    def nudged(self, site_mw: Floats) -> "State":
+        """At other injections, with losses as they are here. It takes one solve, not several."""
+        flow = flow_drawing(self.period, self.topology, site_mw, self.flow.bus_loss_mw)
+        return State(flow, self.rows)
+
+    def with_losses(self) -> "State":
+        """At the same injections, counting losses if the network has any."""
+        is_ready = self.flow.bus_loss_mw is not None or not self.period.is_lossy
+        return self if is_ready else self.moved(self.flow.site_mw, self.duals, losses=True)
 
     def switched(self, topology: Topology) -> "State":
         flow = power_flow(self.period, topology, self.flow.site_mw, self.flow.bus_loss_mw)

@@ -15,27 +15,35 @@ from gridclear.model.program import Program
 
 _INTEGRAL = 1e-6
 _DEAR_STEP = 1e-4
+"""A rounding that adds this share to the cost is worth a second solve to question."""
+_AT_ONCE, _SINGLY = 0.2, 25
+"""A fifth at a time takes tens of solves in place of hundreds; the last few decide the quality."""
 
 
 def dive(program: Program, binaries: Ints, deadline: Deadline) -> Floats | None:
     """Round up the nearest of these columns and solve again, until all are whole. None if stuck.
 
-    Where rounding up costs much, as when a unit's minimum overloads a line, down is tried too.
+    While many are fractional, a share of them is rounded at once. The last few go singly, and
+    where rounding one up costs much, as when a unit's minimum overloads a line, down is tried too.
     """
     solver = Resolver(program, deadline, presolve=True)
     if (cost := solver.objective()) == math.inf:
         return None
     x, much = solver.x, _DEAR_STEP * abs(cost)
     while len(split := binaries[np.abs(x[binaries] - x[binaries].round()) > _INTEGRAL]):
-        column, before = int(split[x[split].argmax()]), cost
-        solver.bound_column(column, 1, 1)
-        cost, x = solver.objective(), solver.x
-        if cost > before + much:
-            solver.bound_column(column, 0, 0)
+        count = int(_AT_ONCE * len(split)) if len(split) > _SINGLY else 1
+        nearest, before = split[np.argsort(-x[split], kind="stable")[:count]], cost
+        solver.bound_columns(nearest, 1, 1)
+        if (cost := solver.objective()) == math.inf and count > 1:
+            solver.bound_columns(nearest[1:], 0, 1)
+            nearest, cost = nearest[:1], solver.objective()
+        x = solver.x
+        if cost > before + much and len(nearest) == 1:
+            solver.bound_columns(nearest, 0, 0)
             if (down := solver.objective(cost)) < cost:
                 cost, x = down, solver.x
             else:
-                solver.bound_column(column, 1, 1)
+                solver.bound_columns(nearest, 1, 1)
         if cost == math.inf:
             return None
     return x
@@ -44,7 +52,8 @@ def dive(program: Program, binaries: Ints, deadline: Deadline) -> Floats | None:
 def branch(program: Program, cutoff: float, deadline: Deadline) -> MipSolution:
     """The optimum below `cutoff`, by depth-first branch and bound. For a dozen binaries or so."""
     try:
-        return _depth_first(program, cutoff, deadline)
+        binaries = np.flatnonzero(program.integer & (program.lower < program.upper))
+        return explore(Resolver(program, deadline), binaries, cutoff, math.inf)
     except TimeLimitError:
         raise
     except SolveError:
@@ -52,13 +61,14 @@ def branch(program: Program, cutoff: float, deadline: Deadline) -> MipSolution:
         return solve_mip(program, deadline, cutoff=cutoff, options=lean())
 
 
-def _depth_first(program: Program, cutoff: float, deadline: Deadline) -> MipSolution:
-    solver, binaries = Resolver(program, deadline), np.flatnonzero(program.integer)
+def explore(solver: Resolver, binaries: Ints, cutoff: float, nodes: float) -> MipSolution:
+    """The best below `cutoff` in the first so many nodes, depth first. Frees the `binaries`."""
     best = MipSolution(None, math.inf, cutoff)
 
-    def explore() -> None:
-        nonlocal best
-        if (cost := solver.objective(best.bound, certain=True)) == math.inf:
+    def visit() -> None:
+        nonlocal best, nodes
+        nodes -= 1
+        if nodes < 0 or (cost := solver.objective(best.bound, certain=True)) == math.inf:
             return
         x = solver.x
         doubt = np.abs(x[binaries] - x[binaries].round())
@@ -69,8 +79,9 @@ def _depth_first(program: Program, cutoff: float, deadline: Deadline) -> MipSolu
         column = int(binaries[doubt.argmax()])
         for value in (1, 0) if x[column] > 0.5 else (0, 1):
             solver.bound_column(column, value, value)
-            explore()
+            visit()
         solver.bound_column(column, 0, 1)
 
-    explore()
+    solver.bound_columns(binaries, 0, 1)
+    visit()
     return best

@@ -3,14 +3,16 @@
 import math
 import threading
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import highspy
 import numpy as np
 from highspy import HighsBasisStatus, HighsModelStatus, HighsStatus
+from numpy.typing import ArrayLike
+from scipy import sparse
 
-from gridclear.case.market import Bools, Floats
+from gridclear.case.market import Bools, Floats, Ints
 from gridclear.clock import Deadline
 from gridclear.errors import SolveError, TimeLimitError
 from gridclear.model.program import Program
@@ -24,6 +26,7 @@ _FEASIBLE = int(highspy.SolutionStatus.kSolutionStatusFeasible)
 _NO_SOLUTION = (HighsModelStatus.kInfeasible, HighsModelStatus.kUnboundedOrInfeasible)
 # Tried in turn when a solve fails: tolerances in presolve or a poor basis are the usual causes.
 _SECOND_TRIES: tuple[Options, ...] = ({"presolve": "off"}, {"solver": "ipm"})
+_START_NODES = 500
 _per_thread = threading.local()
 
 
@@ -41,7 +44,6 @@ def lean(nodes: int | None = None, *, sub_mips: bool = False) -> Options:
         "mip_allow_restart": False,
         "mip_find_analytic_centre": False,
         "mip_pscost_minreliable": 0,
-        "parallel": "off",
     }
     return options if nodes is None else options | {"mip_max_nodes": nodes}
 
@@ -108,6 +110,20 @@ class Resolver:
     def bound_column(self, column: int, lower: float, upper: float) -> None:
         self._highs.changeColBounds(column, lower, upper)
 
+    def bound_columns(self, columns: Ints, lower: ArrayLike, upper: ArrayLike) -> None:
+        least, most = (np.full(len(columns), bound, dtype=float) for bound in (lower, upper))
+        self._highs.changeColsBounds(len(columns), columns.astype(np.int32), least, most)
+
+    def add_soft_rows(self, rows: sparse.csr_array, upper: Floats, penalty: Floats) -> None:
+        """rows · x ≤ upper, each giving way at its penalty through a new column."""
+        highs, count = self._highs, len(upper)
+        first, none = highs.getNumRow(), np.full(count, np.inf)
+        starts, indices = rows.indptr[:-1].astype(np.int32), rows.indices.astype(np.int32)
+        highs.addRows(count, -none, upper, rows.nnz, starts, indices, rows.data)
+        each = np.arange(count, dtype=np.int32)
+        slack = (count, each, first + each, -np.ones(count))
+        highs.addCols(count, penalty, np.zeros(count), none, *slack)
+
     def bound_row(self, row: int, lower: float, upper: float) -> None:
         self._highs.changeRowBounds(row, lower, upper)
 
@@ -134,6 +150,10 @@ class Resolver:
     def x(self) -> Floats:
         return np.array(self._highs.getSolution().col_value)
 
+    @property
+    def duals(self) -> Floats:
+        return np.array(self._highs.getSolution().row_dual)
+
 
 def solve_mip(
     program: Program,
@@ -145,26 +165,28 @@ def solve_mip(
     options: Options | None = None,
     on_gap: Callable[[float, float], bool] | None = None,
 ) -> MipSolution:
-    """Solve to a relative gap. `start` may hold NaN for columns that HiGHS is to fill in.
+    """Solve to a relative gap. `start` may hold NaN for columns that are to be filled in.
 
     `on_gap` is told of the best objective and bound as they move, and returns True to stop.
     """
     if not program.integer.any():
         relaxed = solve_lp(program, deadline)
         return MipSolution(relaxed.x, relaxed.objective, relaxed.objective)
-    settings = {"mip_rel_gap": gap, **(options or {})}
+    # A parallel tree would make the answer depend on the number of cores.
+    settings = {"mip_rel_gap": gap, "parallel": "off", **(options or {})}
+    start = None if start is None else completed_start(program, start, deadline)
 
     def stop_if_done(event: Any) -> None:
         # HiGHS has no cutoff for MIPs, and as a row one can stall it on plans that tie.
         best, bound = event.data_out.mip_primal_bound, event.data_out.mip_dual_bound
-        event.interrupt(bound >= cutoff or (on_gap is not None and on_gap(best, bound)))
+        is_enough = bound >= cutoff or (on_gap is not None and on_gap(best, bound))
+        event.interrupt(is_enough or deadline.passed)
 
     for retry in ({}, {"presolve": "off"}):
         highs = highspy.Highs()
         _load(highs, program, program.integer, deadline, settings | retry)
         if start is not None:
-            given = np.flatnonzero(~np.isnan(start)).astype(np.int32)
-            highs.setSolution(len(given), given, start[given])
+            highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
         highs.cbMipInterrupt.subscribe(stop_if_done)
         highs.run()
         status, info = highs.getModelStatus(), highs.getInfo()
@@ -177,6 +199,22 @@ def solve_mip(
         if status in _STOPPED:
             return MipSolution(None, math.inf, min(info.mip_dual_bound, cutoff))
     raise _failure(highs)
+
+
+def completed_start(program: Program, start: Floats, deadline: Deadline) -> Floats | None:
+    """The start with its continuous columns filled in, or None if they cannot be.
+
+    HiGHS would do this itself, but on a clock of its own, which doubles the time limit.
+    """
+    given = ~np.isnan(start)
+    if given.all():
+        return start
+    lower, upper = (np.where(given, start, bound) for bound in (program.lower, program.upper))
+    rest = replace(program, lower=lower, upper=upper, integer=program.integer & ~given)
+    try:
+        return solve_mip(rest, deadline, options=lean(_START_NODES)).x
+    except SolveError:
+        return None
 
 
 _STOPPED = (

@@ -78,6 +78,8 @@ class Summary(_Record):
     """The part of `saving` that is production cost less bid value, $."""
     penalty_saving: float = 0.0
     """The part of `saving` that is penalties, $."""
+    proved_saving: float | None = None
+    """lower_bound − total_cost, or 0: what is saved against any schedule that opens nothing, $."""
     congestion_cost: float | None = None
     """The ceiling on `saving`: what the baseline would save if no branch had a limit, $."""
     congestion_recovered: float | None = None

@@ -16,7 +16,7 @@ from scipy import sparse
 from gridclear.case.market import Floats, Ints
 from gridclear.clock import Deadline
 from gridclear.dispatch.assembly import assemble
-from gridclear.dispatch.block import Block
+from gridclear.dispatch.network_rows import NetworkRows
 from gridclear.dispatch.state import State
 from gridclear.grid.limits import Kind, element_of, keys, kind_of, other_of
 from gridclear.grid.rows import LimitRows, limit_rows
@@ -63,10 +63,10 @@ def formulate(
     growing = _Growing(assembly.program.beside(replace(breakers, upper=upper)))
     max_open = len(branches) if rules.max_open is None else rules.max_open
     is_valid = True
-    for t, (choice, block) in enumerate(zip(choices, assembly.blocks, strict=True)):
+    for t, (choice, network_rows) in enumerate(zip(choices, assembly.networks, strict=True)):
         deadline.check()
         columns = is_open[t, branches.searchsorted(choice.candidates)]
-        is_valid &= _Period(growing, problem, t, choice, block, columns, max_open).write()
+        is_valid &= _Period(growing, problem, t, choice, network_rows, columns, max_open).write()
     return SwitchingMip(growing.program(), branches, is_open, is_valid)
 
 
@@ -110,7 +110,7 @@ class _Period:
     problem: Problem
     t: int
     choice: Choice
-    block: Block
+    network_rows: NetworkRows
     is_open: Ints
     max_open: int
 
@@ -134,12 +134,14 @@ class _Period:
 
     @property
     def _first_limit_row(self) -> int:
-        return self.block.rows.start + self.block.islands
+        return self.network_rows.rows.start + self.network_rows.islands
 
     def _cap_shortfalls(self) -> None:
-        block, choice = self.block, self.choice
-        overloads = np.arange(block.overload_columns.start, block.overload_columns.stop)
-        unserved = block.columns.start + np.arange(block.islands)
+        network_rows, choice = self.network_rows, self.choice
+        overloads = np.arange(
+            network_rows.overload_columns.start, network_rows.overload_columns.stop
+        )
+        unserved = network_rows.columns.start + np.arange(network_rows.islands)
         self.mip.add(self.mip.rows(-np.inf, choice.most_overload_mw + 1e-5), overloads, 1.0)
         self.mip.add(self.mip.rows(-np.inf, choice.most_unserved_mw + 1e-5), unserved, 1.0)
 
@@ -226,7 +228,7 @@ class _Period:
         half_slope = (
             state.period.market.branches.loss_per_mw2[candidates] * flow * (at_start + at_end)
         )
-        balance = self.block.rows.start + network.island[network.start[candidates]]
+        balance = self.network_rows.rows.start + network.island[network.start[candidates]]
         self.mip.add(balance, transfer, at_start - at_end + half_slope)
         self.mip.add(balance, self.is_open, -half_slope * flow / 2)
 

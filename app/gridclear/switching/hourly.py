@@ -11,7 +11,7 @@ from gridclear.clock import Deadline
 from gridclear.dispatch.schedule import Schedule
 from gridclear.dispatch.state import State
 from gridclear.grid.period import Period
-from gridclear.parallel import LANES, side_by_side
+from gridclear.parallel import sharing_time
 from gridclear.switching.hour import Hour, Trial
 from gridclear.switching.moves import Moves
 from gridclear.switching.plan import Opened, Scores
@@ -20,6 +20,8 @@ from gridclear.switching.search import FEW_PERIODS, Searcher, scores_of
 
 _BUSES_WORTH_A_THREAD = 1000
 _FEW_OUTAGES = 50
+_RUNS = 4
+"""Fixed, since plans are handed on within a run. More could use more cores, but hand on less."""
 
 
 @dataclass
@@ -73,9 +75,9 @@ class Hourly:
         """Give each core a run of the periods, if the solver's share of the work is large."""
         period = schedule.states[0].period
         is_heavy = period.network.buses > _BUSES_WORTH_A_THREAD
-        lanes = LANES if is_heavy or len(period.market.contingencies.ids) > _FEW_OUTAGES else 1
-        runs = [run.tolist() for run in np.array_split(np.array(periods, int), lanes) if len(run)]
-        side_by_side(lambda run: work(run, deadline), runs)
+        count = _RUNS if is_heavy or len(period.market.contingencies.ids) > _FEW_OUTAGES else 1
+        runs = [run.tolist() for run in np.array_split(np.array(periods, int), count) if len(run)]
+        sharing_time(work, runs, deadline)
 
     def improve(self, schedule: Schedule, deadline: Deadline) -> list[State]:
         """Each congested period's best topology, with its dispatch."""

@@ -118,10 +118,14 @@ class Searcher:
         """
         hour, moves = self._hour, self._moves
         dice, current, fruitless = np.random.default_rng(hour.period.index), self._best, 0
+        tried: set[tuple[Opened, frozenset[int]]] = set()
         while fruitless < patience and self._is_congested and current.opened:
             fruitless += 1
             count = dice.integers(1, len(current.opened) // 2 + 2)
             barred = tuple(dice.choice(current.opened, count, replace=False).tolist())
+            if (current.opened, frozenset(barred)) in tried:
+                continue
+            tried.add((current.opened, frozenset(barred)))
             if not (trial := moves.first_of(current, [toggled(current.opened, *barred)], math.inf)):
                 continue
             for these in (moves.barring(barred), moves):

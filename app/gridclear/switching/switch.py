@@ -1,17 +1,17 @@
 """From a baseline to a switched day."""
 
 import contextlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
 from gridclear.case.market import Ints
 from gridclear.clock import Deadline
-from gridclear.commitment.commit import commit, undecided_cells
-from gridclear.commitment.tally import Tally
+from gridclear.commitment.search import committed_again
+from gridclear.commitment.subproblems import undecided_cells
 from gridclear.dispatch.schedule import Schedule, schedule_for
 from gridclear.dispatch.solve import COARSE, FINE
-from gridclear.errors import TimeLimitError, some_of
+from gridclear.errors import SolveError, TimeLimitError, some_of
 from gridclear.switching.day import made_safe, on_plan, without
 from gridclear.switching.hourly import Hourly
 from gridclear.switching.plan import Spell, Switched, Worth, rules_of, total_cost
@@ -25,20 +25,27 @@ _WORTH_A_ROUND = 0.02
 """Another round is tried while committing again added this share to the saving."""
 _POLISHED_BINARIES, _POLISHED_COLUMNS = 60, 2000
 
+Recommit = Callable[[Schedule, Deadline], Schedule]
+"""Given the best schedule with nothing opened, returns it or a better one."""
+
 
 def switch(
     baseline: Schedule,
     criteria: Sequence[Criteria],
     deadline: Deadline,
-    may_recommit: bool,
+    recommit: Recommit | None,
     report: Callable[[int], None],
 ) -> Switched:
+    """`recommit` is None where the commitment must stand."""
     day = _Day(Hourly(baseline, criteria, report), deadline)
     options = baseline.model.market.options.switching
-    with contextlib.suppress(TimeLimitError):
+    with day.keeping_the_best():
         day.switch_each_hour(0.6 if options.mode == "hourly" else 0.3)
         if options.method == "search":
-            day.go_round_again(may_recommit and options.mode == "hourly")
+            day.go_round_again(recommit is not None and options.mode == "hourly")
+    with day.keeping_the_best():
+        if recommit is not None:
+            day.give_back_time(recommit, 0.6 if options.mode == "hourly" else 0.3)
         if options.mode == "joint":
             day.solve_jointly()
         else:
@@ -53,6 +60,7 @@ class _Day:
         # The rest is kept for dispatching, pricing and reviewing the plan.
         self.work_until = deadline.share(0.8)
         self.joint_bound: float | None = None
+        self.failures: list[str] = []
 
     @property
     def baseline(self) -> Schedule:
@@ -83,6 +91,26 @@ class _Day:
                 return
             self.switch_each_hour(0.7)
 
+    def give_back_time(self, recommit: Recommit, share: float) -> None:
+        """Go on with the closed grid's commitment, and bring the plan along if it improves."""
+        plan = self.best.plan
+        better = recommit(self.baseline, self.work_until.share(share if any(plan) else 1))
+        if better is self.baseline:
+            return
+        self._credit_baseline(better)
+        if any(plan):
+            self._offer(better.redispatched(on_plan(better.states, plan), self.deadline, COARSE))
+            self.switch_each_hour(0.7)
+
+    @contextlib.contextmanager
+    def keeping_the_best(self) -> Iterator[None]:
+        """Whatever stops a step, the day that it started from is still good."""
+        try:
+            with contextlib.suppress(TimeLimitError):
+                yield
+        except SolveError as failure:
+            self.failures.append(f"A solver failure cut switching short: {failure}")
+
     def polish(self) -> None:
         """Hour by hour is not best where hours are tied. A small day can be solved whole."""
         problem, candidates = self.best.dispatch.problem, self._candidates()
@@ -104,7 +132,7 @@ class _Day:
         worth: dict[Spell, Worth] = {}
         closings: Closings = {}
         schedule = self.baseline
-        with contextlib.suppress(TimeLimitError):
+        with self.keeping_the_best():
             plan, last = self.best.plan, self.best
             while last is not self.baseline:
                 states, rounding = on_plan(last.states, plan), 1e-7 * abs(schedule.cost)
@@ -141,20 +169,18 @@ class _Day:
         return made_safe(schedule, self.baseline, self.deadline, tolerance)
 
     def _commit_again(self, deadline: Deadline) -> None:
-        tally = Tally(self.best.model, self.best.states, deadline, self.work_until)
-        tally.take(self.best)
-        commit(tally, thorough=False)
-        if tally.best is not None and tally.best is not self.best:
-            self._credit_baseline(tally.best)
-            self._offer(tally.best)
+        if (better := committed_again(self.best, deadline)) is not self.best:
+            self._credit_baseline(better)
+            self._offer(better)
 
     def _credit_baseline(self, schedule: Schedule) -> None:
         """A commitment that is better on the closed grid too is a better baseline, not a saving."""
-        if np.array_equal(schedule.on, self.baseline.on):
-            return
-        closed = schedule_for(
-            schedule.model, schedule.x, self.baseline.states, self.deadline, COARSE
-        )
+        closed = schedule
+        if any(schedule.plan):
+            if np.array_equal(schedule.on, self.baseline.on):
+                return
+            states = self.baseline.states
+            closed = schedule_for(schedule.model, schedule.x, states, self.deadline, COARSE)
         if closed.cost < self.baseline.cost - 1e-9 * abs(closed.cost):
             closed = closed.redispatched(closed.states, self.deadline)
             self.hourly.rebase(closed, list(criteria_of(closed)))
@@ -176,7 +202,7 @@ class _Day:
         return allowed
 
     def _warnings(self) -> list[str]:
-        warnings, options = [], self.market.options.switching
+        warnings, options = list(self.failures), self.market.options.switching
         causes = {"The time limit": self.hourly.cut_short, "A solver failure": self.hourly.failed}
         for cause, periods in causes.items():
             if periods:

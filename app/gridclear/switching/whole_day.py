@@ -9,7 +9,7 @@ import numpy as np
 from gridclear.case.market import Ints
 from gridclear.clock import Deadline
 from gridclear.commitment.gap import is_within
-from gridclear.commitment.mip import Scope, everything
+from gridclear.commitment.subproblems import Subproblem, everything
 from gridclear.dispatch.assembly import assemble
 from gridclear.dispatch.schedule import Schedule, schedule_for
 from gridclear.errors import TimeLimitError
@@ -33,15 +33,15 @@ class Proved:
 
 def jointly(best: Schedule, candidates: Sequence[Ints], deadline: Deadline) -> Proved:
     """Equations 1–14 as one MIP over commitment and branch status, started from `best`."""
-    scope, market = everything(best.model), best.model.market
+    part, market = everything(best.model), best.model.market
     closed = on_plan(best.states, [()] * market.periods)
     # A plan that overloads more than this pays more in penalties than it could ever save.
     unlimited = [state.watching(state.rows.limits[:0]) for state in closed]
-    least = solve_lp(assemble(scope.problem, unlimited).program, deadline).objective
+    least = solve_lp(assemble(part.problem, unlimited).program, deadline).objective
     price = market.period_hours * market.options.penalties.transmission
     most_mw = max(total_cost(best) - least, 0) / price + max(s.overload_mw for s in best.states)
     choices = [Choice(state, mine, most_mw) for state, mine in zip(closed, candidates, strict=True)]
-    return _solve(best, scope, choices, None, market.options.mip_gap, deadline)
+    return _solve(best, part, choices, None, market.options.mip_gap, deadline)
 
 
 def polished(
@@ -53,36 +53,36 @@ def polished(
         Choice(state, mine, base.overload_mw, base.unserved_mw)
         for state, mine, base in zip(closed, candidates, baseline.states, strict=True)
     ]
-    scope = Scope(best.dispatch.problem, best.x)
-    return _solve(best, scope, choices, baseline, 0.0, deadline).schedule
+    part = Subproblem(best.dispatch.problem, best.x)
+    return _solve(best, part, choices, baseline, 0.0, deadline).schedule
 
 
 def _solve(
     best: Schedule,
-    scope: Scope,
+    part: Subproblem,
     choices: Sequence[Choice],
     baseline: Schedule | None,
     gap: float,
     deadline: Deadline,
 ) -> Proved:
     """With a `baseline`, the commitment is fixed and no period may be less safe than it."""
-    finder = PlanFinder(scope.problem.by_site(), choices, rules_of(best.model.market))
-    size, fruitless = len(scope.problem.column), 0
+    finder = PlanFinder(part.problem.by_site(), choices, rules_of(best.model.market))
+    size, fruitless = len(part.problem.column), 0
     is_lossy = any(state.period.is_lossy for state in best.states)
     try:
         for _ in itertools.count() if baseline is None else range(_POLISH_ROUNDS):
             if is_within(cost := total_cost(best), finder.bound, gap):
                 break
             cutoff = cost - max(1e-8 * abs(cost), 1e-4)
-            start = (best.plan, best.x[scope.problem.column])
+            start = (best.plan, best.x[part.problem.column])
             if baseline is None:
                 proposal = finder.propose(np.inf, deadline.share(0.9), gap, start=start)
             else:
                 proposal = finder.propose(cutoff, deadline.share(0.9), nodes=_POLISH_NODES)
             if proposal is None:
                 break
-            plan, x = proposal[0], scope.x.copy()
-            x[scope.problem.column] = proposal[1][:size]
+            plan, x = proposal[0], part.x.copy()
+            x[part.problem.column] = proposal[1][:size]
             try:
                 states = on_plan(best.states, plan)
             except np.linalg.LinAlgError:

@@ -1,0 +1,55 @@
+"""The steps that give HiGHS the whole MIP, less what the bound already rules out."""
+
+import numpy as np
+
+from gridclear.clock import Deadline
+from gridclear.commitment import tuning
+from gridclear.commitment.incumbent import with_limits_of
+from gridclear.commitment.mip import dive_within, solve_within
+from gridclear.commitment.subproblems import around, everything
+from gridclear.commitment.work import Work
+from gridclear.dispatch.solve import ROUGH, dispatch, linear_dispatch
+from gridclear.model.highs import lean
+
+
+def branch_and_cut(work: Work, deadline: Deadline) -> None:
+    """A status is held where changing it is proved not to beat the best by the gap."""
+    incumbent, best, relaxed = work.incumbent, work.incumbent.schedule, work.relaxation
+    if best is None or relaxed is None:
+        part = everything(work.model)
+    else:
+        target = best.cost - 0.999 * incumbent.wanted_gap * abs(best.cost)
+        held = (relaxed.flip_bound >= target) & ((relaxed.regret < 0) == best.on)
+        part = around(work.model, best.on, ~held, target)
+    solve_within(incumbent, part, deadline, incumbent.wanted_gap)
+
+
+def dive_whole(work: Work, deadline: Deadline) -> None:
+    """Solve the relaxation, for its bound, its limits and its losses. Then round it."""
+    incumbent, part = work.incumbent, everything(work.model)
+    problem = part.problem
+    if not problem.program.integer.any():
+        incumbent.consider(part.x)
+        incumbent.prove(incumbent.cost)
+        return
+    x, core = part.x[problem.column], np.ones(len(problem.column), dtype=bool)
+    if incumbent.schedule is None and any(state.period.is_lossy for state in incumbent.states):
+        near = dispatch(problem, x, incumbent.states, deadline, ROUGH)
+        x = near.x
+        incumbent.learn(near.states)
+    relaxed = linear_dispatch(problem, x, incumbent.states, deadline, core=core)
+    assert relaxed is not None
+    incumbent.prove(relaxed.cost)
+    incumbent.learn(with_limits_of(incumbent.states, relaxed.dispatch.states))
+    if not incumbent.is_proved:
+        dive_within(incumbent, part, deadline)
+    if not incumbent.is_proved:
+        solve_within(incumbent, part, deadline, incumbent.wanted_gap, lean(tuning.QUICK_NODES))
+
+
+def solve_whole(work: Work, deadline: Deadline) -> None:
+    """HiGHS's own heuristics are worth their time only where a small tree does not do."""
+    incumbent, part = work.incumbent, everything(work.model)
+    for options in (lean(tuning.LEAN_NODES), None):
+        if not incumbent.is_proved:
+            solve_within(incumbent, part, deadline, incumbent.wanted_gap, options)

@@ -1,0 +1,265 @@
+"""Local search: change one unit's run, or hand it to another unit, while that saves.
+
+This is the add, drop and swap search of facility location (Kuehn & Hamburger 1963), with whole runs
+as its moves. Prices say the most that a change could save, so only those that might are tried, and
+each first in a few periods. It never solves more than one period at a time, which is what makes it
+quick where many limits bind.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import chain
+
+import numpy as np
+
+from gridclear.case.market import Bools, Floats, Ints
+from gridclear.clock import Deadline
+from gridclear.commitment import tuning
+from gridclear.commitment.decomposition import Decomposition
+from gridclear.commitment.margins import NetCost
+from gridclear.commitment.period_trials import PeriodTrials
+from gridclear.commitment.responses import Prices
+from gridclear.commitment.runs import Runs
+from gridclear.dispatch.state import State
+from gridclear.parallel import side_by_side
+
+
+@dataclass(frozen=True, eq=False)
+class Wish:
+    units: Ints
+    on: Bools
+    """(period, one of `units`): runs that may not keep their minimum times."""
+
+
+@dataclass(frozen=True, eq=False)
+class Move:
+    units: Ints
+    on: Bools
+    """(period, one of `units`): their new runs."""
+    changes: Bools
+    """By period."""
+    run_cost: float
+    """What it adds to the cost of starts and stops."""
+    by_prices: Floats
+    """By period: the least that it adds to the cost of the dispatch."""
+
+
+@dataclass(frozen=True, eq=False)
+class Sampled:
+    move: Move
+    likely_added: Floats
+    """By period, to the cost of the dispatch."""
+    telling_periods: set[int]
+    """Of those tried, the ones of least and most load."""
+
+    @property
+    def likely_cost(self) -> float:
+        return float(self.move.run_cost + self.likely_added.sum())
+
+
+class Exchange:
+    def __init__(
+        self,
+        priced: Decomposition,
+        states: Sequence[State],
+        on: Bools,
+        day_x: Floats,
+        deadline: Deadline,
+    ) -> None:
+        self._priced, self._deadline, self._fleet = priced, deadline, priced.model.fleet
+        self._movable = _movable(priced, on)
+        self._is_heavy = states[0].is_heavy
+        self._trials = side_by_side(
+            lambda s: PeriodTrials(priced, s, on[s.period.index], self._movable, day_x, deadline),
+            states,
+            self._is_heavy,
+        )
+        self._surprise = np.zeros(on.shape)
+        """(period, unit): how much more a change of status was found to cost than prices said."""
+        wanted_gap = max(priced.model.market.options.mip_gap, 1e-4)
+        self._least_saving = tuning.LEAST_MOVE * wanted_gap * abs(self.cost)
+        self._tried: set[bytes] = set()
+
+    @property
+    def on(self) -> Bools:
+        return np.array([period.on for period in self._trials])
+
+    @property
+    def cost(self) -> float:
+        """As the periods see it, with starts and stops."""
+        runs = self._priced.runs.cost(self._charging(np.zeros(self.on.shape)), self.on)
+        return sum(period.cost for period in self._trials) + float(runs[np.isfinite(runs)].sum())
+
+    @property
+    def prices(self) -> Prices:
+        return Prices(*map(np.array, zip(*(p.prices for p in self._trials), strict=True)))
+
+    def states(self) -> list[State]:
+        return side_by_side(PeriodTrials.reached, self._trials, self._is_heavy)
+
+    def descend(self, enough: float, with_partners: bool) -> None:
+        """Until the cost is `enough`, or prices and the trials so far give no move any hope."""
+        self._tried.clear()
+        self._surprise[:] = 0
+        for _ in range(tuning.EXCHANGE_ROUNDS):
+            if self.cost <= enough or not (singles := self._single_moves()):
+                return
+            tried = self._sampled(singles)
+            if with_partners:
+                tried += self._sampled(self._moves(self._with_partners(tried)))
+                tried += self._sampled(self._moves(self._where_they_pay(tried)))
+            moved = np.zeros(len(self._movable), dtype=bool)
+            for trial in sorted(tried, key=lambda trial: trial.likely_cost):
+                move, is_hopeful = trial.move, trial.likely_cost < -self._least_saving
+                if is_hopeful and not moved[move.units].any() and self._make(move):
+                    moved[move.units] = True
+
+    def _single_moves(self) -> list[Move]:
+        on = self.on
+        expected = self._running_cost() + np.where(on, -self._surprise, self._surprise)
+        net = self._charging(expected)
+        best = self._priced.runs.best(net)
+        gain = self._priced.runs.cost(net, on) - best.cost
+        units = np.flatnonzero(self._movable & (gain > self._least_saving))
+        return self._moves([Wish(units[[i]], best.on[:, [g]]) for i, g in enumerate(units)])
+
+    def _with_partners(self, tried: Sequence[Sampled]) -> list[Wish]:
+        """Each move, with the units that do best to make up for it in one period or another."""
+        on = self.on
+
+        def seek_in(t: int) -> list[Wish]:
+            period, wishes = self._trials[t], []
+            for move in (trial.move for trial in tried if t in trial.telling_periods):
+                alone = period.cost_if(move.units, move.on[t])
+                if np.isfinite(alone) and len(tempted := self._tempted(period, t, move)):
+                    partners = period.best_to_change(tempted, alone)
+                    asked = (move.on != on[:, move.units]) & (move.on == move.on[t])
+                    theirs = np.where(asked, ~move.on, on[:, partners])
+                    if len(partners):
+                        units = np.append(move.units, partners)
+                        wishes.append(Wish(units, np.hstack([move.on, theirs])))
+                period.undo()
+            return wishes
+
+        return list(chain(*side_by_side(seek_in, range(len(on)), self._is_heavy)))
+
+    def _tempted(self, period: PeriodTrials, t: int, move: Move) -> Ints:
+        """The units that the move just tried gives most reason to do the opposite."""
+        net, before, starts = period.net_cost().of_running, period.net.of_running, move.on[t, 0]
+        gain = net - np.maximum(before, 0) if starts else np.minimum(before, 0) - net
+        gain = gain / np.sqrt(np.maximum(self._fleet.max_mw[t], 1e-3))
+        is_free = self._movable & ~self._fleet.forced_on[t] & ~self._fleet.forced_off[t]
+        gain[~is_free | (period.on != starts)] = gain[move.units] = 0
+        best = np.argsort(-gain, kind="stable")[: tuning.PARTNERS]
+        return best[gain[best] > 0]
+
+    def _where_they_pay(self, tried: Sequence[Sampled]) -> list[Wish]:
+        """Moves of several units, cut back to the periods in which they seem to save."""
+        on = self.on
+        return [
+            Wish(move.units, np.where(pays[:, None], move.on, on[:, move.units]))
+            for move, pays in ((trial.move, trial.likely_added < 0) for trial in tried)
+            if len(move.units) > 1 and pays.any()
+        ]
+
+    def _moves(self, wishes: Sequence[Wish]) -> list[Move]:
+        """Each as nearly as the units' own limits allow, unless it has been tried."""
+        if not wishes:
+            return []
+        units = np.concatenate([wish.units for wish in wishes])
+        wanted, was = np.hstack([wish.on for wish in wishes]), self.on[:, units]
+        theirs, running = Runs(self._fleet, units), self._running_cost()[:, units]
+        free = self._charging(0 * running, units)
+        runs = theirs.nearest(wanted, free)
+        run_cost = theirs.cost(free, runs) - theirs.cost(free, was)
+        by_prices = running * (1.0 * runs - was)
+        moves, ends = [], np.cumsum([len(wish.units) for wish in wishes])
+        for mine in np.split(np.arange(len(units)), ends[:-1]):
+            mine = mine[(runs[:, mine] != was[:, mine]).any(axis=0)]
+            mine = mine[np.argsort(units[mine])]
+            name = units[mine].tobytes() + runs[:, mine].tobytes() + was[:, mine].tobytes()
+            if len(mine) and name not in self._tried and np.isfinite(run_cost[mine].sum()):
+                self._tried.add(name)
+                changes = (runs[:, mine] != was[:, mine]).any(axis=1)
+                costs = run_cost[mine].sum(), by_prices[:, mine].sum(axis=1)
+                moves.append(Move(units[mine], runs[:, mine], changes, *costs))
+        return [move for move in moves if move.run_cost + move.by_prices.sum() < 0]
+
+    def _sampled(self, moves: Sequence[Move]) -> list[Sampled]:
+        samples = [_spread(np.flatnonzero(move.changes), tuning.SAMPLE_PERIODS) for move in moves]
+        added = np.full((len(self._trials), len(moves)), np.nan)
+
+        def try_in(t: int) -> None:
+            period = self._trials[t]
+            for i in (i for i, sample in enumerate(samples) if t in sample):
+                added[t, i] = period.cost_if(moves[i].units, moves[i].on[t]) - period.cost
+                period.undo()
+
+        side_by_side(try_in, range(len(self._trials)), self._is_heavy)
+        load_mw, tried = self._priced.model.market.buses.load_mw.sum(axis=1), []
+        for i, (move, sample) in enumerate(zip(moves, samples, strict=True)):
+            ends = {min(sample, key=load_mw.__getitem__), max(sample, key=load_mw.__getitem__)}
+            tried.append(Sampled(move, self._learn(move, added[:, i]), ends))
+        return tried
+
+    def _learn(self, move: Move, added: Floats) -> Floats:
+        """What the move is likely to add in each period, from those of `added` that are known."""
+        changed, known = np.flatnonzero(move.changes), np.flatnonzero(~np.isnan(added))
+        beyond = np.clip(added[known] - move.by_prices[known], 0, 1e15)
+        surprise = np.interp(changed, known, beyond)
+        if len(move.units) == 1:
+            self._surprise[changed, move.units[0]] = surprise
+        return move.by_prices + np.bincount(changed, surprise, len(added))
+
+    def _make(self, move: Move) -> bool:
+        """Try it in every period, and keep it if it saves. Earlier moves may have spoilt it."""
+        changed = np.flatnonzero(move.changes)
+        was, running = self.on[:, move.units], self._running_cost()[:, move.units]
+        move.by_prices[:] = (running * (1.0 * move.on - was)).sum(axis=1)
+        added = np.full(len(self._trials), np.nan)
+
+        def try_in(t: int) -> None:
+            if np.isnan(added[t]):
+                added[t] = self._trials[t].cost_if(move.units, move.on[t]) - self._trials[t].cost
+
+        def meet_limits_in(t: int) -> None:
+            while np.isfinite(added[t]) and self._trials[t].meet_new_limits():
+                added[t] = self._trials[t].cost_if(move.units, move.on[t]) - self._trials[t].cost
+
+        saves = move.run_cost + move.by_prices.sum() < -self._least_saving
+        sample, every = _spread(changed, tuning.SAMPLE_PERIODS), changed.tolist()
+        for work, periods in ((try_in, sample), (try_in, every), (meet_limits_in, every)):
+            if saves:
+                side_by_side(work, periods, self._is_heavy)
+                saves = move.run_cost + self._learn(move, added).sum() < -self._least_saving
+        for t in np.flatnonzero(~np.isnan(added)):
+            if saves:
+                self._trials[t].keep(self._trials[t].cost + added[t], move.on[t])
+            else:
+                self._trials[t].undo()
+        if saves:
+            self._surprise[:, move.units] = 0
+        return bool(saves)
+
+    def _running_cost(self) -> Floats:
+        return np.array([period.net.of_running for period in self._trials])
+
+    def _charging(self, on_cost: Floats, which: Ints | slice = slice(None)) -> list[NetCost]:
+        return [p.net.charging(cost, which) for p, cost in zip(self._trials, on_cost, strict=True)]
+
+
+def _movable(priced: Decomposition, on: Bools) -> Bools:
+    """By unit: those that prices leave nearest a change of run."""
+    fleet, regret = priced.model.fleet, priced.runs.best(priced.net_costs(priced.prices)).regret
+    size_mw = np.maximum(fleet.max_mw.max(axis=0), 1e-3)
+    distance = np.where(on, -regret, regret).min(axis=0) / size_mw
+    distance[priced.irregular] = np.inf
+    nearest = np.argsort(distance, kind="stable")[: tuning.MOVABLE_UNITS + (distance <= 0).sum()]
+    movable: Bools = np.isin(np.arange(len(distance)), nearest) & np.isfinite(distance)
+    return movable
+
+
+def _spread(periods: Ints, count: int) -> list[int]:
+    """Up to so many of these, one from the middle of each equal part."""
+    parts = np.array_split(periods, min(count, len(periods)))
+    return [int(part[len(part) // 2]) for part in parts]

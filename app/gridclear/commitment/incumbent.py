@@ -1,0 +1,122 @@
+"""The best schedule and the best bound so far."""
+
+import math
+import time
+from collections.abc import Callable, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from gridclear.case.market import Floats
+from gridclear.clock import Deadline
+from gridclear.commitment import tuning
+from gridclear.commitment.gap import is_within, relative_gap
+from gridclear.commitment.margins import Margins
+from gridclear.dispatch.curvature import Curvature, in_main_directions
+from gridclear.dispatch.schedule import Schedule, schedule_for
+from gridclear.dispatch.solve import COARSE, FINE
+from gridclear.dispatch.state import State
+from gridclear.model.build import Model
+from gridclear.parallel import side_by_side
+
+_FINE_GAP = 1e-4
+"""Below this gap, schedules cannot be told apart unless their losses are followed to the end."""
+
+
+class Incumbent:
+    def __init__(
+        self,
+        model: Model,
+        states: Sequence[State],
+        report: Callable[[float | None], None] = lambda gap: None,
+    ) -> None:
+        self.model, self.report = model, report
+        self.wanted_gap = model.market.options.mip_gap
+        self.states = list(states)
+        """Where the network is linearised, with every limit met so far."""
+        self.schedule: Schedule | None = None
+        self.bound = -math.inf
+        self.dispatch_by = Deadline()
+        """A dispatch may outlast the step that asks for it, since that step is wasted without."""
+        self.dispatch_s = 0.0
+        """How long the last one took."""
+
+    @property
+    def cost(self) -> float:
+        return math.inf if self.schedule is None else self.schedule.cost
+
+    @property
+    def is_proved(self) -> bool:
+        return is_within(self.cost, self.bound, self.wanted_gap)
+
+    @property
+    def good_enough(self) -> float:
+        """A schedule that cost this would be proved, with a little to spare."""
+        return self.bound + 0.9 * self.wanted_gap * abs(self.bound)
+
+    @property
+    def limits(self) -> int:
+        return sum(len(state.rows.limits) for state in self.states)
+
+    @cached_property
+    def margins(self) -> Margins:
+        return Margins(self.model)
+
+    @cached_property
+    def curvatures(self) -> list[Curvature | None]:
+        """Of the losses, around `states`."""
+        return curvatures_at(self.states, self.margins)
+
+    def prove(self, bound: float) -> None:
+        self.bound = max(self.bound, bound)
+        self.report(relative_gap(self.cost, self.bound))
+
+    def learn(self, states: Sequence[State]) -> None:
+        """Take the limits of these states, and their linearisation unless a schedule gives one."""
+        if self.schedule is None:
+            self._anchor_at(states)
+        else:
+            self.states = with_limits_of(self.states, states)
+
+    def consider(self, x: Floats, near: Sequence[State] | None = None) -> bool:
+        """Dispatch the commitment in `x`. Returns whether it is the best so far."""
+        integer = self.model.problem.program.integer
+        if self.schedule is not None and np.array_equal(x[integer], self.schedule.x[integer]):
+            return False
+        tolerance = COARSE if self.wanted_gap >= _FINE_GAP else FINE
+        began = time.monotonic()
+        schedule = schedule_for(self.model, x, near or self.states, self.dispatch_by, tolerance)
+        self.dispatch_s = time.monotonic() - began
+        return self.take(schedule)
+
+    def take(self, schedule: Schedule) -> bool:
+        if schedule.cost >= self.cost:
+            self.learn(schedule.states)
+            return False
+        self.schedule = schedule
+        self._anchor_at(schedule.states)
+        self.prove(-math.inf)
+        return True
+
+    def closed_share(self, cost_before: float) -> float:
+        """How much of the gap has been closed since the schedule cost this."""
+        return (cost_before - self.cost) / max(cost_before - self.bound, 1e-9)
+
+    def _anchor_at(self, states: Sequence[State]) -> None:
+        self.states = with_limits_of(states, self.states)
+        vars(self).pop("curvatures", None)
+
+
+def with_limits_of(states: Sequence[State], others: Sequence[State]) -> list[State]:
+    return [a.watching_also(b.rows.limits) for a, b in zip(states, others, strict=True)]
+
+
+def curvature_at(state: State, margins: Margins) -> Curvature | None:
+    if state.duals is None or state.flow.bus_loss_mw is None:
+        return None
+    swing_mw = margins.swing_mw(state.period.index, state.duals.site)
+    return in_main_directions(state, swing_mw, tuning.LOSS_DIRECTIONS)
+
+
+def curvatures_at(states: Sequence[State], margins: Margins) -> list[Curvature | None]:
+    return side_by_side(lambda state: curvature_at(state, margins), states, states[0].is_heavy)

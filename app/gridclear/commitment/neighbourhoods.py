@@ -1,0 +1,109 @@
+"""The steps that search near the relaxation and the best schedule, with ramps in view.
+
+A neighbourhood frees the statuses on which those two differ (as in RINS: Danna, Rothberg & Le Pape
+2005), and those that prices leave in doubt. It is solved whole and in windows of a few periods,
+side by side, and a last MIP chooses among all that they changed.
+"""
+
+import numpy as np
+
+from gridclear.case.market import Bools
+from gridclear.clock import Deadline
+from gridclear.commitment import tuning
+from gridclear.commitment.incumbent import Incumbent
+from gridclear.commitment.mip import dive_within, solve_once
+from gridclear.commitment.subproblems import (
+    Subproblem,
+    around,
+    in_play,
+    most_doubtful,
+    near_a_change,
+    undecided_cells,
+)
+from gridclear.commitment.work import Relaxation, Work
+from gridclear.dispatch.schedule import Schedule
+from gridclear.model.highs import MipSolution, Options, lean
+from gridclear.parallel import side_by_side
+
+
+def round_relaxation(work: Work, deadline: Deadline) -> None:
+    relaxed, incumbent = work.relaxation, work.incumbent
+    assert relaxed is not None
+    part = around(work.model, relaxed.on > 0.5, _in_doubt(work, relaxed, _first_size(relaxed)))
+    far = ~in_play(part.problem, relaxed.states, tuning.NEIGHBOURHOOD_COLUMNS)
+    dive_within(incumbent, part.holding(far, relaxed.x), deadline)
+
+
+def search_neighbourhoods(work: Work, deadline: Deadline) -> None:
+    relaxed, incumbent = work.relaxation, work.incumbent
+    assert relaxed is not None
+    size, offset, idle_passes = _first_size(relaxed), 0, 0
+    most = max(tuning.LARGEST_NEIGHBOURHOOD * undecided_cells(work.model), 2 * size)
+    while (best := incumbent.schedule) is not None and not incumbent.is_proved:
+        if deadline.passed or idle_passes >= tuning.IDLE_PASSES:
+            return
+        free = _in_doubt(work, relaxed, size) | (best.on != (relaxed.on > 0.5))
+        free |= near_a_change(best.on)
+        wide = free | most_doubtful(work.model, relaxed.regret, tuning.WINDOW_WIDENING * size)
+        searches = [(_near(incumbent, best, free), lean(tuning.NEIGHBOURHOOD_NODES, sub_mips=True))]
+        searches += [
+            (part, lean(tuning.WINDOW_NODES)) for part in _windows(incumbent, wide, offset)
+        ]
+        _take_best_of(incumbent, searches, deadline)
+        offset = tuning.WINDOW_PERIODS // 2 - offset
+        if incumbent.closed_share(best.cost) < tuning.WORTH_A_PASS:
+            size, idle_passes = int(min(2 * size, most)), idle_passes + 1
+
+
+def _first_size(relaxed: Relaxation) -> int:
+    return max(2 * int(relaxed.fractional.sum()), tuning.FIRST_NEIGHBOURHOOD)
+
+
+def _in_doubt(work: Work, relaxed: Relaxation, size: int) -> Bools:
+    free = relaxed.fractional | most_doubtful(work.model, relaxed.regret, size)
+    free |= work.priced.irregular
+    return free | near_a_change(relaxed.on > 0.5) & free.any(axis=0)
+
+
+def _near(incumbent: Incumbent, best: Schedule, free: Bools) -> Subproblem:
+    """Units whose status is settled, and which are far from their price, keep their output too."""
+    part = around(best.model, best.on, free)
+    far = ~in_play(part.problem, incumbent.states, tuning.NEIGHBOURHOOD_COLUMNS)
+    return part.holding(far, best.x)
+
+
+def _windows(incumbent: Incumbent, free: Bools, offset: int) -> list[Subproblem]:
+    """Statuses are free in a few periods, and output one period further, to leave room to ramp."""
+    best, width, windows = incumbent.schedule, tuning.WINDOW_PERIODS, []
+    assert best is not None
+    for first in range(-offset, len(free), width) if len(free) > width else ():
+        inside = np.isin(np.arange(len(free)), range(first, first + width))
+        part = _near(incumbent, best, free & inside[:, None])
+        period = part.problem.period
+        is_far = (period < first - 1) | (period > first + width)
+        windows.append(part.holding(is_far & (part.problem.mw != 0), best.x))
+    return [part for part in windows if part.problem.program.integer.any()]
+
+
+def _take_best_of(
+    incumbent: Incumbent, searches: list[tuple[Subproblem, Options]], deadline: Deadline
+) -> None:
+    best, gap = incumbent.schedule, tuning.NEIGHBOURHOOD_GAP * incumbent.wanted_gap
+    assert best is not None
+    until = deadline.share(0.7)
+    incumbent.curvatures  # noqa: B018 (worked out once, before the threads want it)
+
+    def solve(search: tuple[Subproblem, Options]) -> MipSolution:
+        return solve_once(incumbent, search[0], until, gap, search[1])
+
+    found = [
+        s for s in side_by_side(solve, searches) if s.objective < best.cost - 1e-7 * abs(best.cost)
+    ]
+    points = [s.x for s in sorted(found, key=lambda s: s.objective) if s.x is not None]
+    if len(points) > 1:
+        changed = np.any([(x[best.model.on] > 0.5) != best.on for x in points], axis=0)
+        part = _near(incumbent, best, changed)
+        mixed = solve_once(incumbent, part, deadline, gap, lean(tuning.WINDOW_NODES), points[0])
+        points = points if mixed.x is None else [mixed.x]
+    if points:
+        incumbent.consider(points[0])

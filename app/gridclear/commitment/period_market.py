@@ -1,0 +1,110 @@
+"""One period as a market of its own: a premium on being on stands for the rest of the day."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gridclear.case.market import Bools, Floats, Ints
+from gridclear.clock import Deadline
+from gridclear.commitment import tuning
+from gridclear.commitment.incumbent import curvature_at
+from gridclear.commitment.margins import Margins, NetCost
+from gridclear.dispatch.assembly import renamed
+from gridclear.dispatch.curvature import Curvature
+from gridclear.dispatch.sifting import first_core
+from gridclear.dispatch.solve import linear_dispatch
+from gridclear.dispatch.state import State
+from gridclear.model.build import Model
+from gridclear.model.problem import Problem
+
+_FRACTIONAL = 1e-6
+
+
+class PeriodMarket:
+    def __init__(
+        self, model: Model, untied: Problem, state: State, margins: Margins, budgeted: Ints
+    ) -> None:
+        self._model, self._margins, self.state = model, margins, state
+        self.index = state.period.index
+        self.problem = untied.single_period(self.index, np.zeros(len(untied.column)))
+        self.statuses = self.problem.column.searchsorted(model.on[self.index])
+        """By unit: its column in `problem`."""
+        self.budgeted = np.isin(self.problem.owner, budgeted)
+        """By column: its resource has a budget of energy, and so follows the whole day's prices."""
+        self.x = self.problem.program.lower.copy()
+        self.site_price = np.zeros(len(model.sites))
+        self.reserve_price = np.zeros(model.requirement_rows.shape[1])
+        self.value_of_demand = -np.inf
+        """The part of the Lagrangian that no resource's choice changes, $."""
+        self.curvature: Curvature | None = None
+
+    @property
+    def on(self) -> Floats:
+        """By unit, between 0 and 1."""
+        return self.x[self.statuses]
+
+    def net_cost(self) -> NetCost:
+        return self._margins.net_cost(self.index, self.site_price, self.reserve_price)
+
+    def start_like(self, other: "PeriodMarket") -> None:
+        self.x = np.clip(other.x, self.problem.program.lower, self.problem.program.upper)
+        self.site_price, self.reserve_price = other.site_price, other.reserve_price
+        duals, is_alike = other.state.duals, other.state.period.network is self.state.period.network
+        duals = renamed(duals, other.problem, self.problem) if duals and is_alike else None
+        like = self.state.moved(self.problem.site_mw(self.x)[0], duals)
+        self.state = like.watching_also(other.state.rows.limits)
+
+    def clear(
+        self, premium: Floats, net: NetCost | None, day_x: Floats, deadline: Deadline
+    ) -> None:
+        """Set the prices. `net` is each unit's net cost at the last prices, if there are any."""
+        problem = self.charging(premium, day_x)
+        x, state = np.clip(self.x, problem.program.lower, problem.program.upper), self.state
+        core = None
+        if net is not None and state.duals is not None:
+            core = self._near_a_change_of_mind(problem, x, premium + net.of_running)
+        if self.value_of_demand > -np.inf:
+            # The first clearing leaves losses out: its flows know no limit to begin with.
+            state = state.with_losses()
+            self.curvature = self.curvature or curvature_at(state, self._margins)
+        found = linear_dispatch(
+            problem, x, [state], deadline, core=core, curvatures=[self.curvature]
+        )
+        assert found is not None
+        state, market = found.dispatch.states[0], self._model.market
+        assert state.duals is not None
+        self.x, self.state = found.dispatch.x, state.without_slack_rows(tuning.KEPT_LIMIT_SHARE)
+        self.reserve_price = found.dispatch.reserve_price(self._model.requirement_rows[self.index])
+        self.site_price = state.lmp[state.period.sites]
+        self.value_of_demand = market.period_hours * float(
+            self.site_price @ state.flow.site_mw
+            + state.duals.energy @ state.flow.shortage_mw
+            + state.shadow_price @ state.rows.excess_mw(state.flow.virtual_mw)
+            + self.reserve_price @ market.requirements.mw[self.index]
+        )
+
+    def charging(self, premium: Floats, day_x: Floats) -> Problem:
+        """An infinite premium settles a status. Budgeted resources do as they do in `day_x`."""
+        program, on, held = self.problem.program, self.statuses, self.budgeted
+        cost, lower, upper = program.cost.copy(), program.lower.copy(), program.upper.copy()
+        cost[on] += np.nan_to_num(premium, posinf=0, neginf=0)
+        lower[on[premium == -np.inf]], upper[on[premium == np.inf]] = 1, 0
+        lower[held] = upper[held] = day_x[self.problem.column[held]]
+        return replace(self.problem, program=replace(program, cost=cost, lower=lower, upper=upper))
+
+    def _near_a_change_of_mind(self, problem: Problem, x: Floats, regret: Floats) -> Bools:
+        """The columns of the units that are misplaced or nearly so, and those near their price."""
+        on, size_mw = x[self.statuses], np.maximum(self._model.fleet.max_mw[self.index], 1e-3)
+        misplaced = np.where(regret < 0, on < 1 - _FRACTIONAL, on > _FRACTIONAL)
+        distance = np.where(misplaced, -1, np.abs(regret) / size_mw)
+        near = np.argsort(distance, kind="stable")[: tuning.NEAR_UNITS + misplaced.sum()]
+        return first_core(problem, [self.state]) | np.isin(problem.owner, near)
+
+
+def untied_periods(model: Model) -> Problem:
+    """The model with no start, no stop, no integer, and no row that ties periods together."""
+    whole = model.problem
+    about_time = np.zeros(len(whole.column), dtype=bool)
+    about_time[model.start] = about_time[model.stop] = about_time[model.warm_start] = True
+    untied = whole.with_rows(~np.isin(whole.row, model.tying_rows)).relaxed()
+    return untied.holding(about_time, np.zeros(len(about_time)))

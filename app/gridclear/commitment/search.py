@@ -1,0 +1,124 @@
+"""The steps of a commitment, and the order in which they are taken.
+
+Each step improves the best schedule or its bound, and the search stops as soon as the two are
+within `mip_gap`. A step that runs out of its share of the time, or on which the solver fails, costs
+only itself.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridclear.clock import Deadline
+from gridclear.commitment import tuning
+from gridclear.commitment.branch_and_cut import branch_and_cut, dive_whole, solve_whole
+from gridclear.commitment.first_schedule import price_periods, round_prices, run_everything
+from gridclear.commitment.incumbent import Incumbent
+from gridclear.commitment.local_search import exchange_units
+from gridclear.commitment.neighbourhoods import round_relaxation, search_neighbourhoods
+from gridclear.commitment.period_bounds import bound_periods
+from gridclear.commitment.relaxation import relax
+from gridclear.commitment.subproblems import undecided_cells
+from gridclear.commitment.work import WHOLE, Work
+from gridclear.dispatch.schedule import Schedule
+from gridclear.errors import SolveError, TimeLimitError
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    run: Callable[[Work, Deadline], None]
+    share: float
+    """Of the time that is left."""
+    is_ready: Callable[[Work], bool] = lambda work: True
+    is_quick: bool = False
+    """Whether it is also taken when committing again on another network."""
+
+
+def _has_no_schedule(work: Work) -> bool:
+    return work.incumbent.schedule is None
+
+
+def _is_priced(work: Work) -> bool:
+    return work.is_priced
+
+
+def _is_slow_to_relax(work: Work) -> bool:
+    if not work.is_priced:
+        return False
+    on = work.priced.on
+    is_split = (np.abs(on - on.round()) > WHOLE).sum(axis=1).mean() > tuning.MOST_SPLIT_UNITS
+    return is_split or undecided_cells(work.model) > tuning.MANY_CELLS
+
+
+def _is_relaxed(work: Work) -> bool:
+    return work.relaxation is not None
+
+
+STEPS = (
+    Step(price_periods, tuning.PRICING_SHARE, is_quick=True),
+    Step(round_prices, 1, lambda work: _is_priced(work) and _has_no_schedule(work)),
+    Step(run_everything, 1, _has_no_schedule),
+    Step(exchange_units, tuning.STEP_SHARE, _is_slow_to_relax, is_quick=True),
+    Step(relax, tuning.STEP_SHARE, _is_priced, is_quick=True),
+    Step(round_relaxation, tuning.STEP_SHARE, _is_relaxed, is_quick=True),
+    Step(exchange_units, tuning.STEP_SHARE, _is_priced, is_quick=True),
+    Step(bound_periods, tuning.STEP_SHARE, _is_priced),
+    Step(search_neighbourhoods, tuning.STEP_SHARE, _is_relaxed),
+    Step(branch_and_cut, 1, _is_relaxed),
+)
+STEPS_FOR_FEW_CELLS = (
+    Step(dive_whole, tuning.STEP_SHARE, is_quick=True),
+    Step(solve_whole, 1),
+    Step(run_everything, 1, _has_no_schedule),
+)
+
+
+class Search:
+    """It may be run again with more time, and then takes up the steps that are unfinished."""
+
+    def __init__(self, incumbent: Incumbent, quick: bool = False) -> None:
+        self.incumbent, self._work = incumbent, Work(incumbent)
+        is_few = undecided_cells(incumbent.model) <= tuning.FEW_CELLS
+        steps: Sequence[Step] = STEPS_FOR_FEW_CELLS if is_few else STEPS
+        self._unfinished = [step for step in steps if step.is_quick or not quick]
+        self._tried_for_s: dict[Step, float] = {}
+        self.failures: list[SolveError] = []
+
+    @property
+    def is_finished(self) -> bool:
+        return self.incumbent.is_proved or not self._unfinished
+
+    def run(self, soft: Deadline, hard: Deadline) -> None:
+        """`soft` is when to stop. Only the want of any schedule lets work go on until `hard`."""
+        for is_first in (True, False, False):
+            for step in list(self._unfinished):
+                if self.incumbent.is_proved:
+                    return
+                self.incumbent.dispatch_by = hard if _has_no_schedule(self._work) else soft
+                until = self.incumbent.dispatch_by.less(self.incumbent.dispatch_s)
+                deadline = until.share(step.share if is_first else max(step.share, 0.8))
+                # Most steps start afresh, so another try needs more time than the last.
+                has_time = deadline.seconds_left > 1.2 * self._tried_for_s.get(step, 0)
+                if has_time and step.is_ready(self._work):
+                    self._take(step, deadline)
+
+    def _take(self, step: Step, deadline: Deadline) -> None:
+        self._tried_for_s[step] = deadline.seconds_left
+        try:
+            step.run(self._work, deadline)
+            deadline.check()
+        except TimeLimitError:
+            return
+        except SolveError as failure:
+            self.failures.append(failure)
+        self._unfinished.remove(step)
+
+
+def committed_again(schedule: Schedule, deadline: Deadline) -> Schedule:
+    """This schedule or a cheaper one on its topologies, by the quick steps alone."""
+    incumbent = Incumbent(schedule.model, schedule.states)
+    incumbent.take(schedule)
+    if undecided_cells(schedule.model):
+        Search(incumbent, quick=True).run(deadline, deadline)
+    return incumbent.schedule or schedule

@@ -1,0 +1,113 @@
+"""Every tuned number of the commitment, and what it trades.
+
+None changes what is proved, only how soon. `make bench ARGS=sweep` is the judge of a change. Work
+is limited by counts where it can be, so that the answer does not depend on the machine. A cell is
+one unit in one period.
+"""
+
+# Which steps are taken
+
+FEW_CELLS = 200
+"""Up to this many undecided cells, HiGHS solves the whole MIP sooner than periods are priced."""
+MANY_CELLS = 60_000
+"""Past this many, the day's relaxation is slow enough for exchanges of units to come first."""
+MOST_SPLIT_UNITS = 35
+"""With more fractional units than this in the average period, many limits bind, and it is slow
+too."""
+RAMPS_SHARE = 0.5
+"""Steps that see no ramp are skipped where ramps account for more than this share of the gap."""
+
+# Time, as shares of what is left. A step that runs out is taken up again after the others.
+
+PRICING_SHARE = 0.2
+"""Prices gain little after the second sweep, and the first schedule is still to come."""
+FIRST_SWEEP_SHARE = 0.5
+"""Every later step needs the first sweep. The rest is for dispatching a schedule without it."""
+STEP_SHARE = 0.4
+"""For any later step: enough to end, and too little to starve the rest."""
+
+# Pricing the periods
+
+MOST_SWEEPS = 20
+"""Coordinate ascent has stalled long before this, on every day tried."""
+SWEEP_GAIN = 1e-3
+"""Sweeps stop when one adds less than this share to the bound. The relaxation adds the rest."""
+NEAR_UNITS = 100
+"""The units nearest a change of mind, which a period's solver sees from the start. With fewer it
+is called again more often; with more each call is slower."""
+KEPT_LIMIT_SHARE = 0.1
+"""A limit keeps its row while within this share of its rating, since it may well bind again."""
+LOSS_DIRECTIONS = 8
+"""Directions in which losses curve. With none, prices swing from sweep to sweep; each adds a dense
+row and ten columns a period."""
+SWING_PRICE_SHARE = 0.15
+"""An offer this near its price, as a share of the mean price, is one that losses could move."""
+
+# The relaxation
+
+FIRST_FREE_SHARE, MOST_FREE_CELLS = 0.1, 5000
+"""The cells most in doubt start free. Too few cost a further round, and too many slow each."""
+RELAXATION_ROUNDS = 8
+"""Each frees the units that would move, and draws the losses again. Three are usually enough."""
+RELAXATION_SLACK = 0.05
+"""It ends when further rounds could add no more than this share of `mip_gap` to the bound."""
+UNITS_A_PROGRAMME = 10
+"""Simplex is far quicker on many small programmes than on their sum."""
+
+# Exchanging units
+
+MOVABLE_UNITS = 400
+"""Those nearest a change of mind. More slow every trial, and are seldom worth moving."""
+SPARE_COLUMNS = 300
+"""Offer blocks near their price that may make up for a unit. Enough for the largest to stop."""
+SAMPLE_PERIODS = 4
+"""A move is tried in this many periods before all. Most fail there, at a sixth of the work."""
+PARTNERS, PARTNER_NODES = 8, 30
+"""Units that may make up for a move, and the nodes spent choosing among them. A pocket seldom has
+more to offer, and these searches are most of an exchange's time."""
+SMALLEST_FACTOR = 2e-3
+"""Trials leave out smaller shift factors, which makes their rows several times sparser."""
+EXCHANGE_ROUNDS = 12
+"""Rounds of moves between two looks at the true flows and losses."""
+LEAST_MOVE = 0.002
+"""A move must save this share of `mip_gap`, or it is not worth its trials."""
+WORTH_A_PASS = 0.05
+"""A search goes round again while its last pass closed this share of the gap."""
+
+# Bounds from each period's MIP
+
+REGRET_SHARES = (0.1, 0.1, 0.2, 0.3, 0.5, 1.0)
+"""Each pass moves this share of a unit's remaining regret into each period. Small shares first
+spread it evenly, and the last leaves none unused."""
+PERIOD_NODES = (200, 5000)
+"""Nodes for each period on the first visit, and on later ones. Cuts give most of the gain."""
+PERIOD_GAP = 0.1
+"""As a share of `mip_gap`: what the periods together may leave unproved."""
+
+# Neighbourhoods
+
+DIVES = 3
+"""A dive is made again when its dispatch meets new limits. By the third, few are new."""
+IDLE_PASSES = 2
+"""Passes that gain little, after which the gap is taken to lie in the bound."""
+WINDOW_WIDENING = 2
+"""A window is quick, so it frees this many times more of the doubtful cells."""
+WINDOW_PERIODS = 8
+"""Long enough to hold a start and its minimum up time, and short enough to solve in a second."""
+FIRST_NEIGHBOURHOOD = 150
+"""The fewest doubtful cells set free. It doubles on each pass that gains little."""
+LARGEST_NEIGHBOURHOOD = 0.25
+"""Past this share of all cells, a neighbourhood is as slow as the whole MIP, and proves nothing."""
+WINDOW_NODES, NEIGHBOURHOOD_NODES = 200, 1000
+"""These MIPs find their best early; the rest of the tree would only prove it."""
+NEIGHBOURHOOD_GAP = 0.1
+"""As a share of `mip_gap`: what a neighbourhood may leave unfound."""
+NEIGHBOURHOOD_COLUMNS = 50
+"""Offer blocks of settled units that may move, each period, beyond those at the margin."""
+
+# Branch and cut
+
+QUICK_NODES, LEAN_NODES = 100, 3000
+"""A small fleet is first given trees of these sizes without HiGHS's heuristics, which cost more."""
+LOSSY_ROUNDS = 6
+"""Times that a MIP is solved again with the losses drawn at its last answer."""
