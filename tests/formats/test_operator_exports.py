@@ -108,6 +108,10 @@ def test_a_day_is_taken_from_an_archive_of_days(load, refused):
         ),
         ("hour,East,West,ERCOT\n1,38,2,40\n2,77,3,80", {}),
         ("hour,load\n1,40\n2,80\nPeak,80", {}),
+        (
+            "hour,sky,zone,area,mw\n1,sun,NORTH,a,9\n2,fog,NORTH,b,8\n1,sun,NORTH,b,31\n2,fog,NORTH,a,72",
+            {},
+        ),
     ],
 )
 def test_other_ways_to_write_a_load(load, text, settings):
@@ -170,6 +174,7 @@ def test_an_hours_end_may_be_read_off_the_changed_clock(load):
         ("Date,Trade date,Hour,Load\n2024-07-15,2024-07-14,1,1", {}, "either Date or Trade date"),
         ("Date,Time (IST),Load\n2024-07-15,04:00,1", {}, "the zone IST is unknown"),
         ("Tag,hour,mw\n2024-07-16,1,40", {"date": JULY_15}, "has nothing for 2024-07-15"),
+        ("Tag,hour,mw\n20240716,1,40", {"date": JULY_15}, "has nothing for 2024-07-15"),
         ("Month,Day,hour,mw\n7,16,1,40", {"date": JULY_15}, "has nothing for 2024-07-15"),
         ("date,bus,mw\n2024-07-16,1,40", {"date": JULY_15}, "has nothing for 2024-07-15"),
         ("Market date 07/16/2024\nhour,mw\n1,40", {"date": JULY_15}, "has nothing for 2024-07-15"),
@@ -186,7 +191,7 @@ def test_an_hours_end_may_be_read_off_the_changed_clock(load):
         ),
         ("hour,run,mw\n1,DAM,40", {"where": {"run": "RTM"}}, "no row has 'RTM'; it holds DAM"),
     ],
-    ids=range(23),
+    ids=range(24),
 )
 def test_what_is_unsure_is_asked(refused, text, settings, expected):
     assert expected in refused(text, **settings)

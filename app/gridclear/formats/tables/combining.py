@@ -12,7 +12,7 @@ from gridclear.formats.tables.columns import field_of, header_of, layout_of, nam
 from gridclear.formats.tables.entries import Entry, gather
 from gridclear.formats.tables.layouts import BUSES, CASE, LAYOUTS, LOADS, Layout
 from gridclear.formats.tables.load import LoadSeries
-from gridclear.formats.tables.load_layout import find_load_header
+from gridclear.formats.tables.load_table import find_load_header
 from gridclear.formats.tables.records import replace_list
 from gridclear.formats.tables.sheets import Sheet
 from gridclear.formats.tables.table import table_under

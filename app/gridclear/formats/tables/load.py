@@ -12,7 +12,8 @@ import numpy as np
 from gridclear.errors import InputError, some_of
 from gridclear.formats.draft import Draft
 from gridclear.formats.source import Settings
-from gridclear.formats.tables.load_layout import Subject, read_load_table
+from gridclear.formats.tables.load_layout import Subject
+from gridclear.formats.tables.load_table import read_load_table
 from gridclear.formats.tables.load_targets import targets_of
 from gridclear.formats.tables.measures import ENERGY, POWER, scaled
 from gridclear.formats.tables.sheets import Cell, Sheet

@@ -1,11 +1,10 @@
-"""Finds the values in a table of load, whichever way round it is laid out."""
+"""What each column of a table of load holds, whichever way round it is laid out."""
 
 import datetime
 import re
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
-from itertools import islice, pairwise
+from itertools import islice
 from typing import NamedTuple
 
 from gridclear.errors import InputError, some_of
@@ -23,15 +22,11 @@ from gridclear.formats.tables.load_headers import (
 )
 from gridclear.formats.tables.measures import unit_of
 from gridclear.formats.tables.placing import Axis, Stamp
-from gridclear.formats.tables.sheets import HEADER_WITHIN, Cell, Row, Sheet
-from gridclear.formats.tables.table import TELLING_COLUMNS, TOTALS, Table, table_under
+from gridclear.formats.tables.sheets import Cell, Row
+from gridclear.formats.tables.table import TELLING_COLUMNS, TOTALS, Table
 
 _KEYS = ("bus", "zone", "name")
-_NAMING = (*_KEYS, "time", "mw", "id", "year", "month", "zone_of_time")
 _SUMMARIES = {*TOTALS, "min", "max", "minimum", "maximum", "avg", "average", "mean", "peak"}
-_UNIT_IN_TITLE = re.compile(r"(?<![\d\w])(?<!\d )[kMG]Wh?(?!\w)")
-# Past this share, repeated times are no change of the clocks.
-_MOST_REPEATS = 0.2
 
 
 class Subject(NamedTuple):
@@ -42,157 +37,34 @@ class Subject(NamedTuple):
     id: str = ""
 
 
-_Cells = dict[Stamp, tuple[Row, int]]
-
-
-@dataclass(frozen=True)
-class LoadTable:
-    values: dict[Subject, _Cells]
-    """Where each value is. Those outside the chosen hours are never read."""
-    table: Table
-    axis: Axis | None
-    keys: dict[int, str]
-    """The columns that say whose load a row is, and whether each is `bus`, `zone` or `name`."""
-    unread: list[int]
-    unit_column: int | None
-    unit_in_title: str
-    is_dated: bool
-    is_chosen: bool
-    """The user has said which columns hold the load."""
-
-    def unit_at(self, row: Row, index: int) -> str:
-        if self.unit_column is not None and (cell := row.cell(self.unit_column)) is not None:
-            return unit_of(str(cell)) or str(cell)
-        return amount_in(self.table.name(index)).unit or self.unit_in_title or "mw"
-
-
-def find_load_header(sheet: Sheet) -> Row | None:
-    """The first row that names a time, a place or MW, and is about as wide as the next."""
-    top = sheet.rows[:HEADER_WITHIN]
-    width = Counter(_filled(row) for row in top[-5:]).most_common(1)[0][0] if top else 0
-    for row, below in pairwise(top):
-        cells = [cell for cell in row.cells[:TELLING_COLUMNS] if cell is not None]
-        named = any(role_of(cell) in _NAMING for cell in cells)
-        named |= row.cell(0) is None and times.clock_minute(below.cell(0)) is not None
-        starts = times.range_starts(cells)
-        hours = sum(isinstance(c, str | int) and times.is_time(starts.get(c, c)) for c in cells)
-        # A header may leave its first cell blank.
-        if (named or hours >= 23) and _filled(row) >= max(width - 1, min(width, 2)):
-            return row
-    return None
-
-
 def which_column(table: Table, columns: list[int]) -> InputError:
     titles = some_of([repr(table.name(index)) for index in columns], 16)
     advice = "set `load_column` to one header, or to a word that the right ones share"
     return table.error(table.header, f"which column is the load: {titles}? To say, {advice}")
 
 
-def read_load_table(sheet: Sheet, settings: Settings, warnings: list[str]) -> LoadTable:
-    if not (header := find_load_header(sheet) or _row_above_dates(sheet)):
-        advice = "it needs a column such as `hour` or `bus`, which `columns` can name"
-        raise InputError.at(sheet.place, f"has no header above rows of load; {advice}")
-    layout = _Layout(table_under(sheet, header, warnings), settings)
-    table = layout.table
-    values, places, told_apart = _gather(layout, layout.rows_of_load(warnings))
-    if not values:
-        advice = "call it `mw` or by its bus or zone, or set `load_column` to its header"
-        raise table.error(header, f"no column holds load; {advice}")
-    if unread := layout.unread():
-        titles = some_of([table.title(index) for index in unread])
-        warnings.append(f"{sheet.place}: columns that are not read: {titles}")
-    blank = set(places)
-    for cells in values.values():
-        blank -= {stamp for stamp, (row, i) in cells.items() if is_number(row.cell(i))}
-    axis = layout.axis(places, blank, told_apart) if layout.is_timed else None
-    in_title = {unit.lower() for text in _titles(table) for unit in _UNIT_IN_TITLE.findall(text)}
-    unit = in_title.pop() if len(in_title) == 1 else ""
-    return LoadTable(
-        values,
-        table,
-        axis,
-        layout.keys,
-        unread,
-        unit_column=layout.roles.get("unit"),
-        unit_in_title=unit,
-        is_dated=layout.is_dated,
-        is_chosen=bool(settings.load_column),
-    )
-
-
-def _gather(
-    layout: "_Layout", rows: list[Row]
-) -> tuple[dict[Subject, _Cells], dict[Stamp, str], dict[Stamp, str]]:
-    """The cells of each series, the first row of each time, and why a time comes twice."""
-    table, suspects, values = layout.table, layout.suspects(), defaultdict[Subject, _Cells](dict)
-    places, told_apart = dict[Stamp, str](), dict[Stamp, str]()
-    for row in rows:
-        for subject, stamp, index in layout.values_in(row):
-            series = values[subject]
-            if stamp in series:
-                earlier, again = series[stamp][0], stamp._replace(occurrence=1)
-                twins = [
-                    series[twin][0]
-                    for twin in (stamp._replace(occurrence=0), again)
-                    if twin in series
-                ]
-                why = max(telling.told_apart(table, suspects, twin, row) for twin in twins)
-                if again in series or not layout.is_timed:
-                    raise table.error(row, why or f"repeats row {earlier.number}")
-                stamp = again
-                told_apart |= {stamp: why} if why else {}
-            series[stamp] = row, index
-            if stamp not in places:
-                places[stamp] = table.sheet.at(row.number)
-    if len(told_apart) > _MOST_REPEATS * len(places):
-        stamp, why = next(iter(told_apart.items()))
-        raise InputError.at(places[stamp], why)
-    return dict(values), places, told_apart
-
-
-def _filled(row: Row) -> int:
-    return sum(cell is not None for cell in row.cells)
-
-
-def _row_above_dates(sheet: Sheet) -> Row | None:
-    """A header in another language: words, above a row that begins with a date and has numbers."""
-    for row, below in pairwise(sheet.rows[:HEADER_WITHIN]):
-        first = times.range_starts([below.cell(0)]).get(below.cell(0), below.cell(0))
-        if times.date_or_none(first, True) or times.date_or_none(first, False):
-            is_words = not any(is_number(cell) or times.is_time(cell) for cell in row.cells)
-            return row if is_words and _filled(row) >= _filled(below) > 1 else None
-    return None
-
-
-def _titles(table: Table) -> list[str]:
-    return [" ".join(str(c)[:200] for c in row.cells if c is not None) for row in table.titles]
-
-
-class _Layout:
+class LoadLayout:
     def __init__(self, table: Table, settings: Settings) -> None:
         self.table, self._settings = table, settings
         self._role_at = {i: self._role(i) for i in range(table.width)}
         self.roles = {role: i for i, role in reversed(self._role_at.items()) if role}
         self._clocks = clocks = Clocks(table, self.roles, settings)
         timing = clocks.columns
-        others = [
-            i
-            for i, role in self._role_at.items()
-            if i not in timing and role in (None, "mw", "time")
-        ]
+        free = [i for i, role in self._role_at.items() if role in (None, "mw", "time")]
+        others = [index for index in free if index not in timing]
         self._starts = times.range_starts([table.header.cell(i) for i in others])
         self._by_hour = [] if clocks.times_rows else [i for i in others if self._heads_hour(i)]
         self.keys = self._keys([i for i in others if i not in self._by_hour])
         self._values = self._by_hour or self._amounts(others)
         self._zone = self._zone_of_table()
         self.is_timed = clocks.times_rows or bool(self._by_hour)
-        self.is_dated = clocks.is_dated
+        self.is_dated = clocks.date_index is not None
         if not self.is_timed and (index := clocks.date_index) is not None:
             self.table = telling.on_one_day(table, index, settings.date, settings)
-        if not clocks.is_dated and not any(
-            map(times.clock_minute, table.header.cells[:TELLING_COLUMNS])
-        ):
+        has_dated_headers = any(map(times.clock_minute, table.header.cells[:TELLING_COLUMNS]))
+        if not (clocks.is_dated or has_dated_headers):
             telling.refuse_title_of_another_day(table, settings)
+        self._subjects = {} if self.keys or self._by_hour else self._subjects_of_columns()
         self._repeats = self._rows_marked_as_repeats()
 
     def rows_of_load(self, warnings: list[str]) -> list[Row]:
@@ -218,7 +90,7 @@ class _Layout:
 
     def unread(self) -> list[int]:
         table, roles = self.table, self.roles
-        used = {*self._clocks.columns, *self.keys, *self._values}
+        used = {*self._clocks.used, *self.keys, *self._values}
         used |= {
             roles[role] for role in ("zone_of_time", "repeat", "in_use", "unit") if role in roles
         }
@@ -256,10 +128,7 @@ class _Layout:
         )
 
     def values_in(self, row: Row) -> Iterator[tuple[Subject, Stamp, int]]:
-        table, (date, hour), zone = self.table, self._clocks.cells(row), self._zone
-        if (column := self.roles.get("zone_of_time")) is not None and not zone:
-            zone = str(row.cell(column) or "")
-        zone = "" if times.zone_with_changes(self._zone) else zone.lower()
+        table, (date, hour), zone = self.table, self._clocks.cells(row), self._zone_at(row)
         stamp = Stamp(date, hour, zone, int(row.number in self._repeats))
         label = (
             table.read(row, self.roles["id"], as_text) if self.keys and "id" in self.roles else ""
@@ -267,7 +136,7 @@ class _Layout:
         subject = Subject(tuple(table.read(row, i, as_text) for i in self.keys), label)
         for index in self._values:
             if not self._by_hour:
-                yield subject if self.keys else self._subject_of(index), stamp, index
+                yield self._subjects.get(index, subject), stamp, index
             elif row.cell(index) is not None or date is None:  # hour 25 is blank on most days
                 head = self._starts.get(table.header.cell(index), table.header.cell(index))
                 alone = times.is_hour(head) and not isinstance(head, datetime.datetime)
@@ -277,10 +146,14 @@ class _Layout:
                     index,
                 )
 
-    def _subject_of(self, index: int) -> Subject:
-        name = self.table.read(self.table.header, index, as_text)
-        is_first = self.table.header.cells.index(self.table.header.cell(index)) == index
-        return Subject((name,), "" if is_first else f"column {index + 1}")
+    def _subjects_of_columns(self) -> dict[int, Subject]:
+        """Two with the same header are kept apart, so that they can be asked about."""
+        table, subjects, seen = self.table, {}, set()
+        for index in self._values:
+            name = table.read(table.header, index, as_text)
+            subjects[index] = Subject((name,), f"column {index + 1}" if name in seen else "")
+            seen.add(name)
+        return subjects
 
     def _role(self, index: int) -> str | None:
         header = self.table.header.cell(index)
@@ -290,21 +163,16 @@ class _Layout:
         ]
         if role == "unit" and not any(map(unit_of, first)):
             return None
-        if role == "zone_of_time" or (
-            role in (None, "zone") and first and all(map(times.is_zone, first))
-        ):
+        if role in (None, "zone") and first and all(map(times.is_zone, first)):
             return "zone_of_time"
         return role
 
     def _keys(self, unnamed: list[int]) -> dict[int, str]:
         if "bus" in self.roles:
             return {self.roles["bus"]: "bus"}
-        keys = {
-            i: role for i, role in self._role_at.items() if role in _KEYS and self.table.filled(i)
-        }
-        labels = [
-            i for i in unnamed if self._by_hour and i < self._by_hour[0] and self.table.filled(i)
-        ]
+        filled = self.table.filled
+        keys = {i: role for i, role in self._role_at.items() if role in _KEYS and filled(i)}
+        labels = [i for i in unnamed if self._by_hour and i < self._by_hour[0] and filled(i)]
         return {i: str(role) for i, role in keys.items()} or dict.fromkeys(labels[:1], "name")
 
     def _heads_hour(self, index: int) -> bool:
@@ -344,6 +212,13 @@ class _Layout:
             raise table.error(table.header, message)
         return found
 
+    def _zone_at(self, row: Row) -> str:
+        """Its fixed offset or zone, if it has one."""
+        if self._zone and not times.zone_with_changes(self._zone):
+            return self._zone.lower()
+        own = str(row.cell(self.roles.get("zone_of_time")) or "")
+        return "" if own == self._zone else own.lower()
+
     def _zone_of_table(self) -> str:
         """One that holds for every row: from a header, a column, or a title that speaks of time."""
         if self._clocks.zone:
@@ -352,7 +227,7 @@ class _Layout:
             zones = set(map(str, self.table.filled(column)))
             is_one = len(zones) == 1 and not times.is_offset(min(zones))
             return zones.pop() if is_one and times.zone_with_changes(min(zones)) else ""
-        notes = [t for t in _titles(self.table) if re.search("time|hour", t, re.IGNORECASE)]
+        notes = [t for t in self.table.titles.values() if re.search("time|hour", t, re.IGNORECASE)]
         zones = {split_zone(text)[1] for text in notes if not tells_when_issued(text)}
         return max((zone for zone in zones if len(zone) > 2), default="")
 

@@ -15,9 +15,9 @@ from gridclear.formats.tables import telling
 from gridclear.formats.tables.cells import is_flag, is_number
 from gridclear.formats.tables.layouts import key_of
 from gridclear.formats.tables.load_headers import amount_in, role_of
-from gridclear.formats.tables.load_layout import LoadTable, Subject, which_column
+from gridclear.formats.tables.load_layout import Subject, which_column
+from gridclear.formats.tables.load_table import LoadTable
 from gridclear.formats.tables.measures import split_unit
-from gridclear.formats.tables.sheets import Row
 
 _PREFIXED = re.compile(r"(bus|node|zone|area|bzn|cta|cty)[\s_:#|-]*(.+)", re.IGNORECASE | re.DOTALL)
 _WHOLE_MARKETS = {
@@ -45,7 +45,6 @@ class Series:
     name: str
     id: str
     place: str
-    row: Row
     index: int
     parts: list[Subject]
     """They add up to it, as load areas do to a zone."""
@@ -120,26 +119,29 @@ def _series(
             next(iter(cells.values())),
         )
         if series := groups.get((name, subject.id)):
-            _refuse_unless_parts(found, series, row)
+            _refuse_unless_parts(found, series.parts[0], subject)
             series.parts.append(subject)
             continue
         place = table.sheet.at(row.number)
         if subject.names and not found.keys:
             place = f"{table.sheet.at(table.header.number)}, column {name[:100]}"
         options = directory.matches(kind, name) if subject.names else [_SYSTEM]
-        groups[name, subject.id] = Series(
-            name, subject.id, place, row, index, [subject], options, read
-        )
+        groups[name, subject.id] = Series(name, subject.id, place, index, [subject], options, read)
     for series in groups.values():
         _drop_own_total(series)
     return list(groups.values())
 
 
-def _refuse_unless_parts(found: LoadTable, series: Series, row: Row) -> None:
+def _refuse_unless_parts(found: LoadTable, first: Subject, second: Subject) -> None:
     """Areas of one zone add up. Rows that anything else tells apart may be the same load twice."""
+    ours, theirs = found.values[first], found.values[second]
+    stamp = next((stamp for stamp in theirs if stamp in ours), None)
+    if stamp is None:
+        return
+    twin, row = ours[stamp][0], theirs[stamp][0]
     names = [index for index, kind in found.keys.items() if kind == "name"]
     words = [i for i in found.unread if not (is_number(row.cell(i)) or is_flag(row.cell(i)))]
-    if why := telling.told_apart(found.table, names + words, series.row, row):
+    if why := telling.told_apart(found.table, names + words, twin, row):
         raise found.table.error(row, why)
 
 
@@ -148,13 +150,13 @@ def _drop_own_total(series: Series) -> None:
     for part in series.parts if len(series.parts) > 2 else ():
         is_whole = part.names.count(series.name) > 1 or "total" in key_of(part.names)
         rest = [other for other in series.parts if other != part]
-        if is_whole and _is_sum(series.read(part), map(series.read, rest), _TOTAL_TOLERANCE):
+        if is_whole and _is_sum(series.read(part), map(series.read, rest)):
             series.parts = rest
             return
 
 
-def _is_sum(total: list[float], parts: Iterable[list[float]], tolerance: float) -> bool:
-    return bool(np.allclose(total, np.sum(list(parts), axis=0), rtol=tolerance))
+def _is_sum(total: list[float], parts: Iterable[list[float]]) -> bool:
+    return bool(np.allclose(total, np.sum(list(parts), axis=0), rtol=_TOTAL_TOLERANCE))
 
 
 def _ask_between_rivals(found: LoadTable, every: list[Series]) -> None:
@@ -186,11 +188,12 @@ def _without_totals(found: LoadTable, every: list[Series], warnings: list[str]) 
     every = [series for series in every if series not in regions]
     # Beside one other series, a figure that is only close to it is a second opinion.
     tolerance = _TOTAL_TOLERANCE if len(every) > 2 else 1e-9
-    for total in (series for series in every if not series.is_located):
-        rest = [series for series in every if series is not total]
-        if _is_sum(total.mw, (series.mw for series in rest), tolerance):
+    candidates = [series for series in every if not series.is_located]
+    everything = np.sum([series.mw for series in every], axis=0) if candidates else 0
+    for total in candidates:
+        if np.allclose(total.mw, np.subtract(everything, total.mw), rtol=tolerance):
             warnings.append(f"{total.place}: is the total of the rest, and is not read")
-            return rest
+            return [series for series in every if series is not total]
     return every
 
 
@@ -202,21 +205,25 @@ def _whole_system(found: LoadTable, every: list[Series], warnings: list[str]) ->
     system, others = ([s for s in every if bool(s.options) == known] for known in (True, False))
     if len(system) != 1 or not others:
         return every
-    if not found.keys and (rivals := [s for s in others if _rivals(s, system[0], others)]):
+    if not found.keys and (rivals := _rivals(system[0], others)):
         raise which_column(found.table, sorted(s.index for s in system + rivals))
     names = some_of([series.name for series in others])
     warnings.append(f"{found.table.sheet.place}: no bus or zone, and not read: {names}")
     return system
 
 
-def _rivals(series: Series, system: Series, others: list[Series]) -> bool:
+def _rivals(system: Series, others: list[Series]) -> list[Series]:
+    """Those that could be the load instead, by their names or their sizes."""
     with suppress(InputError):  # a column of temperatures may have gaps
-        if len(others) > 1 and _is_sum(system.mw, (s.mw for s in others), _TOTAL_TOLERANCE):
-            return False
-    with suppress(InputError):
-        if np.allclose(series.mw, system.mw, rtol=_RIVAL_TOLERANCE):
-            return True
-    return amount_in(series.name).could_be_load
+        if len(others) > 1 and _is_sum(system.mw, (series.mw for series in others)):
+            return []
+
+    def is_close(series: Series) -> bool:
+        with suppress(InputError):
+            return bool(np.allclose(series.mw, system.mw, rtol=_RIVAL_TOLERANCE))
+        return False
+
+    return [series for series in others if amount_in(series.name).could_be_load or is_close(series)]
 
 
 def _refuse_strangers(found: LoadTable, level: int, strangers: list[Series]) -> None:

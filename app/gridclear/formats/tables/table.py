@@ -33,9 +33,12 @@ class Table:
         return str(self.header.cell(index))[:200]
 
     @property
-    def titles(self) -> list[Row]:
-        """The rows above the header."""
-        return [row for row in self.sheet.rows[:HEADER_WITHIN] if row.number < self.header.number]
+    def titles(self) -> dict[int, str]:
+        """The text of each row above the header, by its number."""
+        above = (row for row in self.sheet.rows[:HEADER_WITHIN] if row.number < self.header.number)
+        return {
+            n: " ".join(str(c)[:200] for c in cells[:20] if c is not None) for n, cells in above
+        }
 
     def error(self, row: Row, message: str, index: int | None = None) -> InputError:
         column = "" if index is None else f", column {self.title(index)}"

@@ -84,12 +84,11 @@ def on_one_day(table: Table, index: int, day: datetime.date | None, settings: Se
 
 def refuse_title_of_another_day(table: Table, settings: Settings) -> None:
     """For a table with no dates of its own, whose titles may give one."""
-    for row in table.titles if settings.date else ():
-        text = " ".join(str(cell)[:200] for cell in row.cells if cell is not None)
+    for number, text in table.titles.items() if settings.date else ():
         days = [d for date in _DATE_IN_TEXT.findall(text) for d in _days(date, settings.date_order)]
         if days and settings.date not in days and not tells_when_issued(text):
             message = f"has nothing for {settings.date}; its title says {text[:80]!r}"
-            raise InputError.at(table.sheet.at(row.number), message)
+            raise InputError.at(table.sheet.at(number), message)
 
 
 def _days(cell: Cell, order: str | None) -> list[datetime.date]:
