@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from gridclear.clearing.earlier import commitments_in
+from gridclear.clearing.proof import Proof
 from gridclear.clearing.reliability import at_commitment_cost
 from gridclear.clock import Deadline
 from gridclear.commitment.diagnosis import contradictory_resources
@@ -23,6 +24,8 @@ from gridclear.result import Result
 @dataclass(frozen=True)
 class Commitment:
     search: Search
+    proof: Proof | None
+    """None where the bound is that of an earlier result."""
 
     @property
     def schedule(self) -> Schedule:
@@ -32,13 +35,13 @@ class Commitment:
 
     @property
     def bound(self) -> float:
-        return self.search.incumbent.bound
+        return self.search.incumbent.bound if self.proof is None else self.proof.bound
 
     @property
     def warnings(self) -> list[str]:
-        if self.search.incumbent.is_proved:
-            return []
-        return [f"A step of the commitment failed: {why}" for why in self.search.failures]
+        failures = [] if self.search.incumbent.is_proved else self.search.failures
+        warnings = [f"A step of the commitment failed: {why}" for why in failures]
+        return warnings if self.proof is None else warnings + self.proof.warnings
 
     def bettered(self, closed: Schedule, deadline: Deadline) -> Schedule:
         """Take the search up again from this schedule. Returns it, unless there is a better."""
@@ -81,7 +84,7 @@ def commit_units(
         _reuse(search.incumbent, given, hard)
     if search.incumbent.schedule is None:
         raise _why_none(search, hard)
-    return Commitment(search)
+    return Commitment(search, Proof(search.incumbent, hard) if given is None else None)
 
 
 def _reuse(incumbent: Incumbent, given: Result, deadline: Deadline) -> None:

@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from gridclear.bounds.allowance import Allowance, loss_allowance
 from gridclear.case.market import Floats
 from gridclear.clock import Deadline
 from gridclear.commitment import tuning
@@ -67,6 +68,12 @@ class Incumbent:
         """Of the losses, around `states`."""
         return curvatures_at(self.states, self.margins)
 
+    @cached_property
+    def allowance(self) -> Allowance:
+        """What must come off `bound` for losses that pay, at the schedule's prices."""
+        assert self.schedule is not None
+        return loss_allowance(self.model.problem, self.schedule.states)
+
     def prove(self, bound: float) -> None:
         self.bound = max(self.bound, bound)
         self.report(relative_gap(self.cost, self.bound))
@@ -95,6 +102,13 @@ class Incumbent:
             return False
         self.schedule = schedule
         self._anchor_at(schedule.states)
+        vars(self).pop("allowance", None)
+        # The search makes room for the allowance, unless that would leave it too little.
+        asked, share = (
+            self.model.market.options.mip_gap,
+            self.allowance.dollars / max(abs(self.cost), 1),
+        )
+        self.wanted_gap = asked - share if share < tuning.ALLOWANCE_SHARE * asked else asked
         self.prove(-math.inf)
         return True
 

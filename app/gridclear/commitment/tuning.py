@@ -16,6 +16,9 @@ MOST_SPLIT_UNITS = 35
 too."""
 RAMPS_SHARE = 0.5
 """Steps that see no ramp are skipped where ramps account for more than this share of the gap."""
+ALLOWANCE_SHARE = 0.7
+"""Losses that pay come off the bound. The search closes that much more of the gap, unless it is
+over this share of `mip_gap`: the rest would then take too long."""
 
 # Time, as shares of what is left. A step that runs out is taken up again after the others.
 

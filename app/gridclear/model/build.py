@@ -12,6 +12,7 @@ from gridclear.model.links import add_links
 from gridclear.model.output import add_capacity, add_energy_limits, add_output
 from gridclear.model.problem import Problem
 from gridclear.model.ramps import add_ramps
+from gridclear.model.reach import Reach, reach_of
 from gridclear.model.reserves import add_reserves
 from gridclear.model.sheet import NOWHERE, Sheet, columns_of, open_sheet
 from gridclear.model.startup import add_warm_starts
@@ -56,8 +57,10 @@ def owners_of(market: Market) -> list[Ints]:
     return np.split(np.arange(sum(counts)), np.cumsum(counts[:-1]))
 
 
-def build_model(market: Market) -> Model:
-    fleet, hours = fleet_of(market.units), market.period_hours
+def build_model(market: Market, within_reach: bool = True) -> Model:
+    """`within_reach` lowers limits that no schedule comes near. That changes no column's place."""
+    reach = reach_of(market) if within_reach else Reach(market, np.array(np.inf))
+    fleet, hours = fleet_of(market.units, reach.unit_mw), market.period_hours
     _, stores, bids, links = owners_of(market)
     with open_sheet(market.periods) as sheet:
         status = add_status(sheet, fleet, hours)
@@ -68,9 +71,9 @@ def build_model(market: Market) -> Model:
         capacity_rows = add_capacity(sheet, output, reserves.upward_mw)
         add_ramps(sheet, output, reserves.upward_mw)
         add_energy_limits(sheet, output, hours)
-        stored, store_directions = add_storage(sheet, market, stores)
+        stored, store_directions = add_storage(sheet, reach.market, stores)
         add_bids(sheet, market, bids)
-        link_ends, link_directions = add_links(sheet, market, links)
+        link_ends, link_directions = add_links(sheet, reach.market, links)
         problem, sites, row_labels = _compile(sheet, market.periods)
     return Model(
         market=market,

@@ -40,8 +40,10 @@ class Fleet:
         return steady
 
 
-def fleet_of(units: Units) -> Fleet:
+def fleet_of(units: Units, reach_mw: Floats | float = np.inf) -> Fleet:
+    """`reach_mw` is an output that each unit is known never to exceed."""
     low, high = (np.where(units.outage, 0.0, mw) for mw in (units.min_mw, units.max_mw))
+    high = np.minimum(high, reach_mw)
     owner = units.blocks.owner
     bottom, top = block_edges(units.blocks)
     below_min_mw = np.clip(low[:, owner], bottom, top) - np.clip(0, bottom, top)
