@@ -7,7 +7,8 @@ from reference.program import at
 
 
 def is_out(unit, t):
-    return at(unit.commitment, t) == "off" or at(unit.max_mw, t) < at(unit.min_mw, t)
+    low, high = at(unit.min_mw, t), at(unit.max_mw, t)
+    return at(unit.commitment, t) == "off" or high < low or high == low == 0
 
 
 def patterns(unit, horizon):

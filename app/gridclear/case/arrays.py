@@ -159,7 +159,10 @@ def _units(case: Case, index: _Index) -> m.Units:
     units, periods, hours = case.offers.generators, case.horizon.periods, case.horizon.period_hours
     min_mw, max_mw = series(units, "min_mw", periods), series(units, "max_mw", periods)
     commitment = series(units, "commitment", periods, dtype=object)
-    outage = (commitment == "off") | (max_mw < min_mw)
+    # A unit that never makes power, but has a reactive range, is a synchronous condenser.
+    has_mvar = numbers(units, "max_mvar", 0) > numbers(units, "min_mvar", 0)
+    is_zeroed = (max_mw == 0) & (min_mw == 0) & ~(has_mvar & ~max_mw.any(axis=0))
+    outage = (commitment == "off") | (max_mw < min_mw) | is_zeroed
     min_up = numbers(units, "min_up_hours", 0) / hours
     min_down = numbers(units, "min_down_hours", 0) / hours
     cold, free = InitialState(on=False), [StartupTier(cost=0)]

@@ -60,7 +60,7 @@ class Generator(Part):
     min_mw: Series[Number] = 0.0
     """Least output while on, MW."""
     max_mw: Series[Number]
-    """Greatest output, MW. A drop below `min_mw` is an outage."""
+    """Greatest output, MW. A drop to 0, or below `min_mw`, is an outage."""
     blocks: Blocks
     """Its energy offer. Prices do not fall, and the last block reaches `max_mw`."""
     no_load_cost: Series[Number] = 0.0

@@ -27,10 +27,7 @@ class Network:
         self.buses = len(market.buses.ids)
         self.start, self.end = branches.from_bus, branches.to_bus
         self.mw_per_rad = branches.mw_per_rad * in_service
-        ends = (self.start[in_service], self.end[in_service])
-        graph = sparse.csr_array((np.ones(len(ends[0])), ends), shape=(self.buses, self.buses))
-        self.islands, island = connected_components(graph, directed=False)
-        self.island: Ints = island.astype(np.intp)
+        self.islands, self.island = self._components(in_service)
         self.roots = np.unique(self.island, return_index=True)[1]
         self._occupied = _occupied_buses(market)
         self._bbus = self._factorise(market)
@@ -137,13 +134,21 @@ class Network:
         factors = self.shift_factors(monitored)
         return float(factors[self.start[branch]] - factors[self.end[branch]])
 
+    def _components(self, closed: Bools) -> tuple[int, Ints]:
+        ends = (self.start[closed], self.end[closed])
+        graph = sparse.csr_array((np.ones(len(ends[0])), ends), shape=(self.buses, self.buses))
+        count, component = connected_components(graph, directed=False)
+        return count, component.astype(np.intp)
+
     def _factorise(self, market: Market) -> Laplacian:
         b = self.mw_per_rad
         if (b < 0).any():
             ends = np.minimum(self.start, self.end) * self.buses + np.maximum(self.start, self.end)
             corridor = np.unique(ends, return_inverse=True)[1]
             cancelled = np.abs(np.bincount(corridor, b)) < 1e-9 * np.bincount(corridor, np.abs(b))
-            if cancelled.any():
+            # A corridor that cancels is as good as open, which matters only if it parts an island.
+            live = self.in_service & ~cancelled[corridor]
+            if cancelled.any() and self._components(live)[0] > self.islands:
                 raise cancelling(market.branches.ids[cancelled[corridor] & self.in_service])
         try:
             return self.laplacian(b)
