@@ -16,6 +16,7 @@ from gridclear.formats.source import Settings, Source
 from gridclear.formats.tables import layouts
 from gridclear.formats.tables.choices import Choices
 from gridclear.formats.tables.combining import Tables, apply_tables, sort_sheets
+from gridclear.formats.tables.old_workbook import XLS_MAGIC, old_workbook_sheets
 from gridclear.formats.tables.sheets import Sheet, csv_sheet, workbook_sheets
 
 _ROLES = {"offers": layouts.UNITS, "load": layouts.LOADS, "contingencies": layouts.CONTINGENCIES}
@@ -81,7 +82,10 @@ def _sheets(files: Sequence[File], choices: Choices, warnings: list[str]) -> lis
     sheets = [csv_sheet(file.source, file.text) for file in files if file.kind == "csv"]
     for file in files:
         if file.kind == "workbook":
-            sheets += workbook_sheets(file.source, warnings)
+            read = (
+                old_workbook_sheets if file.source.data.startswith(XLS_MAGIC) else workbook_sheets
+            )
+            sheets += read(file.source, warnings)
     return [choices.applied_to(sheet) for sheet in sheets]
 
 

@@ -12,6 +12,7 @@ from gridclear.formats.matpower import read_matpower
 from gridclear.formats.pglib_uc import read_pglib_uc
 from gridclear.formats.psse import read_raw
 from gridclear.formats.source import Source
+from gridclear.formats.tables.old_workbook import XLS_MAGIC
 from gridclear.formats.text import decode_text
 from gridclear.formats.ucjl import read_ucjl
 
@@ -32,7 +33,6 @@ _SIGNS: dict[Kind, re.Pattern[str]] = {
 _RAW_SECTION_END = re.compile(r"^[ \t]*+0[ \t]*+(?:/|$)", re.MULTILINE)
 _EXTENSIONS: dict[str, Kind] = {"json": "json", "m": "matpower", "raw": "raw", "con": "con"}
 _UNREADABLE = {
-    b"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password; save it as .xlsx",
     b"MATLAB 5.0": "a binary .mat file; write it as a .m file with `savecase`",
     b"%PDF": "a PDF document",
     b"7z\xbc\xaf": "a 7-Zip archive; use zip or gzip",
@@ -47,7 +47,7 @@ class File:
 
 
 def identify(source: Source, encoding: str | None, warnings: list[str]) -> File:
-    if is_workbook(source):
+    if is_workbook(source) or source.data.startswith(XLS_MAGIC):
         return File(source, "workbook", "")
     for magic, what in _UNREADABLE.items():
         if source.data.startswith(magic):

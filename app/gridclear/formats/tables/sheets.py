@@ -18,7 +18,7 @@ Cell = str | float | bool | datetime.date | datetime.time | datetime.timedelta |
 
 HEADER_WITHIN = 50
 """How many rows of titles and notes may stand above a header."""
-_MAX_CELLS = 30_000_000
+MAX_CELLS = 30_000_000
 _MAX_ROWS = 1_048_576
 _DELIMITERS = "\t;|,"
 _DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?\n', re.IGNORECASE)
@@ -103,10 +103,13 @@ def trimmed_row(number: int, values: list[Any]) -> Row:
     return Row(number, cells)
 
 
+def shows_percent(number_format: str) -> bool:
+    """A % in quotes, or after a backslash, is only text."""
+    return "%" in number_format and "%" in re.sub(r'".*?"|\\.', "", number_format)
+
+
 def _value(cell: Any) -> Any:
-    is_percent = type(cell.value) in (int, float) and "%" in re.sub(
-        '".*?"|\\\\.', "", cell.number_format
-    )
+    is_percent = type(cell.value) in (int, float) and shows_percent(cell.number_format)
     return Percent(cell.value) if is_percent else cell.value
 
 
@@ -114,12 +117,12 @@ def _worksheets(
     source: Source, warnings: list[str], computed: bool
 ) -> tuple[list[Sheet], list[tuple[str, int, int, str]]]:
     """The sheets, and where their formulas are. A formula is never worked out here."""
-    sheets, formulas, cells_left = [], [], _MAX_CELLS
+    sheets, formulas, cells_left = [], [], MAX_CELLS
     for title, number, cells in _worksheet_rows(source, warnings, computed):
         place = f"{source.name}, sheet {title}"
         cells_left -= len(cells) + 1
         if cells_left < 0 or number > _MAX_ROWS:
-            raise source.error(f"holds more than {_MAX_CELLS:,} cells")
+            raise source.error(f"holds more than {MAX_CELLS:,} cells")
         if number == 1:
             sheets.append(Sheet(title, place, []))
         if (row := trimmed_row(number, list(map(_value, cells)))).cells:
