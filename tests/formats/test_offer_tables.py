@@ -89,6 +89,9 @@ def test_offers_are_those_of_the_day(read):
 @pytest.mark.parametrize(
     ("offers", "settings", "expected"),
     [
+        ("unit,bus,Tag,hour,price\nA,1,2024-07-16,1,5", {"date": JULY_15}, "has nothing for"),
+        ("unit,bus,time,price\nA,1,2024-07-15 00:00,5\nA,1,2024-07-15 01:00,5", {}, "stood: time"),
+        ("unit,bus,hour,tz,price\nA,1,1,UTC,5", {}, "column tz: only load may have a time zone"),
         (TWO_DAYS, {}, "column Trade Date: holds several days"),
         (TWO_DAYS, {"date": JULY_15.replace(day=16)}, "has nothing for 2024-07-16"),
         (TWO_DAYS.replace("Trade Date", "Handelstag"), {}, "not understood: Handelstag"),
@@ -105,7 +108,7 @@ def test_offers_are_those_of_the_day(read):
         ),
         ("unit,bus,hour,up_to_mw,price\nA,1,1,50,10\nA,1,2,50,", {}, "row 3: block 1 has no price"),
     ],
-    ids=range(7),
+    ids=range(10),
 )
 def test_what_is_unsure_is_asked(refusal, offers, settings, expected):
     assert expected in refusal(THREE, offers=offers, **settings)

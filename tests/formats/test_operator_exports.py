@@ -3,6 +3,7 @@
 import datetime
 import io
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -66,6 +67,13 @@ def test_a_day_is_taken_from_each_export(load, layout, zone, minutes, settings, 
     assert load_mw(imported) == pytest.approx(np.array([period.mw for period in wanted]))
 
 
+def test_an_old_workbook(load):
+    """The sample has `exports.miso_report` for one day, with its dates as cells of that type."""
+    data = (Path(__file__).parent / "samples" / "forecast.xls").read_bytes()
+    imported = load(data, load_column="MTLF", timezone="EST", date=JULY_15)
+    assert load_mw(imported) == pytest.approx(np.array([p.mw for p in periods("EST", JULY_15)]))
+
+
 def test_a_day_is_taken_from_an_archive_of_days(load, refused):
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w") as archive:
@@ -127,6 +135,12 @@ def test_other_ways_to_write_a_load(load, text, settings):
         ("Date,Time (CPT),Load\n2024-07-15,04:00,1", "09:00Z"),
         ("Date,Time,Clock,Load\n2024-07-15,04:00,UTC,1", "04:00Z"),
         ("Date,Time,tz,Load\n2024-07-15,04:00,Europe/Berlin,1", "02:00Z"),
+        ("Date,Time (Pacific),Load\n2024-07-15,04:00,1", "11:00Z"),
+        ("Date,Time (+02:00),Load\n2024-07-15,04:00,1", "02:00Z"),
+        ("Date,Time,GMT Offset,Load\n2024-07-15,04:00,2,1", "02:00Z"),
+        ("Date,Time,Zeitzone,Load\n2024-07-15,04:00,Europe/Berlin,1", "02:00Z"),
+        ("Est. hourly load (Central)\nDate,Time (hh:mm),Load\n2024-07-15,04:00,1", "08:00Z"),
+        ("Hours: Eastern Standard Time (EST)\nDate,Time,Load\n2024-07-15,04:00,1", "09:00Z"),
         ("All hours are in EST\nDate,Time,Load\n2024-07-15,04:00,1", "09:00Z"),
         ("Local Time,UTC Time,Load\n2024-07-15 04:00,2024-07-15 11:00,1", "11:00Z"),
     ],
@@ -134,6 +148,11 @@ def test_other_ways_to_write_a_load(load, text, settings):
 def test_a_zone_is_never_passed_over(load, text, start):
     found = load(text, timezone=EASTERN).case.horizon.start
     assert found == datetime.datetime.fromisoformat(f"2024-07-15T{start}")
+
+
+def test_a_header_may_give_the_order_of_its_dates(load):
+    text = "Date (DD/MM/YYYY),hour,mw\n01/02/2024,1,40"
+    assert load(text, timezone="UTC").case.horizon.start.month == 2
 
 
 def test_an_hours_end_may_be_read_off_the_changed_clock(load):
@@ -175,6 +194,9 @@ def test_an_hours_end_may_be_read_off_the_changed_clock(load):
         ("Date,Time (IST),Load\n2024-07-15,04:00,1", {}, "the zone IST is unknown"),
         ("Tag,hour,mw\n2024-07-16,1,40", {"date": JULY_15}, "has nothing for 2024-07-15"),
         ("Tag,hour,mw\n20240716,1,40", {"date": JULY_15}, "has nothing for 2024-07-15"),
+        ("Date,Time IST,Load\n2024-07-15,04:00,1", {"timezone": EASTERN}, "zone IST is unknown"),
+        ("hour,zone,Load (000 MW)\n1,NORTH,4", {}, "which column is the load"),
+        ("hour,mw" + "".join(f"\n{h},4\n{h},5" for h in range(1, 25)), {}, "as most times are"),
         ("Month,Day,hour,mw\n7,16,1,40", {"date": JULY_15}, "has nothing for 2024-07-15"),
         ("date,bus,mw\n2024-07-16,1,40", {"date": JULY_15}, "has nothing for 2024-07-15"),
         ("Market date 07/16/2024\nhour,mw\n1,40", {"date": JULY_15}, "has nothing for 2024-07-15"),
@@ -191,7 +213,7 @@ def test_an_hours_end_may_be_read_off_the_changed_clock(load):
         ),
         ("hour,run,mw\n1,DAM,40", {"where": {"run": "RTM"}}, "no row has 'RTM'; it holds DAM"),
     ],
-    ids=range(24),
+    ids=range(27),
 )
 def test_what_is_unsure_is_asked(refused, text, settings, expected):
     assert expected in refused(text, **settings)

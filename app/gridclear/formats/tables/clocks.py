@@ -152,8 +152,12 @@ class Clocks:
         return zone
 
     @property
-    def named_zones(self) -> list[str]:
-        return [column.zone for column in self._columns if column.zone]
+    def date_order(self) -> str | None:
+        """As a header spells it out, or else as is the custom in a zone that one names."""
+        keys = " ".join(key_of(column.title) for column in self._columns)
+        if spelled := re.search("(ddmm)yy|mmddyy", keys):
+            return "dmy" if spelled[1] else "mdy"
+        return times.date_order_in(column.zone for column in self._columns)
 
     def _sighting(self, row: Row, local: _Clock) -> Sighting:
         cell = local.time.cell(self._table, row)

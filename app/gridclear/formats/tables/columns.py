@@ -12,6 +12,7 @@ from gridclear.formats.tables.sheets import Cell, Row, Sheet
 from gridclear.formats.tables.table import Table, find_header
 
 _BLOCK_NUMBER = re.compile(r"(?:block|segment)?(\D*)(\d{1,3})(\D*)")
+_RATE = re.compile(r"[\s_]+[^\s_]*/.*")
 _BRACKETED = re.compile(r"\s*[(\[].*")
 
 
@@ -113,7 +114,7 @@ def _refuse_other_units(
 ) -> None:
     title = table.title(index)
     column = missing.get(key_of(_BRACKETED.sub("", title)))
-    for stem in (_BRACKETED.sub("", title), split_unit(title)[0]):
+    for stem in (_BRACKETED.sub("", title), split_unit(title)[0], _RATE.sub("", title)):
         if (field := _named(layout, stem)) and field.column.type == "number" and field not in read:
             column = column or (
                 field.column if field.block or field.column in missing.values() else None

@@ -85,8 +85,9 @@ def gather(
     fields = match_columns(table, layout)
     unread = unread_columns(table, fields)
     # A line's own date is more likely that of its building, unless the table is of hours.
-    is_daily = not layout.path.startswith("network") or Field(PERIOD) in fields.values()
-    if (dates := telling.date_column(table, unread) if is_daily else None) is not None:
+    is_hourly = Field(PERIOD) in fields.values()
+    is_daily = is_hourly or not layout.path.startswith("network")
+    if (dates := telling.date_column(table, unread, is_hourly) if is_daily else None) is not None:
         unread.remove(dates)
         if len(days) > 1 and len(set(table.filled(dates))) > 1:
             message = "only load may run over several dates; number these periods straight through"

@@ -13,7 +13,7 @@ _WHICH_END = "ending|end|beginning|begin|starting|start"
 _WHOSE = "operating|oper|opr|delivery|market|settlement|trading|trade|forecast|local"
 _TIME_NOUN = "timestamp|time|date|day|dt|mtu|interval|hour|hr|period"
 _ROLES = {
-    "zone_of_time": r"timezone|tz|utcoffset|offset",
+    "zone_of_time": r"timezone(?:name)?|tz|(?:utc|gmt|tz|time)?offset(?:h|hrs|hours)?",
     "repeat": r"(?:is)?(?:dst|repeatedhour|repeathour)(?:flag)?",
     "in_use": r"inuse(?:flag)?",
     "unit": r"units?|uom|unitofmeasure(?:ment)?",
@@ -37,10 +37,12 @@ _LOAD_WORDS = "load|demand|forecast(?:ed)?|fcst|actuals?|mtlf|total|system|value
 _OTHER_WORDS = "metered|integrated|instantaneous|estimated|prelim|hourly|avg|day[ _-]?ahead|da"
 _MEASURE = re.compile(rf"(?<![^\W_])(?:{_LOAD_WORDS}|{_OTHER_WORDS})+(?![^\W_])", re.IGNORECASE)
 _NOT_AN_AMOUNT = re.compile(r"type|id$|code|name|flag|factor|share|error|mvar|reactive")
+_REGIONS = ("eastern", "central", "mountain", "pacific")
 _ZONE = re.compile(
     r"(?:utc|gmt)(?!/bst)(?:\s*[-+]\d\d?(?::?\d\d)?)?"
+    r"|(?<=[(\[])(?:z|[-+]\d\d?(?::?\d\d)?)(?=[)\]])"
     r"|(?:america|europe|asia|africa|australia|pacific|atlantic)/[a-z_]+"
-    rf"|(?<![a-z])(?:{'|'.join(map(re.escape, times.ZONE_NAMES))})(?![a-z])",
+    rf"|(?<![a-z])(?:{'|'.join(map(re.escape, times.ZONE_NAMES))})(?![a-z]| standard| daylight)",
     re.IGNORECASE,
 )
 
@@ -74,6 +76,17 @@ def split_zone(title: str) -> tuple[str, str]:
     if not (zone := _ZONE.search(spaced)):
         return title, ""
     return spaced[: zone.start()] + spaced[zone.end() :], zone[0].replace(" ", "")
+
+
+def zone_in_note(text: str) -> str:
+    """As in `All hours are in EST`, but not in `Est. hourly load, Central region`."""
+    if not re.search("time|hour", text, re.IGNORECASE) or tells_when_issued(text):
+        return ""
+    for zone in _ZONE.finditer(text):
+        is_clear = zone[0].isupper() and len(zone[0]) > 2 and zone[0].lower() not in _REGIONS
+        if is_clear or re.match(" (?:prevailing )?time", text[zone.end() :], re.IGNORECASE):
+            return zone[0].replace(" ", "")
+    return ""
 
 
 def role_of(cell: Cell) -> str | None:

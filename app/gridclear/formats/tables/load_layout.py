@@ -1,7 +1,6 @@
 """What each column of a table of load holds, whichever way round it is laid out."""
 
 import datetime
-import re
 from collections import defaultdict
 from collections.abc import Iterator
 from itertools import islice
@@ -17,8 +16,7 @@ from gridclear.formats.tables.load_headers import (
     amount_in,
     marks_end,
     role_of,
-    split_zone,
-    tells_when_issued,
+    zone_in_note,
 )
 from gridclear.formats.tables.measures import unit_of
 from gridclear.formats.tables.placing import Axis, Stamp
@@ -120,7 +118,7 @@ class LoadLayout:
             self._settings,
             written_in=times.zone_with_changes(self._zone),
             local_zone=clocks.local_zone(),
-            date_order=times.date_order_in([self._zone, *clocks.named_zones]),
+            date_order=clocks.date_order or times.date_order_in([self._zone]),
             # CAISO keeps 1 to 24 for the hours on the clock, and calls the repeated one 25.
             hour_25_repeats=key_of(clocks.title) == "oprhr",
             blank=blank,
@@ -195,7 +193,7 @@ class LoadLayout:
         elif self.keys:
             likely = [i for i in found if amount_in(table.name(i)).could_be_load]
             found = likely or [i for i in headed if self._role_at[i] == "mw"][:1] or found
-            if not likely and found and self._role_at[found[0]] != "mw":
+            if found and self._role_at[found[0]] != "mw":
                 raise which_column(table, found)
         if self.keys and len(found) > 1:
             raise which_column(table, found)
@@ -216,7 +214,7 @@ class LoadLayout:
         """Its fixed offset or zone, if it has one."""
         if self._zone and not times.zone_with_changes(self._zone):
             return self._zone.lower()
-        own = str(row.cell(self.roles.get("zone_of_time")) or "")
+        own = "" if (cell := row.cell(self.roles.get("zone_of_time"))) is None else str(cell)
         return "" if own == self._zone else own.lower()
 
     def _zone_of_table(self) -> str:
@@ -227,9 +225,7 @@ class LoadLayout:
             zones = set(map(str, self.table.filled(column)))
             is_one = len(zones) == 1 and not times.is_offset(min(zones))
             return zones.pop() if is_one and times.zone_with_changes(min(zones)) else ""
-        notes = [t for t in self.table.titles.values() if re.search("time|hour", t, re.IGNORECASE)]
-        zones = {split_zone(text)[1] for text in notes if not tells_when_issued(text)}
-        return max((zone for zone in zones if len(zone) > 2), default="")
+        return max(map(zone_in_note, self.table.titles.values()), default="")
 
     def _rows_marked_as_repeats(self) -> set[int]:
         """A flag marks the repeated hour, as ERCOT's does, or else all of summer time."""

@@ -24,6 +24,7 @@ _NAMING = ("bus", "zone", "name", "time", "mw", "id", "year", "month", "zone_of_
 _UNIT_IN_TITLE = re.compile(r"(?<![\d\w])(?<!\d )[kMG]Wh?(?!\w)")
 # Past this share, repeated times are no change of the clocks.
 _MOST_REPEATS = 0.2
+_MOST_IN_AN_HOUR = 12
 
 _Cells = dict[Stamp, tuple[Row, int]]
 
@@ -117,6 +118,10 @@ def _gather(
             series[stamp] = row, index
             if stamp not in places:
                 places[stamp] = table.sheet.at(row.number)
+    repeats = [stamp for stamp in places if stamp.occurrence]
+    if not told_apart and len(repeats) > max(_MOST_REPEATS * len(places), _MOST_IN_AN_HOUR):
+        message = "is given twice, as most times are; is a column of zones or buses missing?"
+        raise InputError.at(places[repeats[0]], f"its time {message}")
     if len(told_apart) > _MOST_REPEATS * len(places):
         stamp, why = next(iter(told_apart.items()))
         raise InputError.at(places[stamp], why)

@@ -56,7 +56,7 @@ _SPELLINGS = {
     r"^(?:degrees|°)$": "deg",
 }
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
-_TAIL = re.compile(r"[\s_,]+|(?=%)")
+_TAIL = re.compile(r"[\s_,]+|(?=%)|(?<=[a-z\d])(?=[kG]W)")
 
 
 def unit_of(text: str) -> str:

@@ -93,6 +93,7 @@ def _with_units(header: Row, below: Row) -> Row | None:
     units = {i: str(cell).strip("()[]") for i, cell in enumerate(below.cells) if cell is not None}
     if 0 in units:  # an id in the first column could be anything
         return None
+    units = {i: unit for i, unit in units.items() if unit != "-"}
     if not all(unit_of(unit) or _PER_SOMETHING.fullmatch(unit) for unit in units.values()):
         return None
     titled = {i: f"{header.cell(i)} ({unit})" for i, unit in units.items()}

@@ -10,7 +10,7 @@ from gridclear.formats.source import Settings
 from gridclear.formats.tables import times
 from gridclear.formats.tables.cells import is_number
 from gridclear.formats.tables.layouts import key_of
-from gridclear.formats.tables.load_headers import role_of, tells_when_issued
+from gridclear.formats.tables.load_headers import marks_end, role_of, tells_when_issued
 from gridclear.formats.tables.sheets import Cell, Row
 from gridclear.formats.tables.table import Table
 
@@ -35,7 +35,7 @@ def told_apart(table: Table, unread: Iterable[int], first: Row, second: Row) -> 
     return (
         f"is told from row {first.number} by a column that is not understood: {titles}. "
         f"Take some rows with `where` ({title}={str(first.cell(columns[0]))[:40]}), "
-        f"or say what it is with `columns` ({title}=zone, or {title}=ignore)"
+        f"or say what it is with `columns` ({title}=zone, hour or ignore, say)"
     )
 
 
@@ -45,13 +45,19 @@ def _is_label(cell: Cell) -> bool:
     return bool(re.fullmatch(r"(?:\d\d?|(?:19|20)\d\d(?:\d{4})?)(?:\.0)?", str(cell)))
 
 
-def date_column(table: Table, unread: Iterable[int]) -> int | None:
-    """The one that says which day each row is for, in a table whose hours need no date."""
+def date_column(table: Table, unread: Iterable[int], is_hourly: bool) -> int | None:
+    """The one that says which day each row is for. Beside hours, its header need not say so."""
     for index in unread:
-        cells, title = table.filled(index), table.title(index)
-        is_named = role_of(title) == "time" and not re.search("start|end|begin", key_of(title))
-        if is_named and cells and _days(cells[0], None) and not times.clock_minute(cells[0]):
-            return index
+        cells, title = set(table.filled(index)), table.title(index)
+        if is_hourly and role_of(title) == "zone_of_time":
+            message = "only load may have a time zone; number these periods as the load's are"
+            raise table.error(table.header, message, index)
+        is_named = role_of(title) == "time" and marks_end(title) is None
+        is_likely = is_hourly and len(cells) == 1 and not any(map(is_number, cells))
+        if is_named or (is_likely and not tells_when_issued(title)):
+            times_of_day = (times.time_or_none(cell) for cell in cells)
+            if all(time and time.day and not time.minute for time in times_of_day):
+                return index
     return None
 
 

@@ -1,5 +1,6 @@
 """The columns of a table of load that hold dates or times, known by their headers and cells."""
 
+import datetime
 import re
 from dataclasses import dataclass
 from itertools import islice
@@ -13,7 +14,12 @@ from gridclear.formats.tables.sheets import Cell, Row
 from gridclear.formats.tables.table import Table
 
 _SAMPLE = 100
-_LIKE_A_ZONE = re.compile(r"(?<![A-Z])[A-Z]{2,4}T(?=[)\]])")
+_LIKE_A_ZONE = re.compile(r"[(\[]([^)\]]+)[)\]]|[\s_]((?i:[a-z]{2}t)|[A-Z]{2}[SD]T)$")
+# What else a header may say of its times: which end, how they are written, or their length.
+_NO_ZONE = re.compile(
+    r"(?:local|prevailing|time|period|interval|hours?|ending|end|beginning|begin|start|he|hb"
+    r"|iso|min|[ymdhs\d]|am|pm)*"
+)
 _PACKED_DATE = re.compile(r"(?:19|20)\d{6}")
 
 
@@ -65,11 +71,22 @@ def _column(table: Table, index: int, settings: Settings) -> TimeColumn | None:
     if not (kind := _kind(sample, title, is_named)):
         return None
     zone = split_zone(title)[1]
-    if not zone and (unknown := _LIKE_A_ZONE.search(title)) and not settings.timezone:
-        raise table.error(table.header, f"the zone {unknown[0]} is unknown; set `timezone`", index)
+    if not zone and (unknown := _unknown_zone(title, settings.timezone)):
+        advice = f"set `timezone` to it, or name it with `columns` ({title}=time (UTC+1), say)"
+        raise table.error(table.header, f"the zone {unknown} is unknown; {advice}", index)
     offset = min((time.zone for time in map(times.time_or_none, sample[:3]) if time), default="")
     ends = False if starts else marks_end(title)
     return TimeColumn(index, title, kind, zone, offset, ends, starts)
+
+
+def _unknown_zone(title: str, timezone: str | None) -> str:
+    """What looks like a zone in a header, unless it is a name of the one that the user gave."""
+    found = _LIKE_A_ZONE.search(title)
+    if not found or _NO_ZONE.fullmatch(key_of(name := found[1] or found[2])):
+        return ""
+    zone = times.zone_with_changes(timezone or "")
+    names = {datetime.datetime(2024, month, 1, tzinfo=zone).tzname() for month in (1, 7)}
+    return "" if name.upper() in names else name
 
 
 def _kind(sample: list[Cell], title: str, is_named: bool) -> str | None:

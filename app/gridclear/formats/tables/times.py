@@ -28,14 +28,14 @@ _SHORT_RANGE = re.compile(r"(.*?(\d\d?):(\d\d))-(\d\d?):(\d\d)|((\d\d?))()\s*[-â
 _AMERICAN_ZONES = {"est": -5, "cst": -6, "mst": -7, "pst": -8}
 _AMERICAN_ZONES |= {"edt": -4, "cdt": -5, "mdt": -6, "pdt": -7}
 _ZONES = _AMERICAN_ZONES | {"z": 0, "utc": 0, "gmt": 0, "bst": 1, "cet": 1, "cest": 2}
-_ZONES |= {"eet": 2, "eest": 3, "aest": 10, "aedt": 11}
+_ZONES |= {"zulu": 0, "eet": 2, "eest": 3, "aest": 10, "aedt": 11}
 CHANGING_ZONES = {
     name: zone
     for zone, names in {
         "America/New_York": "est/edt edt/est ept et eastern",
-        "America/Chicago": "cst/cdt cdt/cst cpt ct",
-        "America/Denver": "mst/mdt mdt/mst mpt mt",
-        "America/Los_Angeles": "pst/pdt pdt/pst ppt pt",
+        "America/Chicago": "cst/cdt cdt/cst cpt ct central",
+        "America/Denver": "mst/mdt mdt/mst mpt mt mountain",
+        "America/Los_Angeles": "pst/pdt pdt/pst ppt pt pacific",
         "Europe/Berlin": "cet/cest cet",
         "Europe/Athens": "eet/eest eet",
         "Europe/London": "wet/west gmt/bst wet",
@@ -45,7 +45,7 @@ CHANGING_ZONES = {
 }
 """Names that stand, in a header, for a zone's time both in winter and in summer."""
 ZONE_NAMES = sorted({*CHANGING_ZONES, *_ZONES} - {"z"}, key=lambda name: (-len(name), name))
-UTC_SPELLINGS = ("z", "utc", "gmt", "+00:00", "-00:00", "+0000", "+00")
+UTC_SPELLINGS = ("z", "zulu", "utc", "gmt", "+00:00", "-00:00", "+0000", "+00")
 
 
 class Time(NamedTuple):
@@ -162,14 +162,16 @@ def is_offset(zone: str) -> bool:
 def is_zone(text: str) -> bool:
     """Whether a cell could only be the name of a time zone."""
     name = text.lower()
-    is_named = len(name) > 2 and name in (*ZONE_NAMES, "utc") and name != "eastern"
-    return is_named or (name[:3] in ("utc", "gmt") and is_offset(name))
+    if "/" in name:
+        return zone_with_changes(text) is not None
+    is_short_name = name in ZONE_NAMES and 2 < len(name) < 5
+    return is_short_name or ((name.startswith(("utc", "gmt")) or ":" in name) and is_offset(name))
 
 
 @lru_cache(64)
 def zone_with_changes(name: str) -> ZoneInfo | None:
     with suppress(KeyError, ValueError, OSError):
-        if name.lower() in CHANGING_ZONES or "/" in name:
+        if name.lower() in CHANGING_ZONES or re.fullmatch(r"[A-Za-z]+/[\w/+-]+", name):
             return ZoneInfo(CHANGING_ZONES.get(name.lower(), name))
     return None
 
@@ -191,6 +193,8 @@ def date_order_in(zones: Iterable[str]) -> str | None:
 def offset_of(zone: str) -> datetime.timezone:
     if zone in _ZONES:
         return datetime.timezone(datetime.timedelta(hours=_ZONES[zone]))
+    if re.fullmatch(r"[-+]?\d\d?(?:\.\d+)?", zone) and abs(float(zone)) < 15:
+        return datetime.timezone(datetime.timedelta(minutes=round(60 * float(zone))))
     if (offset := _OFFSET.fullmatch(zone)) and int(offset[2]) < 15:
         minutes = 60 * int(offset[2]) + int(offset[3] or 0)
         return datetime.timezone(datetime.timedelta(minutes=int(f"{offset[1]}{minutes}")))
