@@ -239,7 +239,7 @@ class Client:
 
 def _as_json(case: CaseLike) -> dict[str, Any]:
     if isinstance(case, Case):
-        return case.model_dump(mode="json", exclude_defaults=True)
+        return case.without_defaults()
     if isinstance(case, StoredCase):
         return case.model_dump(mode="json", include=set(StoredCase.model_fields))
     return dict(case)

@@ -108,6 +108,7 @@ def full_case(a="a", b="b", x=0.1 + 0.2):
             "purpose": "reliability", "based_on": a, "initial_from": b, "security": "none",
             "losses": False, "susceptance": "series", "reference": {"bus": b},
             "max_bus_angle_deg": 30, "mip_gap": 0, "time_limit_s": x,
+            "preset": "operable", "ac": "report",
             "penalties": {"energy": 1, "transmission": 2, "reserve": x},
             "switching": {
                 "method": "listed", "branches": [a, b], "candidates": 3, "max_open": None,

@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from itertools import islice
 
+from gridclear.audit.ac_limits import as_tightened
+from gridclear.audit.ac_states import ac_findings
 from gridclear.audit.commitment import commitment_findings
 from gridclear.audit.congestion import congestion_findings
 from gridclear.audit.constraints import constraint_findings
@@ -11,6 +13,7 @@ from gridclear.audit.costs import cost_findings, costs_of
 from gridclear.audit.limits import loading_of
 from gridclear.audit.output import output_findings
 from gridclear.audit.participants import participant_findings
+from gridclear.audit.plan_checks import plan_findings
 from gridclear.audit.power_flow import bus_angles, power_flow_findings
 from gridclear.audit.price_rule import PriceRule
 from gridclear.audit.prices import price_findings, read_prices
@@ -51,6 +54,10 @@ def _findings(market: Market, result: Result) -> Iterator[str]:
     angle_rad = bus_angles(market, schedule, topologies)
     yield from power_flow_findings(market, schedule, topologies, angle_rad)
     yield from switching_findings(market, schedule, topologies, angle_rad, tables)
+    if tables.edition >= 2:
+        yield from plan_findings(market, schedule, summary, tables)
+        yield from ac_findings(market, schedule, topologies, tables)
+        market = as_tightened(market, tables)
     security = security_of(market, schedule, topologies, tables)
     yield from security_findings(market, security, tables)
     loading = loading_of(market, schedule, topologies, angle_rad, security)

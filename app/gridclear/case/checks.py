@@ -30,6 +30,9 @@ def case_warnings(case: Case, market: Market) -> list[str]:
         warnings.append("`switching.branches` is not used, since the method is not `listed`")
     if options.security == "none" and case.network.contingencies:
         warnings.append("The case's contingencies are not secured, since `security` is `none`")
+    if beating := options.beating_the_preset:
+        names = ", ".join(f"`{name}`" for name in beating)
+        warnings.append(f"Options that are given beat `preset: {options.preset}`: {names}")
     if options.purpose == "reliability" and len(market.bids.ids):
         warnings.append("Demand bids and virtuals take no part in a reliability run")
     return warnings

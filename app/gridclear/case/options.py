@@ -1,13 +1,16 @@
 """The `options` part of a case."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Discriminator, Field, Tag
+from pydantic import Discriminator, Field, Tag, model_validator
 
 from gridclear.case.fields import Count, Flag, Id, NonNegative, Part, Positive, Text
 
 RankingMethod = Literal["cr", "pccr", "binding_cr", "binding_pccr"]
 RANKING_METHODS: tuple[RankingMethod, ...] = ("cr", "pccr", "binding_cr", "binding_pccr")
+
+_OPERABLE = {"security": "n-1", "ac": "enforce"}
+_OPERABLE_SWITCHING = {"max_operations": 12, "min_open_hours": 3.0, "max_open_angle_deg": 30.0}
 
 
 class Penalties(Part):
@@ -66,6 +69,9 @@ Reference = Annotated[
 class Options(Part):
     """How to clear."""
 
+    preset: Literal["operable"] | None = None
+    """`operable` stands for `security: n-1`, `ac: enforce`, `max_operations: 12`,
+    `min_open_hours: 3` and `max_open_angle_deg: 30`. An option that is given beats it."""
     purpose: Literal["market", "reliability"] = "market"
     """`reliability` commits at least start-up and minimum-load cost, without bids and virtuals."""
     based_on: Text | None = None
@@ -82,6 +88,8 @@ class Options(Part):
     """What prices are split against: each island's load-weighted average, or a bus."""
     max_bus_angle_deg: Positive | None = None
     """Every bus angle lies within ± this many degrees of the middle of its island's range."""
+    ac: Literal["report", "enforce", "none"] = "report"
+    """`report` checks a plan by AC power flow; `enforce` keeps only a plan that passes."""
     mip_gap: Annotated[NonNegative, Field(le=1)] = 0.001
     """The relative gap at which a commitment counts as optimal, 0 to 1."""
     time_limit_s: Annotated[Positive, Field(le=86_400)] = 1200.0
@@ -90,3 +98,25 @@ class Options(Part):
     """Prices of shortages and overloads."""
     switching: Switching = Switching()
     """Transmission switching."""
+
+    @model_validator(mode="after")
+    def _apply_preset(self) -> Self:
+        """Its values do not count as given, so they go again if the preset is taken away."""
+        if self.preset is not None:
+            vars(self)["switching"] = switching = self.switching.model_copy()
+            for part, values in ((self, _OPERABLE), (switching, _OPERABLE_SWITCHING)):
+                vars(part).update(
+                    (k, v) for k, v in values.items() if k not in part.model_fields_set
+                )
+        return self
+
+    @property
+    def left_to_a_preset(self) -> set[str]:
+        """The options that a preset would set, since they are not given."""
+        given = self.model_fields_set | self.switching.model_fields_set
+        return {*_OPERABLE, *_OPERABLE_SWITCHING} - given
+
+    @property
+    def beating_the_preset(self) -> list[str]:
+        parts = ((self, _OPERABLE), (self.switching, _OPERABLE_SWITCHING)) if self.preset else ()
+        return [k for part, values in parts for k, v in values.items() if getattr(part, k) != v]

@@ -69,3 +69,10 @@ class Case(Part):
     """What the market must serve."""
     options: Options = Options()
     """How to clear."""
+
+    def without_defaults(self) -> dict[str, Any]:
+        """As JSON that reads back the same. So a default that beats a preset stays."""
+        data = self.model_dump(mode="json", exclude_defaults=True)
+        if self.options.preset is not None:
+            data["options"] = self.options.model_dump(mode="json", exclude_unset=True)
+        return data

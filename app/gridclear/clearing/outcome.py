@@ -12,6 +12,9 @@ from gridclear.case.market import Bools
 from gridclear.clearing import network_tables, resource_tables, switching_tables
 from gridclear.clearing.baseline import Commitment
 from gridclear.clearing.explanations import explain
+from gridclear.clearing.plan_tables import plan_check, plan_tables
+from gridclear.clearing.plan_warnings import plan_warnings
+from gridclear.clearing.plans import Plan
 from gridclear.clearing.preparation import Prepared
 from gridclear.clearing.price_ties import price_warnings, tie_table
 from gridclear.clearing.prices import Prices, lmp_table, prices_of, zonal_table
@@ -29,10 +32,14 @@ from gridclear.switching.plan import Switched, operations, switching_cost, total
 class Outcome:
     prepared: Prepared
     committed: Commitment
-    switched: Switched
+    plan: Plan
     priced: Priced
     unlimited_cost: float | None
     """What the day would cost if the network had no limit."""
+
+    @property
+    def switched(self) -> Switched:
+        return self.plan.switched
 
     @property
     def baseline(self) -> Schedule:
@@ -42,7 +49,12 @@ class Outcome:
 
     @property
     def warnings(self) -> list[str]:
-        warnings = [*self.prepared.warnings, *self.committed.warnings, *self.switched.warnings]
+        warnings = [
+            *self.prepared.warnings,
+            *self.committed.warnings,
+            *self.switched.warnings,
+            *plan_warnings(self.plan),
+        ]
         if self.committed.is_rough and self.switched.schedule is self.committed.schedule:
             warnings.append("The time limit came before losses settled: prices may be 0.2% off")
         return warnings
@@ -92,7 +104,7 @@ def _tables(
         "switching_plan": switching_tables.plan_table(schedule, outcome.switched.worth),
         "settlement": settlement_table(schedule, prices, awards_mw),
         "final_state": resource_tables.final_state_table(schedule),
-    }
+    } | plan_tables(case, outcome.plan, schedule)
     return {name: table.frame(frames[name]) for name, table in TABLES.items()}
 
 
@@ -147,6 +159,8 @@ def _summary(outcome: Outcome, prices: Prices, added: Bools | None, warnings: li
         congestion_cost=ceiling,
         congestion_recovered=saving / ceiling if ceiling else None,
         switching_operations=int(operations(schedule.plan).sum()),
+        plan_check=plan_check(outcome.plan.checks),
+        secured_contingencies=int(np.any([s.period.security.secured for s in states], 0).sum()),
         congested_periods=len(congested),
         searched_periods=len(congested & outcome.switched.searched),
         joint_lower_bound=joint_bound,

@@ -27,10 +27,17 @@ class Stages:
 
     @contextmanager
     def __call__(self, stage: Stage) -> Iterator[None]:
-        self._stage, began = stage, time.monotonic()
+        self._stage = stage
         self.at_period(None)
+        with self.timed(stage):
+            yield
+
+    @contextmanager
+    def timed(self, name: str) -> Iterator[None]:
+        """A step with a timing of its own, which progress counts in with the stage before."""
+        began = time.monotonic()
         yield
-        self._seconds[stage] += time.monotonic() - began
+        self._seconds[name] += time.monotonic() - began
 
     def at_gap(self, gap: float | None) -> None:
         gap = gap and float(f"{gap:.3g}")

@@ -10,6 +10,7 @@ from gridclear.clearing.baseline import commit_units
 from gridclear.clearing.ceiling import cost_without_limits
 from gridclear.clearing.earlier import Earlier
 from gridclear.clearing.outcome import Outcome, result_of
+from gridclear.clearing.plans import Plan, checked, settled, time_to_search
 from gridclear.clearing.preparation import prepare
 from gridclear.clearing.stages import running
 from gridclear.errors import AuditError
@@ -39,7 +40,7 @@ def clear(
     baseline: Result | None = None,
     cores: int | None = None,
 ) -> Result:
-    """Commit, dispatch, switch and price a case, and return the audited result.
+    """Commit, dispatch, switch, price and check a case, and return the audited result.
 
     `earlier` finds the results that `options.based_on` and `options.initial_from` name; by default
     those are folders. `baseline` is this case cleared with no switching: its commitment is then
@@ -61,15 +62,21 @@ def clear(
             if switches:
                 closed = turned_where_it_pays(closed)
         with stage("rank"):
-            switched, unlimited = Switched(closed, closed, list(criteria_of(closed))), None
+            criteria = list(criteria_of(closed))
+            plan, unlimited = Plan(Switched(closed, closed, criteria)), None
         if switches:
             with stage("switch"):
                 unlimited = cost_without_limits(closed, may_recommit, deadline.share(_CEILING))
                 recommit = committed.bettered if may_recommit else None
-                switched = switch(closed, switched.criteria, deadline, recommit, stage.at_period)
+                search = time_to_search(model.market, deadline)
+                switched = switch(closed, criteria, search, recommit, stage.at_period)
+                plan = settled(switched, deadline, stage.at_period)
         with stage("price"):
-            priced = fixed_prices(switched.schedule)
-            result = result_of(case, Outcome(prepared, committed, switched, priced, unlimited))
+            priced = fixed_prices(plan.switched.schedule)
+        with stage.timed("check"):
+            plan = checked(plan, priced.schedule, deadline)
+        with stage.timed("price"):
+            result = result_of(case, Outcome(prepared, committed, plan, priced, unlimited))
         with stage("audit"):
             verdict = audit(prepared.market, result)
     if not verdict.passed:

@@ -14,7 +14,7 @@ from gridclear.errors import InputError
 def case_json(case: Case) -> bytes:
     """The case without its defaults, one record a line, so that it can be edited and compared."""
     with collection_paused():
-        data = case.model_dump(mode="json", exclude_defaults=True)
+        data = case.without_defaults()
         return _laid_out(data, indent=b"") + b"\n"
 
 

@@ -51,6 +51,21 @@ class Audit(_Record):
     """What was found, and where."""
 
 
+Verdict = Literal["pass", "worse", "undetermined", "not_checked"]
+
+
+class PlanCheck(_Record):
+    """A switching plan beside the closed grid. Each verdict is that of the worst period."""
+
+    n_minus_1: Verdict
+    """`worse` if an outage brings a new or larger overload, or cuts off more load or generation."""
+    ac: Verdict
+    """`worse` if AC power flow shows a new or larger violation; `undetermined` if the closed grid
+    has no solution to compare with."""
+    new_radial_mw: float
+    """The most load, in any period, that hangs on single lines because of the plan, MW."""
+
+
 class Summary(_Record):
     """A clearing at a glance. Money is for the whole horizon."""
 
@@ -86,6 +101,10 @@ class Summary(_Record):
     """`saving` as a share of `congestion_cost`."""
     switching_operations: int = 0
     """Openings and closings."""
+    plan_check: PlanCheck | None = None
+    """The plan's verdicts. Null if nothing opens."""
+    secured_contingencies: int | None = None
+    """How many contingencies the dispatch was held against."""
     congested_periods: int = 0
     """Periods in which a network limit has a price in the baseline."""
     searched_periods: int = 0

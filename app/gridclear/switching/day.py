@@ -1,11 +1,13 @@
 """Turns hourly plans into a day that holds together."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from gridclear.clock import Deadline
 from gridclear.dispatch.schedule import Schedule
 from gridclear.dispatch.solve import COARSE
 from gridclear.dispatch.state import State
+from gridclear.grid.period import Period
 from gridclear.grid.topology import Topology
 from gridclear.switching.hour import is_safe
 from gridclear.switching.plan import Opened, Spell, rules_of, spells
@@ -18,6 +20,13 @@ def on_plan(states: Sequence[State], plan: Sequence[Opened]) -> list[State]:
         else state.switched(Topology(state.period.network, opened))
         for state, opened in zip(states, plan, strict=True)
     ]
+
+
+def in_period(state: State, period: Period) -> State:
+    """The same topology and injections, under that period's limits."""
+    if period is state.period:
+        return state
+    return replace(state, flow=replace(state.flow, period=period)).switched(state.topology)
 
 
 def without(plan: Sequence[Opened], dropped: Sequence[Spell]) -> list[Opened]:

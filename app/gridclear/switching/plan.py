@@ -57,6 +57,8 @@ class Switched:
     """By period."""
     joint_bound: float | None = None
     warnings: Sequence[str] = ()
+    barred: dict[int, set[int]] = field(default_factory=dict)
+    """By period: the openings that failed in AC."""
 
 
 def spells(plan: Sequence[Opened]) -> Iterator[Spell]:

@@ -8,13 +8,24 @@ import numpy as np
 
 from gridclear.clock import Deadline
 from gridclear.dispatch.schedule import Schedule
+from gridclear.dispatch.state import State
 from gridclear.errors import TimeLimitError
 from gridclear.model.breakers import choice_program
 from gridclear.model.highs import solve_mip
+from gridclear.switching.day import on_plan
 from gridclear.switching.hourly import Hourly
 from gridclear.switching.plan import Opened, rules_of
 
 _POOL = 60
+
+
+def searched(hourly: Hourly, schedule: Schedule, deadline: Deadline) -> list[State]:
+    """One pass of the search over the day, within the operator's rules."""
+    if not rules_of(schedule.model.market).tie_periods:
+        return hourly.improve(schedule, deadline)
+    states = hourly.improve(schedule, deadline.share(0.6))
+    wished = [state.topology.key for state in states]
+    return on_plan(states, operable_plan(hourly, schedule, wished, deadline))
 
 
 def operable_plan(

@@ -17,7 +17,7 @@ from gridclear.switching.hourly import Hourly
 from gridclear.switching.plan import Spell, Switched, Worth, rules_of, total_cost
 from gridclear.switching.rankings import Criteria, criteria_of
 from gridclear.switching.review import Closings, review
-from gridclear.switching.selection import operable_plan
+from gridclear.switching.selection import searched
 from gridclear.switching.whole_day import jointly, polished
 
 _MOST_ROUNDS = 4
@@ -71,11 +71,7 @@ class _Day:
         return self.baseline.cost - total_cost(self.best)
 
     def switch_each_hour(self, share: float) -> None:
-        rules, deadline = rules_of(self.market), self.work_until.share(share)
-        states = self.hourly.improve(self.best, deadline.share(0.6 if rules.tie_periods else 1))
-        if rules.tie_periods:
-            wished = [state.topology.key for state in states]
-            states = on_plan(states, operable_plan(self.hourly, self.best, wished, deadline))
+        states = searched(self.hourly, self.best, self.work_until.share(share))
         if [state.topology.key for state in states] != self.best.plan:
             self._offer(self.best.redispatched(states, self.deadline, COARSE))
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
+from gridclear.case.options import Options
 from gridclear.case.schema import Horizon
 from gridclear.formats.draft import Draft, Record
 from gridclear.formats.tables import cells
@@ -17,10 +18,12 @@ _TEXT = ("name", "timezone", "based_on", "initial_from", "bus")
 _NOTHING_MEANS_NO_LIMIT = ("max_", "min_")
 
 
-def case_rows(data: Record) -> Iterator[tuple[str, Any]]:
+def case_rows(data: Record, options: Options) -> Iterator[tuple[str, Any]]:
+    """An option that a preset sets is blank unless given, or it would beat one typed in later."""
     yield "name", data["name"]
     yield from ((field, data[home][field]) for field, home in _HOMES.items())
-    yield from _flattened("options", data["options"])
+    for path, value in _flattened("options", data["options"]):
+        yield path, None if path.rpartition(".")[2] in options.left_to_a_preset else value
 
 
 def _flattened(path: str, value: Any) -> Iterator[tuple[str, Any]]:

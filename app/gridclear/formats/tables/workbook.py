@@ -35,7 +35,7 @@ _Rows = Iterator[Record]
 
 def workbook_bytes(case: Case) -> bytes:
     data = case.model_dump(mode="json")
-    sheets = {"case": [["field", "value"], *map(list, case_rows(data))]}
+    sheets = {"case": [["field", "value"], *map(list, case_rows(data, case.options))]}
     for layout in layouts.LAYOUTS[1:]:
         part, name = layout.path.split(".")
         records = data[part][name]

@@ -1,0 +1,137 @@
+"""What an AC study is given and what it finds. Neither knows of markets, periods or plans."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from gridclear.ac.grid import Grid, Phasors
+from gridclear.case.market import Bools, Floats, Ints, Market
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """A grid at one dispatch. Arrays are by bus, and in per unit."""
+
+    grid: Grid
+    p: Floats
+    """Scheduled injection, net of load but not of shunts."""
+    q_load: Floats
+    q_min: Floats
+    """Of the units that run there, together. 0 where none does."""
+    q_max: Floats
+    v_set: Floats
+    slack_share: Floats
+    """Its share of what its island needs beyond the schedule. An island with none is dead."""
+    rating: Floats
+    """By branch."""
+
+    @classmethod
+    def of(cls, market: Market, t: int, grid: Grid, injection_mw: Floats, on: Bools) -> "Snapshot":
+        """`injection_mw` is the market's: net of load and shunts, before losses."""
+        data, base = market.reactive, market.base_mva
+        assert data is not None
+        bus, p = market.units.bus[on], (injection_mw + data.shunt_mw) / base
+
+        def at_buses(by_unit: Floats) -> Floats:
+            return np.bincount(bus, by_unit[on], grid.buses).astype(float)
+
+        q_min, q_max = at_buses(data.min_mvar) / base, at_buses(data.max_mvar) / base
+        size = at_buses(np.maximum(market.units.max_mw[t], 0))
+        units = at_buses(np.ones(len(on)))
+        v_set = np.divide(at_buses(data.v_set_pu), units, out=np.ones(len(p)), where=units > 0)
+        former = _grid_formers(grid, injection_mw, size)
+        size[former], q_min[former], q_max[former] = 1, -np.inf, np.inf
+        share = size / np.maximum(grid.island_totals(size), 1e-300)
+        rating = market.branches.limit_mw[t] / base
+        return cls(grid, p, data.load_mvar[t] / base, q_min, q_max, v_set, share, rating)
+
+    def after_losing(self, branches: Ints, rating: Floats) -> "Snapshot":
+        """They must split no island."""
+        closed = self.grid.closed.copy()
+        closed[branches] = False
+        return replace(self, grid=replace(self.grid, closed=closed), rating=rating)
+
+    @cached_property
+    def live(self) -> Bools:
+        return self.grid.island_totals(self.slack_share) > 0
+
+    @cached_property
+    def regulates(self) -> Bools:
+        return self.live & (self.q_max > self.q_min)
+
+    @cached_property
+    def dc_angles(self) -> Floats:
+        return self.grid.dc_angles(self.p - self.grid.shunt.real)
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    snapshot: Snapshot
+    v: Floats
+    angle: Floats
+    v_set: Floats
+    """The set-points that it was solved for."""
+
+    @cached_property
+    def voltage(self) -> Phasors:
+        return self.snapshot.live * self.v * np.exp(1j * self.angle)
+
+    @cached_property
+    def sent(self) -> Phasors:
+        return self.snapshot.grid.injections(self.voltage)
+
+    @property
+    def q_generated(self) -> Floats:
+        return (self.sent.imag + self.snapshot.q_load) * self.snapshot.live
+
+    @cached_property
+    def loading(self) -> Floats:
+        """By branch: the apparent power at whichever end has more."""
+        loading: Floats = abs(self.snapshot.grid.flows(self.voltage)).max(axis=0)
+        return loading
+
+    def angles_for(self, other: Snapshot) -> Floats:
+        """Where to start on a like snapshot: these angles, moved as DC flow would move them."""
+        return self.angle + other.dc_angles - self.snapshot.dc_angles
+
+
+@dataclass(frozen=True)
+class Offers:
+    """How far each block of the units' offers may move from its schedule, and at what price."""
+
+    down: Floats
+    up: Floats
+    price: Floats
+    """For each pu, where one MW at the usual price costs 1."""
+    usual_price: float
+    """$/MWh"""
+
+
+@dataclass(frozen=True)
+class Optimum:
+    state: Solution
+    """It may need more reactive power than the units have: a power flow will tell."""
+    cost: float
+    """Of the change in dispatch."""
+    penalty: float
+    """For what lies beyond the limits, in the same unit."""
+    moved: Floats
+    """By bus: the change in dispatch."""
+    price: Phasors
+    """By bus: what one more pu of load adds, real and reactive."""
+
+    @property
+    def opening_saves(self) -> Floats:
+        """By branch, to first order: the worth of what it draws at its two ends."""
+        grid = self.state.snapshot.grid
+        at_start, at_end = grid.flows(self.state.voltage)
+        price = self.price.conj()
+        return (price[grid.start] * at_start + price[grid.end] * at_end).real
+
+
+def _grid_formers(grid: Grid, injection_mw: Floats, unit_mw: Floats) -> Ints:
+    """In an island fed only by links, stores or imports, the largest feed holds the voltage."""
+    feeds = np.flatnonzero((grid.island_totals(unit_mw) == 0) & (injection_mw > 1e-3))
+    feeds = feeds[np.argsort(-injection_mw[feeds], kind="stable")]
+    return feeds[np.unique(grid.island[feeds], return_index=True)[1]]

@@ -1,0 +1,156 @@
+"""The AC states in `ac_buses`, from the power flow equations, and the verdicts drawn from them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridclear.audit.findings import Subjects, exceeds
+from gridclear.audit.reading import Rows, Tables
+from gridclear.audit.schedule import Schedule
+from gridclear.audit.topology import Topology
+from gridclear.case.market import Bools, Floats, Market, Reactive
+
+_TOLERANCE_MVA = 0.01
+_SHARE_OF_RATING, _VOLTAGE_PU, _LEAST_RATING_PU = 0.01, 0.005, 1e-3
+_ROUNDING = 1e-6
+
+
+@dataclass(frozen=True)
+class _State:
+    v_pu: Floats
+    mw: Floats
+    mvar: Floats
+    sent: np.ndarray
+    """By bus: the complex MVA that its branches and shunts take."""
+    mva: Floats
+    """By branch, at the end that carries more."""
+    doubt: Floats
+    """By bus: the MVA that rounding a voltage puts on its stiffest branches."""
+
+
+def ac_findings(
+    market: Market, schedule: Schedule, topologies: list[Topology], tables: Tables
+) -> Iterator[str]:
+    rows = tables["ac_buses"]
+    if not len(rows):
+        return
+    if (data := market.reactive) is None:
+        raise rows.fault("the case has no reactive data")
+    rows.allow("grid", {"closed", "switched"})
+    island = {t: topology.switched.island for topology in topologies for t in topology.periods}
+    for t in np.unique(rows.period).tolist():
+        now, states = rows.only(rows.period == t), {}
+        for grid in now.frame["grid"].unique(maintain_order=True):
+            closed = market.branches.in_service[t] & ~(schedule.opened[t] & (grid == "switched"))
+            state = _read(market, data, now.only(now.frame["grid"] == grid), closed, tables)
+            buses = Subjects(
+                f"In period {t + 1}, the {grid} grid's AC state at bus", market.buses.ids
+            )
+            yield from _balanced(market, data, t, state, buses)
+            if grid == "switched":
+                yield from _as_scheduled(market, data, schedule, t, island[t], state, buses)
+            states[grid] = state
+        yield from _as_judged(market, data, t, states, tables)
+
+
+def _read(market: Market, data: Reactive, rows: Rows, closed: Bools, tables: Tables) -> _State:
+    layout, lines, count = rows.by_element("bus", tables.buses), market.branches, len(data.shunt_mw)
+    v_pu = layout.numbers("v_pu")
+    voltage = v_pu * np.exp(1j * np.radians(layout.numbers("angle_deg")))
+    # An ideal transformer at the start, then the series impedance with half the charging each side.
+    near = voltage[lines.from_bus] / (data.tap * np.exp(1j * data.shift_rad))
+    far, impedance = voltage[lines.to_bus], data.r_pu + 1j * data.x_pu
+    current, scale = (near - far) / impedance, market.base_mva * closed
+    at_start = scale * near * np.conj(current + 0.5j * data.b_pu * near)
+    at_end = scale * far * np.conj(-current + 0.5j * data.b_pu * far)
+    sent, doubt = (data.shunt_mw - 1j * data.shunt_mvar) * v_pu**2, np.full(count, _TOLERANCE_MVA)
+    for bus, mva in ((lines.from_bus, at_start), (lines.to_bus, at_end)):
+        np.add.at(sent, bus, mva)
+        np.add.at(doubt, bus, 1e-13 * scale / np.abs(impedance))
+    mw, mvar = layout.numbers("generation_mw"), layout.numbers("generation_mvar")
+    return _State(v_pu, mw, mvar, sent, np.maximum(abs(at_start), abs(at_end)), doubt)
+
+
+def _balanced(
+    market: Market, data: Reactive, t: int, state: _State, buses: Subjects
+) -> Iterator[str]:
+    live = state.v_pu > 0
+    fixed_mw = market.buses.interchange_mw[t] - market.buses.load_mw[t] + data.shunt_mw
+    for what, given, taken in (
+        ("the net MW", live * (state.mw + fixed_mw), state.sent.real),
+        ("the net MVAr", live * (state.mvar - data.load_mvar[t]), state.sent.imag),
+    ):
+        yield from buses.unequal(what, given, taken, state.doubt)
+
+
+def _as_scheduled(
+    market: Market,
+    data: Reactive,
+    schedule: Schedule,
+    t: int,
+    island: np.ndarray,
+    state: _State,
+    buses: Subjects,
+) -> Iterator[str]:
+    """It is the market's dispatch, with each island's slack shared by size among running units."""
+    units, on, count = market.units, schedule.on[t], len(island)
+
+    def of_running_units(values: Floats) -> Floats:
+        return np.bincount(units.bus[on], values[on], count).astype(float)
+
+    size = of_running_units(np.maximum(units.max_mw[t], 0))
+    island_size = np.bincount(island, size)[island]
+    has_units = island_size > 0
+    dispatched = schedule.injection_mw[t] + market.buses.load_mw[t] - market.buses.interchange_mw[t]
+    slack = np.bincount(island, state.mw - dispatched)[island]
+    right = np.where(
+        has_units, dispatched + slack * size / np.maximum(island_size, 1e-300), state.mw
+    )
+    yield from buses.unequal("generation_mw", state.mw, right, 2 * state.doubt)
+    yield from buses.where(has_units & ~(state.v_pu > 0), "has no voltage, though units run")
+    low, high = of_running_units(data.min_mvar), of_running_units(data.max_mvar)
+    beyond = exceeds(state.mvar, high, state.doubt) | exceeds(-state.mvar, -low, state.doubt)
+    message = "generation_mvar of {} is outside its running units' {} to {}"
+    yield from buses.where(beyond & has_units, message, state.mvar, low, high)
+
+
+def _as_judged(
+    market: Market, data: Reactive, t: int, states: dict[str, _State], tables: Tables
+) -> Iterator[str]:
+    """A pass needs a state with no new or larger violation, and each one listed must be there."""
+    frame = tables["plan_checks"].frame
+    checks, ours = frame.filter(frame["period"] == t + 1), states.get("switched")
+    if ours is None or not len(checks):
+        return
+    theirs, rating = states.get("closed"), market.branches.limit_mw[t]
+    most_mva, low, high = rating, data.v_min_pu, data.v_max_pu
+    if theirs is not None:
+        closed_pu = np.where(theirs.v_pu > 0, theirs.v_pu, np.nan)
+        most_mva = np.maximum(rating, theirs.mva)
+        low, high = np.fmin(low, closed_pu), np.fmax(high, closed_pu)
+    margin = _SHARE_OF_RATING * np.maximum(rating, _LEAST_RATING_PU * market.base_mva)
+    overloaded = ours.mva > most_mva + margin + _ROUNDING * market.base_mva
+    outside = np.maximum(ours.v_pu - high, low - ours.v_pu) > _VOLTAGE_PU + _ROUNDING
+    # Where nothing opens, a pass may mean only that the plan changes nothing.
+    is_switched = tables.periods.numbers("open_branches")[t] > 0
+    if checks["ac"][0] == "pass" and is_switched:
+        lead = f"Period {t + 1} passes in AC, but"
+        message = "has a new or larger violation, at {}"
+        branches = Subjects(f"{lead} branch", market.branches.ids)
+        yield from branches.where(overloaded, message, ours.mva)
+        buses = Subjects(f"{lead} bus", market.buses.ids)
+        yield from buses.where(outside & (ours.v_pu > 0), message, ours.v_pu)
+
+    rows = tables["violations"]
+    listed = (rows.frame["study"] == "ac") & rows.frame["contingency"].is_null()
+    rows = rows.only(listed & (rows.frame["period"] == t + 1))
+    for kind, index, field in (("flow", tables.branches, "mva"), ("voltage", tables.buses, "v_pu")):
+        these = rows.of_kind(kind)
+        element = these.positions("element", index)
+        subjects = Subjects(f"In period {t + 1}, the AC violation at", index.ids[element])
+        for column, state in (("value", ours), ("closed_value", theirs)):
+            right = (
+                np.full(len(element), np.nan) if state is None else getattr(state, field)[element]
+            )
+            yield from subjects.unequal(column, these.numbers(column, True), right, 1e-4)

@@ -1,0 +1,71 @@
+"""A plan has a verdict in every period, and the summary and the orders follow from the plan."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gridclear.audit.findings import TOLERANCE_DOLLARS, TOLERANCE_MW, each_period, unequal_total
+from gridclear.audit.reading import Index, Layout, Tables
+from gridclear.audit.schedule import Schedule
+from gridclear.case.market import Bools, Market
+from gridclear.result import Summary
+
+_WORST_FIRST = ["worse", "undetermined", "not_checked", "pass"]
+
+
+def plan_findings(
+    market: Market, schedule: Schedule, summary: Summary, tables: Tables
+) -> Iterator[str]:
+    yield from _verdicts(market, schedule.opened, summary, tables)
+    yield from _orders(market, schedule.opened, tables)
+    yield from _alternatives(summary, tables)
+
+
+def _verdicts(market: Market, opened: Bools, summary: Summary, tables: Tables) -> Iterator[str]:
+    rows, violations, told = tables["plan_checks"], tables["violations"], summary.plan_check
+    if told is None or not opened.any():
+        if opened.any() or told is not None or len(rows) or len(violations):
+            yield "Summary: plan_check and its tables must be there exactly when something opens"
+        return
+    periods = each_period(market.periods)
+    layout = Layout(rows, rows.period, (market.periods,), Index("period", periods.ids), True)
+    most_mw = layout.numbers("new_radial_mw").max()
+    yield from unequal_total("plan_check.new_radial_mw", told.new_radial_mw, most_mw, TOLERANCE_MW)
+    violations.allow("study", {"n_minus_1", "ac"})
+    verdicts = {}
+    for study in ("n_minus_1", "ac"):
+        rows.allow(study, set(_WORST_FIRST))
+        verdicts[study] = verdict = rows.text(study)[np.argsort(rows.period)]
+        if getattr(told, study) != (worst := min(verdict, key=_WORST_FIRST.index)):
+            yield f"Summary: plan_check.{study} is not `{worst}`, as its worst period is"
+        listed = np.isin(periods.ids, violations.period[violations.text("study") == study] + 1)
+        yield from periods.where(listed & (verdict == "pass"), f"passes `{study}`, with violations")
+    hanging = layout.numbers("new_radial_mw") > 2 * TOLERANCE_MW
+    message = "leaves load on a single line, but is not `worse` under N-1"
+    yield from periods.where(hanging & (verdicts["n_minus_1"] != "worse"), message)
+
+
+def _orders(market: Market, opened: Bools, tables: Tables) -> Iterator[str]:
+    """Closings come first, so that no step opens more than one period's plan, which is whole."""
+    rows = tables["switching_orders"]
+    rows.allow("action", {"open", "close"})
+    order = np.argsort(rows.numbers("step"), kind="stable")
+    period, branch = rows.period[order], rows.positions("branch", tables.branches)[order]
+    opens = rows.text("action")[order] == "open"
+    if (np.diff(2 * period + opens) < 0).any():
+        yield "Table `switching_orders`: a step is out of order, or opens before a closing"
+    change = np.zeros(opened.shape, dtype=np.int8)
+    np.add.at(change, (period, branch), np.where(opens, 1, -1))
+    wanted = np.diff(opened.astype(np.int8), axis=0, prepend=0)
+    if (change != wanted).any() or len(rows) != np.count_nonzero(wanted):
+        yield "Table `switching_orders`: carrying it out does not give the plan"
+
+
+def _alternatives(summary: Summary, tables: Tables) -> Iterator[str]:
+    rows = tables["alternatives"]
+    order = np.argsort(rows.numbers("operations"))
+    operations, saving = rows.numbers("operations")[order], rows.numbers("saving")[order]
+    if (np.diff([0, *operations, max(summary.switching_operations, 1)]) < 1).any():
+        yield "Table `alternatives`: each must have its own number of operations, below the plan's"
+    if len(rows) and (np.diff([0, *saving, summary.saving]) < -TOLERANCE_DOLLARS).any():
+        yield "Table `alternatives`: the saving must rise with the operations, up to the plan's"

@@ -1,0 +1,170 @@
+"""The AC verdict: the intact grid and, in a secure run, the worst contingencies by DC flow."""
+
+import contextlib
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from gridclear.ac.comparison import Comparison, Study
+from gridclear.ac.set_points import SetPoints
+from gridclear.case.market import Market
+from gridclear.checks.findings import MOST_VIOLATIONS, OUT_OF_TIME, Finding, Violation, worst_of
+from gridclear.checks.snapshots import after_contingency, grid_of, snapshot_of
+from gridclear.clock import Deadline
+from gridclear.dispatch.schedule import Schedule
+from gridclear.dispatch.state import State
+from gridclear.errors import TimeLimitError
+from gridclear.grid.excess import find_excess
+from gridclear.grid.limits import Kind, element_of, kind_of, other_of
+from gridclear.result.summary import Verdict
+
+INTACT = -1
+# Contingencies a period. Each costs as much as the intact grid; more than the fewest are taken
+# only if they too bring a branch to its limit.
+_FEWEST_OUTAGES, _MOST_OUTAGES = 3, 5
+_NEAR_SHARE = 0.1
+_SAME_MW = 0.05
+
+
+@dataclass(frozen=True)
+class AcPeriod:
+    finding: Finding
+    comparisons: Mapping[int, Comparison] = field(default_factory=dict)
+    """By contingency, or `INTACT`."""
+
+
+def is_unchanged(baseline: Schedule, schedule: Schedule, t: int) -> bool:
+    ours, theirs = schedule.states[t], baseline.states[t]
+    same_units = np.array_equal(schedule.on[t], baseline.on[t])
+    moved_mw = np.abs(ours.flow.site_mw - theirs.flow.site_mw).max()
+    return same_units and not ours.topology.key and bool(moved_mw < _SAME_MW)
+
+
+class AcCheck:
+    """Checks schedules against one baseline, whose own states it finds only once."""
+
+    def __init__(self, baseline: Schedule, set_points: SetPoints) -> None:
+        self.baseline, self.set_points = baseline, set_points
+        self._market = baseline.model.market
+        self._studies: dict[tuple[int, int], Study] = {}
+        self._last_given: Comparison | None = None
+        self._last_optimised: dict[int, Comparison] = {}
+
+    def of(self, schedule: Schedule, deadline: Deadline) -> list[AcPeriod]:
+        """Every period at the case's set-points first, so that optimising starves none of them."""
+        periods = [AcPeriod(Finding("not_checked", note=OUT_OF_TIME))] * self._market.periods
+        heaviest_first = np.argsort(-self._market.buses.load_mw.sum(axis=1), kind="stable").tolist()
+        with contextlib.suppress(TimeLimitError):
+            for t in heaviest_first:
+                periods[t] = self._period(schedule, t, deadline, None)
+            for t in heaviest_first:
+                if periods[t].finding.verdict != "pass":
+                    periods[t] = self._period(schedule, t, deadline, periods[t])
+        return periods
+
+    def _period(
+        self, schedule: Schedule, t: int, deadline: Deadline, first: AcPeriod | None
+    ) -> AcPeriod:
+        """With the `first` look at it, optimises what did not pass."""
+        state, found = schedule.states[t], dict[int, Comparison]()
+        unchanged, why_not = is_unchanged(self.baseline, schedule, t), None
+
+        def settle(outage: int, given: Comparison) -> None:
+            nonlocal why_not
+            found[outage] = given
+            if first and not given.passes and not (why_not := self.set_points.why_not(deadline)):
+                like = self._last_optimised.get(outage) or self._last_optimised.get(INTACT)
+                found[outage] = self._last_optimised[outage] = self._studies[t, outage].optimised(
+                    given, like, self.set_points, deadline
+                )
+            for solution in filter(None, (found[outage].closed, found[outage].switched)):
+                if outage != INTACT or solution is found[outage].switched:
+                    solution.snapshot.grid.forget()
+
+        settle(INTACT, first.comparisons[INTACT] if first else self._intact(schedule, t, deadline))
+        if unchanged:
+            return AcPeriod(Finding("pass", note="the plan changes nothing in this period"), found)
+        intact = found[INTACT]
+        # A first look that failed will be followed by a second, which takes the contingencies.
+        for outage in _worst_outages(state) if intact.switched and (first or intact.passes) else ():
+            if (t, outage) not in self._studies:
+                closed = self._studies[t, INTACT].snapshot
+                self._studies[t, outage] = Study(after_contingency(closed, state, outage))
+            switched = after_contingency(intact.snapshot, state, outage)
+            settle(outage, self._studies[t, outage].as_given(switched, intact, True, deadline))
+        return AcPeriod(_finding(self._market, found, why_not if first else _UNTRIED), found)
+
+    def _intact(self, schedule: Schedule, t: int, deadline: Deadline) -> Comparison:
+        last = self._last_given
+        if (t, INTACT) not in self._studies:
+            like = next((study.snapshot.grid for study in self._studies.values()), None)
+            grid = grid_of(self._market, t, (), like)
+            self._studies[t, INTACT] = Study(snapshot_of(self.baseline, t, grid))
+        grid = grid_of(self._market, t, schedule.plan[t], last.snapshot.grid if last else None)
+        switched = snapshot_of(schedule, t, grid)
+        self._last_given = self._studies[t, INTACT].as_given(switched, last, False, deadline)
+        return self._last_given
+
+
+_UNTRIED = "the time limit left no time to choose others"
+
+
+def _worst_outages(state: State) -> list[int]:
+    """Those that load some branch most for its rating; failing any, those that lose most flow."""
+    period, security = state.period, state.period.security
+    if not security.secured.any():
+        return []
+    emergency = period.market.branches.emergency_mw[period.index]
+    near = find_excess(state.flow, _NEAR_SHARE * emergency)
+    after = (kind_of(near.limits) == Kind.BRANCH) & (other_of(near.limits) >= 0)
+    limits = near.limits[after]
+    excess = near.mw[after] / np.maximum(emergency[element_of(limits)], 1e-3)
+    order = np.argsort(-excess.round(6), kind="stable")
+    loading = other_of(limits)[order].tolist()
+    at_limit = len(set(other_of(limits)[excess > -1e-4]))
+    lost_mw = period.market.contingencies.members @ np.abs(state.flow.mw) * security.secured
+    heavy = np.argsort(-lost_mw, kind="stable")[:_FEWEST_OUTAGES]
+    ranked = list(dict.fromkeys([*loading, *heavy[lost_mw[heavy] > 0].tolist()]))
+    return ranked[: min(max(at_limit, _FEWEST_OUTAGES), _MOST_OUTAGES)]
+
+
+def _finding(market: Market, found: Mapping[int, Comparison], why_not: str | None) -> Finding:
+    verdicts, violations, notes = list[Verdict](), list[Violation](), []
+    for outage, comparison in found.items():
+        if comparison.passes:
+            continue
+        name = None if outage == INTACT else market.contingencies.ids[outage]
+        verdicts.append("undetermined" if comparison.closed is None else "worse")
+        violations += _violations(market, comparison, name)
+        if unsolved := _UNSOLVED.get((comparison.closed is None, comparison.switched is None)):
+            after = "" if name is None else f" after contingency {name}"
+            notes.append(f"no AC solution was found for {unsolved}{after}")
+    if verdicts and why_not:
+        kept = "were not chosen again" if found[INTACT].is_optimised else "are the case's"
+        notes.append(f"the voltage set-points {kept}, since {why_not}")
+    return Finding(worst_of(verdicts), violations[:MOST_VIOLATIONS], "; ".join(notes) or None)
+
+
+_UNSOLVED = {
+    (True, True): "either grid",
+    (True, False): "the closed grid",
+    (False, True): "the switched grid",
+}
+
+
+def _violations(market: Market, found: Comparison, outage: str | None) -> Iterator[Violation]:
+    """The worst first."""
+    ours, theirs, base, grid = found.switched, found.closed, market.base_mva, found.snapshot.grid
+    if ours is None:
+        return
+    margins = np.append(found.limits.overloads(ours), found.limits.voltage_excess(ours))
+    for k in np.argsort(-margins, kind="stable")[: min((margins > 1).sum(), MOST_VIOLATIONS)]:
+        if (bus := k - len(grid.start)) < 0:
+            closed = base * theirs.loading[k] if theirs else None
+            mva, rating = base * ours.loading[k], base * found.snapshot.rating[k]
+            yield Violation("flow", market.branches.ids[k], outage, mva, closed, rating)
+        else:
+            limit = np.clip(ours.v[bus], grid.v_min[bus], grid.v_max[bus])
+            closed = theirs.v[bus] if theirs else None
+            yield Violation("voltage", market.buses.ids[bus], outage, ours.v[bus], closed, limit)

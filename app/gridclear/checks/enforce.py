@@ -1,0 +1,161 @@
+"""`ac: enforce`: keep only a plan that passes, and as much of its saving as can be kept.
+
+Mend the plan, search on from there without the openings that were dropped, mend that plan too, and
+keep the cheapest.
+"""
+
+import contextlib
+from collections.abc import Callable
+from dataclasses import replace
+
+from gridclear.ac.comparison import Comparison
+from gridclear.ac.limits import Limits
+from gridclear.ac.set_points import SetPoints
+from gridclear.checks.ac_check import INTACT, AcCheck, AcPeriod
+from gridclear.checks.faults import OptimalFlows
+from gridclear.checks.mending import MOST_TIGHTENINGS, Mender
+from gridclear.checks.snapshots import grid_of, snapshot_of
+from gridclear.checks.tightening import against_overloads
+from gridclear.clock import Deadline
+from gridclear.dispatch.schedule import Schedule
+from gridclear.dispatch.state import State
+from gridclear.errors import SolveError, TimeLimitError, some_of
+from gridclear.switching.day import in_period, on_plan
+from gridclear.switching.hour import is_safe
+from gridclear.switching.hourly import Hourly
+from gridclear.switching.plan import Switched, Worth, spells, total_cost
+from gridclear.switching.review import review
+from gridclear.switching.selection import searched
+
+_MOST_SEARCHES, _FRUITLESS_SEARCHES = 12, 3
+# Of the time left. Most of a round goes to the checks that follow its search.
+_SEARCH_SHARE = 0.35
+# A search is begun only with time for this many checks of what it finds.
+_CHECKS_A_ROUND = 4
+
+
+def enforced(
+    switched: Switched, deadline: Deadline, report: Callable[[int], None]
+) -> tuple[Switched, list[AcPeriod] | None]:
+    """The plan that is kept, which may be none, and its AC check."""
+    if not any(switched.schedule.plan):
+        return switched, None
+    if switched.schedule.model.market.reactive is None:
+        return _dropped(switched, "the case has no reactive data to check it with"), None
+    work = _Enforcement(switched, deadline.share(0.9), report)
+    why = "no part of it was found that passes and still saves"
+    try:
+        work.run(switched.schedule)
+    except TimeLimitError:
+        why = "the time limit came before any part of it passed"
+    except SolveError:
+        why = "the solver failed before any part of it passed"
+    if work.best is None:
+        hindrance = work.set_points.why_not(Deadline())
+        but = f". It had only the case's voltage set-points, since {hindrance}" if hindrance else ""
+        return _dropped(switched, why + but), None
+    schedule, checks = work.best
+    if schedule is switched.schedule:
+        return switched, checks
+    worth = {spell: Worth(None) for spell in spells(schedule.plan)}
+    with contextlib.suppress(TimeLimitError):
+        worth = review(work.hourly, schedule, {}, deadline)
+    kept = replace(switched, schedule=schedule, baseline=work.mender.baseline, worth=worth)
+    return replace(
+        kept, barred=work.hourly.barred, warnings=[*switched.warnings, *work.warnings]
+    ), checks
+
+
+def _dropped(switched: Switched, why: str) -> Switched:
+    saving = switched.baseline.cost - total_cost(switched.schedule)
+    warning = f"`ac: enforce` dropped a plan that saves ${saving:,.2f} in DC: {why}"
+    warnings = [*switched.warnings, warning]
+    return replace(switched, schedule=switched.baseline, worth={}, warnings=warnings)
+
+
+class _Enforcement:
+    def __init__(
+        self, switched: Switched, deadline: Deadline, report: Callable[[int], None]
+    ) -> None:
+        self.deadline, self.set_points = deadline, SetPoints(switched.baseline.model.market)
+        # Past its second pass the search only descends, which is all that is wanted here.
+        self.hourly = Hourly(switched.baseline, switched.criteria, report, passes=2)
+        self.mender = Mender(AcCheck(switched.baseline, self.set_points), self.hourly, deadline)
+        self.best: tuple[Schedule, list[AcPeriod]] | None = None
+        self.warnings: list[str] = []
+
+    def run(self, found: Schedule) -> None:
+        schedule = self._beside_a_solvable_baseline(found)
+        seen, fruitless = [], 0
+        for _ in range(_MOST_SEARCHES):
+            mended, checks = self.mender.mended(schedule)
+            to_beat = total_cost(self.best[0] if self.best else self.mender.baseline)
+            fruitless += 1
+            if any(mended.plan) and total_cost(mended) < to_beat - 1e-7 * abs(to_beat):
+                self.best, fruitless = (mended, checks), 0
+            is_late = self.deadline.seconds_left < _CHECKS_A_ROUND * self.mender.check_s
+            if mended is found or fruitless >= _FRUITLESS_SEARCHES or is_late:
+                return
+            seen += [schedule.plan, mended.plan]
+            states = searched(self.hourly, mended, self.deadline.share(_SEARCH_SHARE))
+            if [state.topology.key for state in states] in seen:
+                return
+            schedule = mended.redispatched(states, self.deadline)
+
+    def _beside_a_solvable_baseline(self, schedule: Schedule) -> Schedule:
+        """A closed grid with no AC solution is no yardstick, so it is mended as a plan would be."""
+        unsolved = [
+            t
+            for t, period in enumerate(self.mender.checked(schedule))
+            if period.finding.verdict != "pass" and period.comparisons[INTACT].closed is None
+        ]
+        cheapest = self.mender.baseline
+        if (closed := self._mended_baseline(unsolved)) is cheapest:
+            return schedule
+        self.warnings.append(
+            "At its cheapest dispatch the closed grid has no AC solution in periods"
+            f" {some_of([t + 1 for t in unsolved], 24)}. Its limits were tightened too, which adds"
+            f" ${closed.cost - cheapest.cost:,.2f} to `baseline_cost`"
+        )
+        self.hourly.baseline = closed
+        check_s = self.mender.check_s
+        self.mender = Mender(AcCheck(closed, self.set_points), self.hourly, self.deadline, check_s)
+        # Voltage sets the cost of those periods, and the DC search cannot see it.
+        plan = schedule.plan
+        for t in unsolved:
+            moves = self.hourly.moves(schedule, schedule.dispatch.x, t, self.deadline)
+            share = 0.4 / len(unsolved)
+            flows = OptimalFlows(schedule, t, self.set_points, self.deadline, share=share)
+            plan[t] = flows.improved(plan[t], moves.permits)
+        states = [
+            state if state.topology.key else in_period(state, base.period)
+            for state, base in zip(on_plan(schedule.states, plan), closed.states, strict=True)
+        ]
+        return schedule.redispatched(states, self.deadline)
+
+    def _mended_baseline(self, periods: list[int]) -> Schedule:
+        """Tighten those periods until they keep every AC limit, or as far as that goes."""
+        cheapest = closed = self.mender.baseline
+        deadline = self.deadline.share(0.4)
+        for _ in range(MOST_TIGHTENINGS):
+            tighter = {
+                t: state
+                for t in periods
+                if not self.set_points.why_not(deadline) and (state := self._tighter(closed, t))
+            }
+            if not (periods := list(tighter)):
+                break
+            states = [tighter.get(t, state) for t, state in enumerate(closed.states)]
+            again = closed.redispatched(states, self.deadline)
+            if not all(map(is_safe, again.states, cheapest.states)):
+                break
+            closed = again
+        return closed
+
+    def _tighter(self, closed: Schedule, t: int) -> State | None:
+        snapshot = snapshot_of(closed, t, grid_of(closed.model.market, t, ()))
+        state = self.set_points.chosen(snapshot, Limits.of(snapshot), self.deadline, None)
+        if (found := Comparison(snapshot, None, state, True)).passes:
+            return None
+        thermal = against_overloads(closed.states[t], INTACT, found)
+        return thermal or self.mender.tightened(closed, t, INTACT, found)

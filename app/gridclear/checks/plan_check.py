@@ -1,0 +1,75 @@
+"""Every check of a plan, period by period."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from gridclear.ac.set_points import SetPoints, seconds_to_optimise
+from gridclear.case.market import Market
+from gridclear.checks.ac_check import AcCheck, AcPeriod, is_unchanged
+from gridclear.checks.findings import Finding
+from gridclear.checks.n_minus_1 import n_minus_1
+from gridclear.checks.single_lines import single_lines
+from gridclear.clock import Deadline
+from gridclear.dispatch.schedule import Schedule
+
+# What `report` may spend on set-points: a day of 600 buses, or one hour of 5,000.
+_REPORT_BUDGET_S = 20.0
+
+
+@dataclass(frozen=True)
+class PeriodCheck:
+    n_minus_1: Finding
+    new_radial_mw: float
+    ac: AcPeriod
+
+
+def check_plan(
+    baseline: Schedule,
+    schedule: Schedule,
+    deadline: Deadline,
+    ac: Sequence[AcPeriod] | None = None,
+) -> list[PeriodCheck]:
+    """Nothing, if nothing opens. `ac` is that check, if it has been made already."""
+    if not any(schedule.plan):
+        return []
+    single = [single_lines(state) for state in schedule.states]
+    share = 0.4 if ac is None and _why_not_ac(schedule.model.market) is None else 1
+    by_outages = outage_findings(baseline, schedule, deadline.share(share))
+    by_ac = _ac(baseline, schedule, deadline) if ac is None else ac
+    return [
+        PeriodCheck(finding, lines.total_load_mw, period)
+        for finding, lines, period in zip(by_outages, single, by_ac, strict=True)
+    ]
+
+
+def outage_findings(baseline: Schedule, schedule: Schedule, deadline: Deadline) -> list[Finding]:
+    periods = range(len(schedule.states))
+    changed = [t for t in periods if not is_unchanged(baseline, schedule, t)]
+    closed, switched = ([day.states[t] for t in changed] for day in (baseline, schedule))
+    found = n_minus_1(closed, switched, list(map(single_lines, switched)), deadline)
+    by_period = dict(zip(changed, found, strict=True))
+    return [by_period.get(t, Finding("pass")) for t in periods]
+
+
+def seconds_to_check(market: Market) -> float:
+    """About what `check_plan` takes."""
+    buses, branches = len(market.buses.ids), len(market.branches.ids)
+    seconds = min(5e-8 * branches**2, 10.0)
+    if _why_not_ac(market) is None:
+        studies = 2 * market.periods * (4 if len(market.contingencies.ids) else 1)
+        seconds += studies * 5e-5 * (buses + 100)
+        seconds += 1 + min(studies * seconds_to_optimise(buses), _REPORT_BUDGET_S)
+    return seconds
+
+
+def _why_not_ac(market: Market) -> str | None:
+    if market.options.ac == "none":
+        return "`ac` is `none`"
+    return "the case has no reactive data" if market.reactive is None else None
+
+
+def _ac(baseline: Schedule, schedule: Schedule, deadline: Deadline) -> list[AcPeriod]:
+    market = schedule.model.market
+    if why := _why_not_ac(market):
+        return [AcPeriod(Finding("not_checked", note=why))] * market.periods
+    return AcCheck(baseline, SetPoints(market, _REPORT_BUDGET_S)).of(schedule, deadline)

@@ -1,0 +1,56 @@
+"""What follows the search for a plan: enforcing it in AC, finding smaller ones, and checking it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gridclear.case.market import Market
+from gridclear.checks.ac_check import AcPeriod
+from gridclear.checks.enforce import enforced
+from gridclear.checks.plan_check import PeriodCheck, check_plan, seconds_to_check
+from gridclear.clock import Deadline
+from gridclear.dispatch.schedule import Schedule
+from gridclear.switching.alternatives import Alternative, with_alternatives
+from gridclear.switching.plan import Switched
+
+# Shares of the time left. Mending a plan in AC takes about as long as finding it.
+_SEARCH_WHEN_ENFORCED, _ENFORCING = 0.45, 0.85
+_MOST_FOR_CHECKS, _FOR_ALTERNATIVES = 0.2, 0.05
+
+
+@dataclass(frozen=True)
+class Plan:
+    switched: Switched
+    alternatives: Sequence[Alternative] = ()
+    checks: Sequence[PeriodCheck] = ()
+    """By period. None are made if nothing opens."""
+    enforced_ac: Sequence[AcPeriod] | None = None
+
+
+def time_to_search(market: Market, deadline: Deadline) -> Deadline:
+    if market.options.ac == "enforce" and market.reactive is not None:
+        return deadline.share(_SEARCH_WHEN_ENFORCED)
+    return _before_checks(market, deadline).share(1 - _FOR_ALTERNATIVES)
+
+
+def settled(switched: Switched, deadline: Deadline, report: Callable[[int], None]) -> Plan:
+    market, ac = switched.schedule.model.market, None
+    if market.options.ac == "enforce":
+        switched, ac = enforced(switched, deadline.share(_ENFORCING), report)
+        deadline = deadline.share(1 - _MOST_FOR_CHECKS)
+    else:
+        deadline = _before_checks(market, deadline)
+    return Plan(*with_alternatives(switched, deadline), enforced_ac=ac)
+
+
+def checked(plan: Plan, final: Schedule, deadline: Deadline) -> Plan:
+    """`final` is the schedule as priced, in which an idle store or link may have been turned."""
+    pairs = zip(final.states, plan.switched.schedule.states, strict=True)
+    is_same = all(np.allclose(a.flow.mw, b.flow.mw, rtol=0, atol=1e-4) for a, b in pairs)
+    ac = plan.enforced_ac if is_same else None
+    return replace(plan, checks=check_plan(plan.switched.baseline, final, deadline, ac))
+
+
+def _before_checks(market: Market, deadline: Deadline) -> Deadline:
+    return deadline.less(min(seconds_to_check(market), _MOST_FOR_CHECKS * deadline.seconds_left))
