@@ -6,7 +6,7 @@ import pytest
 
 from gridclear.errors import InputError
 from gridclear.formats import read_result, table_bytes, write_result
-from gridclear.result import TABLES, Result, Summary
+from gridclear.result import EDITION, TABLES, Result, Summary
 
 IDS = ["=x", "007", "'a", "-1", "+a", "@b", " =c", "\t", "", None, "null", 'a,"b"\r\nc', "1e3", "é"]
 
@@ -15,6 +15,7 @@ def result():
     numbers = dict.fromkeys(
         (name for name, field in Summary.model_fields.items() if field.is_required()), 0.1 + 0.2
     )
+    numbers["edition"] = EDITION
     summary = Summary(**numbers | {"status": "optimal", "audit": {"passed": True}, "gap": None})
     cells = {
         "text": IDS,
