@@ -8,6 +8,7 @@ Factorised, that is a sum of squares, and each square is drawn by its tangents a
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import solve_triangular
 
 from gridclear.case.market import Floats, Ints
 from gridclear.dispatch.state import State
@@ -17,6 +18,11 @@ _LEAST_PRICE = 0.01
 _JITTER = 1e-7
 _FARTHEST_MW = 2000.0
 _NEAR_KNOTS = 2.0 ** np.arange(-5, 2)
+_STALE_PRICE = 0.3
+"""H is worked out again once prices have moved by this share. Steps are then that far out."""
+_FEW_SITES, _THIN = 20, 3e-3
+"""Among more sites than this, smaller entries are left out. That makes the rows several times
+sparser, and changes only the path to the optimum."""
 _CAUTION = 0.9
 """Losses move flows too, which H leaves out; a bound must not overstate them."""
 _LEAST_LOSS_SHARE = 1e-5
@@ -49,16 +55,42 @@ class Curvature:
         return np.diff(np.append((knots[1:] + knots[:-1]) / 2, np.inf))
 
 
-def among_sites(state: State, sites: Ints, step_mw: float, stiffer: float) -> Curvature:
-    """For a dispatch: every direction among these sites, drawn finely for steps up to this size."""
-    hessian = _hessian(state, sites, _LEAST_PRICE)
-    hessian[np.diag_indices(len(sites))] += _JITTER * hessian.diagonal().max(initial=0) + 1e-14
-    root = np.linalg.cholesky(hessian).T
-    size = np.abs(root).max(axis=1, initial=0)
-    directions = np.zeros((len(sites), len(state.period.sites)))
-    directions[:, sites] = root / size[:, None]
-    far = np.geomspace(4 * step_mw, max(_FARTHEST_MW, 8 * step_mw), 5)
-    return Curvature(sites, directions, stiffer * size**2, np.append(step_mw * _NEAR_KNOTS, far))
+class Hessian:
+    """For a dispatch: the rows of H for the sites asked for so far, at one state's prices."""
+
+    def __init__(self, state: State) -> None:
+        network, resistance = state.period.network, state.flow.loss_per_mw2
+        twice_price = state.lmp[network.start] + state.lmp[network.end]
+        self._state, self._rows = state, np.empty((0, len(state.period.sites)))
+        self._weight = np.maximum(resistance * twice_price, 2 * _LEAST_PRICE * np.abs(resistance))
+
+    def suits(self, state: State) -> bool:
+        """Whether prices are still near enough for a step to be about the right length."""
+        was, now = self._state.lmp, state.lmp
+        is_near = np.abs(now - was) <= _STALE_PRICE * (np.abs(now) + _LEAST_PRICE)
+        return is_near.mean() > 0.98 and state.flow.loss_share == self._state.flow.loss_share
+
+    def curvature(self, sites: Ints, step_mw: float, stiffer: float) -> Curvature:
+        """Every direction among these sites, drawn finely for steps up to this size.
+
+        `sites` only ever grows at its end. Other sites curve as far as they act like these.
+        """
+        if len(new := sites[len(self._rows) :]):
+            flows = self._state.period.site_factors.flows_from(new, self._state.period.spread_index)
+            self._rows = np.vstack([self._rows, _bent(self._state, self._weight, flows)])
+        among = self._rows[:, sites]
+        jitter = _JITTER * among.diagonal().max(initial=0) + 1e-14
+        root = np.linalg.cholesky(among + jitter * np.eye(len(sites)))
+        directions = solve_triangular(root, self._rows, lower=True, check_finite=False)
+        directions[:, sites] = root.T
+        size = np.abs(directions).max(axis=1, initial=0)
+        directions /= size[:, None]
+        if len(sites) > _FEW_SITES:
+            directions[np.abs(directions) < _THIN] = 0
+        far = np.geomspace(4 * step_mw, max(_FARTHEST_MW, 8 * step_mw), 5)
+        return Curvature(
+            sites, directions, stiffer * size**2, np.append(step_mw * _NEAR_KNOTS, far)
+        )
 
 
 def in_main_directions(state: State, swing_mw: Floats, count: int) -> Curvature | None:
@@ -81,8 +113,10 @@ def in_main_directions(state: State, swing_mw: Floats, count: int) -> Curvature 
     cheapness = (state.lmp[network.start] + state.lmp[network.end]) / state.duals.energy[island]
     weight = _CAUTION * np.maximum(state.flow.loss_per_mw2, 0) * np.clip(cheapness, 0, 2)
     probes = np.random.default_rng(0).standard_normal((count, len(swing_mw))) * swing_mw
-    probes = np.linalg.qr((_bent(state, weight, probes) * swing_mw).T)[0].T * swing_mw
-    images = _bent(state, weight, probes)
+    probes = (
+        np.linalg.qr((_bent(state, weight, _flows(state, probes)) * swing_mw).T)[0].T * swing_mw
+    )
+    images = _bent(state, weight, _flows(state, probes))
     loss_mw, mixes = np.linalg.eigh(probes @ images.T)
     main = loss_mw > max(_LEAST_LOSS_SHARE * load_mw[island], 1e-9 * loss_mw.max(), 1e-9)
     if not main.any():
@@ -92,29 +126,25 @@ def in_main_directions(state: State, swing_mw: Floats, count: int) -> Curvature 
     return Curvature(np.arange(main.sum()), directions, np.ones(main.sum()), knots, island)
 
 
-def _bent(state: State, weight: Floats, moves: Floats) -> Floats:
-    """(move, site): each move times Σ over branches of weight · (its shift factors)²"""
-    period, topology, network = state.period, state.topology, state.period.network
-    images = np.empty_like(moves)
-    for i, move in enumerate(moves):
-        injected = np.zeros(network.buses)
-        injected[period.sites] = move
-        injected -= period.spread * network.island_totals(injected).take(network.island)
-        flows = network.mw_per_rad * network.across(network.angles(injected))
-        flows = topology.actual(flows + flows[topology.opened] @ topology.moved)
-        images[i] = -state.flow.lossless_value(weight * flows)[period.sites]
-    return images
+def _flows(state: State, moves: Floats) -> Floats:
+    """(move, branch): with nothing open, for these (move, site) injections."""
+    period, network = state.period, state.period.network
+    injected = np.zeros((len(moves), network.buses))
+    injected[:, period.sites] = moves
+    for one in injected:
+        one -= period.spread * network.at_buses(network.island_totals(one))
+    angles = network.angles(injected)
+    return network.mw_per_rad * (angles[:, network.start] - angles[:, network.end])
 
 
-def _hessian(state: State, sites: Ints, least_price: float) -> Floats:
-    """Σ over branches of 2r · the price at its ends · (its shift factors)²"""
+def _bent(state: State, weight: Floats, flows: Floats) -> Floats:
+    """(move, site): Σ over branches of weight · the move's flow · the site's shift factor."""
     period, topology, network = state.period, state.topology, state.period.network
-    flows = period.site_factors.flows_from(sites, period.spread_index)
     if topology.key:
-        flows += flows[:, topology.opened] @ topology.moved
-    twice_price = state.lmp[network.start] + state.lmp[network.end]
-    resistance = state.flow.loss_per_mw2
-    weight = np.maximum(resistance * twice_price, 2 * least_price * np.abs(resistance))
-    flows *= np.sqrt(topology.actual(weight))
-    hessian: Floats = flows @ flows.T
-    return hessian
+        flows = flows + flows[:, topology.opened] @ topology.moved
+    charged = flows * topology.actual(weight)
+    if topology.key:
+        charged[:, topology.opened] += charged @ topology.moved.T
+    rise = network.angles(np.array([network.net_outflow(network.mw_per_rad * c) for c in charged]))
+    taken_out = np.array([network.island_totals(period.spread * one) for one in rise])
+    return rise[:, period.sites] - taken_out[:, period.site_factors.island]

@@ -3,14 +3,14 @@
 import numpy as np
 
 from gridclear.case.market import Floats, Ints
-from gridclear.dispatch.curvature import Curvature, among_sites
+from gridclear.dispatch.curvature import Curvature, Hessian
 from gridclear.dispatch.network_rows import NetworkRows
 from gridclear.dispatch.state import State
 from gridclear.model.problem import Problem
 
 _CLOSED_MW = 2e-5
 _FIRST_STEP_MW, _LEAST_STEP_MW = 30.0, 1e-5
-_NEAR_SITES, _MOVED_SITES = 12, 60
+_NEAR_SITES, _MOVED_SITES = 12, 40
 _NEAR_PRICE = 0.05
 _PATIENCE = 25
 
@@ -21,6 +21,7 @@ class LossTracker:
     def __init__(self, problem: Problem, t: int, state: State, tolerance: float) -> None:
         self._problem, self._injecting, self._tolerance = problem, problem.injecting[t], tolerance
         self._sites: Ints = np.empty(0, dtype=np.intp)
+        self._hessian: Hessian | None = None
         self._step_mw, self._stiffer, self._iteration = _FIRST_STEP_MW, 1.0, 0
         self._last_misfit, self._sharpened_at = np.inf, 0
         self._closed_mw = max(_CLOSED_MW, 1e6 * tolerance**4)
@@ -30,7 +31,9 @@ class LossTracker:
     def curvature(self, state: State) -> Curvature | None:
         if not state.period.is_lossy or state.duals is None:
             return None
-        return among_sites(state, self._sites, self._step_mw, self._stiffer)
+        if self._hessian is None or not self._hessian.suits(state):
+            self._hessian = Hessian(state)
+        return self._hessian.curvature(self._sites, self._step_mw, self._stiffer)
 
     def advance(self, network: NetworkRows, x: Floats, reached: State) -> State:
         """Compare the solution `x` with the true state there. Returns the next anchor."""
@@ -72,7 +75,7 @@ class LossTracker:
         mwh = problem.mw[columns] * state.period.market.period_hours
         offered = problem.program.cost[columns] / mwh
         distance = np.abs(offered - price[problem.site[columns]])
-        count = _NEAR_SITES + np.count_nonzero(state.duals.shadow)
+        count = _NEAR_SITES + min(np.count_nonzero(state.duals.shadow), _NEAR_SITES)
         near = np.argsort(distance, kind="stable")[:count]
         self._include(problem.site[columns[near[distance[near] <= _NEAR_PRICE * self.price]]])
 

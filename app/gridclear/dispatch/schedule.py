@@ -9,7 +9,8 @@ import numpy as np
 from gridclear.case.columns import totals
 from gridclear.case.market import Bools, Floats
 from gridclear.clock import Deadline
-from gridclear.dispatch.solve import FINE, Dispatch, dispatch
+from gridclear.dispatch.solve import FINE, Dispatch
+from gridclear.dispatch.spans import dispatch_in_spans
 from gridclear.dispatch.state import State
 from gridclear.model.build import Model, owners_of
 
@@ -74,7 +75,8 @@ class Schedule:
         self, states: Sequence[State], deadline: Deadline, tolerance: float = FINE
     ) -> "Schedule":
         """The same commitment on these states' topologies."""
-        solved = dispatch(self.dispatch.problem, self.dispatch.x, states, deadline, tolerance)
+        last = self.dispatch
+        solved = dispatch_in_spans(last.problem, last.x, states, deadline, tolerance)
         return _schedule(self.model, self.x, solved)
 
 
@@ -85,7 +87,7 @@ def schedule_for(
     x = np.clip(x, model.problem.program.lower, model.problem.program.upper)
     problem = model.holding(model.problem.program.integer, x)
     start = np.clip(x[problem.column], problem.program.lower, problem.program.upper)
-    return _schedule(model, x, dispatch(problem, start, states, deadline, tolerance))
+    return _schedule(model, x, dispatch_in_spans(problem, start, states, deadline, tolerance))
 
 
 def _schedule(model: Model, x: Floats, solved: Dispatch) -> Schedule:

@@ -38,5 +38,6 @@ class Laplacian:
                 raise RuntimeError("singular to working precision")
 
     def solve(self, values: Floats) -> Floats:
-        solved: Floats = self._factors.solve(values * self._free)
+        """For one value a bus, or for several rows of them."""
+        solved: Floats = self._factors.solve((values * self._free).T).T
         return solved

@@ -110,10 +110,16 @@ def power_flow(
     if bus_loss_mw is None:
         return flow_drawing(period, topology, site_mw, None)
     has_settled = settled(losses_with, bus_loss_mw, _LOSS_TOLERANCE_MW) is not None
-    # The equations have a second solution, in which a branch loses more than it carries.
-    if not has_settled or np.abs(resistance * tried[-1].mw).max(initial=0) >= 1:
+    if not has_settled or _is_false_root(tried[-1], resistance):
         raise runaway(period, tried[0].mw)
     return replace(tried[-1], loss_share=loss_share)
+
+
+def _is_false_root(flow: PowerFlow, resistance: Floats) -> bool:
+    """The equations have a second solution, in which more is lost than anything feeds or draws."""
+    if np.abs(resistance * flow.mw).max(initial=0) < 1:
+        return False
+    return flow.loss_mw > np.abs(flow.site_mw).sum() + np.abs(flow.period.fixed_injection_mw).sum()
 
 
 def tempered_power_flow(

@@ -13,6 +13,8 @@ from gridclear.model.program import Program
 OUTSIDE_MODEL = 1 << 40
 """Places from here on are not the model's own."""
 _TOLERANCE = 1e-9
+_WORTH_A_ROUND = 1e-3
+"""Of the columns. A ramp can settle one more each round, for as many rounds as periods."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,11 +67,16 @@ class Problem:
         np.maximum.at(latest, _row_of_entries(matrix), self.period[matrix.indices])
         return latest
 
+    @cached_property
+    def row_first_period(self) -> Ints:
+        matrix, earliest = self.program.matrix, self.row_period.copy()
+        np.minimum.at(earliest, _row_of_entries(matrix), self.period[matrix.indices])
+        return earliest
+
     @property
     def ties_periods(self) -> bool:
         """Whether any row involves more than one period."""
-        matrix = self.program.matrix
-        return bool((self.period[matrix.indices] != self.row_period[_row_of_entries(matrix)]).any())
+        return bool((self.row_first_period != self.row_period).any())
 
     def site_mw(self, x: Floats) -> Floats:
         injected = np.bincount(self.place, self.mw * x, self.held_mw.size)
@@ -117,6 +124,28 @@ class Problem:
             period=np.zeros_like(rest.period),
             held_mw=rest.held_mw[[t]],
             held_cost=rest.held_cost[[t]],
+        )
+
+    def span(self, periods: range) -> "Problem":
+        """These periods alone, without the rows that tie them to any other."""
+        first = periods.start - self.periods.start
+        mine, program = slice(first, first + len(periods)), self.program
+        columns = np.flatnonzero((self.period >= mine.start) & (self.period < mine.stop))
+        rows = np.flatnonzero((self.row_first_period >= mine.start) & (self.row_period < mine.stop))
+        by_column = (program.cost, program.lower, program.upper, program.integer)
+        cost, lower, upper, integer = (values[columns] for values in by_column)
+        sides = program.row_lower[rows], program.row_upper[rows]
+        return Problem(
+            program=Program(cost, lower, upper, integer, program.matrix[rows][:, columns], *sides),
+            periods=periods,
+            column=self.column[columns],
+            row=self.row[rows],
+            period=self.period[columns] - first,
+            owner=self.owner[columns],
+            site=self.site[columns],
+            mw=self.mw[columns],
+            held_mw=self.held_mw[mine],
+            held_cost=self.held_cost[mine],
         )
 
     def by_site(self) -> "Problem":
@@ -176,6 +205,8 @@ class Problem:
                 return problem
             x[problem.column[settled]] = program.lower[settled]
             problem = problem.holding(settled, program.lower)
+            if settled.sum() < _WORTH_A_ROUND * len(settled):
+                return problem._without_needless_rows(np.isin(problem.row, priced_rows))
 
     def _without_needless_rows(self, priced: Bools) -> "Problem":
         """A row with one column is a bound, and one that the bounds imply is nothing."""
