@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 from gridclear.clearing import proof
-from market.building import bid, case, line, unit
+from market.building import bid, case, line, triangle, unit
 from market.clearing import cleared
 from pricing.test_inputs import market_input
 from reference.dice import Dice
@@ -92,6 +92,18 @@ def test_a_transformers_negative_leg_costs_nothing(monkeypatch):
     units = [unit("a", "A", 20), unit("b", "B", 25)]
     summary = cleared(case(units, {"C": 100}, legs, losses=True, mip_gap=1e-6)).summary
     assert summary.status == "optimal"
+
+
+def test_no_joint_bound_where_losses_pay():
+    data = triangle(
+        switching={"method": "listed", "branches": ["AC"], "mode": "joint"}, losses=True
+    )
+    data["offers"]["generators"][0] = unit("wind", "A", -30, 300)
+    for branch in data["network"]["branches"]:
+        branch["r_pu"] = 0.02
+    summary = cleared(data).summary
+    assert summary.joint_lower_bound is None
+    assert any(text.startswith("No joint bound") for text in summary.warnings)
 
 
 def test_a_huge_limit_on_a_link():

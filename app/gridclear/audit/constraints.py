@@ -73,6 +73,8 @@ def _untrue(market: Market, rows: Rows, true: Limits, kind: str) -> Iterator[str
         "overload_mw", rows.numbers("overload_mw"), np.maximum(excess, 0), doubt
     )
     slack = excess < -doubt - TOLERANCE_MW
+    if market.options.pricing == "convex_hull":
+        slack &= price == 0  # it may bind for a mixture of schedules
     yield from subjects.where(slack, "does not bind: it has {} MW to spare", -excess)
     penalty = np.inf if kind == "breaker_angle" else market.options.penalties.transmission
     absurd = (price < -TOLERANCE_PRICE) | exceeds(price, penalty, TOLERANCE_PRICE)

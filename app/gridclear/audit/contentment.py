@@ -13,14 +13,15 @@ _IDLE_MW = 1e-7
 
 
 class Contentment:
-    """Where rounding leaves it open, a resource is taken to be content; or if `strict`, not.
+    """A limit nearer than `room_mw` counts as reached, and a null price is no reason to move.
 
-    A null price is no reason to move.
+    With no room, it is strict: where anything leaves it open, a resource is not content.
     """
 
-    def __init__(self, market: Market, schedule: Schedule, doubt: Floats, strict: bool) -> None:
-        self._market, self._schedule, self._doubt, self._strict = market, schedule, doubt, strict
-        self._room_mw = room_mw = _IDLE_MW if strict else TOLERANCE_MW
+    def __init__(self, market: Market, schedule: Schedule, doubt: Floats, room_mw: float) -> None:
+        self._market, self._schedule, self._doubt = market, schedule, doubt
+        self._strict = room_mw == 0
+        self._room_mw = room_mw = max(room_mw, _IDLE_MW)
         self._units = UnitMoves(market, schedule, room_mw) if len(market.units.ids) else None
         self._bid_below = self._bid_above = schedule.bid_mw
         if len(market.bids.ids):
@@ -113,6 +114,6 @@ class Contentment:
 def contentment_findings(
     market: Market, schedule: Schedule, lmp: Floats, doubt: Floats
 ) -> Iterator[str]:
-    judge = Contentment(market, schedule, doubt, strict=False)
+    judge = Contentment(market, schedule, doubt, TOLERANCE_MW)
     for subjects, wrong in judge.restless(lmp, schedule.reserve_price):
         yield from subjects.where(wrong, "would gain by leaving its dispatch at these prices")

@@ -35,7 +35,7 @@ class PriceRule:
         doubt: Floats,
     ) -> None:
         self._market, self._schedule, self._prices, self._doubt = market, schedule, prices, doubt
-        self._judge = Contentment(market, schedule, doubt, strict=True)
+        self._judge = Contentment(market, schedule, doubt, room_mw=0)
         self._island = np.empty(prices.lmp.shape, dtype=np.intp)
         self._share = np.empty(prices.lmp.shape)
         for topology in topologies:

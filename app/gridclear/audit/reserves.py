@@ -28,6 +28,8 @@ def reserve_findings(market: Market, schedule: Schedule) -> Iterator[str]:
         yield from requirements.unequal("shortfall_mw", schedule.shortfall_mw, short_mw)
         least = np.where(exceeds(short_mw, 0), needs.penalty, 0)
         most = np.where(exceeds(held_mw, needs.mw), 0, needs.penalty)
+        if market.options.pricing == "convex_hull":
+            least, most = np.zeros_like(needs.penalty), needs.penalty
         yield from requirements.unequal(
             "the price", price, np.clip(price, least, most), TOLERANCE_PRICE
         )

@@ -11,6 +11,7 @@ from gridclear.audit.constraints import constraint_findings
 from gridclear.audit.contentment import contentment_findings
 from gridclear.audit.costs import cost_findings, costs_of
 from gridclear.audit.limits import loading_of
+from gridclear.audit.opportunity import opportunity_findings
 from gridclear.audit.output import output_findings
 from gridclear.audit.participants import participant_findings
 from gridclear.audit.plan_checks import plan_findings
@@ -72,7 +73,10 @@ def _findings(market: Market, result: Result) -> Iterator[str]:
         yield from congestion_findings(
             market, schedule, loading, prices, topologies, angle_rad, tables
         )
+    if tables.edition >= 2 and market.options.pricing == "fixed":
         doubt = prices.doubt + (summary.price_error or 0)
         yield from contentment_findings(market, schedule, prices.lmp, doubt)
         yield from PriceRule(market, schedule, prices, topologies, doubt).findings(tables)
     yield from settlement_findings(market, schedule, costs, prices, summary, tables)
+    if tables.edition >= 2:
+        yield from opportunity_findings(market, schedule, prices, summary, tables)

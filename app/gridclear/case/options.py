@@ -86,6 +86,8 @@ class Options(Part):
     """1/(x · tap), 1/x or x/(r² + x²). The last two ignore tap and shift."""
     reference: Reference = "load"
     """What prices are split against: each island's load-weighted average, or a bus."""
+    pricing: Literal["fixed", "convex_hull"] = "fixed"
+    """`fixed` holds the commitment; `convex_hull` gives the least lost opportunity."""
     max_bus_angle_deg: Positive | None = None
     """Every bus angle lies within ± this many degrees of the middle of its island's range."""
     ac: Literal["report", "enforce", "none"] = "report"

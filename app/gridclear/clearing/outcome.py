@@ -18,6 +18,7 @@ from gridclear.clearing.plans import Plan
 from gridclear.clearing.preparation import Prepared
 from gridclear.clearing.price_ties import price_warnings, tie_table
 from gridclear.clearing.prices import Prices, lmp_table, prices_of, zonal_table
+from gridclear.clearing.proof import true_joint_bound
 from gridclear.clearing.savings import with_proved_saving
 from gridclear.clearing.settlement import payments, settlement_table
 from gridclear.commitment.gap import is_within, relative_gap
@@ -53,6 +54,7 @@ class Outcome:
             *self.prepared.warnings,
             *self.committed.warnings,
             *self.switched.warnings,
+            *true_joint_bound(self.switched)[1],
             *plan_warnings(self.plan),
         ]
         if self.committed.is_rough and self.switched.schedule is self.committed.schedule:
@@ -102,7 +104,7 @@ def _tables(
         "candidates": switching_tables.candidate_table(outcome.switched),
         "switching": switching_tables.switching_table(schedule),
         "switching_plan": switching_tables.plan_table(schedule, outcome.switched.worth),
-        "settlement": settlement_table(schedule, prices, awards_mw),
+        "settlement": settlement_table(outcome.priced, prices, awards_mw),
         "final_state": resource_tables.final_state_table(schedule),
     } | plan_tables(case, outcome.plan, schedule)
     return {name: table.frame(frames[name]) for name, table in TABLES.items()}
@@ -137,11 +139,11 @@ def _summary(outcome: Outcome, prices: Prices, added: Bools | None, warnings: li
     commitment_cost = None if added is None else outcome.committed.schedule.cost
     bounded = baseline.cost if commitment_cost is None else commitment_cost
     bound = min(outcome.committed.bound, bounded)
-    joint = outcome.switched.joint_bound
+    joint, _ = true_joint_bound(outcome.switched)
     joint_bound = None if joint is None or np.isinf(joint) else min(joint, total)
     saving, unlimited = baseline.cost - total, outcome.unlimited_cost
     ceiling = None if unlimited is None else baseline.cost - min(unlimited, total)
-    congested = {t for t, state in enumerate(baseline.states) if state.shadow_price.any()}
+    congested = {t for t, s in enumerate(outcome.switched.baseline.states) if s.shadow_price.any()}
     return Summary(
         edition=EDITION,
         status="optimal" if is_within(bounded, bound, market.options.mip_gap) else "feasible",
@@ -171,6 +173,9 @@ def _summary(outcome: Outcome, prices: Prices, added: Bools | None, warnings: li
         surplus_mwh=market.period_hours * sum(state.surplus_mw for state in states),
         overload_mwh=market.period_hours * sum(state.overload_mw for state in states),
         **asdict(payments(schedule, prices)),
+        lost_opportunity=outcome.priced.total_lost,
+        fixed_lost_opportunity=outcome.priced.fixed_loss,
+        pricing_gap=outcome.priced.gap,
         price_error=outcome.priced.error,
         audit=Audit(passed=False, findings=["not audited yet"]),
         warnings=warnings,

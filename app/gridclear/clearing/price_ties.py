@@ -34,7 +34,13 @@ def price_warnings(priced: Priced, ties: pl.DataFrame) -> Iterator[str]:
                 f"{what} that are not the cost of the next MW, in {periods_in_words(rows)}:"
                 f" {names}. The `price_ties` table says what they are"
             )
-    if priced.error > _NOTABLE_ERROR:
+    if priced.is_cut_short:
+        is_fixed = priced.error is not None
+        yield (
+            "The time limit, or a solver failure, came before convex-hull prices were exact: "
+            + ("fixed-commitment prices are given" if is_fixed else "see `pricing_gap`")
+        )
+    if priced.error is not None and priced.error > _NOTABLE_ERROR:
         yield f"Prices may be up to ${priced.error:,.2f}/MWh off, as the dispatch had not settled"
 
 

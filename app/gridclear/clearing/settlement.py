@@ -12,6 +12,7 @@ from gridclear.clearing.prices import Prices
 from gridclear.clearing.resource_tables import shortage_mw
 from gridclear.dispatch.schedule import Schedule
 from gridclear.model.build import owners_of
+from gridclear.pricing.priced import Priced
 
 
 @dataclass(frozen=True)
@@ -24,8 +25,8 @@ class Payments:
     loss_surplus: float
 
 
-def settlement_table(schedule: Schedule, prices: Prices, awards_mw: Floats) -> pl.DataFrame:
-    market = schedule.model.market
+def settlement_table(priced: Priced, prices: Prices, awards_mw: Floats) -> pl.DataFrame:
+    schedule, market = priced.schedule, priced.schedule.model.market
     parts = (market.units, market.stores, market.bids, market.links)
     kinds = ["generator"] * len(market.units.ids) + ["storage"] * len(market.stores.ids)
     kinds += [*market.bids.kind, *["dc_link"] * len(market.links.ids)]
@@ -40,6 +41,7 @@ def settlement_table(schedule: Schedule, prices: Prices, awards_mw: Floats) -> p
             "reserve_revenue": reserve,
             "offered_cost": cost + 0.0,
             "make_whole": np.maximum(cost - energy - reserve, 0).round(6),
+            "lost_opportunity": priced.lost_by_resource,
         }
     )
 

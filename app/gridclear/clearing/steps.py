@@ -17,7 +17,7 @@ from gridclear.errors import AuditError
 from gridclear.model.build import build_model
 from gridclear.parallel import at_most
 from gridclear.pricing.directions import turned_where_it_pays
-from gridclear.pricing.fixed import fixed_prices
+from gridclear.pricing.steps import price, seconds_to_price
 from gridclear.result import Progress, Result
 from gridclear.result.files import read_result
 from gridclear.switching.plan import Switched
@@ -53,7 +53,8 @@ def clear(
         with stage("prepare"):
             prepared = prepare(case, earlier)
             model = build_model(prepared.market)
-            deadline = stage.deadline.less(_seconds_to_report(prepared.market))
+            last = stage.deadline.less(_seconds_to_report(prepared.market))
+            deadline = last.less(seconds_to_price(prepared.market))
         with stage("commit"):
             share = deadline.share(_BEFORE_SWITCHING if switches else _WITHOUT_SWITCHING)
             committed = commit_units(model, baseline, share, stage.deadline, stage.at_gap)
@@ -72,9 +73,9 @@ def clear(
                 switched = switch(closed, criteria, search, recommit, stage.at_period)
                 plan = settled(switched, deadline, stage.at_period)
         with stage("price"):
-            priced = fixed_prices(plan.switched.schedule)
+            priced = price(plan.switched.schedule, last)
         with stage.timed("check"):
-            plan = checked(plan, priced.schedule, deadline)
+            plan = checked(plan, priced.schedule, last)
         with stage.timed("price"):
             result = result_of(case, Outcome(prepared, committed, plan, priced, unlimited))
         with stage("audit"):

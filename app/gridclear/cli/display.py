@@ -103,6 +103,12 @@ def _totals(summary: Summary) -> Iterator[tuple[str, str]]:
     ):
         if mwh >= 0.0005:
             yield label, f"{mwh:,.3f} MWh"
+    if summary.pricing_gap is not None and summary.lost_opportunity is not None:
+        fixed, gap_dollars = summary.fixed_lost_opportunity, summary.pricing_gap
+        against = f"${fixed:,.2f} at fixed prices; within ${gap_dollars:,.2f} of the least"
+        yield "Lost opportunity", f"${summary.lost_opportunity:,.2f} ({against})"
+    elif (summary.lost_opportunity or 0) >= 0.005:
+        yield "Lost opportunity", f"${summary.lost_opportunity:,.2f}"
     yield "Status", f"{summary.status}, {gap}"
     yield "Audit", "passed" if summary.audit.passed else "FAILED"
     if "total" in summary.timings:

@@ -45,6 +45,8 @@ class Model:
     requirement_rows: Ints
     tying_rows: Ints
     """The rows that mean nothing for one period taken alone."""
+    is_lowered: bool
+    """Whether some limit was brought within reach."""
 
     def holding(self, held: np.ndarray, x: Floats) -> Problem:
         """The problem left when these columns keep their values in `x`, which gains any settled."""
@@ -92,6 +94,7 @@ def build_model(market: Market, within_reach: bool = True) -> Model:
         capacity_rows=row_labels.searchsorted(capacity_rows),
         requirement_rows=row_labels.searchsorted(reserves.requirement_rows),
         tying_rows=row_labels.searchsorted(sheet.tying_labels),
+        is_lowered=reach.lowers(market),
     )
 
 

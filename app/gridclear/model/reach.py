@@ -22,6 +22,17 @@ class Reach:
     unit_mw: Floats
     """By unit: an output that it never exceeds."""
 
+    def lowers(self, market: Market) -> bool:
+        stores, links = self.market.stores, self.market.links
+        pairs = (
+            (self.unit_mw, market.units.max_mw),
+            (stores.charge_mw, market.stores.charge_mw),
+            (stores.discharge_mw, market.stores.discharge_mw),
+            (links.max_mw, market.links.max_mw),
+            (market.links.min_mw, links.min_mw),
+        )
+        return any((low < high).any() for low, high in pairs)
+
 
 def reach_of(market: Market) -> Reach:
     units, stores, links, hours = market.units, market.stores, market.links, market.period_hours

@@ -1,12 +1,22 @@
 """A schedule with the prices to publish, and what is to be said about them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gridclear.case.market import Bools
+from gridclear.case.market import Bools, Floats
+from gridclear.commitment.responses import Prices
 from gridclear.dispatch.schedule import Schedule
-from gridclear.pricing.rule import Tied
+from gridclear.dispatch.solve import Dispatch
+from gridclear.model.build import Model
+from gridclear.pricing.alone import Alone, Best
+from gridclear.pricing.rule import Chosen, Tied
+
+
+def prices_in(model: Model, solved: Dispatch) -> Prices:
+    """As they would be published. `solved` is a dispatch of this model."""
+    lmps = np.array([state.lmp[model.sites] for state in solved.states])
+    return Prices(lmps, solved.reserve_price(model.requirement_rows))
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,8 +25,24 @@ class Priced:
     """Its states and its reserve prices hold the published duals."""
     tied_buses: Tied
     tied_requirements: Tied
-    error: float
-    """How far a price may be from one at which every resource is content, $/MWh."""
+    error: float | None
+    """How far a fixed-commitment price may be from one at which all are content, $/MWh."""
+    lost: Floats | None = None
+    """By resource: its lost opportunity, $; NaN where that is not known."""
+    fixed_loss: float | None = None
+    """Of convex-hull prices, as are the rest: the total lost at fixed-commitment prices."""
+    gap: float | None = None
+    """How much less the best prices might lose, $."""
+    is_cut_short: bool = False
+
+    @property
+    def lost_by_resource(self) -> Floats:
+        return np.full(self.schedule.owner_mw.shape[1], np.nan) if self.lost is None else self.lost
+
+    @property
+    def total_lost(self) -> float | None:
+        total = float(self.lost_by_resource.sum())
+        return None if np.isnan(total) else total
 
     @property
     def is_unpriced(self) -> Bools:
@@ -28,3 +54,23 @@ class Priced:
             network = self.schedule.states[t].period.network
             unpriced[t] = network.island_totals(1.0 * ~unpriced[t])[network.island] == 0
         return unpriced
+
+    def repriced(self, model: Model, chosen: Chosen) -> "Priced":
+        """With the duals of some other dispatch of `model`, whose states have the same flows."""
+        own, hours = self.schedule.dispatch, model.market.period_hours
+        row_duals = np.full(len(own.row_duals), np.nan)
+        required = own.problem.row.searchsorted(self.schedule.model.requirement_rows)
+        row_duals[required] = -hours * chosen.dispatch.reserve_price(model.requirement_rows)
+        solved = replace(own, states=chosen.dispatch.states, row_duals=row_duals)
+        schedule = replace(self.schedule, dispatch=solved)
+        return Priced(schedule, chosen.buses, chosen.requirements, None)
+
+    def against(self, alone: Alone, best: Best) -> "Priced":
+        """With what each resource loses beside its best. At a null price there is no telling."""
+        schedule, problem = self.schedule, alone.model.problem
+        costs = alone.column_costs(prices_in(schedule.model, schedule.dispatch))
+        lost = np.maximum(alone.totals(costs * schedule.x) - best.net_cost, 0).round(6)
+        if (unpriced := self.is_unpriced[:, alone.model.sites]).any():
+            may_inject = problem.mw * (problem.program.upper - problem.program.lower) != 0
+            lost[alone.totals(may_inject & unpriced.ravel()[problem.place]) > 0] = np.nan
+        return replace(self, lost=lost)

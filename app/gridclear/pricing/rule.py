@@ -61,12 +61,16 @@ class Chosen:
     buses: Tied
     requirements: Tied
 
+    @classmethod
+    def untied(cls, solved: Dispatch) -> "Chosen":
+        return cls(solved, Tied.none(), Tied.none())
+
 
 def by_the_rule(schedule: Schedule, solved: Dispatch) -> Chosen:
     """Choose among the duals of `solved`. `schedule` says what is running."""
     model, ties = schedule.model, ties_of(schedule.model, solved)
     if ties is None:
-        return Chosen(solved, Tied.none(), Tied.none())
+        return Chosen.untied(solved)
     period, bus = np.divmod(ties.places, len(model.market.buses.ids))
     lmps, dearest = np.empty((2, len(bus)))
     for t in np.unique(period):

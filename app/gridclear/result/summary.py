@@ -131,8 +131,14 @@ class Summary(_Record):
     """What congestion components and DC links collect, $."""
     loss_surplus: float = 0.0
     """load_payment − generator_revenue − congestion_rent: what marginal losses collect, $."""
+    lost_opportunity: float | None = None
+    """The sum of `settlement.lost_opportunity`, $. Null unless that is known for every resource."""
+    fixed_lost_opportunity: float | None = None
+    """With convex-hull prices: the same sum at fixed-commitment prices, $."""
+    pricing_gap: float | None = None
+    """With convex-hull prices: they are proved to lose at most this much more than the best, $."""
     price_error: float | None = None
-    """How far the prices may be from ones at which every resource is content, $/MWh."""
+    """How far fixed-commitment prices may be from ones at which all are content, $/MWh."""
     audit: Audit
     """The audit's verdict."""
     warnings: list[str] = []

@@ -314,6 +314,12 @@ _DECLARED = (
             _number("reserve_revenue", "Awards × the prices of the requirements they meet, $"),
             _number("offered_cost", "Cost of its schedule as offered, $; minus the value of a bid"),
             _number("make_whole", "Offered cost that revenue does not cover, $"),
+            Column(
+                "lost_opportunity",
+                "float",
+                "The most that it could earn alone at these prices, less what it earns, $",
+                since=2,
+            ),
         ),
     ),
     Table(

@@ -3,7 +3,7 @@
 import { ask, askJson, attempt } from "./service.js";
 
 const form = document.getElementById("run");
-const { file, example, method, security } = form.elements;
+const { file, example, method, security, pricing } = form.elements;
 const understood = document.getElementById("understood");
 enableButtons(true);
 
@@ -67,6 +67,7 @@ function chosenOver(options) {
     ...options,
     ...numbers("time_limit_s"),
     security: security.value || options.security,
+    pricing: pricing.value || options.pricing,
     switching,
   };
 }
