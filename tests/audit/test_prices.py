@@ -107,3 +107,12 @@ def test_congestion_after_an_outage_and_losses(grid):
     )
     swapped = grid.nudged("lmps", "loss", 0.1, bus="B").nudged("lmps", "congestion", -0.1, bus="B")
     swapped.shows("Bus B in period 1: its loss component does not follow")
+
+
+def test_prices_that_are_only_as_exact_as_their_iteration_pass():
+    sound = Cleared.of(
+        case([unit("only", "A", 10)], {"B": 60}, [line("AB", limit_mw=50, r_pu=0.05)], losses=True)
+    )
+    for bus, error in (("A", 0.002), ("B", -0.002)):
+        sound = sound.nudged("lmps", "congestion", error, bus=bus)
+    assert not any("does not follow" in finding for finding in sound.findings())

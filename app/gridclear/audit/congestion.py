@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from gridclear.audit.findings import TOLERANCE_DEG, TOLERANCE_MW, Subjects, margin
+from gridclear.audit.findings import RELATIVE, TOLERANCE_DEG, TOLERANCE_MW, Subjects, margin
 from gridclear.audit.limits import Loading
 from gridclear.audit.outages import outage_blocks
 from gridclear.audit.prices import Prices
@@ -48,6 +48,9 @@ def congestion_findings(
     buses, weight = Subjects("Bus", market.buses.ids), at_buses(np.abs(stiffness), 1)
     doubt = prices.doubt * weight
     if lines.loss_per_mw2.any():
+        # These come from an iteration, which leaves each end of a branch out by its own share.
+        largest = np.nan_to_num(np.abs(prices.congestion)).max(axis=1, keepdims=True)
+        doubt = 3 * (prices.doubt + RELATIVE * largest) * weight
         wrong = np.abs(strain(prices.energy + prices.loss)) > doubt
         yield from buses.where(wrong, "its loss component does not follow from the flows")
     if vague.any():
