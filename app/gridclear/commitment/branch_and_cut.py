@@ -6,22 +6,32 @@ from gridclear.clock import Deadline
 from gridclear.commitment import tuning
 from gridclear.commitment.incumbent import with_limits_of
 from gridclear.commitment.mip import dive_within, solve_within
-from gridclear.commitment.subproblems import around, everything
+from gridclear.commitment.subproblems import Subproblem, around, everything
 from gridclear.commitment.work import Work
 from gridclear.dispatch.solve import ROUGH, dispatch, linear_dispatch
 from gridclear.model.highs import lean
 
 
+def cut_at_root(work: Work, deadline: Deadline) -> None:
+    """A small tree with no heuristics, for the bound that its cuts give."""
+    incumbent, part = work.incumbent, _worth_proving(work)
+    free_cells = np.isin(part.problem.column, work.model.on).sum()
+    if free_cells + 10 * incumbent.limits <= tuning.LIGHT_TREE:
+        solve_within(incumbent, part, deadline, incumbent.wanted_gap, lean(tuning.QUICK_NODES))
+
+
 def branch_and_cut(work: Work, deadline: Deadline) -> None:
-    """A status is held where changing it is proved not to beat the best by the gap."""
-    incumbent, best, relaxed = work.incumbent, work.incumbent.schedule, work.relaxation
+    solve_within(work.incumbent, _worth_proving(work), deadline, work.incumbent.wanted_gap)
+
+
+def _worth_proving(work: Work) -> Subproblem:
+    """Everything but the statuses whose change is proved not to beat the best by the gap."""
+    best, relaxed = work.incumbent.schedule, work.relaxation
     if best is None or relaxed is None:
-        part = everything(work.model)
-    else:
-        target = best.cost - 0.999 * incumbent.wanted_gap * abs(best.cost)
-        held = (relaxed.flip_bound >= target) & ((relaxed.regret < 0) == best.on)
-        part = around(work.model, best.on, ~held, target)
-    solve_within(incumbent, part, deadline, incumbent.wanted_gap)
+        return everything(work.model)
+    target = best.cost - 0.999 * work.incumbent.wanted_gap * abs(best.cost)
+    held = (relaxed.flip_bound >= target) & ((relaxed.regret < 0) == best.on)
+    return around(work.model, best.on, ~held, target)
 
 
 def dive_whole(work: Work, deadline: Deadline) -> None:

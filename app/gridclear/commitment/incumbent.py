@@ -104,10 +104,8 @@ class Incumbent:
         self._anchor_at(schedule.states)
         vars(self).pop("allowance", None)
         # The search makes room for the allowance, unless that would leave it too little.
-        asked, share = (
-            self.model.market.options.mip_gap,
-            self.allowance.dollars / max(abs(self.cost), 1),
-        )
+        asked = self.model.market.options.mip_gap
+        share = self.allowance.dollars / max(abs(self.cost), 1)
         self.wanted_gap = asked - share if share < tuning.ALLOWANCE_SHARE * asked else asked
         self.prove(-math.inf)
         return True

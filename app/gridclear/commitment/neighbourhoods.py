@@ -1,8 +1,8 @@
 """The steps that search near the relaxation and the best schedule, with ramps in view.
 
 A neighbourhood frees the statuses on which those two differ (as in RINS: Danna, Rothberg & Le Pape
-2005), and those that prices leave in doubt. It is solved whole and in windows of a few periods,
-side by side, and a last MIP chooses among all that they changed.
+2005), and those that prices leave in doubt. It is solved whole, in windows of a few periods,
+and over the whole runs of a few units, side by side. A last MIP chooses among all they changed.
 """
 
 import numpy as np
@@ -38,6 +38,7 @@ def search_neighbourhoods(work: Work, deadline: Deadline) -> None:
     relaxed, incumbent = work.relaxation, work.incumbent
     assert relaxed is not None
     size, offset, idle_passes = _first_size(relaxed), 0, 0
+    dice = np.random.default_rng(0)
     most = max(tuning.LARGEST_NEIGHBOURHOOD * undecided_cells(work.model), 2 * size)
     while (best := incumbent.schedule) is not None and not incumbent.is_proved:
         if deadline.passed or idle_passes >= tuning.IDLE_PASSES:
@@ -45,7 +46,9 @@ def search_neighbourhoods(work: Work, deadline: Deadline) -> None:
         free = _in_doubt(work, relaxed, size) | (best.on != (relaxed.on > 0.5))
         free |= near_a_change(best.on)
         wide = free | most_doubtful(work.model, relaxed.regret, tuning.WINDOW_WIDENING * size)
-        searches = [(_near(incumbent, best, free), lean(tuning.NEIGHBOURHOOD_NODES, sub_mips=True))]
+        whole_runs = _doubtful_runs(work, relaxed, best, tuning.RUN_WIDENING * size, dice)
+        inventive = lean(tuning.NEIGHBOURHOOD_NODES, sub_mips=True)
+        searches = [(_near(incumbent, best, cells), inventive) for cells in (whole_runs, free)]
         searches += [
             (part, lean(tuning.WINDOW_NODES)) for part in _windows(incumbent, wide, offset)
         ]
@@ -63,6 +66,19 @@ def _in_doubt(work: Work, relaxed: Relaxation, size: int) -> Bools:
     free = relaxed.fractional | most_doubtful(work.model, relaxed.regret, size)
     free |= work.priced.irregular
     return free | near_a_change(relaxed.on > 0.5) & free.any(axis=0)
+
+
+def _doubtful_runs(
+    work: Work, relaxed: Relaxation, best: Schedule, cells: int, dice: np.random.Generator
+) -> Bools:
+    """Every period of a few units, since one with a long minimum time changes only as a whole."""
+    size_mw = np.maximum(work.model.fleet.max_mw.max(axis=0), 1e-3)
+    distance = np.abs(relaxed.regret).min(axis=0) / size_mw
+    distance[(relaxed.fractional | (best.on != (relaxed.on > 0.5))).any(axis=0)] = 0
+    # Each pass shuffles the order a little, so that no two try the same units.
+    rank = distance.argsort(kind="stable").argsort() * dice.uniform(0.5, 1.5, len(distance))
+    chosen = rank.argsort(kind="stable").argsort() < cells / len(best.on)
+    return np.isfinite(relaxed.regret) & chosen | near_a_change(best.on)
 
 
 def _near(incumbent: Incumbent, best: Schedule, free: Bools) -> Subproblem:

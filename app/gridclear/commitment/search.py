@@ -12,7 +12,7 @@ import numpy as np
 
 from gridclear.clock import Deadline
 from gridclear.commitment import tuning
-from gridclear.commitment.branch_and_cut import branch_and_cut, dive_whole, solve_whole
+from gridclear.commitment.branch_and_cut import branch_and_cut, cut_at_root, dive_whole, solve_whole
 from gridclear.commitment.first_schedule import price_periods, round_prices, run_everything
 from gridclear.commitment.incumbent import Incumbent
 from gridclear.commitment.local_search import exchange_units
@@ -55,6 +55,11 @@ def _is_relaxed(work: Work) -> bool:
     return work.relaxation is not None
 
 
+def _is_worth_a_tree(work: Work) -> bool:
+    """Its root is the relaxation, with no unit held: hopeless where even that took too long."""
+    return _is_relaxed(work) or not _is_slow_to_relax(work)
+
+
 STEPS = (
     Step(price_periods, tuning.PRICING_SHARE, is_quick=True),
     Step(round_prices, 1, lambda work: _is_priced(work) and _has_no_schedule(work)),
@@ -63,9 +68,10 @@ STEPS = (
     Step(relax, tuning.STEP_SHARE, _is_priced, is_quick=True),
     Step(round_relaxation, tuning.STEP_SHARE, _is_relaxed, is_quick=True),
     Step(exchange_units, tuning.STEP_SHARE, _is_priced, is_quick=True),
+    Step(cut_at_root, tuning.STEP_SHARE, _is_relaxed),
     Step(bound_periods, tuning.STEP_SHARE, _is_priced),
     Step(search_neighbourhoods, tuning.STEP_SHARE, _is_relaxed),
-    Step(branch_and_cut, 1, _is_relaxed),
+    Step(branch_and_cut, 1, _is_worth_a_tree),
 )
 STEPS_FOR_FEW_CELLS = (
     Step(dive_whole, tuning.STEP_SHARE, is_quick=True),

@@ -93,15 +93,15 @@ DIVES = 3
 """A dive is made again when its dispatch meets new limits. By the third, few are new."""
 IDLE_PASSES = 2
 """Passes that gain little, after which the gap is taken to lie in the bound."""
-WINDOW_WIDENING = 2
-"""A window is quick, so it frees this many times more of the doubtful cells."""
+WINDOW_WIDENING, RUN_WIDENING = 2, 4
+"""A window, or a set of whole runs, frees this many times more cells: most of them stay put."""
 WINDOW_PERIODS = 8
 """Long enough to hold a start and its minimum up time, and short enough to solve in a second."""
 FIRST_NEIGHBOURHOOD = 150
 """The fewest doubtful cells set free. It doubles on each pass that gains little."""
 LARGEST_NEIGHBOURHOOD = 0.25
 """Past this share of all cells, a neighbourhood is as slow as the whole MIP, and proves nothing."""
-WINDOW_NODES, NEIGHBOURHOOD_NODES = 200, 1000
+WINDOW_NODES, NEIGHBOURHOOD_NODES = 200, 100
 """These MIPs find their best early; the rest of the tree would only prove it."""
 NEIGHBOURHOOD_GAP = 0.1
 """As a share of `mip_gap`: what a neighbourhood may leave unfound."""
@@ -110,7 +110,10 @@ NEIGHBOURHOOD_COLUMNS = 50
 
 # Branch and cut
 
+LIGHT_TREE = 6000
+"""Free cells, with ten more for each network row, up to which a small tree comes before the slower
+steps. Its cuts then take a few seconds, and often close the gap."""
 QUICK_NODES, LEAN_NODES = 100, 3000
-"""A small fleet is first given trees of these sizes without HiGHS's heuristics, which cost more."""
+"""A light MIP is first given trees of these sizes without HiGHS's heuristics, which cost more."""
 LOSSY_ROUNDS = 6
 """Times that a MIP is solved again with the losses drawn at its last answer."""
