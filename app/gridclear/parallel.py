@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import TypeVar
+from typing import Any, Generic, TypeVar
 
 from gridclear.clock import Deadline
 from gridclear.errors import InputError
@@ -19,6 +19,19 @@ R = TypeVar("R")
 
 _SETTING = "GRIDCLEAR_CORES"
 _cap: ContextVar[int | None] = ContextVar("cores", default=None)
+
+
+class lazy(Generic[R]):
+    """A cached property. That of Python 3.11 has one lock for all instances, so threads queue."""
+
+    def __init__(self, work: Callable[[Any], R]) -> None:
+        self._work, self.__doc__ = work, work.__doc__
+
+    def __get__(self, instance: Any, owner: type | None = None) -> R:
+        if instance is None:
+            return self  # type: ignore[return-value]
+        value = vars(instance)[self._work.__name__] = self._work(instance)
+        return value
 
 
 def cores() -> int:

@@ -10,8 +10,8 @@ from scipy.sparse.linalg import splu
 from gridclear.audit.forest import Forest
 from gridclear.case.market import Bools, Floats, Ints, Market
 
-# Entries in one block of factors: few enough to stay in the processor's cache.
-_BLOCK_ENTRIES = 100_000
+_BLOCK_ENTRIES = 1_500_000
+"""Factors in one block: enough that solving for them outweighs the work of each period."""
 
 
 @dataclass(frozen=True)
@@ -25,14 +25,6 @@ class Outages:
     """(branch, contingency, member): flow from sending 1 MW between the member's ends."""
     compensation: Floats
     """(contingency, member, member): from their flows to the transfers that cancel them."""
-
-    def flows_after(self, flow_mw: Floats) -> Floats:
-        """(branch, contingency), from the flows of one period. A lost branch has NaN."""
-        sent = np.einsum("cij,cj->ci", self.compensation, flow_mw[self.lost])
-        after = np.einsum("kci,ci->kc", self.transfer, sent)
-        after += flow_mw[:, None]
-        after[self.lost, np.arange(len(self.lost))[:, None]] = np.nan
-        return after
 
 
 def outage_blocks(
@@ -54,6 +46,18 @@ def outage_blocks(
             transfer = network.transfers(lost.ravel()).reshape(-1, *lost.shape)
             own = transfer[lost, np.arange(len(lost))[:, None]]
             yield Outages(contingency, lost, transfer, np.linalg.inv(np.eye(count) - own))
+
+
+def moved_by(market: Market, forest: Forest, plans: list[Ints]) -> list[Floats]:
+    """For each set of open branches, (branch, open branch): where their flow goes instead."""
+    every = np.unique(np.concatenate(plans))
+    if not len(every):
+        return [np.empty((len(forest.closed), 0)) for _ in plans]
+    transfers, moved = _Network(market, forest).transfers(every), []
+    for opened in plans:
+        mine = transfers[:, every.searchsorted(opened)]
+        moved.append(mine @ np.linalg.inv(np.eye(len(opened)) - mine[opened]))
+    return moved
 
 
 class _Network:

@@ -4,13 +4,19 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from gridclear.audit.findings import TOLERANCE_MW, Subjects, margin
-from gridclear.audit.outages import outage_blocks
+from gridclear.audit.forest import Forest
+from gridclear.audit.outages import moved_by, outage_blocks
 from gridclear.audit.reading import Rows, Tables, Unreadable
 from gridclear.audit.schedule import Schedule
+from gridclear.audit.screening import Standing, flows_after
 from gridclear.audit.topology import Topology
-from gridclear.case.market import Bools, Floats, Market
+from gridclear.case.market import Bools, Floats, Ints, Market
+from gridclear.parallel import cores, side_by_side
+
+_WORTH_A_THREAD = 1000
 
 
 @dataclass(frozen=True)
@@ -20,7 +26,10 @@ class Security:
     stranded: Bools
     """(period, contingency): it splits an island only because of the plan."""
     worst_mw: Floats
-    """(period, branch): the greatest flow, either way, after a contingency; NaN if none."""
+    """(period, branch): the greatest flow, either way, after a contingency.
+
+    It may be too low, or NaN, for a branch that none brings near its emergency rating.
+    """
     reaches_limit: Bools
     """(period, contingency): it takes some branch to its emergency rating."""
     reported_mw: Floats
@@ -36,33 +45,86 @@ def security_of(
     market: Market, schedule: Schedule, topologies: Sequence[Topology], tables: Tables
 ) -> Security:
     rows, members = contingency_rows(tables), market.contingencies.members
-    row_branch = rows.positions("element", tables.branches)
-    row_contingency = rows.positions("contingency", tables.contingencies)
     splits, stranded, reaches_limit = np.zeros((3, market.periods, members.shape[0]), dtype=bool)
     worst_mw, reported_mw = np.full(schedule.flow_mw.shape, np.nan), np.full(len(rows), np.nan)
-    rows_in = [np.flatnonzero(rows.period == t) for t in range(market.periods)]
-
-    for topology in topologies if members.shape[0] else ():
-        lost = topology.submitted.sparing_dead_ends(members, occupied_buses(market))
-        unsecured, cut = topology.submitted.splits(lost), topology.switched.splits(lost)
-        splits[topology.periods], stranded[topology.periods] = unsecured, cut & ~unsecured
+    found = Security(splits, stranded, worst_mw, reaches_limit, reported_mw)
+    asked = _Asked(
+        rows.period,
+        rows.positions("element", tables.branches),
+        rows.positions("contingency", tables.contingencies),
+    )
+    for submitted in dict.fromkeys(t.submitted for t in topologies) if members.shape[0] else ():
+        lost = submitted.sparing_dead_ends(members, occupied_buses(market))
+        unsecured, periods = submitted.splits(lost), []
+        for topology in (t for t in topologies if t.submitted is submitted):
+            splits[topology.periods] = unsecured
+            stranded[topology.periods] = topology.switched.splits(lost) & ~unsecured
+            # A plan that splits an island has no flows to check, and is a finding of its own.
+            if len(topology.switched.roots) == len(submitted.roots):
+                periods += topology.periods.tolist()
         try:
-            for block in outage_blocks(market, topology.switched, lost, ~unsecured & ~cut):
-                for t in topology.periods:
-                    after = block.flows_after(schedule.flow_mw[t])
-                    asked = rows_in[t][np.isin(row_contingency[rows_in[t]], block.contingency)]
-                    column = np.searchsorted(block.contingency, row_contingency[asked])
-                    reported_mw[asked] = after[row_branch[asked], column]
-
-                    worst = np.fmax.reduce(np.abs(after, out=after), axis=1)
-                    worst_mw[t] = np.fmax(worst_mw[t], worst)
-                    near_mw = market.branches.emergency_mw[t] - margin(worst)
-                    hot = worst >= near_mw
-                    reaches_limit[t, block.contingency] = (after[hot] >= near_mw[hot, None]).any(0)
+            _screen(found, market, schedule, submitted, lost, periods, asked)
         except (RuntimeError, np.linalg.LinAlgError):
-            when = topology.periods[0] + 1
+            when = periods[0] + 1
             raise Unreadable(f"Period {when}: reactances cancel, so flows are undefined") from None
-    return Security(splits, stranded, worst_mw, reaches_limit, reported_mw)
+    return found
+
+
+@dataclass(frozen=True)
+class _Asked:
+    """The pairs in `contingency_rows`."""
+
+    period: Ints
+    branch: Ints
+    contingency: Ints
+
+
+def _screen(
+    found: Security,
+    market: Market,
+    schedule: Schedule,
+    submitted: Forest,
+    lost: sparse.csr_array,
+    periods: list[int],
+    asked: _Asked,
+) -> None:
+    """Fill in the flows for these periods, which have the same branches in service."""
+    if not periods:
+        return
+    plans = [np.flatnonzero(schedule.opened[t] & submitted.closed) for t in periods]
+    rows_in = [np.flatnonzero(asked.period == t) for t in periods]
+    secured, emergency_mw = ~(found.splits | found.stranded), market.branches.emergency_mw
+    standing = [
+        Standing(schedule.flow_mw[t], emergency_mw[t], plan, moved, secured[t], asked.branch[rows])
+        for t, plan, moved, rows in zip(
+            periods, plans, moved_by(market, submitted, plans), rows_in, strict=True
+        )
+    ]
+
+    def worst_among(chosen: Bools) -> Floats:
+        worst_mw = np.full(found.worst_mw.shape, np.nan)
+        for block in outage_blocks(market, submitted, lost, chosen):
+            for t, rows, after in zip(periods, rows_in, flows_after(block, standing), strict=True):
+                if not after.mw.size:
+                    continue
+                rows = rows[np.isin(asked.contingency[rows], after.contingency)]
+                column = after.contingency.searchsorted(asked.contingency[rows])
+                row = after.branch.searchsorted(asked.branch[rows])
+                found.reported_mw[rows] = after.mw[row, column]
+                size_mw = np.abs(after.mw)
+                worst = np.fmax.reduce(size_mw, axis=1)
+                worst_mw[t, after.branch] = np.fmax(worst_mw[t, after.branch], worst)
+                near_mw = emergency_mw[t, after.branch] - margin(worst)
+                found.reaches_limit[t, after.contingency] = (size_mw >= near_mw[:, None]).any(
+                    axis=0
+                )
+        return worst_mw
+
+    chosen = secured[periods].any(axis=0)
+    lanes = cores() if chosen.sum() > _WORTH_A_THREAD else 1
+    shares = [chosen & (np.arange(len(chosen)) % lanes == lane) for lane in range(lanes)]
+    for worst_mw in side_by_side(worst_among, shares):
+        np.fmax(found.worst_mw, worst_mw, out=found.worst_mw)
 
 
 def security_findings(market: Market, security: Security, tables: Tables) -> Iterator[str]:

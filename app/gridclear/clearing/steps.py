@@ -89,4 +89,4 @@ def clear(
 def _seconds_to_report(market: Market) -> float:
     """About what the tables and the audit will take."""
     branches, outages = len(market.branches.ids), len(market.contingencies.ids)
-    return market.periods * branches * (3e-6 + 2e-8 * outages)
+    return branches * (3e-6 * market.periods + 5e-8 * outages)

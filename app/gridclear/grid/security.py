@@ -10,8 +10,10 @@ from gridclear.case.market import Bools, Contingencies, Floats, Ints
 from gridclear.clock import Deadline
 from gridclear.grid.cuts import Labels, after_removing, completing_cuts, is_radial, pairs_with
 from gridclear.grid.network import Network, cancelling
+from gridclear.parallel import side_by_side
 
 _NEIGHBOURS = 32
+_OUTAGES_A_SOLVE, _WORTH_A_THREAD = 16, 1000
 _SMALLEST_RATING_MW = 1e-3
 
 
@@ -90,14 +92,24 @@ class Security:
         count, width = len(self.single), min(_NEIGHBOURS, len(self.rating_mw) - 1)
         own, beyond = np.empty(count), np.empty(count)
         branch, factor = np.empty((count, width), dtype=np.intp), np.empty((count, width))
-        for i, lost in enumerate(self.single_branches.tolist()):
+        network, per_mw = self.network, 1 / self.rating_mw
+
+        def fill(rows: Ints) -> None:
             self._deadline.check()
-            factors = self.network.transfer_factors(lost)
-            loading = np.abs(factors) / self.rating_mw
-            loading[lost] = -1
-            order = np.argpartition(-loading, width)
-            own[i], beyond[i] = factors[lost], max(loading[order[width]], 0)
-            branch[i], factor[i] = order[:width], factors[order[:width]]
+            lost, each = self.single_branches[rows], np.arange(len(rows))
+            sent = np.zeros((len(rows), network.buses))
+            sent[each, network.start[lost]], sent[each, network.end[lost]] = 1, -1
+            for i, k, angles in zip(rows, lost, network.angles(sent), strict=True):
+                factors = network.mw_per_rad * network.across(angles)
+                loading = np.abs(factors) * per_mw
+                loading[k] = -1
+                beyond[i] = max(np.partition(loading, -width - 1)[-width - 1], 0)
+                above = np.flatnonzero(loading > beyond[i])
+                branch[i] = np.append(above, np.flatnonzero(loading <= beyond[i])[:width])[:width]
+                own[i], factor[i] = factors[k], factors[branch[i]] * (branch[i] != k)
+
+        blocks = np.array_split(np.arange(count), count // _OUTAGES_A_SOLVE + 1)
+        side_by_side(fill, blocks, network.buses > _WORTH_A_THREAD)
         if (singular := np.abs(1 - own) < 1e-12).any():
             raise cancelling(self.network.branches.ids[self.single_branches[singular]])
         return Neighbourhoods(own, branch, factor, beyond)

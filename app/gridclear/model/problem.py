@@ -1,7 +1,6 @@
 """The resources' programme, or any part of it, with where and when each column injects."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -9,6 +8,7 @@ from scipy import sparse
 from gridclear.case.market import Bools, Floats, Ints
 from gridclear.model.highs import Infeasible
 from gridclear.model.program import Program
+from gridclear.parallel import lazy
 
 OUTSIDE_MODEL = 1 << 40
 """Places from here on are not the model's own."""
@@ -43,23 +43,23 @@ class Problem:
     held_cost: Floats
     """By period."""
 
-    @cached_property
+    @lazy
     def place(self) -> Ints:
         """Each column's position in a flattened (period, site) array."""
         return self.period * self.held_mw.shape[1] + self.site
 
-    @cached_property
+    @lazy
     def injecting(self) -> list[Ints]:
         """For each period, the columns that inject."""
         columns = np.flatnonzero(self.mw)
         columns = columns[np.argsort(self.period[columns], kind="stable")]
         return np.split(columns, self.period[columns].searchsorted(range(1, len(self.periods))))
 
-    @cached_property
+    @lazy
     def by_column(self) -> sparse.csc_array:
         return self.program.matrix.tocsc()
 
-    @cached_property
+    @lazy
     def row_period(self) -> Ints:
         """The last period that each row involves."""
         matrix = self.program.matrix
@@ -67,7 +67,7 @@ class Problem:
         np.maximum.at(latest, _row_of_entries(matrix), self.period[matrix.indices])
         return latest
 
-    @cached_property
+    @lazy
     def row_first_period(self) -> Ints:
         matrix, earliest = self.program.matrix, self.row_period.copy()
         np.minimum.at(earliest, _row_of_entries(matrix), self.period[matrix.indices])
