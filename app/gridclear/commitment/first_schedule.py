@@ -13,9 +13,10 @@ from gridclear.commitment.work import WHOLE, Work
 def price_periods(work: Work, deadline: Deadline) -> None:
     """Sweep through the periods until the bound stalls."""
     incumbent, priced, last = work.incumbent, work.priced, -math.inf
-    if not priced.sweeps:
-        # Every later step needs the first sweep, so it may take more than this step's share.
-        incumbent.prove(priced.sweep(incumbent.dispatch_by.share(tuning.FIRST_SWEEP_SHARE)))
+    # Every later step needs two sweeps, the second with losses, so those may take longer.
+    essential = incumbent.dispatch_by.share(tuning.FIRST_SWEEPS_SHARE)
+    while priced.sweeps < 2 and not incumbent.is_proved:
+        incumbent.prove(last := priced.sweep(essential))
     while priced.sweeps < tuning.MOST_SWEEPS and not incumbent.is_proved:
         incumbent.prove(bound := priced.sweep(deadline))
         if bound - last <= tuning.SWEEP_GAIN * abs(bound):

@@ -57,8 +57,16 @@ def bound_periods(work: Work, deadline: Deadline) -> None:
         bounds[t] = max(bounds[t], found.bound)
         open_gaps[t] = found.objective - bounds[t]
 
-    for nodes in tuning.PERIOD_NODES:
-        unproved = np.flatnonzero(open_gaps > 1.01 * slack).tolist()
+    stride, relaxed = round(1 / tuning.SAMPLE_SHARE), bounds.sum()
+    is_sample = np.arange(len(bounds)) % stride == min(stride, len(bounds)) // 2
+    few, *more = tuning.PERIOD_NODES
+    sample = np.flatnonzero(is_sample).tolist()
+    sharing_time(partial(branch, few), sample, deadline.share(1.5 * is_sample.mean()))
+    promised = of_resources + relaxed + (bounds.sum() - relaxed) / is_sample.mean()
+    if promised < incumbent.bound + tuning.WORTH_BRANCHING * gap and not deadline.passed:
+        return
+    for nodes, chosen in ((few, ~is_sample), *((nodes, np.True_) for nodes in more)):
+        unproved = np.flatnonzero(chosen & (open_gaps > 1.01 * slack)).tolist()
         sharing_time(partial(branch, nodes), unproved, deadline)
         incumbent.prove(of_resources + float(bounds.sum()))
         if incumbent.is_proved or deadline.passed:

@@ -5,6 +5,8 @@ within `mip_gap`. A step that runs out of its share of the time, or on which the
 only itself.
 """
 
+import logging
+import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -23,6 +25,8 @@ from gridclear.commitment.subproblems import undecided_cells
 from gridclear.commitment.work import WHOLE, Work
 from gridclear.dispatch.schedule import Schedule
 from gridclear.errors import SolveError, TimeLimitError
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,8 +72,8 @@ STEPS = (
     Step(relax, tuning.STEP_SHARE, _is_priced, is_quick=True),
     Step(round_relaxation, tuning.STEP_SHARE, _is_relaxed, is_quick=True),
     Step(exchange_units, tuning.STEP_SHARE, _is_priced, is_quick=True),
-    Step(cut_at_root, tuning.STEP_SHARE, _is_relaxed),
     Step(bound_periods, tuning.STEP_SHARE, _is_priced),
+    Step(cut_at_root, tuning.STEP_SHARE, _is_relaxed),
     Step(search_neighbourhoods, tuning.STEP_SHARE, _is_relaxed),
     Step(branch_and_cut, 1, _is_worth_a_tree),
 )
@@ -110,7 +114,7 @@ class Search:
                     self._take(step, deadline)
 
     def _take(self, step: Step, deadline: Deadline) -> None:
-        self._tried_for_s[step] = deadline.seconds_left
+        self._tried_for_s[step], began = deadline.seconds_left, time.monotonic()
         try:
             step.run(self._work, deadline)
             deadline.check()
@@ -118,6 +122,9 @@ class Search:
             return
         except SolveError as failure:
             self.failures.append(failure)
+        finally:
+            seconds, best = time.monotonic() - began, self.incumbent
+            _log.debug("%s %.1f s: %.0f to %.0f", step.run.__name__, seconds, best.bound, best.cost)
         self._unfinished.remove(step)
 
 

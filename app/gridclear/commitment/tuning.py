@@ -24,8 +24,8 @@ over this share of `mip_gap`: the rest would then take too long."""
 
 PRICING_SHARE = 0.2
 """Prices gain little after the second sweep, and the first schedule is still to come."""
-FIRST_SWEEP_SHARE = 0.5
-"""Every later step needs the first sweep. The rest is for dispatching a schedule without it."""
+FIRST_SWEEPS_SHARE = 0.4
+"""For the two sweeps that every later step needs. The rest is for dispatching a schedule."""
 STEP_SHARE = 0.4
 """For any later step: enough to end, and too little to starve the rest."""
 
@@ -84,6 +84,8 @@ REGRET_SHARES = (0.1, 0.1, 0.2, 0.3, 0.5, 1.0)
 spread it evenly, and the last leaves none unused."""
 PERIOD_NODES = (200, 5000)
 """Nodes for each period on the first visit, and on later ones. Cuts give most of the gain."""
+SAMPLE_SHARE, WORTH_BRANCHING = 1 / 6, 0.1
+"""This share of the periods goes first, and must promise this share of the gap for the rest to."""
 PERIOD_GAP = 0.1
 """As a share of `mip_gap`: what the periods together may leave unproved."""
 
