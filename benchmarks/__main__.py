@@ -1,10 +1,10 @@
-"""make bench                          every suite: about two hours
+"""make bench                          every suite: about five hours
 make bench ARGS="days 2000_goc"     one suite, on the cases named
 """
 
 import sys
 
-from benchmarks import savings, speed
+from benchmarks import savings, speed, sweep
 
 SUITES = {
     suite.__name__: suite
@@ -15,6 +15,12 @@ SUITES = {
         speed.ferc,
         speed.days,
         speed.growth,
+        sweep.sweep,
+        sweep.variations,
+        sweep.defaults,
+        sweep.congested,
+        sweep.secure,
+        sweep.february,
         savings.savings,
     )
 }
