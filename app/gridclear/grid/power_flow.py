@@ -116,10 +116,16 @@ def power_flow(
 
 
 def _is_false_root(flow: PowerFlow, resistance: Floats) -> bool:
-    """The equations have a second solution, in which more is lost than anything feeds or draws."""
-    if np.abs(resistance * flow.mw).max(initial=0) < 1:
-        return False
-    return flow.loss_mw > np.abs(flow.site_mw).sum() + np.abs(flow.period.fixed_injection_mw).sum()
+    """The equations have a second solution, in which a branch's flow only feeds its own loss.
+
+    There, one more MW drawn at its ends brings more than one MW of further loss.
+    """
+    network, slope = flow.period.network, 2 * resistance * flow.mw
+    for branch in np.flatnonzero(np.abs(slope) >= 1):
+        value = flow.lossless_value(slope * (np.arange(len(slope)) == branch))
+        if value[network.start[branch]] + value[network.end[branch]] >= 2:
+            return True
+    return False
 
 
 def tempered_power_flow(
