@@ -94,6 +94,10 @@ def _totals(summary: Summary) -> Iterator[tuple[str, str]]:
     yield "Baseline cost", f"${summary.baseline_cost:z,.2f}"
     yield "Total cost", f"${summary.total_cost:z,.2f}"
     yield "Saving", f"${summary.saving:z,.2f}{share}"
+    if abs(summary.penalty_saving) >= 0.005:
+        yield "  of which penalties", f"${summary.penalty_saving:,.2f}"
+    if summary.saving > 0 and summary.proved_saving is not None:
+        yield "  proved", f"${summary.proved_saving:,.2f} against any commitment"
     if summary.penalty_cost >= 0.005:
         yield "Penalties", f"${summary.penalty_cost:,.2f} of the total cost"
     for label, mwh in (

@@ -28,6 +28,7 @@ CaseOut = Annotated[
 def clear(
     imported: "Imported",
     out: Annotated[Path | None, Option(help="A folder for summary.json and the tables.")] = None,
+    cores: Annotated[int | None, Option(min=1, help="The most cores to use; else all.")] = None,
 ) -> None:
     """Clear a case in this process, with no database."""
     from gridclear.cli.display import print_result, progress_bar
@@ -38,7 +39,7 @@ def clear(
     from gridclear import clearing
 
     with progress_bar() as report:
-        result = clearing.clear(imported.case, progress=report)
+        result = clearing.clear(imported.case, progress=report, cores=cores)
     warnings = [*imported.warnings, *result.summary.warnings]
     result = replace(result, summary=result.summary.model_copy(update={"warnings": warnings}))
     if out is not None:
