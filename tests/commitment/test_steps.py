@@ -1,0 +1,129 @@
+"""Each step's bound and schedule against the reference model, and what happens when one fails."""
+
+import pytest
+from polars.testing import assert_frame_equal
+from pytest import approx
+
+from commitment.setting import after
+from gridclear import InputError, clear, example_case, parse_case, with_options
+from gridclear.clock import Deadline
+from gridclear.commitment import search, tuning
+from gridclear.commitment.first_schedule import price_periods, round_prices, run_everything
+from gridclear.commitment.local_search import exchange_units
+from gridclear.commitment.period_bounds import bound_periods
+from gridclear.commitment.relaxation import relax
+from gridclear.dispatch import state
+from gridclear.errors import SolveError
+from market.building import case, line, triangle, unit
+from market.clearing import cleared
+from reference import random_case, random_switching_case, solve
+
+
+def pocket(periods=3):
+    """The line brings 90 of B's 100 MW. A tenth of `large` would make the rest for $310."""
+    units = [
+        unit("remote", "A", 10),
+        unit("large", "B", 21, 100, no_load_cost=1000),
+        unit("small", "B", 30, 6, no_load_cost=100),
+        unit("tiny", "B", 30, 5, no_load_cost=100),
+    ]
+    return case(units, {"B": [100] * periods}, [line("AB", limit_mw=90)])
+
+
+def test_a_pocket_gets_two_small_units_in_place_of_a_sliver_of_a_large_one():
+    assert after(pocket(), price_periods, round_prices).incumbent.cost == approx(3 * 2110)
+    work = after(pocket(), price_periods, round_prices, exchange_units)
+    assert work.incumbent.cost == approx(3 * (900 + 300 + 200))
+    assert work.incumbent.schedule.on.tolist() == [[True, False, True, True]] * 3
+
+
+def test_each_periods_own_mip_beats_the_relaxation_of_the_day():
+    assert after(pocket(), price_periods, relax).incumbent.bound == approx(3 * 1210)
+    work = after(pocket(), price_periods, round_prices, relax, bound_periods)
+    assert work.incumbent.bound == approx(3 * 1400, rel=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(700, 724))
+def test_every_step_keeps_the_optimum_between_its_bound_and_its_schedule(seed):
+    data = random_case(seed, periods=4, mip_gap=0)
+    if seed % 2:
+        data = random_switching_case(seed, 4, commit=True, method="none", branches=[])
+    best, work = solve(data).cost, after(data)
+    slack = 0.01 + 1e-6 * abs(best)
+    for step in search.STEPS:
+        if step.is_ready(work) or step.run in (exchange_units, bound_periods):
+            step.run(work, Deadline())
+            assert work.incumbent.bound - slack <= best <= work.incumbent.cost + slack, step.run
+    assert work.incumbent.cost == approx(best, abs=slack + data["options"]["mip_gap"] * abs(best))
+
+
+@pytest.mark.parametrize("seed", range(730, 738))
+def test_the_last_resort_is_a_schedule_that_needs_no_prices(seed):
+    data = random_case(seed)
+    assert solve(data).cost - 0.01 <= after(data, run_everything).incumbent.cost < float("inf")
+
+
+@pytest.mark.parametrize("failing", range(len(search.STEPS)))
+def test_a_step_that_fails_costs_only_itself(monkeypatch, failing):
+    def fail(work, deadline):
+        raise SolveError("HiGHS ended with: Unknown")
+
+    steps = list(search.STEPS)
+    steps[failing] = search.Step(fail, 1)
+    monkeypatch.setattr(search, "STEPS", steps)
+    monkeypatch.setattr(tuning, "FEW_CELLS", 0)
+    assert cleared(pocket()).summary.total_cost == approx(3 * 1400)
+
+
+def test_a_failure_that_leaves_the_gap_open_is_told(monkeypatch):
+    def fail(work, deadline):
+        raise SolveError("HiGHS ended with: Unknown")
+
+    monkeypatch.setattr(search, "STEPS", [*search.STEPS[:2], search.Step(fail, 1)])
+    monkeypatch.setattr(tuning, "FEW_CELLS", 0)
+    summary = cleared(pocket()).summary
+    assert summary.status == "feasible"
+    assert "A step of the commitment failed: HiGHS ended with: Unknown" in summary.warnings
+
+
+def test_time_that_switching_leaves_goes_back_to_the_commitment(monkeypatch):
+    monkeypatch.setattr("gridclear.clearing.steps._BEFORE_SWITCHING", 0)
+    monkeypatch.setattr(tuning, "FEW_CELLS", 0)
+    summary = cleared(pocket(), switching={"method": "search"}).summary
+    assert (summary.status, summary.baseline_cost) == ("optimal", approx(3 * 1400))
+    assert summary.saving == 0
+
+
+def test_the_proved_saving_is_against_the_bound():
+    summary = cleared(triangle(), switching={"method": "search"}).summary
+    assert summary.proved_saving == approx(summary.saving) == approx(112.5 * (47 - 12))
+    assert not [warning for warning in summary.warnings if "is proved" in warning]
+
+
+def test_a_saving_beside_an_open_gap_is_warned_of(monkeypatch):
+    data = triangle()
+    data["offers"]["generators"][1] |= {"no_load_cost": 30_000, "min_mw": 1}
+    monkeypatch.setattr(search, "STEPS", search.STEPS[:2])
+    monkeypatch.setattr(tuning, "FEW_CELLS", 0)
+    summary = cleared(data, switching={"method": "search"}).summary
+    assert summary.lower_bound < summary.total_cost < summary.baseline_cost
+    assert summary.proved_saving == 0
+    assert [warning for warning in summary.warnings if "only $0.00 is proved" in warning]
+
+
+def test_the_answer_does_not_depend_on_the_number_of_cores(monkeypatch):
+    monkeypatch.setattr(state, "_HEAVY", 0)
+    day = with_options(
+        example_case("24_ieee_rts"), {"mip_gap": 0.02, "switching": {"method": "none"}}
+    )
+    one, every = clear(day, cores=1), clear(day)
+    assert one.summary.lower_bound == every.summary.lower_bound
+    for name, table in one.tables.items():
+        assert_frame_equal(table, every.tables[name], check_exact=True)
+
+
+@pytest.mark.parametrize("setting", ["0", "two", "-1"])
+def test_a_cap_that_is_no_count_of_cores_is_refused(monkeypatch, setting):
+    monkeypatch.setenv("GRIDCLEAR_CORES", setting)
+    with pytest.raises(InputError, match="GRIDCLEAR_CORES: expected a whole number"):
+        clear(parse_case(triangle()))
