@@ -105,11 +105,16 @@ def add_period(program, case, t, injection, opened):
 
 
 def _add_shortages(program, case, t, load, net):
-    unserved = Sum()
+    unserved, by_bus = Sum(), case.options.shortage == "by_bus"
     for island in islands(case, in_service(case, t)):
         short, surplus = program.variable(0), program.variable(0)
         price = case.horizon.period_minutes / 60 * case.options.penalties.energy
-        program.cost += price * (short + surplus)
+        program.cost += price * ((10 if by_bus else 1) * short + surplus)
+        for bus in island if by_bus else ():
+            shed = program.variable(0, max(load[bus], 0))
+            program.cost += price * shed
+            unserved += shed
+            net[bus] += shed
         unserved += short
         total = sum(max(load[bus], 0) for bus in island)
         for bus in island:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from gridclear.audit.findings import TOLERANCE_MW, Subjects
+from gridclear.audit.power_flow import shed_by_bus
 from gridclear.audit.schedule import Schedule
 from gridclear.audit.unit_moves import UnitMoves, marginal_prices
 from gridclear.case.market import Bools, Floats, Market
@@ -23,6 +24,7 @@ class Contentment:
         self._strict = room_mw == 0
         self._room_mw = room_mw = max(room_mw, _IDLE_MW)
         self._units = UnitMoves(market, schedule, room_mw) if len(market.units.ids) else None
+        self._shed_mw = shed_by_bus(market, schedule)
         self._bid_below = self._bid_above = schedule.bid_mw
         if len(market.bids.ids):
             blocks, sells = market.bids.blocks, market.bids.sign > 0
@@ -32,9 +34,17 @@ class Contentment:
             following[cleared >= blocks.up_to_mw[:, blocks.is_last] - room_mw] = np.nan
             self._bid_below, self._bid_above = np.where(sells, [last, following], [following, last])
 
-    def restless(self, lmp: Floats, reserve_price: Floats) -> Iterator[tuple[Subjects, Bools]]:
+    def restless(
+        self, lmp: Floats, reserve_price: Floats, may_begin_shedding: bool = True
+    ) -> Iterator[tuple[Subjects, Bools]]:
         """For each kind of resource: (period, resource), where it would rather do otherwise."""
         market, doubt = self._market, self._doubt
+        if market.options.shortage == "by_bus":
+            excess, sheds = lmp - market.options.penalties.energy, self._shed_mw > self._room_mw
+            has_more = self._shed_mw < market.buses.load_mw - self._room_mw
+            has_more &= sheds | may_begin_shedding
+            wrong = (has_more & (excess > doubt)) | (sheds & (excess < -doubt))
+            yield Subjects("Shedding at bus", market.buses.ids), wrong
         if len(market.bids.ids):
             price = lmp[:, market.bids.bus]
             wrong = (price > self._bid_above + doubt) | (price < self._bid_below - doubt)
@@ -47,8 +57,9 @@ class Contentment:
             wrong = self._units.restless(lmp, reserve_price, doubt)
             yield Subjects("Generator", market.units.ids), wrong
 
-    def is_general(self, lmp: Floats, reserve_price: Floats) -> bool:
-        return not any(wrong.any() for _, wrong in self.restless(lmp, reserve_price))
+    def is_general(self, lmp: Floats, reserve_price: Floats, may_begin_shedding: bool) -> bool:
+        restless = self.restless(lmp, reserve_price, may_begin_shedding)
+        return not any(wrong.any() for _, wrong in restless)
 
     def free_offers(self) -> tuple[np.ndarray, Floats, Floats]:
         """The buses of units and bids, and (period, resource) the prices of a MW less and more.

@@ -8,6 +8,7 @@ import numpy as np
 from gridclear.audit.commitment import periods_in_state, was_on
 from gridclear.audit.findings import RELATIVE, TOLERANCE_DOLLARS, each_period, unequal_total
 from gridclear.audit.limits import Loading
+from gridclear.audit.power_flow import shed_by_bus
 from gridclear.audit.reading import Tables
 from gridclear.audit.schedule import Schedule, sum_by
 from gridclear.audit.switching import operations
@@ -44,8 +45,10 @@ def costs_of(market: Market, schedule: Schedule, loading: Loading) -> Costs:
     unit = commitment_costs(market, schedule.on, schedule.unit_mw) + hours * reserve
     store = hours * np.maximum(schedule.store_mw, 0) * market.stores.discharge_price
     bid = hours * bids.sign * _under_the_steps(bids.blocks, schedule.bid_mw * bids.sign)
+    shed_mw = shed_by_bus(market, schedule)
     penalty = hours * (
-        penalties.energy * (schedule.unserved_mw - schedule.surplus_mw).sum(axis=1)
+        penalties.energy * (shed_mw - schedule.surplus_mw).sum(axis=1)
+        + market.options.spread_penalty * (schedule.unserved_mw - shed_mw).sum(axis=1)
         + penalties.transmission * loading.overload_mw
         + schedule.shortfall_mw @ market.requirements.penalty
     )

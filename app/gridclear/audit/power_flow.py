@@ -12,6 +12,7 @@ from gridclear.case.market import Floats, Market
 
 # What rounding leaves of an angle. A very stiff branch multiplies it into a flow.
 _ANGLE_PRECISION = 1e-13
+_SPREAD_MW = 1e-6
 
 
 def bus_angles(market: Market, schedule: Schedule, topologies: Sequence[Topology]) -> Floats:
@@ -39,12 +40,36 @@ def island_totals(values: Floats, forest: Forest) -> Floats:
     return sum_by(values, forest.island, forest.islands)[:, forest.island]
 
 
+def shed_by_bus(market: Market, schedule: Schedule) -> Floats:
+    """(period, bus): the unserved load that is not spread.
+
+    Any is spread only once some bus has shed all its load, and that bus shows how much.
+    """
+    if market.options.shortage != "by_bus":
+        return np.zeros(schedule.unserved_mw.shape)
+    shed_mw, load_mw = schedule.unserved_mw.copy(), market.buses.load_mw
+    over_mw = shed_mw - np.maximum(load_mw, 0)
+    for t in np.flatnonzero((over_mw > _SPREAD_MW).any(axis=1)):
+        forest = Forest(market.branches, market.branches.in_service[t], load_mw.shape[1])
+        share, spread_mw = load_shares(load_mw[[t]], forest)[0], np.zeros(forest.islands)
+        shows = (over_mw[t] > _SPREAD_MW) & (share > 0)
+        np.maximum.at(spread_mw, forest.island[shows], over_mw[t, shows] / share[shows])
+        shed_mw[t] -= spread_mw[forest.island] * share
+    return shed_mw
+
+
 def power_flow_findings(
     market: Market, schedule: Schedule, topologies: Sequence[Topology], angle_rad: Floats
 ) -> Iterator[str]:
     yield from _balance(market, schedule)
     yield from _flows(market, schedule, angle_rad)
-    for name, mw in (("unserved load", schedule.unserved_mw), ("surplus", -schedule.surplus_mw)):
+    shed_mw = shed_by_bus(market, schedule)
+    if shed_mw.any():
+        buses, load_mw = Subjects("Bus", market.buses.ids), np.maximum(market.buses.load_mw, 0)
+        yield from buses.below("load shed", shed_mw, "the least", 0.0)
+        yield from buses.above("load shed", shed_mw, "its load", load_mw)
+    spread_mw = schedule.unserved_mw - shed_mw
+    for name, mw in (("unserved load", spread_mw), ("surplus", -schedule.surplus_mw)):
         if mw.any():
             yield from _spreading(market, name, mw, topologies)
 

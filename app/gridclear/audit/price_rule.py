@@ -12,7 +12,7 @@ import polars as pl
 
 from gridclear.audit.contentment import Contentment
 from gridclear.audit.findings import TOLERANCE_MW, Subjects, differs, exceeds
-from gridclear.audit.power_flow import load_shares
+from gridclear.audit.power_flow import load_shares, shed_by_bus
 from gridclear.audit.prices import Prices
 from gridclear.audit.reading import Rows, Tables
 from gridclear.audit.schedule import Schedule
@@ -54,22 +54,17 @@ class PriceRule:
             [np.bincount(*pair, count) for pair in zip(self._island, values, strict=True)]
         )
 
-    def _holds(
-        self, lmp_change: Floats | float = 0.0, reserve_change: Floats | float = 0.0
-    ) -> bool:
-        lmp, reserve_price = self._prices.lmp, self._schedule.reserve_price
-        return self._judge.is_general(lmp + lmp_change, reserve_price + reserve_change)
+    def _holds(self, change: Floats, beyond_penalties: bool = False) -> bool:
+        """Whether all are content with the LMPs so changed."""
+        lmp, reserve_price = self._prices.lmp + change, self._schedule.reserve_price
+        return self._judge.is_general(lmp, reserve_price, not beyond_penalties)
 
     def _islands(self) -> Iterator[str]:
         market, schedule, lmp = self._market, self._schedule, self._prices.lmp
-        penalty, short_mw = (
-            market.options.penalties.energy,
-            schedule.unserved_mw + schedule.surplus_mw,
-        )
-        level, short_mw = self._by_island(self._share * lmp), self._by_island(short_mw)
-        owed = np.where(
-            short_mw == 0, np.clip(level, -penalty, penalty), np.sign(short_mw) * penalty
-        )
+        least, most = -market.options.penalties.energy, market.options.spread_penalty
+        spread_mw = schedule.unserved_mw - shed_by_bus(market, schedule) + schedule.surplus_mw
+        level, short_mw = self._by_island(self._share * lmp), self._by_island(spread_mw)
+        owed = np.select([short_mw > 0, short_mw < 0], [most, least], np.clip(level, least, most))
         for t, island in np.argwhere(differs(level, owed, self._doubt))[:_MOST_TRIALS]:
             yield (
                 f"{self._name(t, island)}: its load pays {level[t, island]:.10g} on average, but"
@@ -110,13 +105,11 @@ class PriceRule:
         """What is wrong with an island's price, which can be tried along `move`."""
         penalty, (fall, rise) = self._market.options.penalties.energy, reach
         if level + rise < penalty:
-            return (
-                f"the next MW costs {rise:.10g} more than its price"
-                if self._holds(rise * move)
-                else None
-            )
-        no_next = self._holds((2 * penalty - level) * move)
-        no_last = fall > step and self._holds((-2 * penalty - level) * move)
+            is_low = self._holds(rise * move)
+            return f"the next MW costs {rise:.10g} more than its price" if is_low else None
+        far = 2 * self._market.options.spread_penalty
+        no_next = self._holds((far - level) * move, beyond_penalties=True)
+        no_last = fall > step and self._holds((-far - level) * move)
         at_top, at_bottom = level >= penalty - step and no_next, level <= step - penalty and no_last
         if no_next and no_last and not self._prices.congestion[t, move[t] > 0].any():
             dearest = self._dearest(t, move[t] > 0)
@@ -151,7 +144,8 @@ class PriceRule:
             move = np.zeros(price.shape)
             move[t, need] = 1
             step = _STEP + 10 * self._doubt[t, 0]
-            unpaid[t, need] = self._holds(0, price * move) and self._holds(0, -step * move)
+            trials = (price + price * move, price - step * move)
+            unpaid[t, need] = all(self._judge.is_general(self._prices.lmp, p, True) for p in trials)
         unpaid.ravel()[np.flatnonzero(unpaid)[_MOST_TRIALS:]] = False
         message = "the penalty sets its price, but it is not short"
         yield from Subjects("Requirement", needs.ids).where(unpaid, message)
@@ -170,7 +164,7 @@ class PriceRule:
                 spread = np.zeros(lmp.shape)
                 spread[t] = lmp[t] - fixed
                 is_beyond = np.nanmax(np.abs(lmp[t])) > np.abs(blocks).max(initial=0) + _STEP
-                if is_beyond and self._holds(spread) and self._holds(-_STEP * spread):
+                if is_beyond and self._holds(spread, True) and self._holds(-_STEP * spread):
                     yield f"Period {t + 1}: a penalty sets a shadow price, but nothing is over"
                     break
 

@@ -88,6 +88,8 @@ class Options(Part):
     """What prices are split against: each island's load-weighted average, or a bus."""
     pricing: Literal["fixed", "convex_hull"] = "fixed"
     """`fixed` holds the commitment; `convex_hull` gives the least lost opportunity."""
+    shortage: Literal["pro_rata", "by_bus"] = "pro_rata"
+    """`pro_rata` spreads it over an island's load; `by_bus` sheds wherever that costs least."""
     max_bus_angle_deg: Positive | None = None
     """Every bus angle lies within ± this many degrees of the middle of its island's range."""
     ac: Literal["report", "enforce", "none"] = "report"
@@ -100,6 +102,11 @@ class Options(Part):
     """Prices of shortages and overloads."""
     switching: Switching = Switching()
     """Transmission switching."""
+
+    @property
+    def spread_penalty(self) -> float:
+        """$/MWh of a shortage spread over an island. It must come after any shedding by bus."""
+        return self.penalties.energy * (10 if self.shortage == "by_bus" else 1)
 
     @model_validator(mode="after")
     def _apply_preset(self) -> Self:

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping
 import numpy as np
 import polars as pl
 
+from gridclear.clearing.resource_tables import imbalance_mw
 from gridclear.dispatch.schedule import Schedule
 from gridclear.errors import some_of
 
@@ -29,15 +30,17 @@ def _capped(lines: Iterable[str], table: str) -> list[str]:
 
 
 def _imbalances(schedule: Schedule) -> Iterator[str]:
-    ids = schedule.model.market.buses.ids
-    for state in schedule.states:
-        period = state.period
-        for island in np.flatnonzero(state.shortage_mw):
-            mw = state.shortage_mw[island]
-            buses = ids[(period.network.island == island) & (period.spread > 0)]
-            what = "of load is unserved" if mw > 0 else "of surplus has nowhere to go"
-            where = f"bus {buses[0]}" if len(buses) == 1 else f"buses {some_of(buses, 5)}"
-            yield f"Period {period.index + 1}: {_mw(abs(mw))} {what}, at {where}"
+    ids, (unserved, surplus) = schedule.model.market.buses.ids, imbalance_mw(schedule)
+    for t, state in enumerate(schedule.states):
+        island = state.period.network.island
+        for mw, what in (
+            (unserved[t], "of load is unserved"),
+            (-surplus[t], "of surplus has nowhere to go"),
+        ):
+            for here in (island == short for short in np.unique(island[mw > 0])):
+                buses = ids[here & (mw > 0)]
+                where = f"bus {buses[0]}" if len(buses) == 1 else f"buses {some_of(buses, 5)}"
+                yield f"Period {t + 1}: {_mw(mw[here].sum())} {what}, at {where}"
 
 
 def _overloads(constraints: pl.DataFrame) -> Iterator[str]:

@@ -18,6 +18,7 @@ def at_commitment_cost(model: Model) -> Model:
     """The model in which energy above the minimum, stored energy and reserve are free."""
     problem, program = model.problem, model.problem.program
     is_energy = (problem.mw != 0) & ~program.integer
+    is_energy[model.shed] = False
     cost = np.where(is_energy, 0.0, program.cost)
     cost[model.award] = 0
     return replace(model, problem=replace(problem, program=replace(program, cost=cost)))

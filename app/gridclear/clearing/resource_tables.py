@@ -8,21 +8,25 @@ from gridclear.clearing.frames import by_period, text
 from gridclear.dispatch.schedule import Schedule
 from gridclear.dispatch.state import ROUNDING_MW
 from gridclear.model.build import owners_of
+from gridclear.model.shedding import shedding_buses
 
-_LEAST_AWARD_MW = 1e-7
+_LEAST_MW = 1e-7
 
 
-def shortage_mw(schedule: Schedule) -> Floats:
-    """(period, bus): load not served, or if negative a surplus."""
-    return np.array(
+def imbalance_mw(schedule: Schedule) -> tuple[Floats, Floats]:
+    """(period, bus): load not served; and surplus, which is negative."""
+    spread = np.array(
         [s.shortage_mw[s.period.network.island] * s.period.spread for s in schedule.states]
     )
+    unserved, shed = np.maximum(spread, 0), schedule.x[schedule.model.shed]
+    unserved[:, shedding_buses(schedule.model.market)] += shed * (shed > _LEAST_MW)
+    return unserved, np.minimum(spread, 0)
 
 
 def dispatch_table(schedule: Schedule, added: Bools | None) -> pl.DataFrame:
     model, market, mw = schedule.model, schedule.model.market, schedule.owner_mw + 0.0
     units, stores, bids, _ = owners_of(market)
-    buses, links, shortage = text(market.buses.ids), market.links, shortage_mw(schedule)
+    buses, links = text(market.buses.ids), market.links
 
     def rows(ids: np.ndarray, bus: np.ndarray, mw: Floats, **more: object) -> pl.DataFrame:
         return by_period(mw.shape, None, resource=text(ids), bus=buses.gather(bus), mw=mw, **more)
@@ -39,8 +43,8 @@ def dispatch_table(schedule: Schedule, added: Bools | None) -> pl.DataFrame:
         rows(market.bids.ids, market.bids.bus, mw[:, bids], kind=text(market.bids.kind)),
         rows(links.ids.repeat(2), end_bus, end_mw, kind="dc_link"),
         *(
-            by_period(shortage.shape, where, resource=buses, bus=buses, mw=shortage, kind=kind)
-            for kind, where in (("unserved", shortage > 0), ("surplus", shortage < 0))
+            by_period(short.shape, short != 0, resource=buses, bus=buses, mw=short, kind=kind)
+            for kind, short in zip(("unserved", "surplus"), imbalance_mw(schedule), strict=True)
         ),
     ]
     return pl.concat(parts, how="diagonal").sort("period", maintain_order=True)
@@ -55,9 +59,9 @@ def needed_awards_mw(schedule: Schedule) -> Floats:
         for i, serves in enumerate(patterns.T):
             spare = (awards @ needs.counts.T - needs.mw)[:, serves].min(axis=1, initial=np.inf)
             cuttable = awards * (free & (group.ravel() == i))
-            share = np.clip(spare / np.maximum(cuttable.sum(axis=1), _LEAST_AWARD_MW), 0, 1)
+            share = np.clip(spare / np.maximum(cuttable.sum(axis=1), _LEAST_MW), 0, 1)
             awards -= cuttable * share[:, None]
-    return np.where(awards > _LEAST_AWARD_MW, awards, 0.0)
+    return np.where(awards > _LEAST_MW, awards, 0.0)
 
 
 def award_table(market: Market, awards_mw: Floats) -> pl.DataFrame:

@@ -9,9 +9,9 @@ from gridclear.case.columns import totals
 from gridclear.case.market import Floats
 from gridclear.clearing.frames import text
 from gridclear.clearing.prices import Prices
-from gridclear.clearing.resource_tables import shortage_mw
+from gridclear.clearing.resource_tables import imbalance_mw
 from gridclear.dispatch.schedule import Schedule
-from gridclear.model.build import owners_of
+from gridclear.model.build import owners_of, shedding_owner
 from gridclear.pricing.priced import Priced
 
 
@@ -49,9 +49,9 @@ def settlement_table(priced: Priced, prices: Prices, awards_mw: Floats) -> pl.Da
 def payments(schedule: Schedule, prices: Prices) -> Payments:
     market = schedule.model.market
     _, _, bids, links = owners_of(market)
-    buses, shortage = market.buses, shortage_mw(schedule)
-    drawn_mw = buses.load_mw - np.maximum(shortage, 0) - np.minimum(buses.interchange_mw, 0)
-    fed_mw = np.minimum(shortage, 0) + np.maximum(buses.interchange_mw, 0)
+    buses, (unserved_mw, surplus_mw) = market.buses, imbalance_mw(schedule)
+    drawn_mw = buses.load_mw - unserved_mw - np.minimum(buses.interchange_mw, 0)
+    fed_mw = surplus_mw + np.maximum(buses.interchange_mw, 0)
 
     def paid_and_earned(price: Floats) -> tuple[float, float, float]:
         """By buyers, by sellers, and by DC links."""
@@ -69,7 +69,7 @@ def payments(schedule: Schedule, prices: Prices) -> Payments:
 def _earned(schedule: Schedule, price: Floats) -> Floats:
     """By owner, over the horizon."""
     model, problem = schedule.model, schedule.model.problem
-    columns = np.flatnonzero(problem.mw)
+    columns = np.flatnonzero(problem.mw * (problem.owner != shedding_owner(model.market)))
     at_site = np.nan_to_num(price[:, model.sites]).ravel()[problem.place[columns]]
     money = model.market.period_hours * at_site * (problem.mw * schedule.x)[columns]
     return totals(money, problem.owner[columns], schedule.owner_mw.shape[1])

@@ -21,6 +21,7 @@ def with_cover_rows(model: Model, assembly: Assembly) -> Program:
     # Each bounded output goes to the bound that helps most, which leaves statuses and shortages.
     most_help = np.where(total.data > 0, program.lower[total.col], program.upper[total.col])
     goes = ~program.integer[total.col] & np.isfinite(most_help)
+    goes &= ~np.isin(total.col, np.flatnonzero(np.isin(assembly.problem.column, model.shed)))
     gone = np.bincount(total.row[goes], total.data[goes] * most_help[goes], total.shape[0])
     rows = sparse.csr_array((total.data[~goes], (total.row[~goes], total.col[~goes])), total.shape)
     return program.with_rows(rows, -np.inf, weights @ program.row_upper - gone)

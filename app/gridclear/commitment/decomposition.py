@@ -21,7 +21,7 @@ from gridclear.commitment.period_market import PeriodMarket, untied_periods
 from gridclear.commitment.responses import Prices, best_response, owned_by
 from gridclear.commitment.runs import Runs
 from gridclear.dispatch.state import State
-from gridclear.model.build import Model, owners_of
+from gridclear.model.build import Model, owners_of, shedding_owner
 from gridclear.model.fleet import Fleet
 
 
@@ -33,7 +33,8 @@ class Decomposition:
         """By unit: it has no budget of energy, which would tie all its periods together."""
         self.irregular = _irregular(model.fleet)
         self.budgeted = np.append(units[~self.by_runs], stores)
-        self._others = owned_by(model, np.concatenate([self.budgeted, *others]))
+        shedding = [shedding_owner(model.market)]
+        self._others = owned_by(model, np.concatenate([self.budgeted, *others, shedding]))
         untied = untied_periods(model)
         self.markets = [PeriodMarket(model, untied, s, self.margins, self.budgeted) for s in states]
         self.x = model.problem.program.lower.copy()

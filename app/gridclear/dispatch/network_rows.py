@@ -65,10 +65,11 @@ class NetworkRows:
     def _add_balances(self) -> Ints:
         state, period = self.state, self.state.period
         islands, shortage = np.arange(self.islands), state.flow.shortage_mw
-        names, penalty = keys(Kind.BALANCE, islands), period.market.options.penalties.energy
+        names, options = keys(Kind.BALANCE, islands), period.market.options
         delivered = (islands[:, None] == period.site_factors.island) * state.site_delivery
         balance = self._new_rows(names, delivered, shortage, shortage)
-        unserved, surplus = (self._new_columns(side, penalty) for side in (names, names + 1))
+        unserved = self._new_columns(names, options.spread_penalty)
+        surplus = self._new_columns(names + 1, options.penalties.energy)
         self._add_terms(balance, unserved, 1.0)
         self._add_terms(balance, surplus, -1.0)
         return balance

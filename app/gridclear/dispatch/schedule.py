@@ -12,7 +12,7 @@ from gridclear.clock import Deadline
 from gridclear.dispatch.solve import FINE, Dispatch
 from gridclear.dispatch.spans import dispatch_in_spans
 from gridclear.dispatch.state import State
-from gridclear.model.build import Model, owners_of
+from gridclear.model.build import Model, shedding_owner
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,17 +42,17 @@ class Schedule:
     @cached_property
     def owner_mw(self) -> Floats:
         """(period, owner): net injection."""
-        return self._by_owner(self.model.problem.mw)[:, 1:]
+        return self._by_owner(self.model.problem.mw)[:, 1:-1]
 
     @cached_property
     def owner_cost(self) -> Floats:
         """(period, owner): offered cost, $; negative for the value of a bid."""
-        return self._by_owner(self.model.problem.program.cost)[:, 1:]
+        return self._by_owner(self.model.problem.program.cost)[:, 1:-1]
 
     @property
     def penalty_cost(self) -> float:
-        shortfalls = self._by_owner(self.model.problem.program.cost)[:, 0].sum()
-        return float(shortfalls) + sum(state.penalty_cost for state in self.states)
+        unowned = self._by_owner(self.model.problem.program.cost)[:, [0, -1]].sum()
+        return float(unowned) + sum(state.penalty_cost for state in self.states)
 
     @property
     def award_mw(self) -> Floats:
@@ -66,7 +66,8 @@ class Schedule:
         return self.dispatch.reserve_price(self.model.requirement_rows)
 
     def _by_owner(self, weight: Floats) -> Floats:
-        problem, owners = self.model.problem, sum(map(len, owners_of(self.model.market))) + 1
+        """(period, owner), between the reserve shortfalls and the load that is shed."""
+        problem, owners = self.model.problem, shedding_owner(self.model.market) + 2
         cells = problem.period * owners + problem.owner + 1
         summed = np.bincount(cells, weight * self.x, len(problem.periods) * owners)
         return summed.reshape(-1, owners).astype(float)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -18,6 +18,7 @@ from gridclear.dispatch.state import Duals, State
 from gridclear.errors import SolveError
 from gridclear.grid.limits import Keys, among
 from gridclear.grid.power_flow import runaway
+from gridclear.model.build import shedding_owner
 from gridclear.model.highs import Infeasible, LpSolution, solve_lp
 from gridclear.model.problem import Problem
 from gridclear.parallel import side_by_side
@@ -143,6 +144,7 @@ class _Run:
                 networks, x = assembly.networks, solution.x
                 overload = sum(x[network.overload_columns].sum() for network in networks)
                 unserved = sum(np.maximum(network.shortage_mw(x), 0).sum() for network in networks)
+                unserved += sum(state.shed_mw for state in reached)
                 return Estimate(self.result(), solution.objective, overload, unserved)
             self.states = self._each(State.watching_also, self.states, missing)
             if self._is_cold:
@@ -186,6 +188,10 @@ class _Run:
         """The true flows at `x`, and the limits that they break which have no row."""
         site_mw = self.problem.site_mw(self.x)
         reached = self._each(State.moved, self.states, site_mw, duals)
+        if (market := reached[0].period.market).options.shortage == "by_bus":
+            shed = self.x * (self.problem.owner == shedding_owner(market))
+            by_period = np.bincount(self.problem.period, shed, len(reached)).tolist()
+            reached = [replace(s, shed_mw=mw) for s, mw in zip(reached, by_period, strict=True)]
         return reached, self._each(missing_limits, reached)
 
     def _each(self, work: Callable[..., T], *by_period: Iterable[Any]) -> list[T]:

@@ -47,6 +47,8 @@ class State:
     duals: Duals | None = None
     guesses: tuple[Floats | None, Floats | None] = (None, None)
     """Where the iterations for `delivery` and `congestion` start."""
+    shed_mw: float = 0.0
+    """Load shed by bus. To the network it is injected like any other power."""
 
     @classmethod
     def unconstrained(cls, period: Period, site_mw: Floats) -> "State":
@@ -150,7 +152,7 @@ class State:
 
     @property
     def unserved_mw(self) -> float:
-        return float(np.maximum(self.shortage_mw, 0).sum())
+        return float(np.maximum(self.shortage_mw, 0).sum()) + self.shed_mw
 
     @property
     def surplus_mw(self) -> float:
@@ -158,9 +160,10 @@ class State:
 
     @property
     def penalty_cost(self) -> float:
-        """For shortages, surpluses and overloads over the period, $."""
+        """For spread shortages, surpluses and overloads over the period, $."""
         market, overloads = self.period.market, self.overloads
-        imbalance = market.options.penalties.energy * np.abs(self.shortage_mw).sum()
+        imbalance = market.options.spread_penalty * np.maximum(self.shortage_mw, 0).sum()
+        imbalance += market.options.penalties.energy * self.surplus_mw
         overloaded = penalty_of(market, overloads.limits) @ overloads.mw
         return float(market.period_hours * (imbalance + overloaded))
 

@@ -14,6 +14,7 @@ from gridclear.model.problem import Problem
 from gridclear.model.ramps import add_ramps
 from gridclear.model.reach import Reach, reach_of
 from gridclear.model.reserves import add_reserves
+from gridclear.model.shedding import add_shedding
 from gridclear.model.sheet import NOWHERE, Sheet, columns_of, open_sheet
 from gridclear.model.startup import add_warm_starts
 from gridclear.model.status import add_minimum_times, add_status
@@ -31,7 +32,7 @@ class Model:
     fleet: Fleet
     problem: Problem
     sites: Ints
-    """The buses that have resources."""
+    """The buses that have resources, or may shed load."""
     on: Ints
     start: Ints
     stop: Ints
@@ -41,6 +42,8 @@ class Model:
     stored: Ints
     link_ends: Ints
     directions: Directions
+    shed: Ints
+    """(period, bus in `shedding_buses`)"""
     capacity_rows: Ints
     requirement_rows: Ints
     tying_rows: Ints
@@ -57,6 +60,11 @@ def owners_of(market: Market) -> list[Ints]:
     """The owner numbers of the units, stores, bids and DC links."""
     counts = [len(part.ids) for part in (market.units, market.stores, market.bids, market.links)]
     return np.split(np.arange(sum(counts)), np.cumsum(counts[:-1]))
+
+
+def shedding_owner(market: Market) -> int:
+    """All load that is shed by bus has this one owner, which follows the resources."""
+    return sum(len(part.ids) for part in (market.units, market.stores, market.bids, market.links))
 
 
 def build_model(market: Market, within_reach: bool = True) -> Model:
@@ -76,6 +84,7 @@ def build_model(market: Market, within_reach: bool = True) -> Model:
         stored, store_directions = add_storage(sheet, reach.market, stores)
         add_bids(sheet, market, bids)
         link_ends, link_directions = add_links(sheet, reach.market, links)
+        shed = add_shedding(sheet, market, shedding_owner(market))
         problem, sites, row_labels = _compile(sheet, market.periods)
     return Model(
         market=market,
@@ -91,6 +100,7 @@ def build_model(market: Market, within_reach: bool = True) -> Model:
         stored=stored,
         link_ends=link_ends,
         directions=store_directions + link_directions,
+        shed=shed,
         capacity_rows=row_labels.searchsorted(capacity_rows),
         requirement_rows=row_labels.searchsorted(reserves.requirement_rows),
         tying_rows=row_labels.searchsorted(sheet.tying_labels),

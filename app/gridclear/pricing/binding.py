@@ -104,14 +104,16 @@ class Binding:
         payers, first, payer = np.unique(
             payer_of(period, limits), return_index=True, return_inverse=True
         )
-        count, penalty = len(limits), period.market.options.penalties.energy
+        count, options = len(limits), period.market.options
         balance, own = np.arange(islands), islands + np.arange(count)
         row = np.concatenate(
             [balance, islands + balance, islands + own, 2 * islands + count + payer]
         )
         sign = np.repeat([1.0, -1.0, -1.0, 1.0], [islands, islands, count, count])
         unpaid = penalty_of(period.market, payers) - np.bincount(payer, shadow, len(payers))
-        room = np.concatenate([penalty - energy, penalty + energy, shadow, unpaid])
+        room = np.concatenate(
+            [options.spread_penalty - energy, options.penalties.energy + energy, shadow, unpaid]
+        )
         never = np.zeros(islands + count, dtype=bool)
         is_equality = np.concatenate([self.is_unbalanced, never, self.is_exceeded[first]])
         return Conditions(

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from gridclear.case.market import Bools, Floats, Ints
 from gridclear.dispatch.solve import Dispatch
-from gridclear.model.build import Model, owners_of
+from gridclear.model.build import Model, shedding_owner
 from gridclear.pricing.region import NEGLIGIBLE
 
 _AT_BOUND = 1e-6
@@ -41,7 +41,7 @@ def columns_of(model: Model, solved: Dispatch) -> Columns:
     duals, reduced, is_tight = _reduced_costs(solved, site_price)
     movable, tight = np.flatnonzero(can_rise | can_fall), np.flatnonzero(is_tight)
     sign, inside = np.where(can_rise, 1.0, -1.0)[movable], (can_rise & can_fall)[movable]
-    is_offer = (problem.owner >= 0) & (problem.owner < sum(map(len, owners_of(model.market))))
+    is_offer = (problem.owner >= 0) & (problem.owner < shedding_owner(model.market))
     return Columns(
         tight=tight,
         row_duals=duals[tight],

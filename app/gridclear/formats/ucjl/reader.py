@@ -25,7 +25,7 @@ def read_ucjl(file: JsonObject, name: str, warnings: list[str]) -> Draft:
     data = {
         "name": name,
         "horizon": {"periods": periods, "period_minutes": minutes},
-        "options": {"losses": False, "penalties": penalties},
+        "options": {"losses": False, "shortage": "by_bus", "penalties": penalties},
     }
     draft = Draft(file.place, data, warnings)
     instance = Instance(file, draft, periods, 60 / minutes)
