@@ -34,9 +34,9 @@ def solve(case, opened=None, on=None):
     states, awards = {}, {}
     for unit in case.offers.generators:
         fixed = (on or {}).get(unit.id)
-        states[unit.id], awards[unit.id] = add_unit(program, case, unit, injection, fixed)
+        states[unit.id], awards["unit", unit.id] = add_unit(program, case, unit, injection, fixed)
     for store in case.offers.storage:
-        add_store(program, case, store, injection)
+        awards["store", store.id] = add_store(program, case, store, injection)
     if case.options.purpose == "market":
         for bid in [*case.offers.demand_bids, *case.offers.virtuals]:
             add_bid(program, case, bid, injection)
@@ -68,13 +68,15 @@ def operations(opened):
 
 def _add_requirements(program, case, awards):
     zone = {bus.id: bus.zone for bus in case.network.buses}
+    holders = [("unit", unit) for unit in case.offers.generators]
+    holders += [("store", store) for store in case.offers.storage]
     for need in case.load.reserves:
         for t in range(case.horizon.periods):
             held = short = program.variable(0)
-            for unit in case.offers.generators:
-                if need.zones is None or zone[unit.bus] in need.zones:
+            for kind, holder in holders:
+                if need.zones is None or zone[holder.bus] in need.zones:
                     for product in set(need.products or [need.id]):
-                        held += awards[unit.id][t, product]
+                        held += awards[kind, holder.id][t, product]
             program.at_most(at(need.mw, t), held)
             penalty = need.penalty or case.options.penalties.reserve
             program.cost += case.horizon.period_minutes / 60 * penalty * short

@@ -93,7 +93,6 @@ def add_period(program, case, t, injection, opened):
     excess = _add_branch_limits(program, case, t, closed, angle, flow, net)
     excess += _add_interfaces(program, case, t, flow)
     excess += _add_bus_angle_limits(program, case, closed, angle)
-    program.cost += case.horizon.period_minutes / 60 * case.options.penalties.transmission * excess
     if (cap := case.options.switching.max_open_angle_deg) is not None:
         for line in case.network.branches:
             if line.id in opened:
@@ -153,6 +152,12 @@ def _add_power_flow(program, case, lines, net):
     return angle, flow
 
 
+def _overload(program, case, penalty):
+    mw, penalty = program.variable(0), penalty or case.options.penalties.transmission
+    program.cost += case.horizon.period_minutes / 60 * penalty * mw
+    return mw
+
+
 def _within(program, value, low, high, excess):
     if low is not None:
         program.at_most(low - excess, value)
@@ -161,7 +166,7 @@ def _within(program, value, low, high, excess):
 
 
 def _add_branch_limits(program, case, t, closed, angle, flow, net):
-    excess = {line.id: program.variable(0) for line in closed}
+    excess = {line.id: _overload(program, case, line.penalty) for line in closed}
     for line in closed:
         if (limit := at(line.limit_mw, t)) is not None:
             _within(program, flow[line.id], -limit, limit, excess[line.id])
@@ -185,7 +190,7 @@ def _add_interfaces(program, case, t, flow):
     total = Sum()
     for interface in case.network.interfaces:
         mw = sum(weight * flow.get(line, 0) for line, weight in interface.branches.items())
-        excess = program.variable(0)
+        excess = _overload(program, case, interface.penalty)
         _within(program, mw, at(interface.min_mw, t), at(interface.max_mw, t), excess)
         total += excess
     return total
@@ -194,7 +199,7 @@ def _add_interfaces(program, case, t, flow):
 def _add_bus_angle_limits(program, case, closed, angle):
     total, most = Sum(), case.options.max_bus_angle_deg
     for island in islands(case, closed) if most else ():
-        excess_deg = program.variable(0)
+        excess_deg = _overload(program, case, None) * (1 / case.network.base_mva)
         for one in island:
             for other in island:
                 program.at_most(angle[one] - angle[other], 2 * most + excess_deg)

@@ -108,19 +108,32 @@ def _add_ramps(program, case, unit, on, mw, top):
 
 
 def add_store(program, case, store, injection):
-    hours, level = case.horizon.period_minutes / 60, store.initial_mwh
+    """Returns its awards by (period, product)."""
+    hours, level, awards = case.horizon.period_minutes / 60, store.initial_mwh, defaultdict(Sum)
     for t in range(case.horizon.periods):
         charge, discharge, charging = program.variable(0), program.variable(0), program.binary()
-        program.at_most(charge, store.charge_mw * charging)
-        program.at_most(discharge, store.discharge_mw * (1 - charging))
-        level += hours * store.charge_efficiency * charge
-        level -= hours / store.discharge_efficiency * discharge
-        program.at_most(0, level)
-        program.at_most(level, store.capacity_mwh)
+        into, out_of = at(store.charge_efficiency, t), at(store.discharge_efficiency, t)
+        program.at_most(charge, at(store.charge_mw, t) * charging)
+        program.at_most(discharge, at(store.discharge_mw, t) * (1 - charging))
+        level *= (1 - at(store.self_discharge_per_hour, t)) ** hours
+        level += hours * into * charge - hours / out_of * discharge
         injection[t][store.bus] += discharge - charge
+        cost = at(store.discharge_price, t) * discharge + at(store.charge_price, t) * charge
+        for product, offer in store.reserves.items():
+            awards[t, product] = program.variable(0, at(offer.max_mw, t))
+            cost += at(offer.price, t) * awards[t, product]
+        down = sum(awards[t, product] for product in DOWNWARD)
+        up = sum(awards[t, product] for product in store.reserves if product not in DOWNWARD)
+        program.at_most(discharge - charge + up, at(store.discharge_mw, t))
+        program.at_most(charge - discharge + down, at(store.charge_mw, t))
+        program.at_most(at(store.min_mwh, t), level - store.reserve_hours / out_of * up)
+        program.at_most(level + store.reserve_hours * into * down, at(store.capacity_mwh, t))
         if case.options.purpose == "market":
-            program.cost += hours * store.discharge_price * discharge
+            program.cost += hours * cost
     program.at_most(store.final_min_mwh, level)
+    if store.final_max_mwh is not None:
+        program.at_most(level, store.final_max_mwh)
+    return awards
 
 
 def add_bid(program, case, bid, injection):

@@ -48,6 +48,18 @@ def constraint_findings(market: Market, loading: Loading, tables: Tables) -> Ite
     yield from _left_out("emergency rating", after, element, loading.emergency, tables.branches)
 
 
+def penalties_of(market: Market, rows: Rows) -> Floats:
+    """For rows of `constraints`, $/MWh. A breaker's angle cap has none."""
+    kind = rows.text("kind")
+    penalty = np.where(kind == "bus_angle", market.options.penalties.transmission, np.inf)
+    for noun, part, mine in (
+        ("branch", market.branches, (kind == "branch") | (kind == "angle")),
+        ("interface", market.interfaces, kind == "interface"),
+    ):
+        penalty[mine] = part.penalty[rows.only(mine).positions("element", Index(noun, part.ids))]
+    return penalty
+
+
 def _lesser_pairs(rows: Rows, widest: Limits) -> Limits:
     """Beside an island's widest pair of buses, narrower pairs may have rows too."""
     return Limits(np.minimum(rows.numbers("mw"), widest.mw), widest.low_mw, widest.high_mw)
@@ -76,7 +88,7 @@ def _untrue(market: Market, rows: Rows, true: Limits, kind: str) -> Iterator[str
     if market.options.pricing == "convex_hull":
         slack &= price == 0  # it may bind for a mixture of schedules
     yield from subjects.where(slack, "does not bind: it has {} MW to spare", -excess)
-    penalty = np.inf if kind == "breaker_angle" else market.options.penalties.transmission
+    penalty = penalties_of(market, rows)
     absurd = (price < -TOLERANCE_PRICE) | exceeds(price, penalty, TOLERANCE_PRICE)
     yield from subjects.where(absurd, "shadow_price {} is not between 0 and the penalty", price)
 

@@ -7,6 +7,7 @@ import numpy as np
 from gridclear.audit.findings import TOLERANCE_MW, Subjects
 from gridclear.audit.power_flow import shed_by_bus
 from gridclear.audit.schedule import Schedule
+from gridclear.audit.stores import Stores
 from gridclear.audit.unit_moves import UnitMoves, marginal_prices
 from gridclear.case.market import Bools, Floats, Market
 
@@ -52,7 +53,9 @@ class Contentment:
         if len(market.links.ids):
             yield Subjects("DC link", market.links.ids), self._links(lmp)
         if len(market.stores.ids):
-            yield Subjects("Store", market.stores.ids), self._stores(lmp)
+            stores = Stores(market, self._schedule)
+            wrong = stores.restless(lmp, reserve_price, doubt, self._room_mw, self._strict)
+            yield Subjects("Store", market.stores.ids), wrong
         if self._units is not None:
             wrong = self._units.restless(lmp, reserve_price, doubt)
             yield Subjects("Generator", market.units.ids), wrong
@@ -92,33 +95,6 @@ class Contentment:
         rise &= (sent < links.max_mw - room_mw) & ~(is_torn & (back <= 2 * self._doubt))
         fall &= (sent > links.min_mw + room_mw) & ~(is_torn & (forth <= 2 * self._doubt))
         restless: Bools = rise | fall
-        return restless
-
-    def _stores(self, lmp: Floats) -> Bools:
-        """Follow the values of a stored MWh that would explain what each has done so far."""
-        stores, mw, level = self._market.stores, self._schedule.store_mw, self._schedule.stored_mwh
-        price, room, doubt = lmp[:, stores.bus], self._room_mw, self._doubt
-        buying = (price + np.array([-doubt, doubt])) / stores.charge_efficiency
-        selling = price - stores.discharge_price + np.array([-doubt, doubt])
-        selling *= stores.discharge_efficiency
-        may_charge = (mw <= _IDLE_MW) & (-mw < stores.charge_mw - room)
-        may_discharge = (mw >= -_IDLE_MW) & (mw < stores.discharge_mw - room)
-        if not self._strict:
-            is_lossless = stores.charge_efficiency * stores.discharge_efficiency == 1
-            may_burn = (selling[1] > buying[0]) & ~(is_lossless & (stores.discharge_price >= 0))
-            is_torn = (np.abs(mw) <= room) & may_burn
-            may_charge, may_discharge = may_charge & ~is_torn, may_discharge & ~is_torn
-        least = np.fmax(*np.where([mw < -room, may_discharge], [buying[0], selling[0]], np.nan))
-        most = np.fmin(*np.where([may_charge, mw > room], [buying[1], selling[1]], np.nan))
-
-        restless, low, high = np.zeros(mw.shape, dtype=bool), least[0], most[0]
-        for t in range(len(mw)):
-            low, high = np.fmax(low, least[t]), np.fmin(high, most[t])
-            restless[t] = low > high
-            floor = stores.final_min_mwh if t == len(mw) - 1 else 0
-            low = np.where((level[t] > floor + room) & ~restless[t], low, np.nan)
-            high = np.where((level[t] < stores.capacity_mwh - room) & ~restless[t], high, np.nan)
-        restless[-1] |= (low > 0) | (high < 0)  # what is left at the end is worth nothing
         return restless
 
 

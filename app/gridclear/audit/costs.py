@@ -12,7 +12,7 @@ from gridclear.audit.power_flow import shed_by_bus
 from gridclear.audit.reading import Tables
 from gridclear.audit.schedule import Schedule, sum_by
 from gridclear.audit.switching import operations
-from gridclear.case.market import Bools, Floats, Market, Steps, Units
+from gridclear.case.market import Bools, Floats, Market, Steps, Stores, Units
 from gridclear.result import Summary
 
 # A shortage too small to be given a row may still have been charged.
@@ -43,17 +43,17 @@ def costs_of(market: Market, schedule: Schedule, loading: Loading) -> Costs:
     penalties, per_operation = market.options.penalties, market.options.switching.cost_per_operation
     reserve = sum_by(schedule.award_mw * units.reserves.price, units.reserves.unit, len(units.ids))
     unit = commitment_costs(market, schedule.on, schedule.unit_mw) + hours * reserve
-    store = hours * np.maximum(schedule.store_mw, 0) * market.stores.discharge_price
+    store = hours * _store_costs(market.stores, schedule)
     bid = hours * bids.sign * _under_the_steps(bids.blocks, schedule.bid_mw * bids.sign)
     shed_mw = shed_by_bus(market, schedule)
     penalty = hours * (
         penalties.energy * (shed_mw - schedule.surplus_mw).sum(axis=1)
         + market.options.spread_penalty * (schedule.unserved_mw - shed_mw).sum(axis=1)
-        + penalties.transmission * loading.overload_mw
+        + loading.overload_cost
         + schedule.shortfall_mw @ market.requirements.penalty
     )
     offer_doubt = TOLERANCE_DOLLARS + RELATIVE * np.abs(np.hstack([unit, store, bid])).sum(axis=1)
-    penalty_doubt = penalties.transmission * loading.doubt_mw + penalties.energy * _UNLISTED_MW
+    penalty_doubt = loading.cost_doubt + penalties.energy * _UNLISTED_MW
     return Costs(
         unit=unit,
         store=store,
@@ -91,6 +91,12 @@ def cost_findings(market: Market, costs: Costs, summary: Summary, tables: Tables
         yield from unequal_total(name, getattr(summary, name), by_period.sum(), doubt.sum())
     given = tables.periods.numbers("cost")
     yield from each_period(market.periods).unequal("cost", given, total, costs.doubt)
+
+
+def _store_costs(stores: Stores, schedule: Schedule) -> Floats:
+    mw, offers = schedule.store_mw, stores.reserves
+    reserve = sum_by(schedule.store_award_mw * offers.price, offers.unit, len(stores.ids))
+    return reserve + mw * np.where(mw > 0, stores.discharge_price, -stores.charge_price)
 
 
 def _under_the_steps(steps: Steps, mw: Floats) -> Floats:

@@ -47,6 +47,9 @@ class Loading:
     """By period: the sum of each element's worst excess."""
     doubt_mw: Floats
     """By period: how far that sum may be out, given the elements that are at their limits."""
+    overload_cost: Floats
+    """The same two at each element's penalty, $/h."""
+    cost_doubt: Floats
 
 
 def loading_of(
@@ -77,12 +80,19 @@ def loading_of(
     cap_mw *= market.base_mva
     breaker_angle = Limits(schedule.open_angle_deg * market.base_mva, -cap_mw, cap_mw)
 
-    overload_mw, doubt_mw = np.zeros((2, market.periods))
-    for kinds in ((rating, angle, emergency), (interface,), (bus_angle,)):
+    overload_mw, doubt_mw, overload_cost, cost_doubt = np.zeros((4, market.periods))
+    for kinds, penalty in (
+        ((rating, angle, emergency), lines.penalty),
+        ((interface,), groups.penalty),
+        ((bus_angle,), np.full(angle_rad.shape[1], market.options.penalties.transmission)),
+    ):
         excess = np.maximum.reduce([limits.excess_mw for limits in kinds])
-        doubt = margin(kinds[0].mw)
-        overload_mw += np.maximum(excess, 0).sum(axis=1)
-        doubt_mw += doubt.sum(axis=1, where=excess > -doubt)
+        over, doubt = np.maximum(excess, 0), margin(kinds[0].mw)
+        doubt *= excess > -doubt
+        overload_mw += over.sum(axis=1)
+        doubt_mw += doubt.sum(axis=1)
+        overload_cost += over @ penalty
+        cost_doubt += doubt @ penalty
     return Loading(
         rating=rating,
         angle=angle,
@@ -94,6 +104,8 @@ def loading_of(
         reported_mw=security.reported_mw,
         overload_mw=overload_mw,
         doubt_mw=doubt_mw,
+        overload_cost=overload_cost,
+        cost_doubt=cost_doubt,
     )
 
 

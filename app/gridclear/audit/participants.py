@@ -7,32 +7,17 @@ import numpy as np
 from gridclear.audit.findings import Subjects
 from gridclear.audit.reading import Tables
 from gridclear.audit.schedule import Schedule
+from gridclear.audit.stores import Stores
 from gridclear.case.market import Market
 
 
 def participant_findings(market: Market, schedule: Schedule, tables: Tables) -> Iterator[str]:
     if len(market.stores.ids):
-        yield from _stores(market, schedule, tables)
+        yield from Stores(market, schedule).findings(tables)
     if len(market.bids.ids):
         yield from _bids(market, schedule)
     if len(market.links.ids):
         yield from _links(market, schedule)
-
-
-def _stores(market: Market, schedule: Schedule, tables: Tables) -> Iterator[str]:
-    """The level follows from the net power, so charging and discharging at once shows as a leak."""
-    store, mw = market.stores, schedule.store_mw
-    stores = Subjects("Store", store.ids)
-    gain_mw = -np.where(mw < 0, mw * store.charge_efficiency, mw / store.discharge_efficiency)
-    level = store.initial_mwh + np.cumsum(gain_mw, axis=0) * market.period_hours
-    yield from stores.above("a discharge", mw, "discharge_mw", store.discharge_mw)
-    yield from stores.above("a charge", -mw, "charge_mw", store.charge_mw)
-    yield from stores.unequal("stored_mwh", schedule.stored_mwh, level)
-    yield from stores.above("a level", level, "capacity_mwh", store.capacity_mwh)
-    yield from stores.below("a level", level, "the least", 0.0)
-    yield from stores.below("the last level", level[-1], "final_min_mwh", store.final_min_mwh)
-    final = tables["final_state"].of_kind("storage").by_element("resource", tables.stores)
-    yield from stores.unequal("final_state.stored_mwh", final.numbers("stored_mwh"), level[-1])
 
 
 def _bids(market: Market, schedule: Schedule) -> Iterator[str]:

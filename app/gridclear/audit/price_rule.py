@@ -10,6 +10,7 @@ from itertools import islice
 import numpy as np
 import polars as pl
 
+from gridclear.audit.constraints import penalties_of
 from gridclear.audit.contentment import Contentment
 from gridclear.audit.findings import TOLERANCE_MW, Subjects, differs, exceeds
 from gridclear.audit.power_flow import load_shares, shed_by_bus
@@ -127,7 +128,7 @@ class PriceRule:
 
     def _dearest(self, t: int, here: Bools) -> float:
         units, stores, schedule = self._market.units, self._market.stores, self._schedule
-        offers = stores.discharge_price[here[stores.bus] & (schedule.store_mw[t] > 1e-6)]
+        offers = stores.discharge_price[t, here[stores.bus] & (schedule.store_mw[t] > 1e-6)]
         if (running := schedule.on[t] & here[units.bus]).any():
             below, _ = marginal_prices(units.blocks, schedule.unit_mw, 1e-6)
             offers = np.append(offers, below[t, running])
@@ -151,7 +152,7 @@ class PriceRule:
         yield from Subjects("Requirement", needs.ids).where(unpaid, message)
 
     def _limits(self, rows: Rows) -> Iterator[str]:
-        penalty, lmp = self._market.options.penalties.transmission, self._prices.lmp
+        penalty, lmp = penalties_of(self._market, rows), self._prices.lmp
         price, over = rows.numbers("shadow_price"), rows.numbers("overload_mw")
         yield from self._overloads(rows)
         for t in np.unique(rows.period[price >= penalty - _STEP]):
@@ -170,13 +171,13 @@ class PriceRule:
 
     def _overloads(self, rows: Rows) -> Iterator[str]:
         """An overloaded element's shadow prices add up to the penalty."""
-        penalty = self._market.options.penalties.transmission
         elements = (
-            rows.frame.filter(pl.col("kind").is_in(["branch", "angle", "interface"]))
+            rows.frame.with_columns(penalty=pl.Series(penalties_of(self._market, rows)))
+            .filter(pl.col("kind").is_in(["branch", "angle", "interface"]))
             .group_by("period", "element", pl.col("kind") == "interface", maintain_order=True)
-            .agg(pl.col("shadow_price").sum(), pl.col("overload_mw").max())
+            .agg(pl.col("shadow_price").sum(), pl.col("overload_mw", "penalty").max())
         )
-        for period, name, _, price, over_mw in elements.iter_rows():
+        for period, name, _, price, over_mw, penalty in elements.iter_rows():
             if exceeds(price, penalty, _STEP) or (
                 over_mw > TOLERANCE_MW and price < penalty - _STEP
             ):

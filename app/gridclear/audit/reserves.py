@@ -23,7 +23,7 @@ def reserve_findings(market: Market, schedule: Schedule) -> Iterator[str]:
     needs, price = market.requirements, schedule.reserve_price
     if len(needs.ids):
         requirements = Subjects("Requirement", needs.ids)
-        held_mw = (needs.counts @ award.T).T
+        held_mw = award @ needs.counts.T + schedule.store_award_mw @ needs.store_counts.T
         short_mw = np.maximum(needs.mw - held_mw, 0)
         yield from requirements.unequal("shortfall_mw", schedule.shortfall_mw, short_mw)
         least = np.where(exceeds(short_mw, 0), needs.penalty, 0)

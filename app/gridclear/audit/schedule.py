@@ -27,7 +27,8 @@ class Schedule:
     injection_mw: Floats
     """By bus: all of the above, and interchange less load, before branch losses."""
     award_mw: Floats
-    """By reserve offer."""
+    """By unit's reserve offer."""
+    store_award_mw: Floats
     shortfall_mw: Floats
     reserve_price: Floats
     flow_mw: Floats
@@ -66,6 +67,7 @@ def read_schedule(market: Market, tables: Tables) -> Schedule:
     reserves = tables["reserve_prices"].by_period("requirement", requirements)
     flows = tables["flows"].by_period("branch", tables.branches)
     switching = tables["switching"].by_period("branch", tables.branches, complete=False)
+    awards, of_units = _awards(market, tables["reserve_awards"]), len(market.units.reserves.unit)
     return Schedule(
         on=units.numbers("on") > 0,
         unit_mw=unit_mw,
@@ -77,7 +79,8 @@ def read_schedule(market: Market, tables: Tables) -> Schedule:
         unserved_mw=unserved,
         surplus_mw=surplus,
         injection_mw=resources + unserved + surplus + fixed,
-        award_mw=_awards(market, tables["reserve_awards"]),
+        award_mw=awards[:, :of_units],
+        store_award_mw=awards[:, of_units:],
         shortfall_mw=reserves.numbers("shortfall_mw"),
         reserve_price=reserves.numbers("price"),
         flow_mw=flows.numbers("mw"),
@@ -121,8 +124,8 @@ def _link_ends(market: Market, tables: Tables) -> tuple[Floats, Floats]:
 
 
 def _awards(market: Market, rows: Rows) -> Floats:
-    offers = market.units.reserves
-    index = Index("reserve offer", offers.product + " from " + market.units.ids[offers.unit])
+    offers = market.reserve_offers
+    index = Index("reserve offer", offers.product + " from " + market.reserve_offer_ids)
     if len(rows):
         offer = rows.frame["product"] + " from " + rows.frame["resource"]
         rows = Rows(rows.name, rows.frame.with_columns(offer=offer), rows.periods)

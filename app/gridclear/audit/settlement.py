@@ -30,9 +30,9 @@ def settlement_findings(
     link += per_mw[:, links.to_bus] * schedule.link_to_mw
 
     tables["settlement"].allow("kind", {"generator", "storage", *BID_KINDS, "dc_link"})
-    reserve = _reserve_revenue(market, schedule)
+    reserve, store_reserve = np.split(_reserve_revenue(market, schedule), [len(units.ids)])
     yield from _accounts(tables, "generator", tables.units, unit, costs.unit, reserve)
-    yield from _accounts(tables, "storage", tables.stores, store, costs.store)
+    yield from _accounts(tables, "storage", tables.stores, store, costs.store, store_reserve)
     for kind in BID_KINDS:
         mine = bids.kind == kind
         index = Index(kind, bids.ids[mine])
@@ -58,10 +58,12 @@ def settlement_findings(
 
 
 def _reserve_revenue(market: Market, schedule: Schedule) -> Floats:
-    """By unit."""
-    price = (market.requirements.counts.T @ schedule.reserve_price.T).T
-    earned = (price * schedule.award_mw).sum(axis=0) * market.period_hours
-    return np.bincount(market.units.reserves.unit, earned, len(market.units.ids)).astype(float)
+    """By unit, then by store."""
+    price = schedule.reserve_price @ market.requirements.all_counts
+    award_mw = np.hstack([schedule.award_mw, schedule.store_award_mw])
+    earned = (price * award_mw).sum(axis=0) * market.period_hours
+    holders = len(market.units.ids) + len(market.stores.ids)
+    return np.bincount(market.reserve_offers.unit, earned, holders).astype(float)
 
 
 def _accounts(

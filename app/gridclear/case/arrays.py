@@ -22,6 +22,7 @@ def to_arrays(case: Case) -> m.Market:
     bus_index = {bus.id: i for i, bus in enumerate(case.network.buses)}
     branch_index = {branch.id: i for i, branch in enumerate(case.network.branches)}
     buses, units = _buses(case, bus_index), _units(case, bus_index)
+    stores = _stores(case, bus_index)
     return m.Market(
         periods=case.horizon.periods,
         period_hours=case.horizon.period_hours,
@@ -32,10 +33,10 @@ def to_arrays(case: Case) -> m.Market:
         interfaces=_interfaces(case, branch_index),
         contingencies=_contingencies(case, branch_index),
         units=units,
-        stores=_stores(case, bus_index),
+        stores=stores,
         bids=_bids(case, bus_index),
         links=_links(case, bus_index),
-        requirements=_requirements(case, buses, units),
+        requirements=_requirements(case, buses, units, stores),
         reactive=_reactive(case, bus_index),
     )
 
@@ -114,6 +115,7 @@ def _branches(case: Case, index: _Index) -> m.Branches:
         angle_max_rad=np.radians(numbers(lines, "angle_max_deg", np.inf)),
         in_service=series(lines, "in_service", periods, dtype=bool),
         switchable=numbers(lines, "switchable").astype(bool),
+        penalty=numbers(lines, "penalty", case.options.penalties.transmission),
     )
 
 
@@ -124,6 +126,7 @@ def _interfaces(case: Case, index: _Index) -> m.Interfaces:
         weights=weights([interface.branches for interface in interfaces], index),
         min_mw=series(interfaces, "min_mw", periods, -np.inf),
         max_mw=series(interfaces, "max_mw", periods, np.inf),
+        penalty=numbers(interfaces, "penalty", case.options.penalties.transmission),
     )
 
 
@@ -170,7 +173,6 @@ def _units(case: Case, index: _Index) -> m.Units:
     initial_on = numbers(initial, "on").astype(bool)
     initial_periods = numbers(initial, "hours", np.inf) / hours
     tiers = [tier for unit in units for tier in unit.startup or free]
-    reserves = [offer for unit in units for offer in unit.reserves.values()]
     return m.Units(
         ids=names(units),
         bus=positions(units, "bus", index),
@@ -198,28 +200,39 @@ def _units(case: Case, index: _Index) -> m.Units:
         initial_periods=initial_periods,
         initial_mw=numbers(initial, "mw"),
         owed_periods=whole_periods(np.where(initial_on, min_up, min_down) - initial_periods),
-        reserves=m.ReserveOffers(
-            unit=_owner_of([unit.reserves for unit in units]),
-            product=np.array([name for unit in units for name in unit.reserves], dtype=object),
-            max_mw=series(reserves, "max_mw", periods),
-            price=series(reserves, "price", periods),
-        ),
+        reserves=_reserve_offers(units, periods),
+    )
+
+
+def _reserve_offers(owners: Sequence[Any], periods: int) -> m.ReserveOffers:
+    offers = [offer for owner in owners for offer in owner.reserves.values()]
+    return m.ReserveOffers(
+        unit=_owner_of([owner.reserves for owner in owners]),
+        product=np.array([name for owner in owners for name in owner.reserves], dtype=object),
+        max_mw=series(offers, "max_mw", periods),
+        price=series(offers, "price", periods),
     )
 
 
 def _stores(case: Case, index: _Index) -> m.Stores:
-    stores = case.offers.storage
+    stores, periods, hours = case.offers.storage, case.horizon.periods, case.horizon.period_hours
     return m.Stores(
         ids=names(stores),
         bus=positions(stores, "bus", index),
-        charge_mw=numbers(stores, "charge_mw"),
-        discharge_mw=numbers(stores, "discharge_mw"),
-        capacity_mwh=numbers(stores, "capacity_mwh"),
+        charge_mw=series(stores, "charge_mw", periods),
+        discharge_mw=series(stores, "discharge_mw", periods),
+        capacity_mwh=series(stores, "capacity_mwh", periods),
+        min_mwh=series(stores, "min_mwh", periods),
+        charge_efficiency=series(stores, "charge_efficiency", periods),
+        discharge_efficiency=series(stores, "discharge_efficiency", periods),
+        retention=(1 - series(stores, "self_discharge_per_hour", periods)) ** hours,
+        charge_price=series(stores, "charge_price", periods),
+        discharge_price=series(stores, "discharge_price", periods),
         initial_mwh=numbers(stores, "initial_mwh"),
         final_min_mwh=numbers(stores, "final_min_mwh"),
-        charge_efficiency=numbers(stores, "charge_efficiency"),
-        discharge_efficiency=numbers(stores, "discharge_efficiency"),
-        discharge_price=numbers(stores, "discharge_price"),
+        final_max_mwh=numbers(stores, "final_max_mwh", np.inf),
+        reserve_hours=numbers(stores, "reserve_hours"),
+        reserves=_reserve_offers(stores, periods),
     )
 
 
@@ -247,16 +260,21 @@ def _links(case: Case, index: _Index) -> m.Links:
     )
 
 
-def _requirements(case: Case, buses: m.Buses, units: m.Units) -> m.Requirements:
-    needs, offers = case.load.reserves, units.reserves
-    zone = buses.zone[units.bus[offers.unit]]
-    counts = np.zeros((len(needs), len(zone)), dtype=bool)
-    for i, need in enumerate(needs):
-        in_zone = need.zones is None or np.isin(zone, np.array(need.zones, dtype=object))
-        counts[i] = np.isin(offers.product, need.products or [need.id]) & in_zone
+def _requirements(case: Case, buses: m.Buses, units: m.Units, stores: m.Stores) -> m.Requirements:
+    needs = case.load.reserves
+
+    def counts(part: m.Units | m.Stores) -> sparse.csr_array:
+        offers, zone = part.reserves, buses.zone[part.bus[part.reserves.unit]]
+        qualifies = np.zeros((len(needs), len(zone)), dtype=bool)
+        for i, need in enumerate(needs):
+            in_zone = need.zones is None or np.isin(zone, np.array(need.zones, dtype=object))
+            qualifies[i] = np.isin(offers.product, need.products or [need.id]) & in_zone
+        return sparse.csr_array(qualifies).astype(float)
+
     return m.Requirements(
         ids=names(needs),
         mw=series(needs, "mw", case.horizon.periods),
         penalty=numbers(needs, "penalty", case.options.penalties.reserve),
-        counts=sparse.csr_array(counts).astype(float),
+        counts=counts(units),
+        store_counts=counts(stores),
     )

@@ -121,14 +121,32 @@ def _bids(market: Market) -> Iterator[Fault]:
 
 
 def _stores(market: Market) -> Iterator[Fault]:
-    stores, hours = market.stores, market.periods * market.period_hours
-    fullest = stores.initial_mwh + hours * stores.charge_mw * stores.charge_efficiency
+    stores, place = market.stores, "offers.storage"
+    least, most = stores.level_range_mwh
+    crossed = (
+        (stores.initial_mwh > stores.capacity_mwh.max(0), "initial_mwh", "exceeds capacity_mwh"),
+        (stores.min_mwh > stores.capacity_mwh, "min_mwh", "exceeds capacity_mwh"),
+        (stores.final_min_mwh > stores.capacity_mwh[-1], "final_min_mwh", "exceeds capacity_mwh"),
+        (stores.final_max_mwh < least[-1], "final_max_mwh", "is below the least final level"),
+    )
+    for wrong, field, message in crossed:
+        yield from _faults(wrong, place, stores.ids, field, message)
+    if any(wrong.any() for wrong, _, _ in crossed):
+        return
+    gain = market.period_hours * stores.charge_mw * stores.charge_efficiency
+    drop = market.period_hours * stores.discharge_mw / stores.discharge_efficiency
+    lowest, highest = np.empty((2, *least.shape))
+    low = high = stores.initial_mwh
+    for t, kept in enumerate(stores.retention):
+        lowest[t], highest[t] = kept * low - drop[t], kept * high + gain[t]
+        low, high = np.clip([lowest[t], highest[t]], least[t], most[t])
     for wrong, field, message in (
-        (stores.initial_mwh > stores.capacity_mwh, "initial_mwh", "exceeds capacity_mwh"),
-        (stores.final_min_mwh > stores.capacity_mwh, "final_min_mwh", "exceeds capacity_mwh"),
-        (stores.final_min_mwh > fullest + 1e-9, "final_min_mwh", "cannot be charged in time"),
+        (highest < stores.min_mwh - 1e-9, "min_mwh", "cannot be charged in time"),
+        (highest[-1] < stores.final_min_mwh - 1e-9, "final_min_mwh", "cannot be charged in time"),
+        (lowest > stores.capacity_mwh + 1e-9, "capacity_mwh", "cannot be discharged to in time"),
+        (lowest[-1] > stores.final_max_mwh + 1e-9, "final_max_mwh", "cannot be reached in time"),
     ):
-        yield from _faults(wrong, "offers.storage", stores.ids, field, message)
+        yield from _faults(wrong, place, stores.ids, field, message)
 
 
 def _network(market: Market) -> Iterator[Fault]:

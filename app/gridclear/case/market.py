@@ -4,7 +4,8 @@ Elements keep the order of their lists, and refer to each other by position. Any
 in time has the period as its first axis. An absent limit is infinite. Arrays may be read-only.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -49,6 +50,7 @@ class Branches:
     in_service: Bools
     """(period, branch)"""
     switchable: Bools
+    penalty: Floats
 
 
 @dataclass(frozen=True)
@@ -60,6 +62,7 @@ class Interfaces:
     """(period, interface)"""
     max_mw: Floats
     """(period, interface)"""
+    penalty: Floats
 
 
 @dataclass(frozen=True)
@@ -103,6 +106,7 @@ class StartupTiers:
 @dataclass(frozen=True)
 class ReserveOffers:
     unit: Ints
+    """The unit, or the store, that makes each."""
     product: Names
     max_mw: Floats
     """(period, offer)"""
@@ -151,16 +155,34 @@ class Units:
 
 @dataclass(frozen=True)
 class Stores:
+    """Arrays of numbers are (period, store) unless they say otherwise."""
+
     ids: Names
     bus: Ints
     charge_mw: Floats
     discharge_mw: Floats
     capacity_mwh: Floats
-    initial_mwh: Floats
-    final_min_mwh: Floats
+    min_mwh: Floats
     charge_efficiency: Floats
     discharge_efficiency: Floats
+    retention: Floats
+    """The share of the energy held that is left after the period."""
+    charge_price: Floats
     discharge_price: Floats
+    initial_mwh: Floats
+    """By store, as are the next three."""
+    final_min_mwh: Floats
+    final_max_mwh: Floats
+    reserve_hours: Floats
+    reserves: ReserveOffers
+
+    @property
+    def level_range_mwh(self) -> tuple[Floats, Floats]:
+        """The least and most at each period's end, with the limits on the last."""
+        least, most = self.min_mwh.copy(), self.capacity_mwh.copy()
+        least[-1] = np.maximum(least[-1], self.final_min_mwh)
+        most[-1] = np.minimum(most[-1], self.final_max_mwh)
+        return least, most
 
 
 @dataclass(frozen=True)
@@ -195,7 +217,14 @@ class Requirements:
     """(period, requirement)"""
     penalty: Floats
     counts: sparse.csr_array
-    """(requirement, reserve offer): 1 where the offer's product and zone qualify."""
+    """(requirement, unit's reserve offer): 1 where the offer's product and zone qualify."""
+    store_counts: sparse.csr_array
+    """The same for the stores' offers."""
+
+    @cached_property
+    def all_counts(self) -> sparse.csr_array:
+        """The same for `Market.reserve_offers`."""
+        return sparse.hstack([self.counts, self.store_counts], format="csr")
 
 
 @dataclass(frozen=True)
@@ -238,3 +267,16 @@ class Market:
     requirements: Requirements
     reactive: Reactive | None = None
     """None unless some load or unit has reactive data."""
+
+    @cached_property
+    def reserve_offers(self) -> ReserveOffers:
+        """The units', then the stores'. Here the stores are numbered on from the last unit."""
+        both = vars(self.units.reserves), vars(self.stores.reserves).copy()
+        both[1]["unit"] = both[1]["unit"] + len(self.units.ids)
+        names = (field.name for field in fields(ReserveOffers))
+        return ReserveOffers(*(np.hstack([part[name] for part in both]) for name in names))
+
+    @property
+    def reserve_offer_ids(self) -> Names:
+        """The id of the unit or store behind each of `reserve_offers`."""
+        return np.append(self.units.ids, self.stores.ids)[self.reserve_offers.unit]

@@ -63,6 +63,8 @@ class Branch(Part):
     """False during a planned outage."""
     switchable: Flag = True
     """Whether the clearing may open it."""
+    penalty: Positive | None = None
+    """$/MWh of overload. Absent: `options.penalties.transmission`."""
 
 
 class Interface(Part):
@@ -76,6 +78,8 @@ class Interface(Part):
     """Least total, MW. Absent or null: no limit."""
     max_mw: Series[Number | None] = None
     """Greatest total, MW. Absent or null: no limit."""
+    penalty: Positive | None = None
+    """$/MWh of overload. Absent: `options.penalties.transmission`."""
 
 
 class DcLink(Part):

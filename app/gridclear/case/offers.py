@@ -42,7 +42,7 @@ class InitialState(Part):
 
 
 class ReserveOffer(Part):
-    """What a unit offers of one reserve product."""
+    """What a unit or store offers of one reserve product."""
 
     max_mw: Series[NonNegative]
     """The most it will hold, MW."""
@@ -104,22 +104,34 @@ class Storage(Part):
     """Unique among stores."""
     bus: Id
     """The bus it is on."""
-    charge_mw: NonNegative
+    charge_mw: Series[NonNegative]
     """Most power drawn from the grid, MW."""
-    discharge_mw: NonNegative
+    discharge_mw: Series[NonNegative]
     """Most power fed to the grid, MW."""
-    capacity_mwh: NonNegative
-    """Most energy held, MWh."""
+    capacity_mwh: Series[NonNegative]
+    """Most energy held at a period's end, MWh."""
+    min_mwh: Series[NonNegative] = 0.0
+    """Least energy held at a period's end, MWh."""
     initial_mwh: NonNegative = 0.0
     """Energy held before period 1, MWh."""
     final_min_mwh: NonNegative = 0.0
     """Least energy held after the last period, MWh."""
-    charge_efficiency: Efficiency = 1.0
+    final_max_mwh: NonNegative | None = None
+    """Most energy held after the last period, MWh."""
+    charge_efficiency: Series[Efficiency] = 1.0
     """The share of the energy drawn that is stored, 0 to 1."""
-    discharge_efficiency: Efficiency = 1.0
+    discharge_efficiency: Series[Efficiency] = 1.0
     """The share of the energy released that reaches the grid, 0 to 1."""
-    discharge_price: Number = 0.0
+    self_discharge_per_hour: Series[Annotated[NonNegative, Field(lt=1)]] = 0.0
+    """The share of the energy held that is lost in an hour, 0 to 1."""
+    charge_price: Series[Number] = 0.0
+    """Its cost of charging, $/MWh drawn from the grid. Negative is a bid for that energy."""
+    discharge_price: Series[Number] = 0.0
     """$/MWh fed to the grid."""
+    reserves: dict[Product, ReserveOffer] = {}
+    """Reserve offers, by product."""
+    reserve_hours: NonNegative = 1.0
+    """Hours for which its energy, or its room for more, must be able to deliver its reserve."""
 
 
 class DemandBid(Part):

@@ -8,6 +8,10 @@ from gridclear.case.options import ReferenceBus
 from gridclear.case.schema import Case
 from gridclear.errors import Fault
 
+_STORE_SERIES = (
+    "charge_mw", "discharge_mw", "capacity_mwh", "min_mwh", "charge_efficiency",
+    "discharge_efficiency", "self_discharge_per_hour", "charge_price", "discharge_price",
+)  # fmt: skip
 # For each list of a case: its fields that name a bus, and its series.
 _LISTS = {
     "network.buses": ((), ()),
@@ -16,7 +20,7 @@ _LISTS = {
     "network.dc_links": (("from_bus", "to_bus"), ("min_mw", "max_mw")),
     "network.contingencies": ((), ()),
     "offers.generators": (("bus",), ("min_mw", "max_mw", "no_load_cost", "commitment")),
-    "offers.storage": (("bus",), ()),
+    "offers.storage": (("bus",), _STORE_SERIES),
     "offers.demand_bids": (("bus",), ()),
     "offers.virtuals": (("bus",), ()),
     "load.loads": (("bus",), ("mw", "mvar")),
@@ -37,6 +41,7 @@ def reference_faults(case: Case) -> Iterator[Fault]:
                 if isinstance(getattr(item, field), list):
                     yield from _wrong_length(case, f"{place}[{i}]", item, item.id, [field])
     yield from _nested_series(case)
+    yield from _reserve_holders(case)
     yield from _branch_references(case)
     yield from _load_references(case)
     yield from _option_references(case, buses)
@@ -79,10 +84,20 @@ def _nested_series(case: Case) -> Iterator[Fault]:
             for k, block in enumerate(item.blocks):
                 at = f"{place}[{i}].blocks[{k}]"
                 yield from _wrong_length(case, at, block, item.id, ["up_to_mw", "price"])
-    for i, unit in enumerate(case.offers.generators):
-        for product, offer in unit.reserves.items():
-            at = f"offers.generators[{i}].reserves.{product}"
-            yield from _wrong_length(case, at, offer, unit.id, ["max_mw", "price"])
+    for place in ("offers.generators", "offers.storage"):
+        for i, item in enumerate(_items(case, place)):
+            for product, offer in item.reserves.items():
+                at = f"{place}[{i}].reserves.{product}"
+                yield from _wrong_length(case, at, offer, item.id, ["max_mw", "price"])
+
+
+def _reserve_holders(case: Case) -> Iterator[Fault]:
+    """An award names its holder by id alone."""
+    units = {unit.id for unit in case.offers.generators if unit.reserves}
+    for i, store in enumerate(case.offers.storage):
+        if store.reserves and store.id in units:
+            message = f"a generator that offers reserve is also called {store.id!r}"
+            yield Fault(f"offers.storage[{i}].id", message)
 
 
 def _branch_references(case: Case) -> Iterator[Fault]:

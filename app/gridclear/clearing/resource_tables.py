@@ -53,11 +53,11 @@ def dispatch_table(schedule: Schedule, added: Bools | None) -> pl.DataFrame:
 def needed_awards_mw(schedule: Schedule) -> Floats:
     """(period, offer). The solver may award more free reserve than needed: cut it pro rata."""
     market, awards = schedule.model.market, np.maximum(schedule.award_mw, 0)
-    needs, free = market.requirements, market.units.reserves.price == 0
-    if needs.counts.nnz:
-        patterns, group = np.unique(needs.counts.toarray() > 0, axis=1, return_inverse=True)
+    needs, free = market.requirements, market.reserve_offers.price == 0
+    if (counts := needs.all_counts).nnz:
+        patterns, group = np.unique(counts.toarray() > 0, axis=1, return_inverse=True)
         for i, serves in enumerate(patterns.T):
-            spare = (awards @ needs.counts.T - needs.mw)[:, serves].min(axis=1, initial=np.inf)
+            spare = (awards @ counts.T - needs.mw)[:, serves].min(axis=1, initial=np.inf)
             cuttable = awards * (free & (group.ravel() == i))
             share = np.clip(spare / np.maximum(cuttable.sum(axis=1), _LEAST_MW), 0, 1)
             awards -= cuttable * share[:, None]
@@ -65,8 +65,7 @@ def needed_awards_mw(schedule: Schedule) -> Floats:
 
 
 def award_table(market: Market, awards_mw: Floats) -> pl.DataFrame:
-    offers = market.units.reserves
-    resource, product = text(market.units.ids[offers.unit]), text(offers.product)
+    resource, product = text(market.reserve_offer_ids), text(market.reserve_offers.product)
     return by_period(
         awards_mw.shape, awards_mw > 0, resource=resource, product=product, mw=awards_mw
     )
@@ -74,7 +73,7 @@ def award_table(market: Market, awards_mw: Floats) -> pl.DataFrame:
 
 def shortfall_mw(market: Market, awards_mw: Floats) -> Floats:
     """(period, requirement)"""
-    short = market.requirements.mw - awards_mw @ market.requirements.counts.T
+    short = market.requirements.mw - awards_mw @ market.requirements.all_counts.T
     return np.where(short > ROUNDING_MW, short, 0.0)
 
 

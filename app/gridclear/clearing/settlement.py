@@ -31,8 +31,8 @@ def settlement_table(priced: Priced, prices: Prices, awards_mw: Floats) -> pl.Da
     kinds = ["generator"] * len(market.units.ids) + ["storage"] * len(market.stores.ids)
     kinds += [*market.bids.kind, *["dc_link"] * len(market.links.ids)]
     energy, cost = _earned(schedule, prices.lmp), schedule.owner_cost.sum(axis=0)
-    by_offer = (awards_mw * (schedule.reserve_price @ market.requirements.counts)).sum(axis=0)
-    reserve = market.period_hours * totals(by_offer, market.units.reserves.unit, len(kinds))
+    by_offer = (awards_mw * (schedule.reserve_price @ market.requirements.all_counts)).sum(axis=0)
+    reserve = market.period_hours * totals(by_offer, market.reserve_offers.unit, len(kinds))
     return pl.DataFrame(
         {
             "resource": text(np.concatenate([part.ids for part in parts])),

@@ -57,7 +57,7 @@ class Schedule:
     @property
     def award_mw(self) -> Floats:
         """(period, reserve offer)"""
-        offers = len(self.model.market.units.reserves.unit)
+        offers = len(self.model.market.reserve_offers.unit)
         return totals(self.x[self.model.award], self.model.award_offer, offers)
 
     @property

@@ -54,9 +54,15 @@ def element_ids(period: Period, limits: Keys) -> Names:
 
 def penalty_of(market: Market, limits: Keys) -> Floats:
     """$/MWh of excess."""
-    penalties = market.options.penalties
-    hard = _BREAKER_PENALTY_FACTOR * max(penalties.energy, penalties.transmission)
-    return np.where(kind_of(limits) == Kind.BREAKER, hard, penalties.transmission)
+    penalties, kind, element = market.options.penalties, kind_of(limits), element_of(limits)
+    penalty = np.full(len(limits), penalties.transmission)
+    own = {Kind.BRANCH: market.branches.penalty, Kind.INTERFACE: market.interfaces.penalty}
+    for which, theirs in own.items():
+        penalty[kind == which] = theirs[element[kind == which]]
+    if (is_breaker := kind == Kind.BREAKER).any():
+        dearest = np.concatenate([[penalties.energy, penalties.transmission], *own.values()]).max()
+        penalty[is_breaker] = _BREAKER_PENALTY_FACTOR * dearest
+    return penalty
 
 
 def mw_per_rad_of_angle(market: Market) -> float:

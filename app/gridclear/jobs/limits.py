@@ -25,7 +25,8 @@ def check_size(case: Case, most: int) -> None:
     lists = [v for part in (network, offers, load) for _, v in part if isinstance(v, list | dict)]
     for bidders in (offers.generators, offers.demand_bids, offers.virtuals):
         lists += [bidder.blocks for bidder in bidders]
-    lists += [unit.reserves for unit in offers.generators]
+    lists += [holder.reserves for holder in offers.generators]
+    lists += [holder.reserves for holder in offers.storage]
     elements, periods = sum(map(len, lists)), case.horizon.periods
     if elements * periods > most:
         message = f"{elements:,} elements × {periods:,} periods is over the limit of {most:,}"

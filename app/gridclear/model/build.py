@@ -81,7 +81,7 @@ def build_model(market: Market, within_reach: bool = True) -> Model:
         capacity_rows = add_capacity(sheet, output, reserves.upward_mw)
         add_ramps(sheet, output, reserves.upward_mw)
         add_energy_limits(sheet, output, hours)
-        stored, store_directions = add_storage(sheet, reach.market, stores)
+        stored, store_directions = add_storage(sheet, reach.market, stores, reserves)
         add_bids(sheet, market, bids)
         link_ends, link_directions = add_links(sheet, reach.market, links)
         shed = add_shedding(sheet, market, shedding_owner(market))

@@ -37,8 +37,9 @@ class Reach:
 def reach_of(market: Market) -> Reach:
     units, stores, links, hours = market.units, market.stores, market.links, market.period_hours
     bid_mw = market.bids.blocks.up_to_mw[:, market.bids.blocks.is_last].max(axis=0)
-    charge_mw = np.minimum(stores.charge_mw, stores.capacity_mwh / hours / stores.charge_efficiency)
-    discharge_mw = np.minimum(stores.discharge_mw, stores.capacity_mwh / hours)
+    full_mw = stores.capacity_mwh.max(axis=0) / hours
+    charge_mw = np.minimum(stores.charge_mw, full_mw / stores.charge_efficiency).max(axis=0)
+    discharge_mw = np.minimum(stores.discharge_mw.max(axis=0), full_mw)
     most_mw, cheapest = units.max_mw.max(axis=0), units.blocks.price[:, units.blocks.is_first]
     forced_mw = _forced_mw(market)
     # What is paid to run would rather be burnt in a loop of lossy links than stop.
@@ -72,7 +73,7 @@ def reach_of(market: Market) -> Reach:
 def _forced_mw(market: Market) -> float:
     """All the power that may have to move, or be held ready, whatever the price. At least 1 MW."""
     units, stores, links, buses = market.units, market.stores, market.links, market.buses
-    paid_to_hold = units.reserves.max_mw * (units.reserves.price < 0)
+    paid_to_hold = market.reserve_offers.max_mw * (market.reserve_offers.price < 0)
     parts = (
         np.abs(buses.load_mw),
         np.abs(buses.interchange_mw),
@@ -81,6 +82,9 @@ def _forced_mw(market: Market) -> float:
         market.requirements.mw,
         paid_to_hold,
     )
-    owed_mwh = (stores.final_min_mwh - stores.initial_mwh).clip(0) / stores.charge_efficiency
+    least_mwh, most_mwh = stores.level_range_mwh
+    unaided_mwh = stores.initial_mwh * stores.retention.cumprod(axis=0)
+    owed_mwh = np.maximum(least_mwh - unaided_mwh, unaided_mwh - most_mwh).clip(0)
+    owed_mwh = (owed_mwh / stores.charge_efficiency).max(axis=0)
     at_first = np.nansum(np.abs(units.initial_mw)) + owed_mwh.sum() / market.period_hours
     return float(1 + at_first + sum(part.sum(axis=1).max() for part in parts))

@@ -19,7 +19,9 @@ class Reserves:
     award: Ints
     """(period, award): columns. Every offer has one, and `non_spin` a second for when it is off."""
     offer: Ints
-    """The offer behind each award."""
+    """The place in `Market.reserve_offers` of the offer behind each award."""
+    store_award: Ints
+    """(period, store's offer): the last of the awards, if any of them can count."""
     requirement_rows: Ints
     """(period, requirement): constraint labels."""
 
@@ -49,16 +51,31 @@ def add_reserves(sheet: Sheet, market: Market, output: Output) -> Reserves:
     nothing = np.empty((market.periods, 0), dtype=np.intp)
     upward_mw, award, offer = None, nothing, nothing[0]
     if not len(needs.ids):
-        return Reserves(upward_mw, award, offer, nothing)
+        return Reserves(upward_mw, award, offer, nothing, nothing)
     if needs.counts.nnz:
         upward_mw, award, offer = _add_awards(sheet, market, output)
+    store_award = _add_store_awards(sheet, market) if needs.store_counts.nnz else nothing
+    award = np.hstack([award, store_award])
+    offer = np.append(offer, needs.counts.shape[1] + np.arange(store_award.shape[1]))
 
     per_need = sheet.axes("requirement", len(needs.ids))
     short = sheet.variable("shortfall", per_need, upper=np.inf, cost=hours * needs.penalty)
-    counts = needs.counts[:, offer].tocoo()
+    counts = needs.all_counts[:, offer].tocoo()
     held = per_need.by_owner(award[:, counts.col], counts.row)
     rows = sheet.require("requirement", held + per_need.of(short) >= per_need(needs.mw))
-    return Reserves(upward_mw, award, offer, rows)
+    return Reserves(upward_mw, award, offer, store_award, rows)
+
+
+def _add_store_awards(sheet: Sheet, market: Market) -> Ints:
+    offers, wanted = market.stores.reserves, market.requirements.store_counts.sum(axis=0) > 0
+    award = sheet.variable(
+        "store's award",
+        sheet.axes("store's offer", len(offers.unit)),
+        upper=offers.max_mw * wanted,
+        cost=market.period_hours * offers.price,
+        owner=len(market.units.ids) + offers.unit,
+    )
+    return columns_of(award)
 
 
 def _add_awards(

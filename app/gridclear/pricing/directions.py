@@ -88,7 +88,8 @@ def _net_out(model: Model, x: Floats) -> Bools:
     ways, problem = model.directions, model.problem
     both_mw = np.minimum(x[ways.when_set], x[ways.when_clear])
     is_store = problem.mw[ways.when_set] != 0
-    harmless = is_store & (ways.round_trip == 1) & (problem.program.cost[ways.when_clear] == 0)
+    cost = problem.program.cost[ways.when_set] + problem.program.cost[ways.when_clear]
+    harmless = is_store & (ways.round_trip == 1) & (cost == 0)
     x[ways.when_set[harmless]] -= both_mw[harmless]
     x[ways.when_clear[harmless]] -= both_mw[harmless]
     return (both_mw > _IDLE_MW) & ~harmless

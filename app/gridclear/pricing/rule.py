@@ -170,7 +170,7 @@ def _dearest_offers(schedule: Schedule, t: int) -> Floats:
     entered = blocks.is_first | (units[blocks.owner] > np.roll(blocks.up_to_mw[t], 1) + _RUNNING_MW)
     for running, bus, price in (
         (entered & schedule.on[t, blocks.owner], market.units.bus[blocks.owner], blocks.price[t]),
-        (stores > _RUNNING_MW, market.stores.bus, market.stores.discharge_price),
+        (stores > _RUNNING_MW, market.stores.bus, market.stores.discharge_price[t]),
     ):
         np.fmax.at(dearest, network.island[bus[running]], price[running])
     return dearest

@@ -160,7 +160,7 @@ _DECLARED = (
     ),
     Table(
         "reserve_awards",
-        "Reserve held by generators; an award of 0 has no row",
+        "Reserve held by generators and stores; an award of 0 has no row",
         (_PERIOD, _RESOURCE, _key("product", "Reserve product"), _number("mw", "Award, MW")),
     ),
     Table(

@@ -38,7 +38,8 @@ def jointly(best: Schedule, candidates: Sequence[Ints], deadline: Deadline) -> P
     # A plan that overloads more than this pays more in penalties than it could ever save.
     unlimited = [state.watching(state.rows.limits[:0]) for state in closed]
     least = solve_lp(assemble(part.problem, unlimited).program, deadline).objective
-    price = market.period_hours * market.options.penalties.transmission
+    penalties = np.append(market.branches.penalty, market.interfaces.penalty)
+    price = market.period_hours * penalties.min(initial=market.options.penalties.transmission)
     most_mw = max(total_cost(best) - least, 0) / price + max(s.overload_mw for s in best.states)
     choices = [Choice(state, mine, most_mw) for state, mine in zip(closed, candidates, strict=True)]
     return _solve(best, part, choices, None, market.options.mip_gap, deadline)

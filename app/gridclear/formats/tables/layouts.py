@@ -98,6 +98,11 @@ _BLOCKS = (
         "price", "number", "offerprice bidprice energyprice marginalcost cost", True, group="blocks"
     ),
 )
+_RESERVES = tuple(
+    Column(f"{product}_{name}", series=True, path=("reserves", product, name))
+    for product in PRODUCTS
+    for name in ("max_mw", "price")
+)
 _UNIT_COLUMNS = (
     _id("unit generator gen resource"),
     _BUS,
@@ -117,11 +122,7 @@ _UNIT_COLUMNS = (
     Column("initial_on", "flag", path=("initial", "on")),
     Column("initial_hours", path=("initial", "hours")),
     Column("initial_mw", path=("initial", "mw")),
-    *(
-        Column(f"{product}_{name}", series=True, path=("reserves", product, name))
-        for product in PRODUCTS
-        for name in ("max_mw", "price")
-    ),
+    *_RESERVES,
     *_BLOCKS,
     Column("startup_after_hours", aliases="after", path=("after_hours",), group="startup"),
     Column("startup_cost", aliases="startcost", path=("cost",), group="startup"),
@@ -166,6 +167,7 @@ BRANCHES = Layout(
         *_numbers("angle_min_deg angle_max_deg"),
         Column("in_service", "flag", "status", series=True),
         Column("switchable", "flag"),
+        Column("penalty"),
     ),
     signs=("from_bus to_bus x_pu",),
 )  # fmt: skip
@@ -176,6 +178,7 @@ INTERFACES = Layout(
         PERIOD,
         _series("min_mw"),
         _series("max_mw"),
+        Column("penalty"),
         Column("branch", "text", "branchid line", group="branches"),
         Column("weight", group="branches"),
     ),
@@ -200,8 +203,13 @@ STORAGE = Layout(
     (
         _id("store unit resource"),
         _BUS,
-        *_numbers("charge_mw discharge_mw capacity_mwh initial_mwh final_min_mwh"),
-        *_numbers("charge_efficiency discharge_efficiency discharge_price"),
+        PERIOD,
+        *map(_series, ("charge_mw", "discharge_mw", "capacity_mwh", "min_mwh")),
+        *_numbers("initial_mwh final_min_mwh final_max_mwh"),
+        *map(_series, ("charge_efficiency", "discharge_efficiency", "self_discharge_per_hour")),
+        *map(_series, ("charge_price", "discharge_price")),
+        *_RESERVES,
+        Column("reserve_hours"),
     ),
     signs=("id charge_mw",),
 )  # fmt: skip

@@ -1,7 +1,7 @@
 """A UnitCommitment.jl instance, of one scenario: its network, load, reserves and stores."""
 
 import math
-from statistics import fmean
+from statistics import mode
 
 from gridclear.case.fields import MAX_PERIODS
 from gridclear.formats.draft import Draft, Record
@@ -75,8 +75,8 @@ def _largest(instance: Instance, what: str, series: list[float | list[float]]) -
 
 
 def _add_lines(instance: Instance) -> float:
-    """Gives the penalty for overloads."""
-    draft, penalties = instance.draft, []
+    """Gives the commonest penalty for overloads. Lines with any other get their own."""
+    draft, penalties, varying = instance.draft, [], []
     for name, line in instance.file.members("Transmission lines"):
         if not (susceptance := line.number("Susceptance (S)")):
             raise line.error("Susceptance (S)", "may not be 0")
@@ -93,16 +93,21 @@ def _add_lines(instance: Instance) -> float:
             ),
         }
         draft.add("network.branches", branch, line.place)
-        penalty = instance.hourly(line, "Flow limit penalty ($/MW)", 5000.0)
+        penalty = instance.each_period(instance.hourly(line, "Flow limit penalty ($/MW)", 5000.0))
         if branch["emergency_limit_mw"] is not None:
-            penalties.append(penalty)
+            penalties.append((branch, max(penalty)))
+            varying += [name] * (min(penalty) < max(penalty))
+    draft.warn("lines whose penalty varies in time are given their largest", varying)
+    usual = mode([penalty for _, penalty in penalties] or [5000 * instance.steps_per_hour])
+    for branch, own in penalties:
+        branch |= {} if own == usual else {"penalty": own}
     buses = [bus["id"] for bus in draft.records("network.buses")]
     if len(buses) > 1 and not draft.records("network.branches"):
         draft.warn(f"there are no lines, so unlimited ones join every bus to {buses[0]}")
         for bus in buses[1:]:
             tie = {"id": bus, "from_bus": buses[0], "to_bus": bus, "x_pu": 0.01}
             draft.add("network.branches", tie, draft.file)
-    return _largest(instance, "flow limit penalties", penalties or [5000 * instance.steps_per_hour])
+    return float(usual)
 
 
 def _add_contingencies(instance: Instance) -> None:
@@ -154,41 +159,28 @@ def _add_reserves(instance: Instance, hard_penalty: float) -> dict[str, list[str
 
 def _add_stores(instance: Instance) -> None:
     for name, fields in instance.file.members("Storage units"):
-        store, approximated = _store(instance, fields)
-        instance.draft.add("offers.storage", {"id": name} | store, fields.place)
-        instance.draft.warn(f"store {name} only approximates, or leaves out", approximated)
+        instance.draft.add("offers.storage", {"id": name} | _store(instance, fields), fields.place)
 
 
-def _store(instance: Instance, fields: JsonObject) -> tuple[Record, list[str]]:
-    """A store here has constant limits and no floor, so levels count from the minimum level."""
-    approximated = []
-
-    def values(key: str, *default: float) -> list[float]:
-        series = fields.series(key, instance.periods, *default)
-        if isinstance(series, list):
-            approximated.append(key)
-        return list(instance.each_period(series))
-
-    floor, ceiling = max(values("Minimum level (MWh)", 0.0)), min(values("Maximum level (MWh)"))
-    charging, discharging = (fmean(values(f"{w} efficiency", 1.0)) for w in ("Charge", "Discharge"))
-    charge_cost, discharge_cost = (
-        fmean(values(f"{w} cost ($/MW)")) for w in ("Charge", "Discharge")
-    )
-    if charge_cost:  # it is paid when the energy comes out again
-        approximated.append("Charge cost ($/MW)")
-        discharge_cost += charge_cost / max(charging * discharging, 1e-6)
-    initial = fields.number("Initial level (MWh)", 0.0)
-    if not floor <= initial <= ceiling:
-        approximated.append("Initial level (MWh)")
-    store = {
+def _store(instance: Instance, fields: JsonObject) -> Record:
+    periods = instance.periods
+    lost = fields.series("Loss factor", periods, 0.0)
+    shares = instance.each_period(lost)
+    if not all(0 <= share < 1 for share in shares):
+        raise fields.error("Loss factor", "must be at least 0, and below 1")
+    hourly = [1 - (1 - share) ** instance.steps_per_hour for share in shares]
+    return {
         "bus": fields.text("Bus"),
-        "charge_mw": min(values("Maximum charge rate (MW)")),
-        "discharge_mw": min(values("Maximum discharge rate (MW)")),
-        "capacity_mwh": ceiling - floor,
-        "initial_mwh": min(max(initial, floor), ceiling) - floor,
-        "final_min_mwh": max(fields.number("Last period minimum level (MWh)", floor) - floor, 0.0),
-        "charge_efficiency": charging,
-        "discharge_efficiency": discharging,
-        "discharge_price": discharge_cost * instance.steps_per_hour,
+        "charge_mw": fields.series("Maximum charge rate (MW)", periods),
+        "discharge_mw": fields.series("Maximum discharge rate (MW)", periods),
+        "capacity_mwh": fields.series("Maximum level (MWh)", periods),
+        "min_mwh": fields.series("Minimum level (MWh)", periods, 0.0),
+        "initial_mwh": fields.number("Initial level (MWh)", 0.0),
+        "final_min_mwh": fields.number("Last period minimum level (MWh)", 0.0),
+        "final_max_mwh": fields.number("Last period maximum level (MWh)", None),
+        "charge_efficiency": fields.series("Charge efficiency", periods, 1.0),
+        "discharge_efficiency": fields.series("Discharge efficiency", periods, 1.0),
+        "self_discharge_per_hour": hourly if isinstance(lost, list) else hourly[0],
+        "charge_price": instance.hourly(fields, "Charge cost ($/MW)"),
+        "discharge_price": instance.hourly(fields, "Discharge cost ($/MW)"),
     }
-    return store, sorted(set(approximated))
