@@ -24,11 +24,13 @@ from gridclear.resources import (
     PartKind,
     PartOutline,
     Problem,
+    Publication,
     StoredCase,
     Study,
     storable,
 )
 from gridclear.result import TABLES, Progress, Result
+from gridclear.studies.differences import Differences
 
 DEFAULT_URL = "http://127.0.0.1:8000"
 
@@ -126,10 +128,7 @@ class Client:
         return Clearing.model_validate_json(self._request("GET", f"/v1/clearings/{id}").content)
 
     def clearings(self, **filters: Any) -> Iterator[Clearing]:
-        """Newest first, filtered by `status`, `name`, `study`, `since` or `until`.
-
-        Each of the first three may be a list of the values to keep.
-        """
+        """Newest first, filtered as `GET /v1/clearings` is. A filter is a value or a list."""
         yield from map(Clearing.model_validate, self._listed("/v1/clearings", filters))
 
     def wait(
@@ -165,6 +164,36 @@ class Client:
         sent = Result(summary, frames)
         return Result(summary, frames | {n: sent.table(n) for n in frames if n in TABLES})
 
+    def rerun(self, id: Id, *, idempotency_key: str | None = None, **changes: Any) -> Clearing:
+        """Queue it again, changed: `veto=["A-C"]`, `options={…}`, `offers={"generators": […]}`."""
+        return Clearing.model_validate_json(
+            self._post(f"/v1/clearings/{id}/rerun", changes, {}, idempotency_key)
+        )
+
+    def compare(self, a: Id, b: Id) -> Differences:
+        """How `b` differs from `a`, in cost, commitment, plan, binding limits and prices."""
+        answer = self._request("GET", f"/v1/clearings/{a}/compare/{b}")
+        return Differences.model_validate_json(answer.content)
+
+    def publish(self, id: Id) -> Clearing:
+        """Make it official for its market, purpose and binding periods."""
+        answer = self._request("POST", f"/v1/clearings/{id}/publish")
+        return Clearing.model_validate_json(answer.content)
+
+    def publications(self, **filters: Any) -> Iterator[Publication]:
+        """Newest first, with those that have been superseded."""
+        yield from map(Publication.model_validate, self._listed("/v1/publications", filters))
+
+    def official(self, name: str, **filters: Any) -> pl.DataFrame:
+        """`prices`, `schedules` or `reserve_prices` by time: `market=`, `purpose=`, `since=`…"""
+        query = _query({"format": "parquet", **filters})
+        return pl.read_parquet(
+            io.BytesIO(self._request("GET", f"/v1/{name}", params=query).content)
+        )
+
+    def prices(self, **filters: Any) -> pl.DataFrame:
+        return self.official("prices", **filters)
+
     def cancel(self, id: Id) -> Clearing:
         answer = self._request("POST", f"/v1/clearings/{id}/cancel")
         return Clearing.model_validate_json(answer.content)
@@ -199,11 +228,7 @@ class Client:
         return study
 
     def _listed(self, path: str, filters: Mapping[str, Any]) -> Iterator[Any]:
-        query: Any = [
-            (name, str(value))
-            for name, given in filters.items()
-            for value in (given if isinstance(given, list | tuple | set) else [given])
-        ]
+        query: Any = _query(filters)
         while query is not None:
             page = self._request("GET", path, params=query).json()
             yield from page["items"]
@@ -237,11 +262,21 @@ class Client:
             time.sleep(1)
 
 
+def _query(filters: Mapping[str, Any]) -> list[tuple[str, str]]:
+    return [
+        (name, str(value))
+        for name, given in filters.items()
+        for value in (given if isinstance(given, list | tuple | set) else [given])
+        if value is not None
+    ]
+
+
 def _as_json(case: CaseLike) -> dict[str, Any]:
     if isinstance(case, Case):
         return case.without_defaults()
     if isinstance(case, StoredCase):
-        return case.model_dump(mode="json", include=set(StoredCase.model_fields))
+        fields = set(StoredCase.model_fields)  # an older service would refuse a `market`
+        return case.model_dump(mode="json", include=fields, exclude_defaults=True)
     return dict(case)
 
 

@@ -1,14 +1,14 @@
 """What the service accepts and returns. The store, the API and the client all speak these."""
 
 import re
-from datetime import datetime
+from datetime import date, datetime
 from typing import Annotated, Any, Literal
 from uuid import UUID
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, GetPydanticSchema
 
 from gridclear.case import Case
-from gridclear.case.fields import Part
+from gridclear.case.fields import Id, Part, Text
 from gridclear.case.load import Load
 from gridclear.case.network import Network
 from gridclear.case.offers import Offers
@@ -24,6 +24,9 @@ PART_PATHS: dict[PartKind, str] = {
     "offers": "/v1/offers",
     "load": "/v1/loads",
 }
+
+OFFICIAL_TABLES = {"prices": "lmps", "schedules": "dispatch", "reserve_prices": "reserve_prices"}
+"""The result tables that are served by time, under the names of their routes."""
 
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 ACTIVE: tuple[Status, ...] = ("queued", "running")
@@ -94,6 +97,23 @@ class StudyRequest(ClearingRequest):
     """Absent: the paper's four rankings, `search`, and three sizes from its Table 1."""
 
 
+class RerunRequest(Part):
+    """What to change, in the shape of a case. Whatever is not named stays as it was."""
+
+    name: Text | None = None
+    market: Id | None = None
+    horizon: dict[str, Any] = {}
+    network: dict[str, Any] = {}
+    """Such as `{"branches": [{"id": "A-C", "in_service": false}]}`."""
+    offers: dict[str, Any] = {}
+    """Such as `{"generators": [{"id": "cheap", "max_mw": 100}]}`."""
+    load: dict[str, Any] = {}
+    options: dict[str, Any] = {}
+    veto: list[Id] = []
+    """Branches that may not open: short for `switchable: false` on each."""
+    priority: Annotated[int, Field(strict=True, ge=-100, le=100)] | None = None
+
+
 class Resource(BaseModel):
     """Unknown fields are ignored, so that a client can talk to a newer service."""
 
@@ -121,6 +141,7 @@ class StoredCase(Resource):
     """A case whose parts are stored. It can be sent to `/v1/clearings` as it stands."""
 
     name: str
+    market: str = "default"
     horizon: dict[str, Any]
     """As in a case."""
     network: UUID
@@ -149,6 +170,23 @@ class Failure(Resource):
     """For `invalid-input`: each fault and its place."""
 
 
+class Publication(Resource):
+    """The making official of a clearing's binding periods."""
+
+    number: int
+    """Counts up, over all markets."""
+    clearing_id: UUID
+    market: str
+    purpose: str
+    starts_at: datetime
+    ends_at: datetime
+    published_by: str | None
+    """The key's name. Null where the service has no keys."""
+    published_at: datetime
+    status: Literal["official", "partly_superseded", "superseded"]
+    """Whether later publications have taken over none, some or all of its times."""
+
+
 class Clearing(StoredCase):
     """A clearing: its inputs, how far it has come, and its outcome."""
 
@@ -172,6 +210,14 @@ class Clearing(StoredCase):
     created_at: datetime
     started_at: datetime | None
     finished_at: datetime | None
+    market_day: date | None = None
+    """The local date on which its first period begins."""
+    submitted_by: str | None = None
+    """The key's name. Null where the service had no keys, or did not yet record it."""
+    rerun_of: UUID | None = None
+    """The clearing that it is a rerun of."""
+    publication: Publication | None = None
+    """Its latest. Null if it was never published."""
 
 
 class StudyMember(Resource):

@@ -30,6 +30,8 @@ def test_examples_follow_the_benchmark_recipe(name, snapshot):
     expected = leaves(parse_case(recipe(name, snapshot)).model_dump())
     data = example_case(name, snapshot=snapshot).model_dump()
     data["load"]["loads"] = [load for load in data["load"]["loads"] if load["mw"]]
+    assert data["horizon"]["start"].hour == (16 if snapshot else 0)
+    data["horizon"] |= {"start": None, "timezone": None}
     ours = leaves(data)
     assert ours == {
         path: pytest.approx(value, rel=1e-12, abs=1e-9) if isinstance(value, float) else value

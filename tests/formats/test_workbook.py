@@ -59,6 +59,7 @@ def full_case(a="a", b="b", x=0.1 + 0.2):
     }
     return parse_case({
         "name": b,
+        "market": a,
         "horizon": {
             "periods": 2, "period_minutes": 7.5,
             "start": "2026-07-01T00:00:00-05:00", "timezone": "America/Chicago",

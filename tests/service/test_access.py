@@ -81,7 +81,7 @@ def test_every_route_needs_the_right_key(keyed, method, path):
     assert keyed.status(method, path) == 401
     assert keyed.status(method, path, "gck_" + "x" * 43) == 401
     assert keyed.status(method, path, keyed.read) in (let_in if method == "GET" else [403])
-    assert keyed.status(method, path, keyed.submit) in let_in
+    assert keyed.status(method, path, keyed.submit) in ([403] if "publish" in path else let_in)
 
 
 def test_probes_and_documentation_stay_open(keyed):

@@ -10,7 +10,16 @@ from gridclear import web
 from gridclear.api import openapi, problems
 from gridclear.api.bodies import BodyLimits
 from gridclear.api.observing import Observing
-from gridclear.api.routes import clearings, health, imports, parts, session, studies, tables
+from gridclear.api.routes import (
+    clearings,
+    health,
+    imports,
+    official,
+    parts,
+    session,
+    studies,
+    tables,
+)
 from gridclear.serving.access import READ
 from gridclear.serving.service import Service
 from gridclear.settings import Settings
@@ -41,7 +50,7 @@ def create_app(database: Database, settings: Settings) -> FastAPI:
 
     # A route added to this router needs a key whether or not it says so.
     data = APIRouter(dependencies=[READ], responses=problems.documented(401, 403, 503))
-    for module in (clearings, tables, studies, parts, imports):
+    for module in (clearings, tables, official, studies, parts, imports):
         data.include_router(module.router)
     for router in (data, session.router, health.router):
         app.include_router(router)

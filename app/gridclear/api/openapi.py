@@ -11,7 +11,7 @@ from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
 from gridclear.api.problems import documented
-from gridclear.resources import ClearingRequest, Problem, StudyRequest
+from gridclear.resources import ClearingRequest, Problem, RerunRequest, StudyRequest
 
 _REFERENCE = "#/components/schemas/{model}"
 
@@ -46,7 +46,7 @@ def json_body(model: type[BaseModel], example: Any) -> dict[str, Any]:
 def install(app: FastAPI) -> None:
     document = app.openapi()
     _, extra = models_json_schema(
-        [(model, "validation") for model in (ClearingRequest, StudyRequest, Problem)],
+        [(model, "validation") for model in (ClearingRequest, RerunRequest, StudyRequest, Problem)],
         ref_template=_REFERENCE,
     )
     schemas = document["components"]["schemas"] | extra["$defs"]

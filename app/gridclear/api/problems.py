@@ -77,8 +77,8 @@ def install(app: FastAPI) -> None:
 
 async def _answer(request: Request, error: Exception) -> Response:
     if isinstance(error, RequestValidationError):
-        if any(detail["loc"][0] == "path" for detail in error.errors()):
-            return problem(404, f"Nothing has the id {request.path_params['id']!r}")
+        if ids := [detail["input"] for detail in error.errors() if detail["loc"][0] == "path"]:
+            return problem(404, f"Nothing has the id {ids[0]!r}")
         error = InputError([_fault(detail) for detail in error.errors()])
     if isinstance(error, InputError):
         return problem(422, str(error), error.faults)

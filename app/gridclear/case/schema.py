@@ -1,12 +1,12 @@
 """A whole case."""
 
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
 from typing import Annotated, Any
 from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, AwareDatetime, BeforeValidator, Field
 
-from gridclear.case.fields import MAX_PERIODS, Part, Positive, Text
+from gridclear.case.fields import MAX_PERIODS, Id, Part, Positive, Text
 from gridclear.case.load import Load
 from gridclear.case.network import Network
 from gridclear.case.offers import Offers
@@ -44,6 +44,12 @@ class Horizon(Part):
     def period_hours(self) -> float:
         return self.period_minutes / 60
 
+    @property
+    def market_day(self) -> date | None:
+        """The local date on which period 1 begins."""
+        zone = ZoneInfo(self.timezone) if self.timezone else None
+        return self.start and self.start.astimezone(zone or self.start.tzinfo).date()
+
     def period_starts(self) -> list[datetime | None]:
         if self.start is None:
             return [None] * self.periods
@@ -59,6 +65,8 @@ class Case(Part):
 
     name: Text = "case"
     """A label for people."""
+    market: Id = "default"
+    """The market whose official result it may become."""
     horizon: Horizon
     """The periods to clear."""
     network: Network

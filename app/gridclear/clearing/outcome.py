@@ -146,6 +146,7 @@ def _summary(outcome: Outcome, prices: Prices, added: Bools | None, warnings: li
     congested = {t for t, s in enumerate(outcome.switched.baseline.states) if s.shadow_price.any()}
     return Summary(
         edition=EDITION,
+        period_minutes=round(60 * market.period_hours, 9),
         status="optimal" if is_within(bounded, bound, market.options.mip_gap) else "feasible",
         total_cost=total,
         production_cost=float(offered.sum()) + bid_value,

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 import gridclear
-from gridclear.cli import admin, files, keys, service, study, submit
+from gridclear.cli import admin, files, keys, operating, service, study, submit
 from gridclear.errors import GridclearError, InputError
 
 app = typer.Typer(
@@ -22,6 +22,8 @@ app = typer.Typer(
 for command in (files.clear, study.study, files.convert, files.example):
     app.command(rich_help_panel="Files")(command)
 for command in (service.serve, service.worker, submit.submit):
+    app.command(rich_help_panel="Service")(command)
+for command in (operating.rerun, operating.compare, operating.publish):
     app.command(rich_help_panel="Service")(command)
 for command in (admin.migrate, admin.backup, admin.restore, admin.prune):
     app.command(rich_help_panel="Database")(command)

@@ -15,7 +15,9 @@ Name = Annotated[str, Argument(help="Who or what holds the key.")]
 @app.command()
 def create(
     name: Name,
-    role: Annotated[Literal["read", "submit"], Option(help="`submit` may read too.")] = "read",
+    role: Annotated[
+        Literal["read", "submit", "publish"], Option(help="Each includes those before it.")
+    ] = "read",
     data_dir: DataDir = None,
 ) -> None:
     """Make a key and print it. From then on, every data route needs a key."""
@@ -37,7 +39,7 @@ def list_keys(data_dir: DataDir = None) -> None:
     width = max((len(key.name) for key in made), default=0)
     for key in made:
         revoked = f"  revoked {key.revoked_at:%F %R} UTC" if key.revoked_at else ""
-        print(f"{key.name:{width}}  {key.role:6}  made {key.created_at:%F %R} UTC{revoked}")
+        print(f"{key.name:{width}}  {key.role:7}  made {key.created_at:%F %R} UTC{revoked}")
     if not made:
         print("No keys: the service answers this machine alone, and asks for none")
 

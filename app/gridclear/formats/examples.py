@@ -17,6 +17,7 @@ _DAY_MW = (
     53053.4, 55290.6, 56437.1, 56955.7, 57224.9, 57283.8, 57213, 57356.2,
     57477.8, 57268.2, 56610.3, 57332.1, 57213.5, 54646.3, 51117.7, 47814,
 )  # fmt: skip
+_ZONE, _MIDNIGHT, _PEAK = "America/New_York", "2026-07-01T00:00-04:00", "2026-07-01T16:00-04:00"
 _BUILT_IN = "5_pjm"
 _PREFIX = "pglib_opf_case"
 _QUADRATIC_BLOCKS = 4
@@ -79,7 +80,11 @@ def _shape_load(draft: Draft, snapshot: bool) -> None:
     loads = draft.records("load.loads")
     for load in loads:
         load["profile"] = "system"
-    draft.data["horizon"] = {"periods": len(shape)}
+    draft.data["horizon"] = {
+        "periods": len(shape),
+        "start": _PEAK if snapshot else _MIDNIGHT,
+        "timezone": _ZONE,
+    }
     draft.data["load"]["profiles"] = {"system": shape}
     if not snapshot:
         peak_spin_mw = _SPIN_OF_LOAD * sum(load["mw"] for load in loads)

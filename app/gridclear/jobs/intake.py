@@ -18,17 +18,19 @@ from gridclear.case.checks import check_case
 from gridclear.errors import InputError
 from gridclear.formats import Source, decode_json, read_sources
 from gridclear.jobs.limits import check_nesting, check_size
+from gridclear.jobs.rerun import changed_request
 from gridclear.resources import (
     PARTS,
     ClearingRequest,
     ImportedCase,
     PartKind,
+    RerunRequest,
     StoredCase,
     StudyRequest,
     storable,
 )
 from gridclear.settings import Settings
-from gridclear.store import parts, remnants, submissions
+from gridclear.store import clearings, parts, remnants, submissions
 from gridclear.store.database import Database
 from gridclear.store.errors import ConflictError, NotFoundError
 from gridclear.store.submissions import Idempotency
@@ -85,10 +87,40 @@ def submit(
     model: type[ClearingRequest],
     body: bytes,
     idempotency_key: str | None,
+    key_name: str | None = None,
 ) -> UUID:
     """The id of the clearing, or of the study if `model` is StudyRequest."""
     data = _decode(body, settings)
     idempotency = _idempotency(idempotency_key, model.__name__, data)
+    return _accept(database, settings, model, data, idempotency, submitted_by=key_name)
+
+
+def rerun(
+    database: Database,
+    settings: Settings,
+    clearing_id: UUID,
+    body: bytes,
+    idempotency_key: str | None,
+    key_name: str | None,
+) -> UUID:
+    """The id of a new clearing. It shares the parts that the changes leave alone."""
+    sent = _decode(body or b"{}", settings)
+    changes = parse_part(RerunRequest, sent)
+    idempotency = _idempotency(idempotency_key, f"rerun {clearing_id}", sent)
+    with database.snapshot() as connection:
+        data = changed_request(connection, clearings.get(connection, clearing_id), changes)
+    origin = {"submitted_by": key_name, "rerun_of": clearing_id}
+    return _accept(database, settings, ClearingRequest, data, idempotency, **origin)
+
+
+def _accept(
+    database: Database,
+    settings: Settings,
+    model: type[ClearingRequest],
+    data: dict[str, Any],
+    idempotency: Idempotency | None,
+    **origin: Any,
+) -> UUID:
     with database.transaction() as connection:
         # Checked again below, in turn. Here it spares a repeat or a refusal the validation.
         if accepted := submissions.already_accepted(connection, idempotency):
@@ -115,9 +147,10 @@ def submit(
             parts.hold(connection, kind, part.id)
             ids[kind] = part.id
         case = _stored_case(request, ids, list(dict.fromkeys(warnings)))
+        queued = (connection, case, request.priority, idempotency)
         if plan:
-            return submissions.add_study(connection, case, request.priority, idempotency, plan)
-        return submissions.add_clearing(connection, case, request.priority, idempotency)
+            return submissions.add_study(*queued, plan, **origin)
+        return submissions.add_clearing(*queued, **origin)
 
 
 def _decode(body: bytes, settings: Settings) -> dict[str, Any]:
@@ -164,5 +197,5 @@ def _check_earlier(connection: sa.Connection, case: Case) -> None:
 
 
 def _stored_case(case: Case, ids: Mapping[PartKind, UUID], warnings: list[str]) -> StoredCase:
-    rest = case.model_dump(mode="json", include={"name", "horizon", "options"})
+    rest = case.model_dump(mode="json", include={"name", "market", "horizon", "options"})
     return StoredCase.model_validate({**rest, **ids, "warnings": warnings})

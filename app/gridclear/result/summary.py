@@ -147,5 +147,7 @@ class Summary(_Record):
     """Seconds for each stage, and `total`."""
     versions: dict[str, str] = {}
     """Versions of Gridclear and of the libraries that made the numbers."""
+    period_minutes: float | None = None
+    """The length of each period."""
     edition: int = 1
     """Which tables, columns and rules it was made with. Those that came later are empty or null."""

@@ -59,13 +59,20 @@ def reader(
 
 
 async def submitter(key: Annotated[keys.Key | None, Depends(reader)]) -> keys.Key | None:
-    if key is not None and key.role != "submit":
+    if key is not None and not key.may("submit"):
         raise HTTPException(403, f"The key {key.name!r} may only read")
+    return key
+
+
+async def publisher(key: Annotated[keys.Key | None, Depends(reader)]) -> keys.Key | None:
+    if key is not None and not key.may("publish"):
+        raise HTTPException(403, f"The key {key.name!r} does not have the role `publish`")
     return key
 
 
 READ = Depends(reader)
 SUBMIT = Depends(submitter)
+PUBLISH = Depends(publisher)
 
 
 def sign_in(service: Service, request: Request, response: Response, secret: str) -> keys.Key:

@@ -3,16 +3,21 @@
 import json
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import date, datetime
+from typing import Any
 from uuid import UUID
 
 import sqlalchemy as sa
 
 from gridclear.resources import PARTS, Clearing, Status
 from gridclear.result import Result, Summary
-from gridclear.store import parts, results
+from gridclear.store import parts, publications, results
 from gridclear.store.errors import ConflictError, NotFoundError
 from gridclear.store.schema import clearings
+from gridclear.store.schema import publications as publications_table
+from gridclear.studies import BASELINE
+
+IS_PUBLISHED = sa.exists().where(publications_table.c.clearing_id == clearings.c.id)
 
 
 @dataclass(frozen=True)
@@ -23,6 +28,14 @@ class Search:
     name: Sequence[str] = ()
     study: Sequence[UUID] = ()
     variant: Sequence[str] = ()
+    market: Sequence[str] = ()
+    market_day: Sequence[date] = ()
+    purpose: Sequence[str] = ()
+    published: bool | None = None
+    containing: str = ""
+    """Part of the name, in any case."""
+    one_a_study: bool = False
+    """Whether a study's baseline stands for all its clearings."""
     since: datetime | None = None
     until: datetime | None = None
 
@@ -31,7 +44,7 @@ def get(connection: sa.Connection, clearing_id: UUID) -> Clearing:
     row = connection.execute(clearings.select().where(clearings.c.id == clearing_id)).first()
     if row is None:
         raise NotFoundError(f"No clearing has the id {clearing_id}")
-    return Clearing.model_validate(row._asdict())
+    return _described(connection, [row])[0]
 
 
 def find(
@@ -40,9 +53,17 @@ def find(
     """A page, newest first, and the `after` of the following one."""
     row = clearings.c
     query = clearings.select().order_by(row.number.desc()).limit(limit + 1)
-    for column in (row.status, row.name, row.study, row.variant):
+    for column in (row.status, row.name, row.study, row.variant, row.market, row.market_day):
         if values := getattr(search, column.name):
             query = query.where(column.in_(values))
+    if search.purpose:
+        query = query.where(row.options["purpose"].as_string().in_(search.purpose))
+    if search.published is not None:
+        query = query.where(IS_PUBLISHED if search.published else ~IS_PUBLISHED)
+    if search.containing:
+        query = query.where(row.name.icontains(search.containing, autoescape=True))
+    if search.one_a_study:
+        query = query.where(row.study.is_(None) | (row.variant == BASELINE))
     if search.since is not None:
         query = query.where(row.created_at >= search.since)
     if search.until is not None:
@@ -50,8 +71,19 @@ def find(
     if after is not None:
         query = query.where(row.number < after)
     rows = connection.execute(query).all()
-    page = [Clearing.model_validate(found._asdict()) for found in rows[:limit]]
+    page = _described(connection, rows[:limit])
     return page, rows[limit - 1].number if len(rows) > limit else None
+
+
+def markets(connection: sa.Connection) -> list[str]:
+    return list(connection.scalars(sa.select(clearings.c.market).distinct().order_by("market")))
+
+
+def _described(connection: sa.Connection, rows: Sequence[sa.Row[Any]]) -> list[Clearing]:
+    made = publications.latest_of(connection, [row.id for row in rows])
+    return [
+        Clearing.model_validate(row._asdict() | {"publication": made.get(row.id)}) for row in rows
+    ]
 
 
 def summary(connection: sa.Connection, clearing_id: UUID) -> Summary:
@@ -71,9 +103,14 @@ def result(connection: sa.Connection, clearing_id: UUID, tables: Iterable[str]) 
     )
 
 
+def case_outline(clearing: Clearing) -> dict[str, Any]:
+    """Its case without the parts."""
+    return clearing.model_dump(include={"name", "market", "horizon", "options"})
+
+
 def case_text(connection: sa.Connection, clearing: Clearing) -> str:
     """Its whole case as JSON, spliced together without decoding the parts."""
-    members = {name: json.dumps(getattr(clearing, name)) for name in ("name", "horizon", "options")}
+    members = {name: json.dumps(value) for name, value in case_outline(clearing).items()}
     for kind in PARTS:
         members[kind] = parts.get(connection, kind, getattr(clearing, kind)).document
     return "{" + ",".join(f'"{name}":{text}' for name, text in members.items()) + "}"

@@ -7,7 +7,7 @@ import hashlib
 import secrets
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from typing import Literal
+from typing import Literal, get_args
 from uuid import UUID
 
 import sqlalchemy as sa
@@ -16,7 +16,8 @@ from sqlalchemy.dialects.postgresql import insert
 from gridclear.errors import InputError
 from gridclear.store.schema import api_keys, sessions
 
-Role = Literal["read", "submit"]
+Role = Literal["read", "submit", "publish"]
+"""Each may do all that those before it may."""
 
 _KEYS = sa.select(*api_keys.c["id", "name", "role", "created_at", "revoked_at"])
 _LIVE = api_keys.c.revoked_at.is_(None)
@@ -29,6 +30,9 @@ class Key:
     role: Role
     created_at: datetime
     revoked_at: datetime | None
+
+    def may(self, role: Role) -> bool:
+        return get_args(Role).index(self.role) >= get_args(Role).index(role)
 
 
 def create(connection: sa.Connection, name: str, role: Role) -> str:

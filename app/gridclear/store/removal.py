@@ -50,9 +50,9 @@ def delete_study(connection: sa.Connection, study_id: UUID) -> None:
 
 
 def prune(connection: sa.Connection, age: timedelta) -> Pruned:
-    """Delete what finished longer ago than `age`, and parts as old that nothing uses."""
+    """Delete what finished longer ago than `age`, unless published, and unused parts as old."""
     cutoff = sa.func.now() - age
-    kept = _NEEDED | (_row.finished_at >= cutoff)
+    kept = _NEEDED | clearings.IS_PUBLISHED | (_row.finished_at >= cutoff)
     kept_studies = sa.select(_row.study).where(kept, _row.study.is_not(None)).correlate(None)
     gone = _delete(connection, ~kept & (_row.study.is_(None) | _row.study.not_in(kept_studies)))
     unused = parts.delete_unused(connection, schema.parts.c.created_at < cutoff)
@@ -66,6 +66,9 @@ def _delete(connection: sa.Connection, condition: sa.ColumnElement[bool]) -> Pru
         )
     # Locked first, so that no submission can come to start from one of them unseen.
     doomed = list(connection.scalars(sa.select(_row.id).where(condition).with_for_update()))
+    published = sa.select(_row.id).where(among(_row.id, doomed), clearings.IS_PUBLISHED)
+    if official := connection.scalar(published.limit(1)):
+        raise ConflictError(f"Clearing {official} has been published, and is kept for good")
     remnants.keep(connection, doomed)
     connection.execute(schema.clearings.delete().where(among(_row.id, doomed)))
     remnants.delete_unneeded(connection)

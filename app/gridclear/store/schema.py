@@ -73,6 +73,47 @@ clearings = sa.Table(
     sa.Column("finished_at", _TIME),
     sa.Column("study", sa.ForeignKey("studies.id", ondelete="CASCADE"), index=True),
     sa.Column("variant", sa.Text),
+    sa.Column("market", sa.Text, nullable=False, server_default="default"),
+    sa.Column("market_day", sa.Date, index=True),
+    sa.Column("submitted_by", sa.Text),
+    sa.Column("rerun_of", sa.Uuid),  # no reference: that one may be deleted
+)
+
+publications = sa.Table(
+    "publications",
+    metadata,
+    sa.Column("number", sa.BigInteger, sa.Identity(), primary_key=True),
+    sa.Column("clearing_id", sa.ForeignKey("clearings.id"), nullable=False, index=True),
+    sa.Column("market", sa.Text, nullable=False),
+    sa.Column("purpose", sa.Text, nullable=False),
+    sa.Column("starts_at", _TIME, nullable=False),
+    sa.Column("ends_at", _TIME, nullable=False),
+    sa.Column("published_by", sa.Text),
+    sa.Column("published_at", _TIME, nullable=False),
+)
+
+# A period of a published clearing, or the part of one that a later publication left standing.
+published_periods = sa.Table(
+    "published_periods",
+    metadata,
+    sa.Column("publication", sa.ForeignKey("publications.number"), nullable=False, index=True),
+    sa.Column("period", sa.Integer, nullable=False),
+    sa.Column("market", sa.Text, nullable=False),
+    sa.Column("purpose", sa.Text, nullable=False),
+    sa.Column("starts_at", _TIME, nullable=False),
+    sa.Column("ends_at", _TIME, nullable=False),
+    # The publications from which, and until which, this row is the official one.
+    sa.Column("made_by", sa.ForeignKey("publications.number"), nullable=False),
+    sa.Column("superseded_by", sa.ForeignKey("publications.number")),
+    sa.Index("ix_published_periods_time", "market", "purpose", "starts_at"),
+    sa.Index(
+        "ix_published_periods_official",
+        "market",
+        "purpose",
+        "starts_at",
+        unique=True,
+        postgresql_where="superseded_by IS NULL",
+    ),
 )
 
 remnants = sa.Table(

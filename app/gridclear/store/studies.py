@@ -26,12 +26,16 @@ def get(connection: sa.Connection, study_id: UUID) -> Study:
 
 
 def find(
-    connection: sa.Connection, *, after: int | None, limit: int
+    connection: sa.Connection, *, after: int | None, limit: int, **filters: Any
 ) -> tuple[list[StudyOutline], int | None]:
     """A page, newest first, and the `after` of the following one."""
-    search = clearings.Search(variant=[BASELINE])
+    search = clearings.Search(variant=[BASELINE], **filters)
     baselines, following = clearings.find(connection, search, after=after, limit=limit)
     return [_outline(_members(connection, b.study)) for b in baselines if b.study], following
+
+
+def outline(connection: sa.Connection, study_id: UUID) -> StudyOutline:
+    return _outline(_members(connection, study_id))
 
 
 def baseline_id(connection: sa.Connection, study_id: UUID) -> UUID:

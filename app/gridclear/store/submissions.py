@@ -8,6 +8,7 @@ from uuid import UUID
 import sqlalchemy as sa
 
 from gridclear.case.options import Options
+from gridclear.case.schema import Horizon
 from gridclear.errors import InputError
 from gridclear.resources import StoredCase
 from gridclear.store import queue
@@ -61,11 +62,11 @@ def add_clearing(
     case: StoredCase,
     priority: int,
     idempotency: Idempotency | None,
-    **in_study: Any,
+    **columns: Any,
 ) -> UUID:
     """The clearing and its job commit together, or neither does."""
     once = idempotency.columns if idempotency else {}
-    clearing_id = _insert(connection, case, priority=priority, **once, **in_study)
+    clearing_id = _insert(connection, case, priority=priority, **once, **columns)
     queue.enqueue(connection, clearing_id, priority)
     return clearing_id
 
@@ -76,18 +77,21 @@ def add_study(
     priority: int,
     idempotency: Idempotency | None,
     plan: Mapping[str, Options],
+    **columns: Any,
 ) -> UUID:
     """Only the baseline gets a job now. The variants get theirs when it succeeds."""
     study: UUID = connection.execute(studies.insert().returning(studies.c.id)).scalar_one()
     for name, options in plan.items():
         varied = case.model_copy(update={"options": options.model_dump(mode="json")})
+        member = columns | {"study": study, "variant": name}
         if name == BASELINE:
-            add_clearing(connection, varied, priority, idempotency, study=study, variant=name)
+            add_clearing(connection, varied, priority, idempotency, **member)
         else:
-            _insert(connection, varied, priority=priority, study=study, variant=name)
+            _insert(connection, varied, priority=priority, **member)
     return study
 
 
 def _insert(connection: sa.Connection, case: StoredCase, **columns: Any) -> UUID:
-    insert = clearings.insert().values(**case.model_dump(), **columns)
+    day = Horizon.model_validate(case.horizon).market_day
+    insert = clearings.insert().values(**case.model_dump(), market_day=day, **columns)
     return connection.execute(insert.returning(clearings.c.id)).scalar_one()

@@ -2,9 +2,11 @@
 
 import asyncio
 from collections.abc import AsyncIterator
+from datetime import date
 from typing import Annotated
 from uuid import UUID
 
+import anyio
 from fastapi import APIRouter, Depends, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from fastapi.sse import EventSourceResponse, ServerSentEvent
@@ -13,25 +15,34 @@ from pydantic import AwareDatetime
 from gridclear.api.openapi import EXAMPLE, json_body
 from gridclear.api.problems import documented
 from gridclear.api.routes import common
+from gridclear.case.purposes import Purpose
 from gridclear.jobs import intake
-from gridclear.resources import ACTIVE, Clearing, ClearingRequest, Status
+from gridclear.resources import ACTIVE, Clearing, ClearingRequest, RerunRequest, Status
 from gridclear.serving.access import SUBMIT
 from gridclear.serving.parameters import QueryText
 from gridclear.serving.service import ServiceDep
-from gridclear.store import clearings, removal
+from gridclear.store import clearings, comparing, publications, removal
 from gridclear.store.errors import NotFoundError, UnavailableError
+from gridclear.studies.differences import Differences
 
 router = APIRouter(prefix="/v1/clearings", tags=["Clearings"])
 
 _EVENT_POLL_S = 0.25
+_CHANGES = {"veto": ["A-C"], "offers": {"generators": [{"id": "dear", "max_mw": 250}]}}
 
 
 class ClearingFilters(common.ListParameters):
     status: common.AnyOf[Status] = []
-    """Repeat it, or `name` or `study`, to keep several values."""
+    """Repeat it, or any other filter but a time, to keep several values."""
     name: common.AnyOf[QueryText] = []
     """The case's whole name."""
     study: common.AnyOf[UUID] = []
+    market: common.AnyOf[QueryText] = []
+    market_day: common.AnyOf[date] = []
+    """The local date on which the first period begins."""
+    purpose: common.AnyOf[Purpose] = []
+    published: bool | None = None
+    """Only those that have ever been published, or only the others."""
     since: AwareDatetime | None = None
     """Submitted at or after this time."""
     until: AwareDatetime | None = None
@@ -45,16 +56,19 @@ class ClearingPage(common.Page):
 @router.post(
     "",
     status_code=202,
-    dependencies=[SUBMIT],
     responses=common.located(202) | common.BODY_PROBLEMS,
     openapi_extra=json_body(ClearingRequest, EXAMPLE),
 )
 async def submit_clearing(
-    request: Request, response: Response, service: ServiceDep, key: common.IdempotencyKey = None
+    request: Request,
+    response: Response,
+    service: ServiceDep,
+    by: common.Submitter,
+    key: common.IdempotencyKey = None,
 ) -> Clearing:
     """Check a case and queue it. Once accepted, it is never lost and never finished twice."""
     body = await request.body()
-    id = await service.intake(intake.submit, ClearingRequest, body, key, size=len(body))
+    id = await service.intake(intake.submit, ClearingRequest, body, key, by, size=len(body))
     response.headers["Location"] = f"{router.prefix}/{id}"
     return await run_in_threadpool(get_clearing, id, service)
 
@@ -80,7 +94,7 @@ def get_clearing(id: UUID, service: ServiceDep) -> Clearing:
 
 @router.delete("/{id}", status_code=204, dependencies=[SUBMIT], responses=documented(404, 409))
 def delete_clearing(id: UUID, service: ServiceDep) -> None:
-    """Delete a finished clearing, its results, and any parts that were sent inside it."""
+    """Delete a finished clearing, its results, and parts sent inside it. Not a published one."""
     with service.database.transaction() as connection:
         removal.delete_clearing(connection, id)
 
@@ -91,6 +105,46 @@ def cancel_clearing(id: UUID, service: ServiceDep) -> Clearing:
     with service.database.transaction() as connection:
         removal.cancel_clearing(connection, id)
         return clearings.get(connection, id)
+
+
+@router.post(
+    "/{id}/rerun",
+    status_code=202,
+    responses=common.located(202) | common.BODY_PROBLEMS | documented(404),
+    openapi_extra=json_body(RerunRequest, _CHANGES),
+)
+async def rerun_clearing(
+    id: UUID,
+    request: Request,
+    response: Response,
+    service: ServiceDep,
+    by: common.Submitter,
+    key: common.IdempotencyKey = None,
+) -> Clearing:
+    """Queue a new clearing of the same case, with changes to options or to elements named by id."""
+    body = await request.body()
+    new = await service.intake(intake.rerun, id, body, key, by, size=len(body))
+    response.headers["Location"] = f"{router.prefix}/{new}"
+    return await run_in_threadpool(get_clearing, new, service)
+
+
+@router.post("/{id}/publish", responses=documented(404, 409))
+def publish_clearing(id: UUID, service: ServiceDep, by: common.Publisher) -> Clearing:
+    """Make it official for its market, purpose and binding periods, in place of any other."""
+    with service.database.transaction() as connection:
+        publications.publish(connection, id, by)
+        return clearings.get(connection, id)
+
+
+@router.get("/{id}/compare/{other}", responses=documented(404, 409))
+async def compare_clearings(id: UUID, other: UUID, service: ServiceDep) -> Differences:
+    """How `other` (b) differs from this one (a). Periods are matched by time."""
+
+    def compare() -> Differences:
+        with service.database.snapshot() as connection:
+            return comparing.compare(connection, id, other)
+
+    return await anyio.to_thread.run_sync(compare, limiter=service.downloads)
 
 
 @router.get("/{id}/case", response_model=ClearingRequest, responses=documented(404))

@@ -8,7 +8,9 @@ from pydantic import BaseModel, ConfigDict, Field, GetPydanticSchema
 from gridclear.api.problems import documented
 from gridclear.errors import InputError
 from gridclear.resources import Resource
+from gridclear.serving.access import PUBLISH, SUBMIT
 from gridclear.serving.parameters import Cursor
+from gridclear.store.keys import Key
 
 IdempotencyKey = Annotated[
     str | None,
@@ -18,6 +20,19 @@ IdempotencyKey = Annotated[
         description="A repeat with the same key and body gets what the first request made.",
     ),
 ]
+
+
+async def _submitter(key: Annotated[Key | None, SUBMIT]) -> str | None:
+    return key.name if key else None
+
+
+async def _publisher(key: Annotated[Key | None, PUBLISH]) -> str | None:
+    return key.name if key else None
+
+
+Submitter = Annotated[str | None, Depends(_submitter)]
+Publisher = Annotated[str | None, Depends(_publisher)]
+"""The name of the caller's key, which must have that role."""
 
 T = TypeVar("T")
 AnyOf = Annotated[

@@ -1,5 +1,6 @@
 """Studies. Each of a study's clearings can also be read like any other."""
 
+from datetime import date
 from typing import Annotated
 from uuid import UUID
 
@@ -12,12 +13,18 @@ from gridclear.api.routes import common
 from gridclear.jobs import intake
 from gridclear.resources import Study, StudyOutline, StudyRequest
 from gridclear.serving.access import SUBMIT
+from gridclear.serving.parameters import QueryText
 from gridclear.serving.service import ServiceDep
 from gridclear.store import removal, studies
 
 router = APIRouter(prefix="/v1/studies", tags=["Studies"])
 
 _EXAMPLE = EXAMPLE | {"variants": [{"method": "cr"}, {"method": "search", "max_open": 1}]}
+
+
+class StudyFilters(common.ListParameters):
+    market: common.AnyOf[QueryText] = []
+    market_day: common.AnyOf[date] = []
 
 
 class StudyPage(common.Page):
@@ -27,16 +34,19 @@ class StudyPage(common.Page):
 @router.post(
     "",
     status_code=202,
-    dependencies=[SUBMIT],
     responses=common.located(202) | common.BODY_PROBLEMS,
     openapi_extra=json_body(StudyRequest, _EXAMPLE),
 )
 async def submit_study(
-    request: Request, response: Response, service: ServiceDep, key: common.IdempotencyKey = None
+    request: Request,
+    response: Response,
+    service: ServiceDep,
+    by: common.Submitter,
+    key: common.IdempotencyKey = None,
 ) -> Study:
     """Queue one baseline with nothing opened, then each variant as a job that starts from it."""
     body = await request.body()
-    id = await service.intake(intake.submit, StudyRequest, body, key, size=len(body))
+    id = await service.intake(intake.submit, StudyRequest, body, key, by, size=len(body))
     response.headers["Location"] = f"{router.prefix}/{id}"
     return await run_in_threadpool(get_study, id, service)
 
@@ -45,11 +55,11 @@ async def submit_study(
 def list_studies(
     request: Request,
     service: ServiceDep,
-    query: Annotated[common.ListParameters, common.query_of(common.ListParameters)],
+    query: Annotated[StudyFilters, common.query_of(StudyFilters)],
 ) -> StudyPage:
     """Newest first, without their comparisons."""
     with service.database.snapshot() as connection:
-        items, after = studies.find(connection, after=query.after, limit=query.limit)
+        items, after = studies.find(connection, **query.model_dump())
     return StudyPage(items=items, next=common.next_url(request, after))
 
 

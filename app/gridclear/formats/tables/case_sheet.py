@@ -14,13 +14,14 @@ from gridclear.formats.tables.sheets import Cell
 from gridclear.formats.tables.table import Table
 
 _HOMES = dict.fromkeys(Horizon.model_fields, "horizon") | {"base_mva": "network"}
-_TEXT = ("name", "timezone", "based_on", "initial_from", "bus")
+_LABELS = ("name", "market")
+_TEXT = (*_LABELS, "timezone", "based_on", "initial_from", "bus")
 _NOTHING_MEANS_NO_LIMIT = ("max_", "min_")
 
 
 def case_rows(data: Record, options: Options) -> Iterator[tuple[str, Any]]:
     """An option that a preset sets is blank unless given, or it would beat one typed in later."""
-    yield "name", data["name"]
+    yield from ((field, data[field]) for field in _LABELS)
     yield from ((field, data[home][field]) for field, home in _HOMES.items())
     for path, value in _flattened("options", data["options"]):
         yield path, None if path.rpartition(".")[2] in options.left_to_a_preset else value
@@ -50,8 +51,8 @@ def read_case_table(draft: Draft, table: Table, decimal: str | None) -> None:
         if row.cell(index["value"]) is None:
             continue
         *parents, name = (f"{_HOMES[field]}.{field}" if field in _HOMES else field).split(".")
-        if field not in (*_HOMES, "name") and parents[:1] != ["options"]:
-            known = ", ".join(["name", *_HOMES, "options.…"])
+        if field not in (*_HOMES, *_LABELS) and parents[:1] != ["options"]:
+            known = ", ".join([*_LABELS, *_HOMES, "options.…"])
             raise table.error(row, f"unknown field {field[:60]!r}; the fields are {known}")
         target = draft.data
         for parent in parents[:3]:

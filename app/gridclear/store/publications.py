@@ -1,0 +1,134 @@
+"""Which clearing is official for a market, a purpose and a time.
+
+Publications take turns, so their numbers are in the order of their commits. No row is deleted: a
+later publication marks those that it overlaps, and copies the parts that it leaves standing. So
+what was official just after any publication can still be read.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from typing import Any
+from uuid import UUID
+
+import sqlalchemy as sa
+
+from gridclear.case.schema import Horizon
+from gridclear.resources import Publication
+from gridclear.store import schema
+from gridclear.store.errors import ConflictError, NotFoundError
+
+_made, _piece = schema.publications.c, schema.published_periods.c
+_STANDS = _piece.superseded_by.is_(None)
+_STANDING = sa.select(sa.func.sum(_piece.ends_at - _piece.starts_at, type_=sa.Interval)).where(
+    _piece.publication == _made.number, _STANDS
+)
+_DESCRIBED = sa.select(schema.publications, _STANDING.scalar_subquery().label("standing"))
+
+
+@dataclass(frozen=True)
+class Search:
+    """Each list holds the values to keep. An empty one keeps any."""
+
+    market: Sequence[str] = ()
+    purpose: Sequence[str] = ()
+    clearing_id: Sequence[UUID] = ()
+    since: datetime | None = None
+    until: datetime | None = None
+
+
+def publish(connection: sa.Connection, clearing_id: UUID, key_name: str | None) -> None:
+    """Nothing changes if it is wholly official already."""
+    connection.execute(sa.text("SELECT pg_advisory_xact_lock(hashtext('gridclear.publish'))"))
+    clearing = _held(connection, clearing_id)
+    last = latest_of(connection, [clearing_id]).get(clearing_id)
+    if last is not None and last.status == "official":
+        return
+    edges = _edges(clearing)
+    scope = {"market": clearing.market, "purpose": clearing.options["purpose"]}
+    new = schema.publications.insert().values(
+        clearing_id=clearing_id,
+        **scope,
+        starts_at=edges[0],
+        ends_at=edges[-1],
+        published_by=key_name,
+        published_at=sa.func.clock_timestamp(),
+    )
+    number = connection.execute(new.returning(_made.number)).scalar_one()
+    pieces = _supersede(connection, scope, edges[0], edges[-1], number) + [
+        {"publication": number, "period": t, "starts_at": edges[t - 1], "ends_at": edges[t]}
+        for t in range(1, len(edges))
+    ]
+    rows = [piece | scope | {"made_by": number} for piece in pieces]
+    connection.execute(schema.published_periods.insert(), rows)
+
+
+def latest_of(connection: sa.Connection, clearing_ids: Sequence[UUID]) -> dict[UUID, Publication]:
+    query = _DESCRIBED.where(_made.clearing_id.in_(clearing_ids)).order_by(_made.number)
+    return {row.clearing_id: _described(row) for row in connection.execute(query)}
+
+
+def find(
+    connection: sa.Connection, search: Search, *, after: int | None, limit: int
+) -> tuple[list[Publication], int | None]:
+    """A page, newest first, and the `after` of the following one."""
+    query = _DESCRIBED.order_by(_made.number.desc()).limit(limit + 1)
+    for column in (_made.market, _made.purpose, _made.clearing_id):
+        if values := getattr(search, column.name):
+            query = query.where(column.in_(values))
+    if search.since is not None:
+        query = query.where(_made.ends_at > search.since)
+    if search.until is not None:
+        query = query.where(_made.starts_at < search.until)
+    if after is not None:
+        query = query.where(_made.number < after)
+    rows = connection.execute(query).all()
+    return list(map(_described, rows[:limit])), rows[limit - 1].number if rows[limit:] else None
+
+
+def _held(connection: sa.Connection, clearing_id: UUID) -> sa.Row[Any]:
+    """Kept from deletion until this transaction ends."""
+    row = schema.clearings.c
+    query = sa.select(*row["id", "status", "market", "horizon", "options"])
+    query = query.where(row.id == clearing_id).with_for_update(read=True, key_share=True)
+    if (clearing := connection.execute(query).first()) is None:
+        raise NotFoundError(f"No clearing has the id {clearing_id}")
+    if clearing.status != "succeeded":
+        raise ConflictError(
+            f"Clearing {clearing_id} has no result: its status is {clearing.status}"
+        )
+    return clearing
+
+
+def _edges(clearing: sa.Row[Any]) -> list[datetime]:
+    """When each binding period begins, and when the last one ends."""
+    horizon = Horizon.model_validate(clearing.horizon)
+    if horizon.start is None:
+        raise ConflictError(
+            f"Clearing {clearing.id} has no times to be official for: rerun it with `horizon.start`"
+        )
+    start, step = horizon.start.astimezone(UTC), timedelta(minutes=horizon.period_minutes)
+    return [start + step * t for t in range(horizon.periods + 1)]
+
+
+def _supersede(
+    connection: sa.Connection, scope: dict[str, str], start: datetime, end: datetime, number: int
+) -> list[dict[str, Any]]:
+    """Mark the periods that overlap these times. Returns the parts of them that lie outside."""
+    overlapping = [_piece.starts_at < end, _piece.ends_at > start]
+    # No period is longer than a day, which lets the index find them.
+    overlapping.append(_piece.starts_at >= start - timedelta(days=1))
+    mark = schema.published_periods.update().filter_by(**scope).where(_STANDS, *overlapping)
+    marked = mark.values(superseded_by=number).returning(schema.published_periods)
+    return [
+        {"publication": row.publication, "period": row.period, "starts_at": a, "ends_at": b}
+        for row in connection.execute(marked)
+        for a, b in ((row.starts_at, start), (end, row.ends_at))
+        if a < b
+    ]
+
+
+def _described(row: sa.Row[Any]) -> Publication:
+    is_whole = row.standing == row.ends_at.astimezone(UTC) - row.starts_at.astimezone(UTC)
+    status = "official" if is_whole else "partly_superseded" if row.standing else "superseded"
+    return Publication.model_validate(row._asdict() | {"status": status})
