@@ -58,6 +58,14 @@ class Decomposition:
         """(period, unit): the share of each unit that the periods' own markets last ran."""
         return np.array([market.on for market in self.markets])
 
+    @property
+    def last_x(self) -> Floats:
+        """The model's columns, as the periods' own markets last set them."""
+        x = self.x.copy()
+        for market in self.markets:
+            x[market.problem.column] = market.x
+        return x
+
     def sweep(self, deadline: Deadline) -> float:
         """Reprice every period. Returns a lower bound on the cost of any schedule."""
         if self.sweeps:

@@ -192,7 +192,11 @@ class Exchange:
         def try_in(t: int) -> None:
             period = self._trials[t]
             for i in (i for i, sample in enumerate(samples) if t in sample):
-                added[t, i] = period.cost_if(moves[i].units, moves[i].on[t]) - period.cost
+                # Past this it has failed here, and the solver need not find by how much.
+                move = moves[i]
+                most = abs(move.run_cost) + abs(move.by_prices[t]) + self._least_saving
+                cost = period.cost_if(move.units, move.on[t], period.cost + most)
+                added[t, i] = min(cost - period.cost, 2 * most)
                 period.undo()
 
         side_by_side(try_in, range(len(self._trials)), self._is_heavy)

@@ -1,13 +1,16 @@
 """The steps that give prices, a first bound and a safe schedule, all without a MIP."""
 
+import contextlib
 import math
 
 import numpy as np
 
 from gridclear.clock import Deadline
 from gridclear.commitment import tuning
+from gridclear.commitment.exchange import Exchange
 from gridclear.commitment.responses import completed
 from gridclear.commitment.work import WHOLE, Work
+from gridclear.errors import SolveError, TimeLimitError
 
 
 def price_periods(work: Work, deadline: Deadline) -> None:
@@ -35,6 +38,14 @@ def round_prices(work: Work, deadline: Deadline) -> None:
     idle = np.maximum([here.of_running for here in net], 1e-3)
     pull = np.where(priced.on > WHOLE, -short - 1e-3, idle)
     on = priced.runs.best([here.charging(cost) for here, cost in zip(net, pull, strict=True)]).on
+    if work.is_split:
+        # So many whole units for slivers is far too many, and a dispatch here is too slow to waste.
+        with contextlib.suppress(SolveError):
+            until = deadline.share(tuning.THINNING_SHARE)
+            exchange = Exchange(priced, states, on, priced.last_x, until)
+            with contextlib.suppress(TimeLimitError):
+                exchange.descend(incumbent.good_enough, with_partners=False)
+            on, prices, states = exchange.on, exchange.prices, exchange.states()
     incumbent.consider(completed(work.model, on, priced.irregular, prices, deadline), states)
 
 

@@ -10,8 +10,6 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
 from gridclear.clock import Deadline
 from gridclear.commitment import tuning
 from gridclear.commitment.branch_and_cut import branch_and_cut, cut_at_root, dive_whole, solve_whole
@@ -22,7 +20,7 @@ from gridclear.commitment.neighbourhoods import round_relaxation, search_neighbo
 from gridclear.commitment.period_bounds import bound_periods
 from gridclear.commitment.relaxation import relax
 from gridclear.commitment.subproblems import undecided_cells
-from gridclear.commitment.work import WHOLE, Work
+from gridclear.commitment.work import Work
 from gridclear.dispatch.schedule import Schedule
 from gridclear.errors import SolveError, TimeLimitError
 
@@ -35,6 +33,8 @@ class Step:
     share: float
     """Of the time that is left."""
     is_ready: Callable[[Work], bool] = lambda work: True
+    only_bounds: bool = False
+    """It finds no schedule, so no time need be kept for a dispatch."""
     is_quick: bool = False
     """Whether it is also taken when committing again on another network."""
 
@@ -48,11 +48,8 @@ def _is_priced(work: Work) -> bool:
 
 
 def _is_slow_to_relax(work: Work) -> bool:
-    if not work.is_priced:
-        return False
-    on = work.priced.on
-    is_split = (np.abs(on - on.round()) > WHOLE).sum(axis=1).mean() > tuning.MOST_SPLIT_UNITS
-    return is_split or undecided_cells(work.model) > tuning.MANY_CELLS
+    is_large = undecided_cells(work.model) > tuning.MANY_CELLS
+    return work.is_priced and (is_large or work.is_split)
 
 
 def _is_relaxed(work: Work) -> bool:
@@ -65,14 +62,14 @@ def _is_worth_a_tree(work: Work) -> bool:
 
 
 STEPS = (
-    Step(price_periods, tuning.PRICING_SHARE, is_quick=True),
+    Step(price_periods, tuning.PRICING_SHARE, only_bounds=True, is_quick=True),
     Step(round_prices, 1, lambda work: _is_priced(work) and _has_no_schedule(work)),
     Step(run_everything, 1, _has_no_schedule),
     Step(exchange_units, tuning.STEP_SHARE, _is_slow_to_relax, is_quick=True),
-    Step(relax, tuning.STEP_SHARE, _is_priced, is_quick=True),
+    Step(relax, tuning.STEP_SHARE, _is_priced, only_bounds=True, is_quick=True),
     Step(round_relaxation, tuning.STEP_SHARE, _is_relaxed, is_quick=True),
     Step(exchange_units, tuning.STEP_SHARE, _is_priced, is_quick=True),
-    Step(bound_periods, tuning.STEP_SHARE, _is_priced),
+    Step(bound_periods, tuning.STEP_SHARE, _is_priced, only_bounds=True),
     Step(cut_at_root, tuning.STEP_SHARE, _is_relaxed),
     Step(search_neighbourhoods, tuning.STEP_SHARE, _is_relaxed),
     Step(branch_and_cut, 1, _is_worth_a_tree),
@@ -106,7 +103,8 @@ class Search:
                 if self.incumbent.is_proved:
                     return
                 self.incumbent.dispatch_by = hard if _has_no_schedule(self._work) else soft
-                until = self.incumbent.dispatch_by.less(self.incumbent.dispatch_s)
+                kept_s = 0 if step.only_bounds else self.incumbent.dispatch_s
+                until = self.incumbent.dispatch_by.less(kept_s)
                 deadline = until.share(step.share if is_first else max(step.share, 0.8))
                 # Most steps start afresh, so another try needs more time than the last.
                 has_time = deadline.seconds_left > 1.2 * self._tried_for_s.get(step, 0)

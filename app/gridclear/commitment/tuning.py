@@ -26,6 +26,8 @@ PRICING_SHARE = 0.2
 """Prices gain little after the second sweep, and the first schedule is still to come."""
 FIRST_SWEEPS_SHARE = 0.4
 """For the two sweeps that every later step needs. The rest is for dispatching a schedule."""
+THINNING_SHARE = 0.35
+"""For stopping needless units before the first dispatch, which may take longer still."""
 STEP_SHARE = 0.4
 """For any later step: enough to end, and too little to starve the rest."""
 

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from gridclear.case.market import Bools, Floats
+from gridclear.commitment import tuning
 from gridclear.commitment.decomposition import Decomposition
 from gridclear.commitment.incumbent import Incumbent
 from gridclear.commitment.responses import Prices
@@ -44,6 +45,12 @@ class Work:
     @cached_property
     def priced(self) -> Decomposition:
         return Decomposition(self.model, self.incumbent.states)
+
+    @property
+    def is_split(self) -> bool:
+        """Whether the periods run shares of many units, as they do where many limits bind."""
+        on = self.priced.on
+        return bool((np.abs(on - on.round()) > WHOLE).sum(axis=1).mean() > tuning.MOST_SPLIT_UNITS)
 
     @property
     def is_priced(self) -> bool:

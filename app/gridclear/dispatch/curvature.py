@@ -12,6 +12,7 @@ from scipy.linalg import solve_triangular
 
 from gridclear.case.market import Floats, Ints
 from gridclear.dispatch.state import State
+from gridclear.grid.power_flow import PowerFlow
 
 # At a price of zero losses are free, but the dispatch must still come to rest.
 _LEAST_PRICE = 0.01
@@ -61,14 +62,15 @@ class Hessian:
     def __init__(self, state: State) -> None:
         network, resistance = state.period.network, state.flow.loss_per_mw2
         twice_price = state.lmp[network.start] + state.lmp[network.end]
-        self._state, self._rows = state, np.empty((0, len(state.period.sites)))
+        self._flow, self._lmp = state.flow, state.lmp
+        self._rows = np.empty((0, len(state.period.sites)))
         self._weight = np.maximum(resistance * twice_price, 2 * _LEAST_PRICE * np.abs(resistance))
 
     def suits(self, state: State) -> bool:
         """Whether prices are still near enough for a step to be about the right length."""
-        was, now = self._state.lmp, state.lmp
+        was, now = self._lmp, state.lmp
         is_near = np.abs(now - was) <= _STALE_PRICE * (np.abs(now) + _LEAST_PRICE)
-        return is_near.mean() > 0.98 and state.flow.loss_share == self._state.flow.loss_share
+        return is_near.mean() > 0.98 and state.flow.loss_share == self._flow.loss_share
 
     def curvature(self, sites: Ints, step_mw: float, stiffer: float) -> Curvature:
         """Every direction among these sites, drawn finely for steps up to this size.
@@ -76,8 +78,9 @@ class Hessian:
         `sites` only ever grows at its end. Other sites curve as far as they act like these.
         """
         if len(new := sites[len(self._rows) :]):
-            flows = self._state.period.site_factors.flows_from(new, self._state.period.spread_index)
-            self._rows = np.vstack([self._rows, _bent(self._state, self._weight, flows)])
+            period = self._flow.period
+            flows = period.site_factors.flows_from(new, period.spread_index)
+            self._rows = np.vstack([self._rows, _bent(self._flow, self._weight, flows)])
         among = self._rows[:, sites]
         jitter = _JITTER * among.diagonal().max(initial=0) + 1e-14
         root = np.linalg.cholesky(among + jitter * np.eye(len(sites)))
@@ -114,9 +117,10 @@ def in_main_directions(state: State, swing_mw: Floats, count: int) -> Curvature 
     weight = _CAUTION * np.maximum(state.flow.loss_per_mw2, 0) * np.clip(cheapness, 0, 2)
     probes = np.random.default_rng(0).standard_normal((count, len(swing_mw))) * swing_mw
     probes = (
-        np.linalg.qr((_bent(state, weight, _flows(state, probes)) * swing_mw).T)[0].T * swing_mw
+        np.linalg.qr((_bent(state.flow, weight, _flows(state, probes)) * swing_mw).T)[0].T
+        * swing_mw
     )
-    images = _bent(state, weight, _flows(state, probes))
+    images = _bent(state.flow, weight, _flows(state, probes))
     loss_mw, mixes = np.linalg.eigh(probes @ images.T)
     main = loss_mw > max(_LEAST_LOSS_SHARE * load_mw[island], 1e-9 * loss_mw.max(), 1e-9)
     if not main.any():
@@ -137,9 +141,9 @@ def _flows(state: State, moves: Floats) -> Floats:
     return network.mw_per_rad * (angles[:, network.start] - angles[:, network.end])
 
 
-def _bent(state: State, weight: Floats, flows: Floats) -> Floats:
+def _bent(at: PowerFlow, weight: Floats, flows: Floats) -> Floats:
     """(move, site): Σ over branches of weight · the move's flow · the site's shift factor."""
-    period, topology, network = state.period, state.topology, state.period.network
+    period, topology, network = at.period, at.topology, at.period.network
     if topology.key:
         flows = flows + flows[:, topology.opened] @ topology.moved
     charged = flows * topology.actual(weight)

@@ -1,5 +1,8 @@
 """Follows the losses to their optimum, one linearisation after another."""
 
+import copy
+from dataclasses import dataclass
+
 import numpy as np
 
 from gridclear.case.market import Floats, Ints
@@ -9,10 +12,19 @@ from gridclear.dispatch.state import State
 from gridclear.model.problem import Problem
 
 _CLOSED_MW = 2e-5
-_FIRST_STEP_MW, _LEAST_STEP_MW = 30.0, 1e-5
+_FIRST_STEP_MW, _RESUMED_STEP_MW, _LEAST_STEP_MW = 30.0, 1.0, 1e-5
 _NEAR_SITES, _MOVED_SITES = 12, 40
 _NEAR_PRICE = 0.05
 _PATIENCE = 25
+
+
+@dataclass(frozen=True)
+class Trail:
+    """Saves a dispatch that goes on from another the steps that it took to find these."""
+
+    sites: Ints
+    hessian: Hessian | None
+    step_mw: float
 
 
 class LossTracker:
@@ -27,6 +39,17 @@ class LossTracker:
         self._closed_mw = max(_CLOSED_MW, 1e6 * tolerance**4)
         self.price, self.has_converged = 1.0, False
         self._look_at(state)
+
+    @property
+    def trail(self) -> Trail:
+        return Trail(self._sites, self._hessian, self._step_mw)
+
+    def go_on_from(self, trail: Trail, is_feasible: bool) -> None:
+        """If the point breaks no row, only the last short steps are left."""
+        near, self._sites, self._hessian = self._sites, trail.sites, copy.copy(trail.hessian)
+        self._include(near)
+        if is_feasible:
+            self._step_mw = max(trail.step_mw, _RESUMED_STEP_MW)
 
     def curvature(self, state: State) -> Curvature | None:
         if not state.period.is_lossy or state.duals is None:

@@ -16,7 +16,7 @@ from gridclear.model.problem import Problem
 SMALL_PERIOD = 300
 """With no more columns than this in a period, all of them are the core."""
 SPARE_COLUMNS = 80
-_AT_BOUND, _BROKEN = 1e-7, 1e-6
+_AT_BOUND = 1e-7
 
 
 def first_core(problem: Problem, states: Sequence[State], more: int = 0) -> Bools:
@@ -41,9 +41,7 @@ def able_to_mend(problem: Problem, x: Floats, core: Bools) -> Bools:
     if core.all():
         return core
     program = problem.program
-    level = program.matrix @ x
-    is_broken = (level > program.row_upper + _BROKEN) | (level < program.row_lower - _BROKEN)
-    if not is_broken.any():
+    if not (is_broken := program.broken_rows(x)).any():
         return core
     broken = abs(program.matrix[np.flatnonzero(is_broken)])
     needed = np.zeros_like(core)

@@ -159,6 +159,10 @@ class _Run:
             for state, mw in zip(self.states, site_mw, strict=True)
         ]
         trackers = [LossTracker(self.problem, t, s, tolerance) for t, s in enumerate(self.states)]
+        is_feasible = not self.problem.program.broken_rows(self.x).any()
+        for tracker, state, mw in zip(trackers, self.states, site_mw, strict=True):
+            if state.trail is not None and np.allclose(mw, state.flow.site_mw, rtol=0, atol=1e-6):
+                tracker.go_on_from(state.trail, is_feasible)
         for _ in range(_MOST_LINEARISATIONS):
             self._release_above = 0.5 * tolerance * self._hours * min(t.price for t in trackers)
             curvatures = self._each(LossTracker.curvature, trackers, self.states)
@@ -170,6 +174,8 @@ class _Run:
                 LossTracker.advance, trackers, assembly.networks, solved, reached
             )
             if all(tracker.has_converged for tracker in trackers) and not any(map(len, missing)):
+                pairs = zip(self.states, trackers, strict=True)
+                self.states = [state.with_trail(tracker.trail) for state, tracker in pairs]
                 return
         for state in self.states:
             if state.flow.loss_share < 1:

@@ -12,13 +12,11 @@ import numpy as np
 
 from gridclear.case.market import Bools, Floats
 from gridclear.clock import Deadline
-from gridclear.dispatch.solve import Dispatch, dispatch
+from gridclear.dispatch.solve import ROUGH, Dispatch, dispatch
 from gridclear.dispatch.state import State
 from gridclear.grid.limits import KEY_BITS, NO_KEYS, among
 from gridclear.model.problem import Problem
 from gridclear.parallel import side_by_side
-
-_BROKEN = 1e-6
 
 
 def dispatch_in_spans(
@@ -31,12 +29,15 @@ def dispatch_in_spans(
     x, states, row_duals = x.copy(), list(states), np.full(len(problem.row), np.nan)
     ties = problem.row_first_period != problem.row_period
     binds = ties & (np.isfinite(program.row_lower) | _were_tight(problem, states))
+    # Losses are first followed only as far as it takes to see which rows bind.
+    is_new = any(state.period.is_lossy and state.trail is None for state in states)
+    is_rough = is_new and tolerance < ROUGH and (ties & ~binds).any()
     solved: set[range] = set()
 
     def solve(periods: range) -> Dispatch:
         part = problem.span(periods)
         start, near = x[problem.column.searchsorted(part.column)], states[_places(periods, first)]
-        return dispatch(part, start, near, deadline, tolerance)
+        return dispatch(part, start, near, deadline, ROUGH if is_rough else tolerance)
 
     while spans := [span for span in _spans(problem, binds) if span not in solved]:
         # The longest go first, so that the cores end together.
@@ -44,8 +45,9 @@ def dispatch_in_spans(
             x[problem.column.searchsorted(found.problem.column)] = found.x
             row_duals[problem.row.searchsorted(found.problem.row)] = found.row_duals
             states[_places(found.problem.periods, first)] = found.states
-        solved.update(spans)
-        binds |= ties & (program.matrix @ x > program.row_upper + _BROKEN)
+        solved.update(() if is_rough else spans)
+        binds |= ties & program.broken_rows(x)
+        is_rough = False
     return Dispatch(problem, x, states, row_duals)
 
 

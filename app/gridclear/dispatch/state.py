@@ -1,7 +1,7 @@
 """The network in one period of a dispatch: its flows, the limits in play, and its prices."""
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,6 +12,10 @@ from gridclear.grid.period import Period
 from gridclear.grid.power_flow import PowerFlow, flow_drawing, power_flow, tempered_power_flow
 from gridclear.grid.rows import LimitRows, applicable, limit_rows
 from gridclear.grid.topology import Topology
+from gridclear.parallel import lazy
+
+if TYPE_CHECKING:
+    from gridclear.dispatch.losses import Trail
 
 ROUNDING_MW = 1e-4
 """A shortage or overload below this is the solver's tolerance, and is neither paid nor shown."""
@@ -49,6 +53,8 @@ class State:
     """Where the iterations for `delivery` and `congestion` start."""
     shed_mw: float = 0.0
     """Load shed by bus. To the network it is injected like any other power."""
+    trail: "Trail | None" = None
+    """What following the losses to this very point has shown."""
 
     @classmethod
     def unconstrained(cls, period: Period, site_mw: Floats) -> "State":
@@ -97,6 +103,9 @@ class State:
         """With newer duals, but the same linearisation: its credit stays."""
         return self._keeping(replace(self, duals=duals, guesses=self._latest_guesses))
 
+    def with_trail(self, trail: "Trail") -> "State":
+        return self._keeping(replace(self, trail=trail, guesses=self._latest_guesses))
+
     def watching(self, limits: Keys) -> "State":
         """With rows for exactly these limits, which must be sorted and applicable."""
         rows, kept = limit_rows(self.period, self.topology, limits), among(limits, self.rows.limits)
@@ -127,11 +136,11 @@ class State:
         keep = near | (self.shadow_price > 0)
         return self if keep.all() else self.watching(rows.limits[keep])
 
-    @cached_property
+    @lazy
     def excess(self) -> Excess:
         return find_excess(self.flow)
 
-    @cached_property
+    @lazy
     def overloads(self) -> Excess:
         worst = self.excess.worst_by_element(self.period)
         over = worst.mw > ROUNDING_MW
@@ -167,41 +176,41 @@ class State:
         overloaded = penalty_of(market, overloads.limits) @ overloads.mw
         return float(market.period_hours * (imbalance + overloaded))
 
-    @cached_property
+    @lazy
     def shadow_price(self) -> Floats:
         """By row."""
         limits = self.rows.limits
         return np.zeros(len(limits)) if self.duals is None else self.duals.shadow_of(limits)
 
-    @cached_property
+    @lazy
     def flow_price(self) -> Floats:
         """By branch: what the limits charge for a MW of its virtual flow."""
         return self.rows.flow_prices(self.shadow_price, len(self.flow.mw))
 
-    @cached_property
+    @lazy
     def delivery(self) -> Floats:
         """By bus: the share of one more MW that reaches the island's load. 1 − ∂loss/∂p."""
         return self.flow.with_losses(np.ones(self.period.network.buses), self.guesses[0])
 
-    @cached_property
+    @lazy
     def congestion(self) -> Floats:
         """By bus, $/MWh: the part of the LMP that the limits cause, against the load reference."""
         if not self.shadow_price.any():
             return np.zeros(self.period.network.buses)
         return self.flow.with_losses(self.flow.lossless_value(self.flow_price), self.guesses[1])
 
-    @cached_property
+    @lazy
     def lmp(self) -> Floats:
         """Equation 16."""
         assert self.duals is not None
         return self.duals.energy[self.period.network.island] * self.delivery + self.congestion
 
-    @cached_property
+    @lazy
     def site_delivery(self) -> Floats:
         sites = self.period.sites
         return np.ones(len(sites)) if self.flow.bus_loss_mw is None else self.delivery[sites]
 
-    @cached_property
+    @lazy
     def site_credit(self) -> Floats:
         """By site, $/MWh: what losses add to the congestion price.
 

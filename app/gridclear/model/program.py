@@ -8,6 +8,8 @@ from scipy import sparse
 
 from gridclear.case.market import Bools, Floats
 
+_BROKEN = 1e-6
+
 
 @dataclass(frozen=True)
 class Program:
@@ -24,6 +26,11 @@ class Program:
 
     def objective(self, x: Floats) -> float:
         return float(self.cost @ x) + self.offset
+
+    def broken_rows(self, x: Floats) -> Bools:
+        level = self.matrix @ x
+        broken: Bools = (level > self.row_upper + _BROKEN) | (level < self.row_lower - _BROKEN)
+        return broken
 
     def start_from(self, x: Floats) -> Floats:
         """A MIP start: the integers among the first columns from `x`, and NaN for all the rest."""
