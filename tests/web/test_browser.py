@@ -9,6 +9,7 @@ import polars as pl
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from checks.cases import ring
 from gridclear.store import keys
 from gridclear.store.database import Database
 from service.cases import triangle, triangle_json
@@ -48,12 +49,15 @@ def downloaded(page, link):
 def test_upload_a_case_watch_it_finish_change_the_hour_and_download_prices(browser, api):
     with visit(browser, api, "/") as page:
         page.get_by_label("Method").select_option("search")
+        page.get_by_label("Plan").select_option("")
         with api.site.results_held_up():
             upload(page, "triangle.json", triangle_json())
             expect(page.locator("#live")).to_contain_text("Storing")
 
         expect(page.locator(".tiles")).to_contain_text("$2,000")
-        expect(page.locator(".tiles .good")).to_contain_text("$3,600")
+        expect(page.locator(".tiles")).to_contain_text("$3,600")
+        expect(page.locator("#concerns")).to_contain_text("Worse under N-1")
+        expect(page.locator(".facts").first).to_contain_text("no outage is secured")
         expect(page.locator(".facts").first).to_contain_text("Method: Search")
         expect(filled(page, "binding")).to_contain_text("Opened branches, hour 2")
         expect(page.locator("#binding")).to_contain_text("A → C")
@@ -70,6 +74,20 @@ def test_upload_a_case_watch_it_finish_change_the_hour_and_download_prices(brows
     assert prices.select("period", "bus", "lmp").rows() == [
         (period, bus, pytest.approx(10)) for period in (1, 2) for bus in "ABC"
     ]
+
+
+def test_the_form_asks_for_an_operable_plan(browser, api):
+    with visit(browser, api, "/") as page:
+        upload(page, "ring.json", json.dumps(ring(options={"mip_gap": 0})).encode())
+
+        expect(page.locator("#plan-check")).to_contain_text("N-1 pass AC pass")
+        expect(page.locator(".facts").first).to_contain_text("N-1, 5 outages secured")
+        page.get_by_role("link", name="Print").click()
+        expect(page.locator(".sheet tbody tr")).to_have_text(
+            ["1 1 00:00 Open AC Alder 230 kV Cedar 230 kV"], use_inner_text=True
+        )
+        options = api.clearing(page.url.split("/")[-2])["options"]
+    assert (options["ac"], options["switching"]["max_operations"]) == ("enforce", 12)
 
 
 def marked_up_triangle():

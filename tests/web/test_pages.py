@@ -17,6 +17,9 @@ def cleared(api, case):
     return id
 
 
+CHECK = {"n_minus_1": "pass", "ac": "pass", "new_radial_mw": 0}
+
+
 def short_of_energy(case):
     case["load"]["loads"][0]["mw"] = [50, 900]
 
@@ -46,7 +49,7 @@ def concerns(api, id):
     ],
 )
 def test_a_violation_is_marked_on_the_clearing_and_in_the_list(api, spoil, expected):
-    spoil(case := triangle())
+    spoil(case := triangle(options={"switching": {"method": "none"}}))
     id = cleared(api, case)
     assert concerns(api, id) == expected
     row = api.http.get("/").text.partition(id)[2].partition("<tr>")[0]
@@ -60,12 +63,15 @@ def test_a_violation_is_marked_on_the_clearing_and_in_the_list(api, spoil, expec
         ({"audit": {"passed": False, "findings": ["a flow is wrong"]}}, ["Audit failed"]),
         ({"status": "feasible", "gap": None}, ["Not proved optimal"]),
         ({"warnings": ["The time limit cut switching short in periods 2"]}, ["Time limit"]),
+        ({"plan_check": CHECK | {"ac": "undetermined"}}, ["Undetermined in AC"]),
+        ({"plan_check": CHECK | {"n_minus_1": "worse"}}, ["Worse under N-1"]),
+        ({"plan_check": None}, ["Plan not checked"]),
         ({"timings": {"total": 1200.5}}, ["Time limit"]),
     ],
 )
 def test_only_a_sound_summary_looks_good(api, changes, expected):
     id = cleared(api, triangle())
-    summary = json.dumps(api.clearing(id)["summary"] | changes)
+    summary = json.dumps(api.clearing(id)["summary"] | {"plan_check": CHECK} | changes)
     api.site.sql("UPDATE clearings SET summary = %s WHERE id = %s", summary, id)
     assert concerns(api, id) == expected
 

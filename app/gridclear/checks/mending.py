@@ -37,7 +37,7 @@ from gridclear.switching.plan import Opened, Spell, rules_of, spells
 MOST_TIGHTENINGS = 8
 """Of one period on one topology. Two or three are usual."""
 # With time for fewer rounds than this, a period that fails is closed rather than repaired.
-_ROUNDS_TO_FINISH = 2.5
+_ROUNDS_TO_FINISH = 1.5
 
 
 @dataclass
@@ -56,7 +56,7 @@ class Mender:
     hourly: Hourly
     deadline: Deadline
     check_s: float = 0.0
-    """How long the last check took."""
+    """How long a check takes."""
     _checked: tuple[Schedule, list[AcPeriod]] | None = None
     _tightenings: Counter[int] = field(default_factory=Counter)
     _before: dict[int, Period] = field(default_factory=dict)
@@ -87,9 +87,10 @@ class Mender:
 
     def checked(self, schedule: Schedule) -> list[AcPeriod]:
         if self._checked is None or self._checked[0] is not schedule:
-            began = time.monotonic()
+            # The first check solves the closed grid too, so later ones take about half as long.
+            began, share = time.monotonic(), 1 if self._checked else 0.5
             self._checked = schedule, self.check.of(schedule, self.deadline)
-            self.check_s = time.monotonic() - began
+            self.check_s = share * (time.monotonic() - began)
             self.deadline.check()
         return self._checked[1]
 

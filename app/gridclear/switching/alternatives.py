@@ -6,8 +6,8 @@ find the best path through them for each number of operations, and dispatch that
 
 import contextlib
 import math
-from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -96,7 +96,8 @@ class _Alternatives:
         count = max(_BUS_PERIODS // self.market.buses.load_mw.size, _FEWEST_BUDGETS)
         if count < len(_BUDGETS):
             most = min(most, _BUDGETS[count - 1])
-        pool = self._chain(min(most, _LONGEST_CHAIN))
+        singles = [(branch,) for branch in self._best_alone()]
+        pool = [*self._chain(min(most, _LONGEST_CHAIN)), *singles]
         paths = best_paths(self._costs(pool), rules_of(self.market), most)
         best, tried = Alternative(0, 0.0, self.baseline), []
         for budget in range(1, most + 1):
@@ -112,13 +113,13 @@ class _Alternatives:
 
     def _candidates(self) -> list[int]:
         """The plan's own branches by their worth, and those that save most alone."""
-        own, alone = Counter[int](), Counter[int]()
-        for spell, worth in self.switched.worth.items():
-            own[spell.branch] += worth.saving or 0  # type: ignore[assignment]
-        for scores in self.switched.scores.values():
-            alone.update(scores.branches[:_SINGLES].tolist())
-        ranked = [*own.most_common(_CANDIDATES), *alone.most_common(_SINGLES)]
-        return list(dict.fromkeys(branch for branch, _ in ranked))
+        own = ((spell.branch, worth.saving or 0.0) for spell, worth in self.switched.worth.items())
+        return list(dict.fromkeys([*_greatest(own, _CANDIDATES), *self._best_alone()]))
+
+    def _best_alone(self) -> list[int]:
+        scores = self.switched.scores.values()
+        pairs = (pair for s in scores for pair in zip(s.branches.tolist(), s.verified, strict=True))
+        return _greatest(((branch, saving) for branch, saving in pairs if saving > 0), _SINGLES)
 
     def _chain(self, length: int) -> list[Opened]:
         """Add the opening that saves most in a few telling periods. Runners-up are kept too."""
@@ -143,7 +144,7 @@ class _Alternatives:
             options.sort(
                 key=lambda o: sum((a or b).cost for a, b in zip(trials[o], bases, strict=True))
             )
-            pool += options[: 1 if chain else _SINGLES]
+            pool += options[: 1 if len(chain) > 1 else 2]
             chain = options[0]
             bases = [trial or base for trial, base in zip(trials[chain], bases, strict=True)]
             fresh = [branch for branch in fresh if branch not in chain]
@@ -183,6 +184,13 @@ class _Alternatives:
             # More operations bring a plan nearer to the one that this commitment was made for.
             self.commitments = self.commitments[-1:]
         return best
+
+
+def _greatest(savings: Iterable[tuple[int, float]], count: int) -> list[int]:
+    totals = defaultdict[int, float](float)
+    for branch, saving in savings:
+        totals[branch] += saving
+    return sorted(totals, key=totals.__getitem__, reverse=True)[:count]
 
 
 def _estimated_gains(moves: Moves, base: Trial, chain: Opened, fresh: list[int]) -> list[float]:

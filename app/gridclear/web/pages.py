@@ -13,6 +13,7 @@ from gridclear.serving.parameters import Cursor
 from gridclear.serving.service import ServiceDep
 from gridclear.store import clearings, keys, studies
 from gridclear.store.errors import NotFoundError
+from gridclear.web.plan import orders, plan_view
 from gridclear.web.reading import Reading
 from gridclear.web.rendering import PageRoute, render
 
@@ -69,8 +70,20 @@ def show_clearing(
             else result.telling_period(),
             spells=spells.head(_MOST_SPELLS).to_dicts(),
             spell_count=len(spells),
+            plan=plan_view(result),
             tables=[table for table in TABLES.values() if table.since <= clearing.summary.edition],
         )
+
+
+@router.get("/clearings/{id}/orders")
+def show_orders(id: UUID, request: Request, service: ServiceDep) -> Response:
+    """The sheet to print."""
+    with service.database.snapshot() as connection:
+        clearing = clearings.get(connection, id)
+        if clearing.summary is None:
+            raise NotFoundError("This clearing has no result, and so no switching orders")
+        rows = orders(Reading(service.database, connection, clearing))
+    return render(request, "orders.html", clearing=clearing, orders=rows)
 
 
 @router.get("/studies/{id}")

@@ -43,13 +43,20 @@ class Verdict:
     concerns: tuple[Concern, ...] = ()
     """The gravest first."""
 
+    @property
+    def told(self) -> list[str]:
+        """The warnings that the concerns repeat word for word."""
+        return [concern.detail.removesuffix(".") for concern in self.concerns]
+
 
 def verdict_on(clearing: Clearing) -> Verdict:
     if clearing.error:
         return Verdict("bad", f"Failed: {_FAILURES[clearing.error.type].lower()}")
     if clearing.summary is None:
         return Verdict("neutral", clearing.status.capitalize())
-    concerns = (*_violations(clearing.summary), *_doubts(clearing, clearing.summary))
+    summary = clearing.summary
+    concerns = (*_violations(summary), *_plan_checks(summary), *_doubts(clearing, summary))
+    concerns = tuple(sorted(concerns, key=lambda concern: concern.tone != "bad"))
     if not concerns:
         return Verdict("good", "Cleared")
     more = f" +{len(concerns) - 1}" if len(concerns) > 1 else ""
@@ -69,6 +76,26 @@ def _violations(summary: Summary) -> Iterator[Concern]:
             yield Concern("bad", label, f"{amount(mwh)} MWh {what}.")
     if short := [text for text in summary.warnings if _RESERVE_SHORT.match(text)]:
         yield Concern("bad", "Reserve short", f"{short[0]}.")
+
+
+def _plan_checks(summary: Summary) -> Iterator[Concern]:
+    if (check := summary.plan_check) is None:
+        if summary.switching_operations:
+            detail = "It was made before plans were checked under N-1 or in AC."
+            yield Concern("caution", "Plan not checked", detail)
+        for text in summary.warnings:
+            if text.startswith("`ac: enforce` dropped"):
+                yield Concern("caution", "Plan dropped", f"{text}.")
+        return
+    for verdict, study in ((check.n_minus_1, "under N-1"), (check.ac, "in AC")):
+        if verdict != "pass":
+            told = (
+                text for text in summary.warnings if re.match(rf"The plan [a-z ]+ {study} ", text)
+            )
+            label = f"{verdict.replace('_', ' ').capitalize()} {study}"
+            yield Concern(
+                "bad" if verdict == "worse" else "caution", label, f"{next(told, label)}."
+            )
 
 
 def _doubts(clearing: Clearing, summary: Summary) -> Iterator[Concern]:

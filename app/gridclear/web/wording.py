@@ -50,7 +50,18 @@ def period_word(clearing: Clearing) -> str:
     return "Hour" if clearing.horizon["period_minutes"] == 60 else "Period"
 
 
+def security(clearing: Clearing) -> str:
+    """`listed` with nothing listed must not read as secure."""
+    option, summary = clearing.options["security"], clearing.summary
+    count = None if summary is None else summary.secured_contingencies
+    if option == "none" or count == 0:
+        return "none, no outage is secured"
+    if count is None:
+        return "N-1" if option == "n-1" else "only such outages as the case lists"
+    return f"{'N-1' if option == 'n-1' else 'listed'}, {count:,} outage{'s' * (count > 1)} secured"
+
+
 FILTERS: dict[str, Callable[..., Any]] = {
     write.__name__: write
-    for write in (number, amount, dollars, percent, moment, duration, period_word)
+    for write in (number, amount, dollars, percent, moment, duration, period_word, security)
 }

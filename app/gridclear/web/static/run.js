@@ -3,7 +3,7 @@
 import { ask, askJson, attempt } from "./service.js";
 
 const form = document.getElementById("run");
-const { file, example, method, security, pricing } = form.elements;
+const { file, example, method, preset, security, pricing } = form.elements;
 const understood = document.getElementById("understood");
 enableButtons(true);
 
@@ -58,7 +58,8 @@ async function upload() {
 }
 
 /** The case's own options, but for those that the form fills in. */
-function chosenOver(options) {
+function chosenOver(given) {
+  const options = preset.value ? leftToThePreset(given) : given;
   const switching = { ...options.switching, ...numbers("candidates", "max_open") };
   if (method.value && method.value !== "study") {
     Object.assign(switching, { method: method.value, branches: [] });
@@ -69,6 +70,18 @@ function chosenOver(options) {
     security: security.value || options.security,
     pricing: pricing.value || options.pricing,
     switching,
+  };
+}
+
+/** An import spells out every default, and any option that is given would beat the preset. */
+function leftToThePreset({ switching, ...options }) {
+  const chosen = (values, defaults) =>
+    Object.fromEntries(Object.entries(values).filter(([name, value]) => defaults[name] !== value));
+  const unlimited = { max_operations: null, min_open_hours: null, max_open_angle_deg: null };
+  return {
+    ...chosen(options, { security: "listed", ac: "report" }),
+    preset: preset.value,
+    switching: chosen(switching, unlimited),
   };
 }
 

@@ -1,0 +1,51 @@
+"""A switching plan on a terminal: its orders, what fewer operations save, and its verdicts."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from gridclear.result import Result, Summary
+
+PLAN_TABLES = ("switching_orders", "alternatives")
+_MOST_ORDERS = 24
+
+Rows = list[tuple[str, ...]]
+
+
+def plan_rows(result: Result) -> Iterator[Rows]:
+    """Each table that has something to show, with its headers first."""
+    orders = result.table("switching_orders").sort("step")
+    if len(orders):
+        rows: Rows = [("Step", "Period", "Action", "Branch", "Between")]
+        for order in orders.head(_MOST_ORDERS).iter_rows(named=True):
+            ends = (_place(order[f"{end}_name"], order[f"{end}_kv"]) for end in ("from", "to"))
+            when = f"{order['period']}" + (f" ({order['time'][11:16]})" if order["time"] else "")
+            rows.append(
+                (f"{order['step']}", when, order["action"], order["branch"], " – ".join(ends))
+            )
+        if (more := len(orders) - _MOST_ORDERS) > 0:
+            rows.append(("", "", "", "", f"and {more:,} more, in `switching_orders`"))
+        yield rows
+    rows, best = [("Operations", "Saving $", "Branches (not checked)")], 0.0
+    for other in result.table("alternatives").sort("operations").iter_rows(named=True):
+        if other["saving"] > best:
+            best = other["saving"]
+            rows.append((f"{other['operations']}", f"{best:,.2f}", other["branches"]))
+    if best:
+        yield rows
+
+
+def plan_totals(summary: Summary) -> Iterator[tuple[str, str]]:
+    if (count := summary.secured_contingencies) is not None:
+        noun = "contingency" if count == 1 else "contingencies"
+        yield "Security", f"{count:,} {noun} secured" if count else "none: no outage is secured"
+    if (check := summary.plan_check) is not None:
+        yield "Operations", f"{summary.switching_operations:,}"
+        verdicts = (verdict.replace("_", " ") for verdict in (check.n_minus_1, check.ac))
+        yield "Plan check", "N-1 {}, AC {}".format(*verdicts)
+
+
+def _place(name: str, kv: float | None) -> str:
+    return f"{name} {kv:g} kV" if kv else name

@@ -1,0 +1,38 @@
+"""A switching plan as an operator reads it: the orders, the smaller plans and the checks."""
+
+from datetime import datetime
+from typing import Any
+
+import polars as pl
+
+from gridclear.web.reading import Reading
+
+_MOST_VIOLATIONS = 200
+
+
+def orders(result: Reading) -> list[dict[str, Any]]:
+    """Each with its time on the clock or, if the case has no start, since the horizon began."""
+    rows, minutes = (
+        result.table("switching_orders").to_dicts(),
+        result.clearing.horizon["period_minutes"],
+    )
+    for row in rows:
+        elapsed = round((row["period"] - 1) * minutes)
+        row["clock"] = f"{elapsed // 60:02}:{elapsed % 60:02}"
+        if row["time"]:
+            row["clock"] = f"{datetime.fromisoformat(row['time']):%Y-%m-%d %H:%M %z}"
+    return sorted(rows, key=lambda row: row["step"])
+
+
+def plan_view(result: Reading) -> dict[str, Any]:
+    """An alternative that adds nothing to the one before is left out."""
+    adds = pl.col("saving") > pl.col("saving").shift(fill_value=0)
+    violations = result.table("violations")
+    gravity = (pl.col("value") - pl.col("limit")).abs() / pl.col("limit").replace(0, 100)
+    return {
+        "orders": orders(result),
+        "alternatives": result.table("alternatives").sort("operations").filter(adds).to_dicts(),
+        "checks": result.table("plan_checks").to_dicts(),
+        "violations": violations.sort(gravity, descending=True).head(_MOST_VIOLATIONS).to_dicts(),
+        "violation_count": len(violations),
+    }

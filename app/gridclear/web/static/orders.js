@@ -1,0 +1,3 @@
+// The sheet of switching orders.
+
+document.getElementById("print").addEventListener("click", () => print());
