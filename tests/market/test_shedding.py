@@ -4,7 +4,16 @@ import pytest
 from pytest import approx
 
 from audit.spoiling import Cleared
-from gridclear.commitment import tuning
+from gridclear.case import parse_case
+from gridclear.case.checks import check_case
+from gridclear.clearing.baseline import commit_units
+from gridclear.clock import Deadline
+from gridclear.commitment import pooling, tuning
+from gridclear.commitment.incumbent import Incumbent
+from gridclear.commitment.mip import solve_once
+from gridclear.commitment.subproblems import everything
+from gridclear.dispatch.schedule import schedule_for
+from gridclear.model.build import build_model
 from market.building import case, line, unit
 from market.clearing import cleared, column, lmp, plan
 from pricing.differences import assert_follows_the_rule
@@ -44,6 +53,24 @@ def test_random_cases_cost_what_the_reference_says(monkeypatch, seed, few_cells)
 def test_tied_prices(seed):
     data = round_case(seed, shortage="by_bus")
     assert_follows_the_rule(data, cleared(data))
+
+
+def test_pooled_shedding_keeps_the_bound_true(monkeypatch):
+    """No price is near the penalty with the pocket's unit on, yet shedding 1 MW costs less."""
+    monkeypatch.setattr(pooling, "MANY_BUSES", 0)
+    data = _pocket(periods=1)
+    data["load"]["loads"][1]["mw"] = [81]
+    running = unit("local", "B", 30, 50, no_load_cost=1500)
+    data["offers"]["generators"].append(running)
+    model = build_model(check_case(parse_case(data)))
+    incumbent = commit_units(model, None, Deadline(), Deadline(), lambda gap: None).search.incumbent
+    x = incumbent.schedule.x.copy()
+    x[model.on] = 1
+    states = schedule_for(model, x, incumbent.states, Deadline()).states
+    part = everything(model)
+    assert pooling.poolable(model, part.problem, states).sum() == 2
+    found = solve_once(Incumbent(model, states), part, Deadline(), 0, None)
+    assert found.bound == approx(solve(data).cost) == approx(130 * 10 + 1000)
 
 
 def test_what_no_shedding_can_cover_is_spread_at_ten_times_the_penalty():

@@ -1,5 +1,7 @@
 """The day's MIP over a subproblem, and the dispatch of what it finds."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from gridclear.case.market import Bools, Floats
@@ -8,6 +10,7 @@ from gridclear.commitment import tuning
 from gridclear.commitment.cover import with_cover_rows
 from gridclear.commitment.gap import is_within, relative_gap
 from gridclear.commitment.incumbent import Incumbent
+from gridclear.commitment.pooling import poolable, with_pooled_shedding
 from gridclear.commitment.subproblems import Subproblem, around
 from gridclear.dispatch.assembly import Assembly, assemble
 from gridclear.model.branching import dive
@@ -50,7 +53,11 @@ def solve_once(
     start: Floats | None = None,
 ) -> MipSolution:
     """With every column of the model in its `x`. It changes nothing, so several can run at once."""
-    program = with_cover_rows(incumbent.model, _with_network(incumbent, part))
+    if (pooled := poolable(incumbent.model, part.problem, incumbent.states)).any():
+        part = replace(part.holding(pooled, np.zeros(len(part.x))), valid_up_to=part.valid_up_to)
+    assembly = _with_network(incumbent, part)
+    assembly = with_pooled_shedding(assembly) if pooled.any() else assembly
+    program = with_cover_rows(incumbent.model, assembly)
     if start is None and incumbent.schedule is not None:
         start = incumbent.schedule.x
     is_proof = part.valid_up_to > -np.inf

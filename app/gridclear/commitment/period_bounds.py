@@ -21,6 +21,7 @@ from gridclear.commitment import tuning
 from gridclear.commitment.decomposition import Decomposition
 from gridclear.commitment.incumbent import with_limits_of
 from gridclear.commitment.margins import NetCost
+from gridclear.commitment.pooling import poolable, with_pooled_shedding
 from gridclear.commitment.responses import Prices, as_price_takers, best_response, owned_by
 from gridclear.commitment.work import Work
 from gridclear.dispatch.assembly import assemble
@@ -106,5 +107,8 @@ def _program(
     integer[market.statuses[priced.by_runs]] = True
     own = replace(problem.program, cost=problem.program.cost - refund[problem.column])
     problem = replace(problem, program=replace(own, integer=integer))
-    program = assemble(problem.by_site(), [state], [market.curvature]).program
+    if (pooled := poolable(priced.model, problem, [state])).any():
+        problem = problem.holding(pooled, np.zeros(len(pooled)))
+    assembly = assemble(problem.by_site(), [state], [market.curvature])
+    program = (with_pooled_shedding(assembly) if pooled.any() else assembly).program
     return program, program.start_from(x[problem.column])
