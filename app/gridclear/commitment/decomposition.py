@@ -9,6 +9,7 @@ Given what the rest of the day is worth to each unit, one period is a small mark
 prices. Sweeping through the periods alternates the two, which is coordinate ascent on that bound.
 """
 
+import copy
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -23,6 +24,9 @@ from gridclear.commitment.runs import Runs
 from gridclear.dispatch.state import State
 from gridclear.model.build import Model, owners_of, shedding_owner
 from gridclear.model.fleet import Fleet
+
+WHOLE = 1e-5
+"""A status this near 0 or 1 is not fractional."""
 
 
 class Decomposition:
@@ -41,6 +45,7 @@ class Decomposition:
         """The model's columns, of which those of the budgeted resources are kept up."""
         self.sweeps = 0
         self._net: list[NetCost] = []
+        self._insisted = np.zeros(model.on.shape, dtype=bool)
 
     @property
     def states(self) -> list[State]:
@@ -59,12 +64,9 @@ class Decomposition:
         return np.array([market.on for market in self.markets])
 
     @property
-    def last_x(self) -> Floats:
-        """The model's columns, as the periods' own markets last set them."""
-        x = self.x.copy()
-        for market in self.markets:
-            x[market.problem.column] = market.x
-        return x
+    def fractional(self) -> Bools:
+        fractional: Bools = np.abs(self.on - self.on.round()) > WHOLE
+        return fractional
 
     def sweep(self, deadline: Deadline) -> float:
         """Reprice every period. Returns a lower bound on the cost of any schedule."""
@@ -78,6 +80,16 @@ class Decomposition:
         self.x[self._others.column] += (response - self.x[self._others.column]) / self.sweeps
         of_demand = sum(market.value_of_demand for market in self.markets)
         return float(self.runs.cost(self._net)[self.by_runs].sum() + others_cost + of_demand)
+
+    def insisting_on(self, cells: Bools, deadline: Deadline) -> "Decomposition":
+        """A copy, repriced with these (period, unit) cells on too. It bounds nothing."""
+        other = copy.copy(self)
+        other.markets, other._net = list(map(copy.copy, self.markets)), list(self._net)
+        other._insisted = self._insisted | cells
+        is_possible = np.isfinite(self.runs.cost(other._insistent_net()))
+        other._insisted = np.where(is_possible, other._insisted, self._insisted)
+        other._price_in_view_of_the_day(deadline)
+        return other
 
     def net_costs(self, prices: Prices) -> list[NetCost]:
         both = zip(prices.site, prices.reserve, strict=True)
@@ -94,13 +106,21 @@ class Decomposition:
             self._net.append(market.net_cost())
 
     def _price_in_view_of_the_day(self, deadline: Deadline) -> None:
-        so_far, net = self.runs.at_start(), self._net
+        so_far, net = self.runs.at_start(), self._insistent_net()
         for t, ahead in enumerate(self.runs.to_go(net)):
-            so_far, none = self.runs.entering(t, so_far, net), np.zeros_like(net[t].on)
-            premium = so_far.plus(replace(net[t], on=none, off=none)).on_less_off(ahead)
-            self.markets[t].clear(premium, net[t], self.x, deadline)
-            net[t] = self.markets[t].net_cost()
+            so_far, barred = (
+                self.runs.entering(t, so_far, net),
+                np.where(self._insisted[t], np.inf, 0),
+            )
+            premium = so_far.plus(replace(net[t], on=0 * net[t].on, off=barred)).on_less_off(ahead)
+            self.markets[t].clear(premium, self._net[t], self.x, deadline)
+            self._net[t] = self.markets[t].net_cost()
+            net[t] = replace(self._net[t], off=self._net[t].off + barred)
             so_far = so_far.plus(net[t])
+
+    def _insistent_net(self) -> list[NetCost]:
+        pairs = zip(self._net, self._insisted, strict=True)
+        return [replace(net, off=np.where(runs, np.inf, net.off)) for net, runs in pairs]
 
 
 def _irregular(fleet: Fleet) -> Bools:

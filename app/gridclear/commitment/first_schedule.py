@@ -7,10 +7,10 @@ import numpy as np
 
 from gridclear.clock import Deadline
 from gridclear.commitment import tuning
-from gridclear.commitment.exchange import Exchange
+from gridclear.commitment.decomposition import WHOLE, Decomposition
 from gridclear.commitment.responses import completed
-from gridclear.commitment.work import WHOLE, Work
-from gridclear.errors import SolveError, TimeLimitError
+from gridclear.commitment.work import Work
+from gridclear.errors import SolveError
 
 
 def price_periods(work: Work, deadline: Deadline) -> None:
@@ -30,6 +30,8 @@ def price_periods(work: Work, deadline: Deadline) -> None:
 def round_prices(work: Work, deadline: Deadline) -> None:
     """Run every unit that a period ran any share of, and keep it on where that is cheaper."""
     priced, incumbent = work.priced, work.incumbent
+    if work.is_split:
+        priced = _dived(priced, deadline.share(tuning.PERIOD_DIVE_SHARE))
     prices, states = priced.prices, [state.with_losses() for state in priced.states]
     incumbent.learn(states)
     # A share of a unit that is not run is that share of its capacity short.
@@ -38,15 +40,21 @@ def round_prices(work: Work, deadline: Deadline) -> None:
     idle = np.maximum([here.of_running for here in net], 1e-3)
     pull = np.where(priced.on > WHOLE, -short - 1e-3, idle)
     on = priced.runs.best([here.charging(cost) for here, cost in zip(net, pull, strict=True)]).on
-    if work.is_split:
-        # So many whole units for slivers is far too many, and a dispatch here is too slow to waste.
-        with contextlib.suppress(SolveError):
-            until = deadline.share(tuning.THINNING_SHARE)
-            exchange = Exchange(priced, states, on, priced.last_x, until)
-            with contextlib.suppress(TimeLimitError):
-                exchange.descend(incumbent.good_enough, with_partners=False)
-            on, prices, states = exchange.on, exchange.prices, exchange.states()
     incumbent.consider(completed(work.model, on, priced.irregular, prices, deadline), states)
+
+
+def _dived(priced: Decomposition, deadline: Deadline) -> Decomposition:
+    """Insist on the units that run the largest shares, and reprice: many slivers then vanish."""
+    with contextlib.suppress(SolveError):
+        for _ in range(tuning.PERIOD_DIVE_ROUNDS):
+            shares, counts = priced.on * priced.fractional, priced.fractional.sum(axis=0)
+            if (split := int(np.count_nonzero(counts))) <= tuning.FEW_SPLIT_UNITS:
+                break
+            total = shares.sum(axis=0)
+            rank = np.argsort(-total, kind="stable").argsort()
+            is_needed = priced.on > tuning.SLIVER * total / np.maximum(counts, 1)
+            priced = priced.insisting_on(is_needed & (rank < tuning.INSISTED * split), deadline)
+    return priced
 
 
 def run_everything(work: Work, deadline: Deadline) -> None:

@@ -26,8 +26,8 @@ PRICING_SHARE = 0.2
 """Prices gain little after the second sweep, and the first schedule is still to come."""
 FIRST_SWEEPS_SHARE = 0.4
 """For the two sweeps that every later step needs. The rest is for dispatching a schedule."""
-THINNING_SHARE = 0.35
-"""For stopping needless units before the first dispatch, which may take longer still."""
+PERIOD_DIVE_SHARE = 0.45
+"""For diving before the first dispatch, which may take as long. What is left is rounded up."""
 STEP_SHARE = 0.4
 """For any later step: enough to end, and too little to starve the rest."""
 
@@ -47,6 +47,15 @@ LOSS_DIRECTIONS = 8
 row and ten columns a period."""
 SWING_PRICE_SHARE = 0.15
 """An offer this near its price, as a share of the mean price, is one that losses could move."""
+
+# The first schedule, where many units are fractional
+
+INSISTED = 0.35
+"""The share of them rounded up before repricing. Half as many gain 0.2% in twice the time."""
+SLIVER = 0.3
+"""Of a unit's mean share. Periods that run less of it may do without it."""
+FEW_SPLIT_UNITS, PERIOD_DIVE_ROUNDS = 12, 12
+"""The dive ends at either. Exchanges settle the last units better, and sooner."""
 
 # The relaxation
 

@@ -7,14 +7,11 @@ import numpy as np
 
 from gridclear.case.market import Bools, Floats
 from gridclear.commitment import tuning
-from gridclear.commitment.decomposition import Decomposition
+from gridclear.commitment.decomposition import WHOLE, Decomposition
 from gridclear.commitment.incumbent import Incumbent
 from gridclear.commitment.responses import Prices
 from gridclear.dispatch.schedule import Schedule
 from gridclear.dispatch.state import State
-
-WHOLE = 1e-5
-"""A status this near 0 or 1 is not fractional."""
 
 
 @dataclass(frozen=True)
@@ -49,8 +46,7 @@ class Work:
     @property
     def is_split(self) -> bool:
         """Whether the periods run shares of many units, as they do where many limits bind."""
-        on = self.priced.on
-        return bool((np.abs(on - on.round()) > WHOLE).sum(axis=1).mean() > tuning.MOST_SPLIT_UNITS)
+        return bool(self.priced.fractional.sum(axis=1).mean() > tuning.MOST_SPLIT_UNITS)
 
     @property
     def is_priced(self) -> bool:

@@ -116,10 +116,8 @@ def in_main_directions(state: State, swing_mw: Floats, count: int) -> Curvature 
     cheapness = (state.lmp[network.start] + state.lmp[network.end]) / state.duals.energy[island]
     weight = _CAUTION * np.maximum(state.flow.loss_per_mw2, 0) * np.clip(cheapness, 0, 2)
     probes = np.random.default_rng(0).standard_normal((count, len(swing_mw))) * swing_mw
-    probes = (
-        np.linalg.qr((_bent(state.flow, weight, _flows(state, probes)) * swing_mw).T)[0].T
-        * swing_mw
-    )
+    images = _bent(state.flow, weight, _flows(state, probes))
+    probes = np.linalg.qr((images * swing_mw).T)[0].T * swing_mw
     images = _bent(state.flow, weight, _flows(state, probes))
     loss_mw, mixes = np.linalg.eigh(probes @ images.T)
     main = loss_mw > max(_LEAST_LOSS_SHARE * load_mw[island], 1e-9 * loss_mw.max(), 1e-9)
