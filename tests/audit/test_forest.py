@@ -39,4 +39,5 @@ def test_cuts_islands_and_angles(seed):
     branches, angle = market.branches, rng.normal(size=(2, len(market.buses.ids)))
     across = angle[:, branches.from_bus] - angle[:, branches.to_bus] - branches.shift_rad
     from_root = angle - angle[:, forest.roots[forest.island]]
-    assert forest.angles(branches.mw_per_rad * across) == approx(from_root)
+    shift = np.broadcast_to(branches.shift_rad, across.shape)
+    assert forest.angles(branches.mw_per_rad * across, shift) == approx(from_root)

@@ -261,8 +261,26 @@ def test_contingencies(read):
         "Line 1/2": ["1-2-1"],
         "both": ["2-3-1", "1-3-4-T w1", "1-3-4-T w2", "1-3-4-T w3"],
         "tertiary": ["1-3-4-T w3"],
+        "unit": ["1-2-1"],
     }
-    assert "NOT secured: unit (line 12)" in "\n".join(imported.warnings)
+    assert "units that the case does not have are left out" in "\n".join(imported.warnings)
+
+
+def test_contingencies_lose_units(read):
+    con = "CONTINGENCY a\nREMOVE MACHINE 1 FROM BUS 1\nEND\nCONTINGENCY b\nSET BUS 2 LOAD TO 0\nEND"
+    imported = read(FOUR, offers="unit,price\n1-1,20", contingencies=con)
+    assert [(it.id, it.generators) for it in imported.case.network.contingencies] == [
+        ("a", ["1-1"])
+    ]
+    assert "NOT secured: b (line 4)" in "\n".join(imported.warnings)
+
+
+def test_phase_shifters_are_free_only_when_asked(read):
+    text = FOUR.replace("1.0, 0.0, 0.0, 150.0", "1.0, 0.0, 5.0, 150.0, 0, 0, 3, 0, 30.0, -20.0")
+    for asked, wanted in ((None, []), (True, [("1-3-4-T w1", -20, 30)])):
+        lines = read(text, phase_shifters=asked).case.network.branches
+        free = [(k.id, k.shift_min_deg, k.shift_max_deg) for k in lines if k.shift_max_deg]
+        assert free == wanted
 
 
 def test_contingencies_apply_to_any_network(read, refusal):

@@ -167,3 +167,31 @@ def test_rts_gmlc_agrees_with_pglib_ucs_conversion_of_it(offer_cost):
     for name, other in theirs["renewable_generators"].items():
         if "CSP" not in name:
             assert units[name].max_mw == pytest.approx(other["power_output_maximum"])
+
+
+def test_ucjl_stores_and_unit_outages_are_read_as_they_are(read):
+    data = json.loads(INSTANCE)
+    unit, bus = next(iter(data["Generators"])), next(iter(data["Buses"]))
+    periods = read(INSTANCE).case.horizon.periods
+    rates = [10.0 + t for t in range(periods)]
+    data["Contingencies"] = {"trip": {"Affected generators": [unit]}}
+    data["Storage units"] = {
+        "S": {
+            "Bus": bus,
+            "Maximum level (MWh)": 50,
+            "Minimum level (MWh)": 5,
+            "Initial level (MWh)": 20,
+            "Last period maximum level (MWh)": 30,
+            "Maximum charge rate (MW)": rates,
+            "Maximum discharge rate (MW)": 8,
+            "Charge cost ($/MW)": 2,
+            "Discharge cost ($/MW)": 3,
+            "Loss factor": 0.02,
+        }
+    }
+    case = read(json.dumps(data)).case
+    store, hours = case.offers.storage[0], case.horizon.period_hours
+    assert case.network.contingencies[0].generators == [unit]
+    assert (store.charge_mw, store.min_mwh, store.final_max_mwh) == (rates, 5, 30)
+    assert store.charge_price * hours == pytest.approx(2)
+    assert (1 - store.self_discharge_per_hour) ** hours == pytest.approx(0.98)

@@ -76,19 +76,29 @@ def full_case(a="a", b="b", x=0.1 + 0.2):
                 {
                     "id": a, "x_pu": x, "r_pu": x, "shift_deg": 3, "limit_mw": [None, 5],
                     "emergency_limit_mw": 9, "angle_min_deg": -1, "angle_max_deg": 0, "tap": 1.1,
-                    "in_service": [True, False], "switchable": False, "b_pu": x, **ends,
+                    "in_service": [True, False], "switchable": False, "b_pu": x, "penalty": x,
+                    "shift_min_deg": -x, "shift_max_deg": 0, **ends,
                 },
             ],
-            "interfaces": [{"id": a, "branches": {a: 0, b: -x}, "min_mw": [None, -1], "max_mw": 3}],
+            "interfaces": [
+                {"id": a, "branches": {a: 0, b: -x}, "min_mw": [None, -1], "max_mw": 3},
+                {"id": b, "generators": {b: x, a: 0}, "penalty": 4},
+            ],
             "dc_links": [{"id": a, "min_mw": -1, "max_mw": [1, 2], "loss_fraction": 0.02, **ends}],
-            "contingencies": [{"id": a, "branches": [b, a]}, {"id": b, "branches": [a]}],
+            "contingencies": [
+                {"id": a, "branches": [b, a], "generators": [a]},
+                {"id": b, "generators": [b, a]},
+                {"id": f"{a}!", "branches": [a]},
+            ],
         },
         "offers": {
             "generators": [unit, {"id": b, "bus": a, "max_mw": 1, "blocks": blocks}],
             "storage": [{
-                "id": a, "bus": a, "charge_mw": 1, "discharge_mw": 2, "capacity_mwh": 9,
+                "id": b, "bus": a, "charge_mw": 1, "discharge_mw": 2, "capacity_mwh": 9,
                 "initial_mwh": 4, "final_min_mwh": 3, "charge_efficiency": 0.9,
-                "discharge_efficiency": 0.8, "discharge_price": x,
+                "discharge_efficiency": 0.8, "discharge_price": x, "min_mwh": [0, 1],
+                "final_max_mwh": 8, "self_discharge_per_hour": [0, 0.01], "charge_price": -x,
+                "reserves": {"reg_up": {"max_mw": [1, 2]}}, "reserve_hours": 0.5,
             }],
             "demand_bids": [{"id": a, "bus": a, "blocks": blocks[:1]}],
             "virtuals": [{"id": a, "kind": "inc", "bus": b, "blocks": blocks}],
@@ -109,7 +119,7 @@ def full_case(a="a", b="b", x=0.1 + 0.2):
             "purpose": "reliability", "based_on": a, "initial_from": b, "security": "none",
             "losses": False, "susceptance": "series", "reference": {"bus": b},
             "max_bus_angle_deg": 30, "mip_gap": 0, "time_limit_s": x,
-            "preset": "operable", "ac": "report",
+            "preset": "operable", "ac": "report", "pricing": "fixed", "shortage": "by_bus",
             "penalties": {"energy": 1, "transmission": 2, "reserve": x},
             "switching": {
                 "method": "listed", "branches": [a, b], "candidates": 3, "max_open": None,

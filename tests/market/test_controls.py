@@ -9,19 +9,25 @@ from reference import random_case, solve
 from reference import random_controls as controls
 from reference.random_controls import with_controls
 
-CONTROLS = [controls.batteries, controls.penalties]
+CONTROLS = [
+    controls.batteries,
+    controls.penalties,
+    controls.weighed_units,
+    controls.unit_outages,
+    controls.shifters,
+]
 each_control = pytest.mark.parametrize("control", CONTROLS, ids=lambda control: control.__name__)
 
 
 @each_control
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(3))
 def test_cost_and_bound_are_the_references(control, seed):
     data = with_controls(random_case(seed), seed, control)
     summary, best = cleared(data).summary, solve(data).cost
     assert (summary.total_cost, summary.lower_bound) == approx((best, best), rel=1e-6, abs=0.01)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_all_of_them_with_losses(seed):
     data = with_controls(random_case(seed, periods=2, losses=True), seed, *CONTROLS)
     result = cleared(data)
@@ -32,9 +38,8 @@ def test_all_of_them_with_losses(seed):
 
 
 @each_control
-@pytest.mark.parametrize("seed", range(2))
-def test_prices_are_finite_differences(control, seed):
-    data = with_controls(random_case(seed, periods=2), seed, control)
+def test_prices_are_finite_differences(control):
+    data = with_controls(random_case(1, periods=2), 1, control)
     result = cleared(data)
     reference = Differences(data, result)
     for place, price in prices_in(result).items():

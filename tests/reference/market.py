@@ -31,10 +31,12 @@ def solve(case, opened=None, on=None):
     periods, program = range(case.horizon.periods), Program()
     opened = tuple(map(frozenset, opened or [()] * len(periods)))
     injection = [defaultdict(Sum) for _ in periods]
-    states, awards = {}, {}
+    states, output, awards = {}, {}, {}
     for unit in case.offers.generators:
         fixed = (on or {}).get(unit.id)
-        states[unit.id], awards["unit", unit.id] = add_unit(program, case, unit, injection, fixed)
+        states[unit.id], output[unit.id], awards["unit", unit.id] = add_unit(
+            program, case, unit, injection, fixed
+        )
     for store in case.offers.storage:
         awards["store", store.id] = add_store(program, case, store, injection)
     if case.options.purpose == "market":
@@ -43,7 +45,7 @@ def solve(case, opened=None, on=None):
     for link in case.network.dc_links:
         add_link(program, case, link, injection)
     _add_requirements(program, case, awards)
-    grids = [add_period(program, case, t, injection[t], opened[t]) for t in periods]
+    grids = [add_period(program, case, t, injection[t], opened[t], output) for t in periods]
     program.cost += case.options.switching.cost_per_operation * operations(opened)
 
     losses = [loss for grid in grids for loss in grid.losses]

@@ -33,26 +33,48 @@ def without(lines, ids):
 
 def secured(case, t):
     """The sets of branch ids whose loss the schedule must survive."""
+    return [lost for lost, _ in _secured(case, t)]
+
+
+def _secured(case, t):
+    """The same, each with the ids of the units that are lost too."""
     outages = []
     if case.options.security != "none":
-        outages += [set(outage.branches) for outage in case.network.contingencies]
+        outages += [(set(it.branches), it.generators) for it in case.network.contingencies]
     if case.options.security == "n-1":
-        outages += [{line.id} for line in case.network.branches]
+        outages += [({line.id}, []) for line in case.network.branches]
     lines = in_service(case, t)
-    busy = occupied(case)
 
-    def busy_islands(lost):
+    def busy_islands(lost, units):
+        busy = occupied(case, units)
         return sum(not busy.isdisjoint(island) for island in islands(case, without(lines, lost)))
 
-    harmless = [lost for lost in outages if busy_islands(lost) == busy_islands(set())]
-    return [_leaving_dead_ends(case, lines, lost) for lost in harmless]
+    return [
+        (_leaving_dead_ends(case, lines, lost), units)
+        for lost, units in outages
+        if busy_islands(lost, units) == busy_islands(set(), units)
+    ]
 
 
-def occupied(case):
+def _picked_up(case, t, net, output, lost):
+    """The injections once these units are lost. None if one has no other unit in its island."""
+    net, units = dict(net), case.offers.generators
+    for gone in (unit for unit in units if unit.id in lost):
+        island = next(part for part in islands(case, in_service(case, t)) if gone.bus in part)
+        others = [unit for unit in units if unit.bus in island and unit.id not in lost]
+        if not (total := sum(max(at(unit.max_mw, t), 0) for unit in others)):
+            return None
+        net[gone.bus] -= output[gone.id][t]
+        for unit in others:
+            net[unit.bus] += max(at(unit.max_mw, t), 0) / total * output[gone.id][t]
+    return net
+
+
+def occupied(case, but_for=()):
     periods, offers = range(case.horizon.periods), case.offers
     busy = {bus for t in periods for bus, mw in fixed_load(case, t).items() if mw}
     busy |= {item.bus for item in case.load.interchange if any(at(item.mw, t) for t in periods)}
-    for unit in offers.generators:
+    for unit in (unit for unit in offers.generators if unit.id not in but_for):
         if any((at(unit.min_mw, t) or at(unit.max_mw, t)) and not is_out(unit, t) for t in periods):
             busy.add(unit.bus)
     busy |= {item.bus for item in (*offers.storage, *offers.demand_bids, *offers.virtuals)}
@@ -76,7 +98,7 @@ def fixed_load(case, t):
     return load
 
 
-def add_period(program, case, t, injection, opened):
+def add_period(program, case, t, injection, opened, output):
     load = fixed_load(case, t)
     net = {bus: injection[bus] - mw for bus, mw in load.items()}
     for item in case.load.interchange:
@@ -88,15 +110,21 @@ def add_period(program, case, t, injection, opened):
     for line in closed:
         for bus in (line.from_bus, line.to_bus):
             net[bus] -= 0.5 * loss.get(line.id, 0)
-    angle, flow = _add_power_flow(program, case, closed, net)
+    shift = {
+        line.id: _shift_deg(case, line)
+        if line.shift_min_deg is None
+        else program.variable(line.shift_min_deg, line.shift_max_deg)
+        for line in case.network.branches
+    }
+    angle, flow = _add_power_flow(program, case, closed, net, shift)
 
-    excess = _add_branch_limits(program, case, t, closed, angle, flow, net)
-    excess += _add_interfaces(program, case, t, flow)
+    excess = _add_branch_limits(program, case, t, closed, flow, net, shift, output)
+    excess += _add_interfaces(program, case, t, flow, output)
     excess += _add_bus_angle_limits(program, case, closed, angle)
     if (cap := case.options.switching.max_open_angle_deg) is not None:
         for line in case.network.branches:
             if line.id in opened:
-                across = angle[line.from_bus] - angle[line.to_bus] - _shift_deg(case, line)
+                across = angle[line.from_bus] - angle[line.to_bus] - shift[line.id]
                 _within(program, across, -cap, cap, 0)
     base = case.network.base_mva
     losses = [(loss[k.id], flow[k.id], k.r_pu / base) for k in closed if k.id in loss]
@@ -136,14 +164,14 @@ def _mw_per_deg(case, line):
     return case.network.base_mva * per_unit[case.options.susceptance] / degrees(1)
 
 
-def _add_power_flow(program, case, lines, net):
+def _add_power_flow(program, case, lines, net, shift):
     """Angles in degrees, and flows, that carry `net` over `lines`."""
     angle = {bus: program.variable() for bus in net}
     for island in islands(case, lines):
         program.equal(angle[island[0]], 0)
     flow, leaving = {}, {bus: Sum() for bus in net}
     for line in lines:
-        across = angle[line.from_bus] - angle[line.to_bus] - _shift_deg(case, line)
+        across = angle[line.from_bus] - angle[line.to_bus] - shift[line.id]
         flow[line.id] = _mw_per_deg(case, line) * across
         leaving[line.from_bus] += flow[line.id]
         leaving[line.to_bus] -= flow[line.id]
@@ -165,19 +193,19 @@ def _within(program, value, low, high, excess):
         program.at_most(value, high + excess)
 
 
-def _add_branch_limits(program, case, t, closed, angle, flow, net):
+def _add_branch_limits(program, case, t, closed, flow, net, shift, output):
     excess = {line.id: _overload(program, case, line.penalty) for line in closed}
     for line in closed:
         if (limit := at(line.limit_mw, t)) is not None:
             _within(program, flow[line.id], -limit, limit, excess[line.id])
-        across = angle[line.from_bus] - angle[line.to_bus]
+        across = flow[line.id] * (1 / _mw_per_deg(case, line)) + _shift_deg(case, line)
         excess_deg = excess[line.id] * (1 / abs(_mw_per_deg(case, line)))
         _within(program, across, line.angle_min_deg, line.angle_max_deg, excess_deg)
-    for lost in secured(case, t):
-        left = without(closed, lost)
-        if len(left) == len(closed):
+    for lost, units in _secured(case, t):
+        left, fed = without(closed, lost), _picked_up(case, t, net, output, units)
+        if fed is None or (len(left) == len(closed) and not units):
             continue
-        _, after = _add_power_flow(program, case, left, net)
+        _, after = _add_power_flow(program, case, left, fed, shift)
         for line in left:
             limit = at(line.emergency_limit_mw, t)
             limit = at(line.limit_mw, t) if limit is None else limit
@@ -186,10 +214,11 @@ def _add_branch_limits(program, case, t, closed, angle, flow, net):
     return sum(excess.values(), Sum())
 
 
-def _add_interfaces(program, case, t, flow):
+def _add_interfaces(program, case, t, flow, output):
     total = Sum()
     for interface in case.network.interfaces:
         mw = sum(weight * flow.get(line, 0) for line, weight in interface.branches.items())
+        mw += sum(weight * output[unit][t] for unit, weight in interface.generators.items())
         excess = _overload(program, case, interface.penalty)
         _within(program, mw, at(interface.min_mw, t), at(interface.max_mw, t), excess)
         total += excess

@@ -62,3 +62,48 @@ def penalties(dice, case):
     network = case["network"]
     for element in [*network["branches"], *network.get("interfaces", ())]:
         element |= dice.some(0.6, penalty=dice.number(2, 60) * dice.choice([1, 1, 100]))
+
+
+def weighed_units(dice, case):
+    units = [unit["id"] for unit in case["offers"]["generators"]]
+    lines = [line["id"] for line in case["network"]["branches"]]
+
+    def weights(names, least):
+        return {
+            name: dice.choice([1, -1, 0.5]) for name in dice.sample(names, dice.randint(least, 1))
+        }
+
+    def interface(i):
+        parts = {"generators": weights(units, 1), "branches": weights(lines, 0)}
+        return {
+            "id": f"N{i}",
+            "min_mw": dice.numbers(-50, -5),
+            "max_mw": dice.numbers(5, 50),
+        } | parts
+
+    case["network"].setdefault("interfaces", []).extend(dice.few(1, interface))
+
+
+def unit_outages(dice, case):
+    units = [unit["id"] for unit in case["offers"]["generators"]]
+    lines = [line["id"] for line in case["network"]["branches"]]
+
+    def outage(i):
+        lost = dice.sample(units, dice.choice([1, 1, 2]))
+        return {
+            "id": f"U{i}",
+            "generators": lost,
+            "branches": dice.sample(lines, dice.randint(0, 1)),
+        }
+
+    case["network"].setdefault("contingencies", []).extend(dice.few(1, outage, most=4))
+    if case["options"]["security"] == "none":
+        case["options"]["security"] = "listed"
+    for line in case["network"]["branches"]:
+        line |= dice.some(0.3, emergency_limit_mw=dice.numbers(10, 40))
+
+
+def shifters(dice, case):
+    lines = case["network"]["branches"]
+    for line in dice.sample(lines, min(dice.randint(1, 2), len(lines))):
+        line |= {"shift_min_deg": dice.number(-8, 1), "shift_max_deg": dice.number(1, 8)}

@@ -21,7 +21,7 @@ def area(blocks, t, mw):
 
 
 def add_unit(program, case, unit, injection, fixed=None):
-    """Returns its state in each period, and its awards by (period, product)."""
+    """Returns its state and its output in each period, and its awards by (period, product)."""
     hours, periods = case.horizon.period_minutes / 60, range(case.horizon.periods)
     on, chosen = [Sum() for _ in periods], Sum()
     for pattern, cost in patterns(unit, case.horizon):
@@ -45,7 +45,7 @@ def add_unit(program, case, unit, injection, fixed=None):
     _add_ramps(program, case, unit, on, mw, top)
     if unit.max_energy_mwh is not None:
         program.at_most(hours * sum(mw), unit.max_energy_mwh)
-    return on, awards
+    return on, mw, awards
 
 
 def _energy_cost(program, case, unit, t, on, mw):

@@ -29,6 +29,8 @@ class Grid:
     """By bus."""
     v_min: Floats
     v_max: Floats
+    node: Ints
+    """By bus: where its load and units are. A bus that is part of another is left dead."""
 
     @classmethod
     def of(cls, market: Market, closed: Bools) -> "Grid":
@@ -44,6 +46,7 @@ class Grid:
             shunt=np.add(data.shunt_mw, 1j * data.shunt_mvar) / market.base_mva,
             v_min=data.v_min_pu,
             v_max=data.v_max_pu,
+            node=np.arange(len(data.shunt_mw)),
         )
 
     @property
@@ -79,6 +82,9 @@ class Grid:
         """Free what is large, and quick to work out again."""
         for name in ("jacobian", "_dc"):
             vars(self).pop(name, None)
+
+    def at_nodes(self, by_bus: Floats) -> Floats:
+        return np.bincount(self.node, by_bus, self.buses).astype(float)
 
     def island_totals(self, at_bus: Floats) -> Floats:
         """By bus: the sum over its island."""

@@ -64,7 +64,8 @@ class SetPoints:
         if self._optimiser is None or not self._optimiser.suits(grid):
             lines, units = self._market.branches, self._market.units
             rated = np.isfinite(np.minimum(lines.limit_mw, lines.emergency_mw)).any(axis=0)
-            self._optimiser = Optimiser(grid, np.flatnonzero(rated), units.bus[units.blocks.owner])
+            offer_bus = grid.node[units.bus[units.blocks.owner]]
+            self._optimiser = Optimiser(grid, np.flatnonzero(rated), offer_bus)
         return self._optimiser
 
 

@@ -31,7 +31,8 @@ class Snapshot:
         """`injection_mw` is the market's: net of load and shunts, before losses."""
         data, base = market.reactive, market.base_mva
         assert data is not None
-        bus, p = market.units.bus[on], (injection_mw + data.shunt_mw) / base
+        injection_mw, q_load = grid.at_nodes(injection_mw), grid.at_nodes(data.load_mvar[t]) / base
+        bus, p = grid.node[market.units.bus[on]], (injection_mw + data.shunt_mw) / base
 
         def at_buses(by_unit: Floats) -> Floats:
             return np.bincount(bus, by_unit[on], grid.buses).astype(float)
@@ -44,7 +45,7 @@ class Snapshot:
         size[former], q_min[former], q_max[former] = 1, -np.inf, np.inf
         share = size / np.maximum(grid.island_totals(size), 1e-300)
         rating = market.branches.limit_mw[t] / base
-        return cls(grid, p, data.load_mvar[t] / base, q_min, q_max, v_set, share, rating)
+        return cls(grid, p, q_load, q_min, q_max, v_set, share, rating)
 
     def after_losing(self, branches: Ints, rating: Floats) -> "Snapshot":
         """They must split no island."""

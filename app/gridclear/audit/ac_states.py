@@ -1,7 +1,7 @@
 """The AC states in `ac_buses`, from the power flow equations, and the verdicts drawn from them."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from gridclear.audit.findings import Subjects, exceeds
 from gridclear.audit.reading import Rows, Tables
 from gridclear.audit.schedule import Schedule
 from gridclear.audit.topology import Topology
-from gridclear.case.market import Bools, Floats, Market, Reactive
+from gridclear.case.market import Bools, Floats, Ints, Market, Reactive
 
 _TOLERANCE_MVA = 0.01
 _SHARE_OF_RATING, _VOLTAGE_PU, _LEAST_RATING_PU = 0.01, 0.005, 1e-3
@@ -27,6 +27,11 @@ class _State:
     """By branch, at the end that carries more."""
     doubt: Floats
     """By bus: the MVA that rounding a voltage puts on its stiffest branches."""
+    node: Ints
+    """By bus: itself, or for a second busbar that is joined, the first."""
+
+    def joined(self, by_bus: Floats) -> Floats:
+        return np.bincount(self.node, by_bus, len(by_bus)).astype(float)
 
 
 def ac_findings(
@@ -43,7 +48,12 @@ def ac_findings(
         now, states = rows.only(rows.period == t), {}
         for grid in now.frame["grid"].unique(maintain_order=True):
             closed = market.branches.in_service[t] & ~(schedule.opened[t] & (grid == "switched"))
-            state = _read(market, data, now.only(now.frame["grid"] == grid), closed, tables)
+            shift = (schedule.shift_rad if grid == "switched" else schedule.baseline_shift_rad)[t]
+            shift = np.where(np.isnan(market.branches.shift_min_rad), data.shift_rad, shift)
+            node = _nodes(market, closed)
+            closed &= np.isfinite(market.branches.mw_per_rad)
+            mine = now.only(now.frame["grid"] == grid)
+            state = _read(market, replace(data, shift_rad=shift), mine, closed, node, tables)
             buses = Subjects(
                 f"In period {t + 1}, the {grid} grid's AC state at bus", market.buses.ids
             )
@@ -54,22 +64,31 @@ def ac_findings(
         yield from _as_judged(market, data, t, states, tables)
 
 
-def _read(market: Market, data: Reactive, rows: Rows, closed: Bools, tables: Tables) -> _State:
+def _nodes(market: Market, closed: Bools) -> Ints:
+    lines, node = market.branches, np.arange(len(market.buses.ids))
+    joined = closed & np.isinf(lines.mw_per_rad)
+    node[lines.to_bus[joined]] = lines.from_bus[joined]
+    return node
+
+
+def _read(
+    market: Market, data: Reactive, rows: Rows, closed: Bools, node: Ints, tables: Tables
+) -> _State:
     layout, lines, count = rows.by_element("bus", tables.buses), market.branches, len(data.shunt_mw)
-    v_pu = layout.numbers("v_pu")
+    v_pu, start, end = layout.numbers("v_pu"), node[lines.from_bus], node[lines.to_bus]
     voltage = v_pu * np.exp(1j * np.radians(layout.numbers("angle_deg")))
     # An ideal transformer at the start, then the series impedance with half the charging each side.
-    near = voltage[lines.from_bus] / (data.tap * np.exp(1j * data.shift_rad))
-    far, impedance = voltage[lines.to_bus], data.r_pu + 1j * data.x_pu
+    near = voltage[start] / (data.tap * np.exp(1j * data.shift_rad))
+    far, impedance = voltage[end], data.r_pu + 1j * data.x_pu
     current, scale = (near - far) / impedance, market.base_mva * closed
     at_start = scale * near * np.conj(current + 0.5j * data.b_pu * near)
     at_end = scale * far * np.conj(-current + 0.5j * data.b_pu * far)
     sent, doubt = (data.shunt_mw - 1j * data.shunt_mvar) * v_pu**2, np.full(count, _TOLERANCE_MVA)
-    for bus, mva in ((lines.from_bus, at_start), (lines.to_bus, at_end)):
+    for bus, mva in ((start, at_start), (end, at_end)):
         np.add.at(sent, bus, mva)
         np.add.at(doubt, bus, 1e-13 * scale / np.abs(impedance))
     mw, mvar = layout.numbers("generation_mw"), layout.numbers("generation_mvar")
-    return _State(v_pu, mw, mvar, sent, np.maximum(abs(at_start), abs(at_end)), doubt)
+    return _State(v_pu, mw, mvar, sent, np.maximum(abs(at_start), abs(at_end)), doubt, node)
 
 
 def _balanced(
@@ -78,8 +97,8 @@ def _balanced(
     live = state.v_pu > 0
     fixed_mw = market.buses.interchange_mw[t] - market.buses.load_mw[t] + data.shunt_mw
     for what, given, taken in (
-        ("the net MW", live * (state.mw + fixed_mw), state.sent.real),
-        ("the net MVAr", live * (state.mvar - data.load_mvar[t]), state.sent.imag),
+        ("the net MW", live * (state.mw + state.joined(fixed_mw)), state.sent.real),
+        ("the net MVAr", live * (state.mvar - state.joined(data.load_mvar[t])), state.sent.imag),
     ):
         yield from buses.unequal(what, given, taken, state.doubt)
 
@@ -97,12 +116,13 @@ def _as_scheduled(
     units, on, count = market.units, schedule.on[t], len(island)
 
     def of_running_units(values: Floats) -> Floats:
-        return np.bincount(units.bus[on], values[on], count).astype(float)
+        return np.bincount(state.node[units.bus[on]], values[on], count).astype(float)
 
     size = of_running_units(np.maximum(units.max_mw[t], 0))
     island_size = np.bincount(island, size)[island]
-    has_units = island_size > 0
+    has_units = (island_size > 0) & (state.node == np.arange(count))
     dispatched = schedule.injection_mw[t] + market.buses.load_mw[t] - market.buses.interchange_mw[t]
+    dispatched = state.joined(dispatched)
     slack = np.bincount(island, state.mw - dispatched)[island]
     right = np.where(
         has_units, dispatched + slack * size / np.maximum(island_size, 1e-300), state.mw

@@ -15,8 +15,8 @@ from gridclear.audit.outages import outage_blocks
 from gridclear.audit.prices import Prices
 from gridclear.audit.reading import Index, Rows, Tables
 from gridclear.audit.schedule import Schedule, sum_by
-from gridclear.audit.security import occupied_buses
 from gridclear.audit.topology import Topology
+from gridclear.audit.unit_outages import occupied_buses, unit_outages
 from gridclear.case.market import Bools, Floats, Market
 
 
@@ -28,22 +28,47 @@ def congestion_findings(
     topologies: Sequence[Topology],
     angle_rad: Floats,
     tables: Tables,
+    price_error: float,
 ) -> Iterator[str]:
     lines, count = market.branches, len(market.buses.ids)
     rows = tables["constraints"]
     rows = rows.only(rows.numbers("shadow_price") > 0)
-    stiffness = lines.mw_per_rad * (lines.in_service & ~schedule.opened)
-    charge, vague = _charges(market, schedule, loading, topologies, rows, tables)
+    closed, is_coupler = lines.in_service & ~schedule.opened, np.isinf(lines.mw_per_rad)
+    stiffness = np.where(closed & ~is_coupler, lines.mw_per_rad, 0)
+    charges = _charges(market, schedule, loading, topologies, rows, tables)
+    charge, vague = charges[:, :, : len(lines.ids)]
+    on_unit, vague_on_unit = charges[:, :, len(lines.ids) :]
+    yield from Subjects("Generator", market.units.ids).where(
+        np.abs(schedule.unit_premium + on_unit) > 3 * prices.doubt + vague_on_unit,
+        "its own price is its bus's plus {}, but the shadow prices make that {}",
+        schedule.unit_premium,
+        -on_unit,
+    )
     per_rad = np.where(schedule.opened, np.degrees(market.base_mva), stiffness)
     pull, is_exempt = _bus_angle_pull(market, loading, angle_rad, rows.of_kind("bus_angle"), tables)
 
     def at_buses(values: Floats, sign: float) -> Floats:
-        return sum_by(values, lines.from_bus, count) + sign * sum_by(values, lines.to_bus, count)
+        at = sum_by(values, lines.from_bus, count) + sign * sum_by(values, lines.to_bus, count)
+        for k in np.flatnonzero(is_coupler):  # joined busbars turn together
+            ends = [lines.from_bus[k], lines.to_bus[k]]
+            at[:, ends] += closed[:, [k]] * at[:, ends[::-1]]
+        return at
 
-    def strain(price: Floats) -> Floats:
+    def on_branches(price: Floats) -> Floats:
         at_from, at_to = price[:, lines.from_bus], price[:, lines.to_bus]
         lost = lines.loss_per_mw2 * schedule.flow_mw * (at_from + at_to)
-        return at_buses(stiffness * (at_from - at_to + lost), -1)
+        return stiffness * (at_from - at_to + lost)
+
+    def strain(price: Floats) -> Floats:
+        return at_buses(on_branches(price), -1)
+
+    if market.options.pricing == "fixed" and not np.isnan(lines.shift_min_rad).all():
+        saves = on_branches(prices.lmp) + per_rad * charge
+        most = np.abs(per_rad) * (10 * (prices.doubt + price_error) + vague)
+        room = np.radians(TOLERANCE_DEG)
+        wrong = (saves > most) & (schedule.shift_rad < lines.shift_max_rad - room)
+        wrong |= (saves < -most) & (schedule.shift_rad > lines.shift_min_rad + room)
+        yield from Subjects("Branch", lines.ids).where(wrong, "another shift would cost less")
 
     buses, weight = Subjects("Bus", market.buses.ids), at_buses(np.abs(stiffness), 1)
     doubt = prices.doubt * weight
@@ -68,11 +93,12 @@ def _charges(
     rows: Rows,
     tables: Tables,
 ) -> Floats:
-    """(period, branch): what the limits charge for a MW of flow; and the part of unknown sign.
+    """What the limits charge for a MW of flow or output; and the part of unknown sign.
 
-    On an open branch, the MW are those of the angle across it.
+    Each is by period, and by branch and then unit. On an open branch, the MW are those of the angle
+    across it.
     """
-    charges = np.zeros((2, *loading.rating.mw.shape))
+    charges = np.zeros((2, market.periods, len(market.branches.ids) + len(market.units.ids)))
     intact = rows.only(rows.frame["contingency"].is_null())
     for kind, limits in (
         ("branch", loading.rating),
@@ -93,6 +119,7 @@ def _charges(
         )
         at, weights = (chosen.period, group), groups.weights[group].toarray()
         weights *= ~schedule.opened[chosen.period]
+        weights = np.hstack([weights, groups.unit_weights[group].toarray()])
         known, vague = _signed(chosen, groups.min_mw[at], groups.max_mw[at])
         np.add.at(charges[0], chosen.period, known[:, None] * weights)
         np.add.at(charges[1], chosen.period, vague[:, None] * np.abs(weights))
@@ -112,6 +139,17 @@ def _add_contingencies(
     known, vague = _signed(rows, -rating, rating)
     np.add.at(charges[0], (rows.period, branch), known)
     np.add.at(charges[1], (rows.period, branch), vague)
+    for loss in unit_outages(market, topologies, outage):
+        mine = np.flatnonzero(np.isin(rows.period, loss.periods) & (outage == loss.contingency))
+        if loss.around is not None and loss.moved is not None and loss.lost is not None:
+            by_unit = loss.moved[loss.periods.searchsorted(rows.period[mine]), branch[mine]]
+            share = np.hstack([loss.around[branch[mine]], by_unit])
+            at = (
+                rows.period[mine, None],
+                np.append(loss.lost, len(market.branches.ids) + loss.units),
+            )
+            np.add.at(charges[0], at, known[mine, None] * share)
+            np.add.at(charges[1], at, vague[mine, None] * np.abs(share))
     for topology in topologies:
         if not (here := np.isin(rows.period, topology.periods)).any():
             continue
@@ -119,6 +157,7 @@ def _add_contingencies(
             market.contingencies.members, occupied_buses(market)
         )
         chosen = np.isin(np.arange(lost.shape[0]), outage[here]) & ~topology.switched.splits(lost)
+        chosen &= np.diff(market.contingencies.units.indptr) == 0
         for block in outage_blocks(market, topology.switched, lost, chosen):
             mine = np.flatnonzero(here & np.isin(outage, block.contingency))
             c = block.contingency.searchsorted(outage[mine])
@@ -149,4 +188,7 @@ def _bus_angle_pull(
         lag_deg = np.degrees(angle_rad[t, leading] - angle_rad[t])
         is_near = np.abs(lag_deg - mw / market.base_mva) <= TOLERANCE_DEG
         is_exempt[t] |= is_near & (loading.island_root[t] == loading.island_root[t, leading])
+    couplers = np.isinf(market.branches.mw_per_rad)
+    if couplers.any():  # a row does not say which busbar leads, and so not which bus lags
+        is_exempt[rows.period] = True
     return pull, is_exempt

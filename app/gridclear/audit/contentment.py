@@ -72,10 +72,11 @@ class Contentment:
         market, units = self._market, self._units
         if units is None:
             return market.bids.bus, self._bid_below, self._bid_above
+        below, above = units.price_below - units.premium, units.price_above - units.premium
         return (
             np.append(market.bids.bus, market.units.bus),
-            np.hstack([self._bid_below, np.where(units.free_to_fall, units.price_below, np.nan)]),
-            np.hstack([self._bid_above, np.where(units.free_to_rise, units.price_above, np.nan)]),
+            np.hstack([self._bid_below, np.where(units.free_to_fall, below, np.nan)]),
+            np.hstack([self._bid_above, np.where(units.free_to_rise, above, np.nan)]),
         )
 
     def _links(self, lmp: Floats) -> Bools:

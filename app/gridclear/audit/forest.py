@@ -38,10 +38,10 @@ class Forest:
             self._ancestors.append(parent)
             parent = parent[parent]
 
-    def angles(self, flow_mw: Floats) -> Floats:
+    def angles(self, flow_mw: Floats, shift_rad: Floats) -> Floats:
         """(period, bus): the angles, in radians from each root, that the tree's flows imply."""
         branches, tree = self.branches, self.tree
-        across = flow_mw[:, tree] / branches.mw_per_rad[tree] + branches.shift_rad[tree]
+        across = flow_mw[:, tree] / branches.mw_per_rad[tree] + shift_rad[:, tree]
         angle = np.zeros((len(self.island) + 1, len(flow_mw)))
         angle[self._child] = np.where(self._points_up, across, -across).T
         for ancestor in self._ancestors:

@@ -73,7 +73,8 @@ def loading_of(
     watched = np.where(np.isnan(security.worst_mw), np.inf, lines.emergency_mw)
     emergency = while_closed(np.nan_to_num(security.worst_mw), -watched, watched)
     groups = market.interfaces
-    interface = Limits((groups.weights @ flow.T).T, groups.min_mw, groups.max_mw)
+    total_mw = flow @ groups.weights.T + schedule.unit_mw @ groups.unit_weights.T
+    interface = Limits(total_mw, groups.min_mw, groups.max_mw)
     bus_angle, island_root = _bus_angles(market, topologies, angle_rad)
     cap_deg = market.options.switching.max_open_angle_deg
     cap_mw = np.where(schedule.opened, np.inf if cap_deg is None else cap_deg, np.inf)

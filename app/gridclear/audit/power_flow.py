@@ -18,20 +18,23 @@ _SPREAD_MW = 1e-6
 def bus_angles(market: Market, schedule: Schedule, topologies: Sequence[Topology]) -> Floats:
     angle_rad = np.empty(market.buses.load_mw.shape)
     for topology in topologies:
-        angle_rad[topology.periods] = topology.switched.angles(schedule.flow_mw[topology.periods])
+        t = topology.periods
+        angle_rad[t] = topology.switched.angles(schedule.flow_mw[t], schedule.shift_rad[t])
     return angle_rad
 
 
-def across_rad(market: Market, angle_rad: Floats) -> Floats:
+def across_rad(market: Market, schedule: Schedule, angle_rad: Floats) -> Floats:
     """(period, branch): θfrom − θto − shift."""
     lines = market.branches
-    return angle_rad[:, lines.from_bus] - angle_rad[:, lines.to_bus] - lines.shift_rad
+    return angle_rad[:, lines.from_bus] - angle_rad[:, lines.to_bus] - schedule.shift_rad
 
 
 def load_shares(load_mw: Floats, forest: Forest) -> Floats:
     """(period, bus): its share of its island's positive load; even shares if there is none."""
     weight = np.maximum(load_mw, 0)
-    weight[island_totals(weight, forest) == 0] = 1
+    is_second = np.zeros(weight.shape[1], dtype=bool)
+    is_second[forest.branches.to_bus[np.isinf(forest.branches.mw_per_rad)]] = True
+    weight[(island_totals(weight, forest) == 0) & ~is_second] = 1
     return weight / island_totals(weight, forest)
 
 
@@ -94,9 +97,19 @@ def _flows(market: Market, schedule: Schedule, angle_rad: Floats) -> Iterator[st
     lines, flow = market.branches, schedule.flow_mw
     branches = Subjects("Branch", lines.ids)
     closed = lines.in_service & ~schedule.opened
-    driven = np.where(closed, lines.mw_per_rad * across_rad(market, angle_rad), 0)
-    rounding = _ANGLE_PRECISION * np.abs(lines.mw_per_rad) * np.abs(angle_rad).max()
+    is_coupler = np.isinf(lines.mw_per_rad)
+    stiffness = np.where(is_coupler, 0, lines.mw_per_rad)
+    driven = closed * np.where(
+        is_coupler, flow, stiffness * across_rad(market, schedule, angle_rad)
+    )
+    rounding = _ANGLE_PRECISION * np.abs(stiffness) * np.abs(angle_rad).max()
     yield from branches.unequal("the flow", flow, driven, TOLERANCE_MW + rounding)
+    if not np.isnan(lines.shift_min_rad).all():
+        least, most = np.degrees([lines.shift_min_rad, lines.shift_max_rad])
+        for shift_rad in (schedule.shift_rad, schedule.baseline_shift_rad):
+            shift = np.where(lines.in_service, np.degrees(shift_rad), np.nan)
+            yield from branches.below("a shift", shift, "shift_min_deg", least)
+            yield from branches.above("a shift", shift, "shift_max_deg", most)
     rating = np.where(np.isinf(lines.limit_mw), np.nan, lines.limit_mw)
     yield from branches.unequal("flows.limit_mw", schedule.rating_mw, rating)
 

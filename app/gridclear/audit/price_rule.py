@@ -74,6 +74,8 @@ class PriceRule:
         delivery, fall, rise = self._reach()
         step = _STEP + 10 * self._doubt
         is_open = (short_mw == 0) & (self._by_island(self._share) > 0) & np.isfinite(level)
+        if market.branches.loss_per_mw2.any() and not np.isnan(market.branches.shift_min_rad).all():
+            return  # a shifter that weighs losses against congestion may itself set the price
         for t, island in islice(np.argwhere(is_open & (rise > step)), _MOST_TRIALS):
             move = np.zeros(lmp.shape)
             move[t] = delivery[t] * (self._island[t] == island)
@@ -157,6 +159,8 @@ class PriceRule:
         yield from self._overloads(rows)
         for t in np.unique(rows.period[price >= penalty - _STEP]):
             if over[rows.period == t].any() or self._market.branches.loss_per_mw2.any():
+                continue
+            if self._schedule.unit_premium[t].any():
                 continue
             blocks = np.append(
                 self._market.units.blocks.price[t], self._market.bids.blocks.price[t]

@@ -34,6 +34,11 @@ class Schedule:
     flow_mw: Floats
     rating_mw: Floats
     """As reported; NaN if null."""
+    shift_rad: Floats
+    """By branch: the case's, unless the clearing sets it."""
+    baseline_shift_rad: Floats
+    unit_premium: Floats
+    """Its own price less its bus's LMP, $/MWh."""
     opened: Bools
     open_angle_deg: Floats
 
@@ -85,9 +90,30 @@ def read_schedule(market: Market, tables: Tables) -> Schedule:
         reserve_price=reserves.numbers("price"),
         flow_mw=flows.numbers("mw"),
         rating_mw=flows.numbers("limit_mw", nullable=True),
+        shift_rad=_shifts(market, flows, "shift_deg"),
+        baseline_shift_rad=_shifts(market, flows, "baseline_shift_deg"),
+        unit_premium=_premiums(market, units, tables),
         opened=switching.present,
         open_angle_deg=switching.numbers("angle_deg"),
     )
+
+
+def _shifts(market: Market, flows: Layout, column: str) -> Floats:
+    lines = market.branches
+    is_set = ~np.isnan(lines.shift_min_rad) & lines.in_service
+    if not is_set.any() and flows.rows.frame[column].null_count() == len(flows.rows):
+        return np.broadcast_to(lines.shift_rad, is_set.shape)
+    given = np.radians(flows.numbers(column, nullable=True))
+    if (np.isnan(given) == is_set).any():
+        raise flows.rows.fault(f"`{column}` must be given exactly where the clearing sets a shift")
+    return np.where(is_set, given, lines.shift_rad)
+
+
+def _premiums(market: Market, units: Layout, tables: Tables) -> Floats:
+    if units.rows.frame["lmp"].null_count() == len(units.rows):
+        return np.zeros(units.shape)
+    at_bus = tables["lmps"].by_period("bus", tables.buses).numbers("lmp", nullable=True)
+    return np.nan_to_num(units.numbers("lmp", nullable=True) - at_bus[:, market.units.bus])
 
 
 def _sited(rows: Rows, index: Index, bus: Ints, tables: Tables, complete: bool = True) -> Layout:

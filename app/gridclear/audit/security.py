@@ -13,6 +13,7 @@ from gridclear.audit.reading import Rows, Tables, Unreadable
 from gridclear.audit.schedule import Schedule
 from gridclear.audit.screening import Standing, flows_after
 from gridclear.audit.topology import Topology
+from gridclear.audit.unit_outages import occupied_buses, unit_outages
 from gridclear.case.market import Bools, Floats, Ints, Market
 from gridclear.parallel import cores, side_by_side
 
@@ -34,6 +35,8 @@ class Security:
     """(period, contingency): it takes some branch to its emergency rating."""
     reported_mw: Floats
     """The flow for each of `contingency_rows`; NaN if that is no secured pair."""
+    no_pickup: Bools
+    """(period, contingency): it loses a unit, and leaves the island no other."""
 
 
 def contingency_rows(tables: Tables) -> Rows:
@@ -47,7 +50,7 @@ def security_of(
     rows, members = contingency_rows(tables), market.contingencies.members
     splits, stranded, reaches_limit = np.zeros((3, market.periods, members.shape[0]), dtype=bool)
     worst_mw, reported_mw = np.full(schedule.flow_mw.shape, np.nan), np.full(len(rows), np.nan)
-    found = Security(splits, stranded, worst_mw, reaches_limit, reported_mw)
+    found = Security(splits, stranded, worst_mw, reaches_limit, reported_mw, np.zeros_like(splits))
     asked = _Asked(
         rows.period,
         rows.positions("element", tables.branches),
@@ -67,6 +70,7 @@ def security_of(
         except (RuntimeError, np.linalg.LinAlgError):
             when = periods[0] + 1
             raise Unreadable(f"Period {when}: reactances cancel, so flows are undefined") from None
+    _lose_units(found, market, schedule, topologies, asked)
     return found
 
 
@@ -77,6 +81,26 @@ class _Asked:
     period: Ints
     branch: Ints
     contingency: Ints
+
+
+def _lose_units(
+    found: Security,
+    market: Market,
+    schedule: Schedule,
+    topologies: Sequence[Topology],
+    asked: _Asked,
+) -> None:
+    for outage in unit_outages(market, topologies):
+        t, k = outage.periods, outage.contingency
+        found.splits[t, k], found.stranded[t, k] = outage.splits, outage.is_stranded
+        found.no_pickup[t, k] = ~outage.has_pickup & (not outage.splits)
+        if outage.moved is not None:
+            after = outage.flows_after(schedule.flow_mw, schedule.unit_mw)
+            rows = np.flatnonzero((asked.contingency == k) & np.isin(asked.period, t))
+            found.reported_mw[rows] = after[t.searchsorted(asked.period[rows]), asked.branch[rows]]
+            found.worst_mw[t] = np.fmax(found.worst_mw[t], size_mw := np.abs(after))
+            near_mw = market.branches.emergency_mw[t] - margin(size_mw)
+            found.reaches_limit[t, k] = (size_mw >= near_mw).any(axis=1)
 
 
 def _screen(
@@ -94,6 +118,7 @@ def _screen(
     plans = [np.flatnonzero(schedule.opened[t] & submitted.closed) for t in periods]
     rows_in = [np.flatnonzero(asked.period == t) for t in periods]
     secured, emergency_mw = ~(found.splits | found.stranded), market.branches.emergency_mw
+    secured &= np.diff(market.contingencies.units.indptr) == 0
     standing = [
         Standing(schedule.flow_mw[t], emergency_mw[t], plan, moved, secured[t], asked.branch[rows])
         for t, plan, moved, rows in zip(
@@ -131,31 +156,21 @@ def security_findings(market: Market, security: Security, tables: Tables) -> Ite
     rows, index = tables["unsecured"], tables.contingencies
     if not len(rows) and not len(index.ids):
         return
-    rows.allow("reason", {"splits_island", "overload"})
-    splits, overloads = (
+    rows.allow("reason", {"splits_island", "no_pickup", "overload"})
+    splits, no_pickup, overloads = (
         rows.only(rows.frame["reason"] == reason).by_period("contingency", index, False).present
-        for reason in ("splits_island", "overload")
+        for reason in ("splits_island", "no_pickup", "overload")
     )
     contingencies = Subjects("Contingency", index.ids)
     for wrong, message in (
         (security.stranded, "would split an island because of the open branches"),
         (security.splits & ~splits, "splits an island, but is not listed as unsecured"),
         (splits & ~security.splits, "is listed as splitting an island, but does not"),
+        (no_pickup != security.no_pickup, "must be listed as `no_pickup` exactly if it is so"),
         (overloads & ~security.reaches_limit, "is listed as overloading a branch, but does not"),
         (_overloading(tables) & ~overloads, "overloads a branch, but is not listed as unsecured"),
     ):
         yield from contingencies.where(wrong, message)
-
-
-def occupied_buses(market: Market) -> Bools:
-    """By bus: whether anything there can draw or feed power."""
-    buses, units, links = market.buses, market.units, market.links
-    occupied: Bools = ((buses.load_mw != 0) | (buses.interchange_mw != 0)).any(axis=0)
-    range_mw = np.where(units.outage, 0, np.abs(units.min_mw) + np.abs(units.max_mw))
-    occupied[units.bus[range_mw.any(axis=0)]] = True
-    for bus in (market.stores.bus, market.bids.bus, links.from_bus, links.to_bus):
-        occupied[bus] = True
-    return occupied
 
 
 def _overloading(tables: Tables) -> Bools:

@@ -23,7 +23,8 @@ def settlement_findings(
 ) -> Iterator[str]:
     per_mw = np.nan_to_num(prices.lmp) * market.period_hours
     units, bids, links = market.units, market.bids, market.links
-    unit = per_mw[:, units.bus] * schedule.unit_mw
+    premium = market.period_hours * schedule.unit_premium * schedule.unit_mw
+    unit = per_mw[:, units.bus] * schedule.unit_mw + premium
     store = per_mw[:, market.stores.bus] * schedule.store_mw
     bid = per_mw[:, bids.bus] * schedule.bid_mw
     link = per_mw[:, links.from_bus] * schedule.link_from_mw
@@ -46,7 +47,7 @@ def settlement_findings(
     revenue = unit.sum() + store.sum() + bid[:, sells].sum()
     revenue += (per_mw * (imports + schedule.surplus_mw)).sum()
     congestion = np.nan_to_num(prices.congestion) * market.period_hours
-    rent = link.sum() - (congestion * schedule.injection_mw).sum()
+    rent = link.sum() - premium.sum() - (congestion * schedule.injection_mw).sum()
     doubt = TOLERANCE_DOLLARS + RELATIVE * (np.abs(drawn).sum() + np.abs(unit).sum())
     for name, right in (
         ("load_payment", payment),

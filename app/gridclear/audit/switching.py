@@ -83,7 +83,7 @@ def _operable(market: Market, opened: Bools, spells: Sequence[Spell]) -> Iterato
 
 def _breaker_angles(market: Market, schedule: Schedule, angle_rad: Floats) -> Iterator[str]:
     branches = Subjects("Branch", market.branches.ids)
-    angle = np.where(schedule.opened, np.degrees(across_rad(market, angle_rad)), 0)
+    angle = np.where(schedule.opened, np.degrees(across_rad(market, schedule, angle_rad)), 0)
     yield from branches.unequal("angle_deg", schedule.open_angle_deg, angle, TOLERANCE_DEG)
     if (cap := market.options.switching.max_open_angle_deg) is not None:
         message = "{}° across the open breaker exceeds max_open_angle_deg"

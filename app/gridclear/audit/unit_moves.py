@@ -45,7 +45,7 @@ class UnitMoves:
     def __init__(self, market: Market, schedule: Schedule, room_mw: float) -> None:
         units, offers = market.units, market.units.reserves
         on, mw, award = schedule.on, schedule.unit_mw, schedule.award_mw
-        self._market, self._on = market, on
+        self._market, self._on, self.premium = market, on, schedule.unit_premium
         self._is_down = (offers.product == "reg_down") | (offers.product == "flex_down")
         top = mw + sum_by(award * ~self._is_down, offers.unit, mw.shape[1])
         bottom = mw - sum_by(award * self._is_down, offers.unit, mw.shape[1])
@@ -96,7 +96,7 @@ class UnitMoves:
             np.maximum.at(best, cell, (gain - doubt)[allowed])
         restless: Bools = (drop + np.maximum(add, 0) > 0).any(axis=0)
 
-        price = lmp[:, market.units.bus]
+        price = lmp[:, market.units.bus] + self.premium
         output = np.array(
             [self.price_below - price, 0 * doubt * self._on, price - self.price_above]
         )

@@ -67,14 +67,14 @@ def _findings(market: Market, result: Result) -> Iterator[str]:
     costs = costs_of(market, schedule, loading)
     yield from cost_findings(market, costs, summary, tables)
     yield from summary_findings(market, schedule, loading, costs, summary, tables)
-    prices = read_prices(tables)
+    prices, price_error = read_prices(tables), summary.price_error or 0
     yield from price_findings(market, schedule, prices, topologies, tables)
     if tables.edition >= 2:
         yield from congestion_findings(
-            market, schedule, loading, prices, topologies, angle_rad, tables
+            market, schedule, loading, prices, topologies, angle_rad, tables, price_error
         )
     if tables.edition >= 2 and market.options.pricing == "fixed":
-        doubt = prices.doubt + (summary.price_error or 0)
+        doubt = prices.doubt + price_error
         yield from contentment_findings(market, schedule, prices.lmp, doubt)
         yield from PriceRule(market, schedule, prices, topologies, doubt).findings(tables)
     yield from settlement_findings(market, schedule, costs, prices, summary, tables)

@@ -23,6 +23,7 @@ def to_arrays(case: Case) -> m.Market:
     branch_index = {branch.id: i for i, branch in enumerate(case.network.branches)}
     buses, units = _buses(case, bus_index), _units(case, bus_index)
     stores = _stores(case, bus_index)
+    unit_index = {unit.id: i for i, unit in enumerate(case.offers.generators)}
     return m.Market(
         periods=case.horizon.periods,
         period_hours=case.horizon.period_hours,
@@ -30,8 +31,8 @@ def to_arrays(case: Case) -> m.Market:
         options=case.options,
         buses=buses,
         branches=_branches(case, bus_index),
-        interfaces=_interfaces(case, branch_index),
-        contingencies=_contingencies(case, branch_index),
+        interfaces=_interfaces(case, branch_index, unit_index),
+        contingencies=_contingencies(case, branch_index, unit_index),
         units=units,
         stores=stores,
         bids=_bids(case, bus_index),
@@ -108,6 +109,8 @@ def _branches(case: Case, index: _Index) -> m.Branches:
         to_bus=positions(lines, "to_bus", index),
         mw_per_rad=base * susceptance,
         shift_rad=shift,
+        shift_min_rad=np.radians(numbers(lines, "shift_min_deg")),
+        shift_max_rad=np.radians(numbers(lines, "shift_max_deg")),
         loss_per_mw2=r / base if case.options.losses else np.zeros(len(lines)),
         limit_mw=limit,
         emergency_mw=np.where(np.isnan(emergency), limit, emergency),
@@ -119,29 +122,33 @@ def _branches(case: Case, index: _Index) -> m.Branches:
     )
 
 
-def _interfaces(case: Case, index: _Index) -> m.Interfaces:
+def _interfaces(case: Case, index: _Index, unit_index: _Index) -> m.Interfaces:
     interfaces, periods = case.network.interfaces, case.horizon.periods
     return m.Interfaces(
         ids=names(interfaces),
         weights=weights([interface.branches for interface in interfaces], index),
+        unit_weights=weights([interface.generators for interface in interfaces], unit_index),
         min_mw=series(interfaces, "min_mw", periods, -np.inf),
         max_mw=series(interfaces, "max_mw", periods, np.inf),
         penalty=numbers(interfaces, "penalty", case.options.penalties.transmission),
     )
 
 
-def _contingencies(case: Case, index: _Index) -> m.Contingencies:
+def _contingencies(case: Case, index: _Index, unit_index: _Index) -> m.Contingencies:
     listed = [] if case.options.security == "none" else case.network.contingencies
     outages = {outage.id: dict.fromkeys(outage.branches, 1.0) for outage in listed}
     if case.options.security == "n-1":
-        covered = {outage.branches[0] for outage in listed if len(outage.branches) == 1}
+        covered = {o.branches[0] for o in listed if len(o.branches) == 1 and not o.generators}
         for branch in (branch for branch in index if branch not in covered):
             name = branch
             while name in outages:
                 name += " (n-1)"
             outages[name] = {branch: 1.0}
+    units = [dict.fromkeys(outage.generators, 1.0) for outage in listed]
     return m.Contingencies(
-        ids=np.array(list(outages), dtype=object), members=weights(list(outages.values()), index)
+        ids=np.array(list(outages), dtype=object),
+        members=weights(list(outages.values()), index),
+        units=weights(units + [{}] * (len(outages) - len(units)), unit_index),
     )
 
 

@@ -156,6 +156,8 @@ def _network(market: Market) -> Iterator[Fault]:
     lines = market.branches
     wrong = lines.angle_min_rad > lines.angle_max_rad
     yield from _faults(wrong, "network.branches", lines.ids, "angle_min_deg", "exceeds the maximum")
+    wrong = lines.shift_min_rad > lines.shift_max_rad
+    yield from _faults(wrong, "network.branches", lines.ids, "shift_min_deg", "exceeds the maximum")
     if (reactive := market.reactive) is not None:
         wrong = reactive.v_min_pu > reactive.v_max_pu
         yield from _faults(wrong, "network.buses", market.buses.ids, "v_min_pu", "exceeds v_max_pu")

@@ -39,6 +39,9 @@ class Branches:
     mw_per_rad: Floats
     """Flow is mw_per_rad · (θfrom − θto − shift_rad), under the case's susceptance convention."""
     shift_rad: Floats
+    shift_min_rad: Floats
+    """NaN, like the next, unless the clearing sets the shift."""
+    shift_max_rad: Floats
     loss_per_mw2: Floats
     """r / base_mva; all 0 in a lossless run."""
     limit_mw: Floats
@@ -58,6 +61,8 @@ class Interfaces:
     ids: Names
     weights: sparse.csr_array
     """(interface, branch)"""
+    unit_weights: sparse.csr_array
+    """(interface, unit)"""
     min_mw: Floats
     """(period, interface)"""
     max_mw: Floats
@@ -72,6 +77,8 @@ class Contingencies:
     ids: Names
     members: sparse.csr_array
     """(contingency, branch)"""
+    units: sparse.csr_array
+    """(contingency, unit)"""
 
 
 @dataclass(frozen=True)
@@ -251,6 +258,57 @@ class Reactive:
 
 
 @dataclass(frozen=True)
+class Loads:
+    """Fixed loads, then interchanges, one by one. Arrays of numbers are (period, element)."""
+
+    ids: Names
+    kind: Names
+    """`load` or `interchange`."""
+    bus: Ints
+    load_mw: Floats
+    interchange_mw: Floats
+    mvar: Floats
+
+
+@dataclass(frozen=True)
+class Split:
+    """What stands on a bus's second busbar."""
+
+    bus: int
+    branches: tuple[int, ...]
+    resources: tuple[int, ...] = ()
+    """Numbered through the units, stores and bids."""
+    loads: tuple[int, ...] = ()
+    """Places in `Market.loads`."""
+
+
+@dataclass(frozen=True)
+class Wiring:
+    """The buses, branches and links that `grid/wiring.py` puts after the case's own."""
+
+    plain: "Market"
+    splits: tuple[Split, ...]
+    """Their second busbars are the first added buses, and their couplers the first branches."""
+    host: Ints
+    """By bus: the case's bus of which it is a part."""
+    busbar: Ints
+    """By bus: the same when every coupler is open, which may then be a second busbar."""
+    shifters: Ints
+    """The case's branches whose shifts are set, each by one of the added links."""
+    leads: Ints
+    """By unit: the branch whose flow is its output, or −1 if no limit weighs that."""
+
+    @property
+    def couplers(self) -> Ints:
+        return len(self.plain.branches.ids) + np.arange(len(self.splits))
+
+    def nodes(self, is_open: Bools) -> Ints:
+        """By bus: where it really is, with these of the couplers open."""
+        is_apart = np.append(np.ones(len(self.plain.buses.ids), dtype=bool), is_open)
+        return np.where(is_apart[self.busbar], self.busbar, self.host)
+
+
+@dataclass(frozen=True)
 class Market:
     periods: int
     period_hours: float
@@ -267,6 +325,18 @@ class Market:
     requirements: Requirements
     reactive: Reactive | None = None
     """None unless some load or unit has reactive data."""
+    loads: Loads | None = None
+    """None unless buses may split."""
+    wiring: Wiring | None = None
+
+    @property
+    def plain(self) -> "Market":
+        """With the case's own buses, branches and links alone."""
+        return self if self.wiring is None else self.wiring.plain
+
+    @property
+    def splits(self) -> tuple[Split, ...]:
+        return () if self.wiring is None else self.wiring.splits
 
     @cached_property
     def reserve_offers(self) -> ReserveOffers:

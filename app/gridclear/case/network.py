@@ -6,6 +6,8 @@ from pydantic import Field
 
 from gridclear.case.fields import Flag, Id, NonNegative, Number, Part, Positive, Series, Text
 
+Degrees = Annotated[Number, Field(ge=-360, le=360)]
+
 
 class Bus(Part):
     """A node of the network, and a place that gets a price."""
@@ -49,8 +51,12 @@ class Branch(Part):
     """Total charging susceptance, per unit on `base_mva`."""
     tap: Positive = 1.0
     """Turns ratio, per unit."""
-    shift_deg: Annotated[Number, Field(ge=-360, le=360)] = 0.0
+    shift_deg: Degrees = 0.0
     """Phase shift, degrees."""
+    shift_min_deg: Degrees | None = None
+    """With `shift_max_deg`: the clearing sets the shift in each period, within these, degrees."""
+    shift_max_deg: Degrees | None = None
+    """The greatest shift that the clearing may set, degrees."""
     limit_mw: Series[NonNegative | None] = None
     """Normal rating in either direction, MW; in AC, MVA. Absent or null: unlimited."""
     emergency_limit_mw: Series[NonNegative | None] = None
@@ -68,12 +74,14 @@ class Branch(Part):
 
 
 class Interface(Part):
-    """A limit on a weighted sum of branch flows, before any contingency."""
+    """A limit on a weighted sum of branch flows and units' output, before any contingency."""
 
     id: Id
     """Unique among interfaces."""
-    branches: Annotated[dict[Id, Number], Field(min_length=1)]
+    branches: dict[Id, Number] = {}
     """The weight of each branch's flow (no unit), by branch id."""
+    generators: dict[Id, Number] = {}
+    """The weight of each unit's output (no unit), by generator id."""
     min_mw: Series[Number | None] = None
     """Least total, MW. Absent or null: no limit."""
     max_mw: Series[Number | None] = None
@@ -104,8 +112,10 @@ class Contingency(Part):
 
     id: Id
     """Unique among contingencies."""
-    branches: Annotated[list[Id], Field(min_length=1)]
+    branches: list[Id] = []
     """Ids of the branches lost together."""
+    generators: list[Id] = []
+    """Ids of the units lost with them. The island's others pick up in proportion to `max_mw`."""
 
 
 class Network(Part):

@@ -43,6 +43,7 @@ def reference_faults(case: Case) -> Iterator[Fault]:
     yield from _nested_series(case)
     yield from _reserve_holders(case)
     yield from _branch_references(case)
+    yield from _unit_references(case)
     yield from _load_references(case)
     yield from _option_references(case, buses)
 
@@ -119,6 +120,23 @@ def _branch_references(case: Case) -> Iterator[Fault]:
             if line.from_bus == line.to_bus:
                 message = f"both ends are at bus {line.to_bus!r} (id {line.id!r})"
                 yield Fault(f"{place}[{i}].to_bus", message)
+    for i, line in enumerate(case.network.branches):
+        if (line.shift_min_deg is None) != (line.shift_max_deg is None):
+            message = f"give both it and shift_max_deg, or neither (id {line.id!r})"
+            yield Fault(f"network.branches[{i}].shift_min_deg", message)
+
+
+def _unit_references(case: Case) -> Iterator[Fault]:
+    units = {unit.id for unit in case.offers.generators}
+    for place in ("network.interfaces", "network.contingencies"):
+        for i, item in enumerate(_items(case, place)):
+            at, owner = f"{place}[{i}]", f" (id {item.id!r})"
+            if not item.branches and not item.generators:
+                yield Fault(f"{at}.branches", f"needs at least one branch or generator{owner}")
+            for name in (name for name in item.generators if name not in units):
+                yield Fault(f"{at}.generators", f"no generator is called {name!r}{owner}")
+            if len(set(item.generators)) < len(item.generators):
+                yield Fault(f"{at}.generators", f"a generator is listed twice{owner}")
 
 
 def _load_references(case: Case) -> Iterator[Fault]:

@@ -99,9 +99,9 @@ class AcCheck:
         last = self._last_given
         if (t, INTACT) not in self._studies:
             like = next((study.snapshot.grid for study in self._studies.values()), None)
-            grid = grid_of(self._market, t, (), like)
+            grid = grid_of(self.baseline, t, (), like)
             self._studies[t, INTACT] = Study(snapshot_of(self.baseline, t, grid))
-        grid = grid_of(self._market, t, schedule.plan[t], last.snapshot.grid if last else None)
+        grid = grid_of(schedule, t, schedule.plan[t], last.snapshot.grid if last else None)
         switched = snapshot_of(schedule, t, grid)
         self._last_given = self._studies[t, INTACT].as_given(switched, last, False, deadline)
         return self._last_given
@@ -111,19 +111,24 @@ _UNTRIED = "the time limit left no time to choose others"
 
 
 def _worst_outages(state: State) -> list[int]:
-    """Those that load some branch most for its rating; failing any, those that lose most flow."""
+    """Those that load some branch most for its rating; failing any, those that lose most flow.
+
+    The loss of a unit is left to DC flow.
+    """
     period, security = state.period, state.period.security
     if not security.secured.any():
         return []
     emergency = period.market.branches.emergency_mw[period.index]
     near = find_excess(state.flow, _NEAR_SHARE * emergency)
     after = (kind_of(near.limits) == Kind.BRANCH) & (other_of(near.limits) >= 0)
+    after &= ~np.isin(other_of(near.limits), security.of_units)
     limits = near.limits[after]
     excess = near.mw[after] / np.maximum(emergency[element_of(limits)], 1e-3)
     order = np.argsort(-excess.round(6), kind="stable")
     loading = other_of(limits)[order].tolist()
     at_limit = len(set(other_of(limits)[excess > -1e-4]))
     lost_mw = period.market.contingencies.members @ np.abs(state.flow.mw) * security.secured
+    lost_mw[security.of_units] = 0
     heavy = np.argsort(-lost_mw, kind="stable")[:_FEWEST_OUTAGES]
     ranked = list(dict.fromkeys([*loading, *heavy[lost_mw[heavy] > 0].tolist()]))
     return ranked[: min(max(at_limit, _FEWEST_OUTAGES), _MOST_OUTAGES)]

@@ -153,7 +153,7 @@ class _Enforcement:
         return closed
 
     def _tighter(self, closed: Schedule, t: int) -> State | None:
-        snapshot = snapshot_of(closed, t, grid_of(closed.model.market, t, ()))
+        snapshot = snapshot_of(closed, t, grid_of(closed, t, ()))
         state = self.set_points.chosen(snapshot, Limits.of(snapshot), self.deadline, None)
         if (found := Comparison(snapshot, None, state, True)).passes:
             return None

@@ -102,7 +102,7 @@ class OptimalFlows:
     def _optimum(self, opened: Opened) -> Optimum | None:
         if opened not in self._found:
             schedule, t = self._schedule, self._t
-            snapshot = snapshot_of(schedule, t, grid_of(schedule.model.market, t, opened))
+            snapshot = snapshot_of(schedule, t, grid_of(schedule, t, opened))
             if self._outage != INTACT:
                 snapshot = after_contingency(snapshot, schedule.states[t], self._outage)
             self._found[opened] = self._set_points.optimum(

@@ -12,7 +12,7 @@ from gridclear.checks.single_lines import SingleLines
 from gridclear.clock import Deadline
 from gridclear.dispatch.state import State
 from gridclear.grid.limits import Kind, kind_of, other_of
-from gridclear.grid.screening import outage_factors
+from gridclear.grid.rows import outage_moves
 
 # Pairs of outage and branch; a million take about 0.05 s. Past the first figure, a check ends as
 # soon as every period is known to be worse. The second is all that 35,000 branches need.
@@ -62,9 +62,9 @@ def n_minus_1(
 def flows_after(state: State, outage: int) -> Floats:
     """On every branch, after one of the case's secured contingencies."""
     flow, topology = state.flow.mw, state.topology
-    if len(lost := state.period.security.still_closed(outage, topology.key)):
-        flow = flow + flow[lost] @ outage_factors(topology, lost)
-        flow[lost] = flow[topology.opened] = 0
+    lost, moved = outage_moves(state.period, topology, outage)
+    flow = flow + flow[lost] @ moved
+    flow[lost] = flow[topology.opened] = 0
     return flow
 
 
@@ -84,10 +84,11 @@ def _cut_off(state: State, single: SingleLines) -> Iterator[Violation]:
 
 
 def _listed(closed: State, switched: State) -> Iterator[Violation]:
-    """The contingencies that lose several branches. Only an overload that is paid can be worse."""
+    """The contingencies that lose a unit or several branches. Only a paid overload can be worse."""
     period, lines = closed.period, closed.period.network.branches
     limit = lines.emergency_mw[period.index]
-    for outage in period.security.multiple.tolist() if _overloads_after_outages(switched) else ():
+    outages = np.append(period.security.multiple, period.pickup.outages)
+    for outage in outages.tolist() if _overloads_after_outages(switched) else ():
         mw, closed_mw = (abs(flows_after(state, outage)) for state in (switched, closed))
         name = period.market.contingencies.ids[outage]
         for k in np.flatnonzero(mw > np.maximum(limit, closed_mw) + margin_mw(limit)):

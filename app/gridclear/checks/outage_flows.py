@@ -41,7 +41,7 @@ def outages_to_try(closed: Sequence[State], switched: Sequence[State]) -> Ints:
     """The branches in a loop. Those whose flow the plan changes most come first."""
     network = closed[0].period.network
     change = np.max([abs(a.flow.mw - b.flow.mw) for a, b in zip(closed, switched, strict=True)], 0)
-    lost = np.flatnonzero(~is_radial(network.labels))
+    lost = np.flatnonzero(~is_radial(network.labels[: network.own_branches]))
     return lost[np.argsort(-change[lost], kind="stable")]
 
 

@@ -28,7 +28,7 @@ def single_lines(state: State) -> SingleLines:
     labels = after_removing(network.labels, opened)
     assert labels is not None
     single = is_radial(labels) & ~is_radial(network.labels)
-    single[opened] = False
+    single[opened] = single[network.own_branches :] = False
     branches = np.flatnonzero(single)
     if not len(branches):
         return SingleLines(branches, np.empty(0), np.empty(0), 0.0)
@@ -43,7 +43,9 @@ def single_lines(state: State) -> SingleLines:
     behind = np.array([np.bincount(part, load), np.bincount(part, generation)])
     for child in hanging[::-1]:
         behind[:, tree.parent[child]] += behind[:, child]
-    was_meshed = np.isin(*_parts(network, ~is_radial(network.labels), generation))
+    meshed = ~is_radial(network.labels)
+    meshed[network.own_branches :] = True
+    was_meshed = np.isin(*_parts(network, meshed, generation))
     total = float(load[was_meshed & ~np.isin(part, roots)].sum())
     return SingleLines(
         branches[tree.branch[hanging]], behind[0, hanging], behind[1, hanging], total
@@ -65,5 +67,7 @@ def _load_and_generation(state: State) -> tuple[Floats, Floats]:
     period, resources = state.period, np.zeros(state.period.network.buses)
     resources[period.sites] = state.flow.site_mw
     buses = period.market.buses
+    if (wiring := period.market.wiring) is not None:  # a shifter's pair of injections cancels
+        resources = np.bincount(wiring.busbar, resources, len(resources)).astype(float)
     fed = np.array([resources, buses.interchange_mw[period.index], -buses.load_mw[period.index]])
     return np.maximum(-fed, 0).sum(axis=0), np.maximum(fed, 0).sum(axis=0)

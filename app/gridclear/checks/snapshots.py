@@ -1,22 +1,35 @@
 """From a market's period to what the AC package takes. A plan enters it here, and nowhere else."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from gridclear.ac.grid import Grid
 from gridclear.ac.snapshot import Offers, Snapshot
-from gridclear.case.market import Bools, Ints, Market
+from gridclear.case.market import Bools, Ints
 from gridclear.dispatch.schedule import Schedule
 from gridclear.dispatch.state import State
+from gridclear.grid.wiring import shifts_rad
 from gridclear.switching.plan import Opened
 
 
-def grid_of(market: Market, t: int, opened: Opened, like: Grid | None = None) -> Grid:
-    """`like` is given back if it is that grid, since it has its factors ready."""
+def grid_of(schedule: Schedule, t: int, opened: Opened, like: Grid | None = None) -> Grid:
+    """At the schedule's shifts. `like` is given back if it is that grid, with its factors ready."""
+    market, state = schedule.model.market, schedule.states[t]
     closed: Bools = market.branches.in_service[t].copy()
     closed[list(opened)] = False
-    if like is not None and np.array_equal(like.closed, closed):
-        return like
-    return Grid.of(market, closed)
+    if (wiring := market.wiring) is None:
+        is_same = like is not None and np.array_equal(like.closed, closed)
+        return like if like and is_same else Grid.of(market, closed)
+    grid = Grid.of(market, closed)
+    ratio, node = grid.ratio.copy(), wiring.nodes(~closed[wiring.couplers])
+    turn = np.exp(1j * shifts_rad(market, state.period.sites, state.flow.site_mw))
+    ratio[wiring.shifters] = np.abs(ratio[wiring.shifters]) * turn
+    closed[len(wiring.plain.branches.ids) :] = False
+    grid = replace(grid, start=node[grid.start], end=node[grid.end], ratio=ratio, node=node)
+    parts = ("closed", "ratio", "node")
+    is_same = like and all(np.array_equal(getattr(like, k), getattr(grid, k)) for k in parts)
+    return like if like and is_same else grid
 
 
 def snapshot_of(schedule: Schedule, t: int, grid: Grid) -> Snapshot:

@@ -45,7 +45,8 @@ def against_overloads(state: State, outage: int, found: Comparison) -> State | N
 def toward(state: State, outage: int, found: Comparison, best: Optimum) -> State | None:
     """Hold a few branches to their flows at the AC optimum: those it eases where MVAr are dear."""
     period, grid = state.period, found.snapshot.grid
-    moved_mw = period.market.base_mva * best.moved[period.sites]
+    node = grid.node[period.sites]
+    moved_mw = period.market.base_mva * best.moved[node] / np.bincount(node)[node]
     there = state.moved(state.flow.site_mw + moved_mw, None)
     mw, eased_mw = (np.abs(_flows(point, outage)) for point in (state, there))
     q_price = np.maximum(best.price.imag[grid.start] + best.price.imag[grid.end], 0)

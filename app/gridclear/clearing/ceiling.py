@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridclear.case.market import Market
+from gridclear.case.market import Contingencies, Market
 from gridclear.clock import Deadline
 from gridclear.commitment.search import committed_again
 from gridclear.dispatch.schedule import Schedule
@@ -40,5 +40,5 @@ def _without_limits(market: Market) -> Market:
         options=market.options.model_copy(update={"max_bus_angle_deg": None}),
         branches=replace(lines, limit_mw=none, angle_min_rad=-none[0], angle_max_rad=none[0]),
         interfaces=replace(interfaces, ids=interfaces.ids[:0]),
-        contingencies=replace(outages, ids=outages.ids[:0], members=outages.members[:0]),
+        contingencies=Contingencies(outages.ids[:0], outages.members[:0], outages.units[:0]),
     )

@@ -69,6 +69,10 @@ def _unsecured(unsecured: pl.DataFrame) -> Iterator[str]:
     if len(splitting):
         names = some_of(splitting.to_list())
         yield f"Contingencies that would split an island are not secured: {names}"
+    alone = unsecured.filter(reason="no_pickup")["contingency"].unique(maintain_order=True)
+    if len(alone):
+        names = some_of(alone.to_list())
+        yield f"Contingencies that leave no unit to pick up the output are not secured: {names}"
 
 
 def periods_in_words(rows: pl.DataFrame) -> str:

@@ -9,6 +9,7 @@ from gridclear.dispatch.state import ROUNDING_MW, State
 from gridclear.grid.excess import element_ids
 from gridclear.grid.limits import Kind, element_of, kind_of, other_of, sign_of
 from gridclear.grid.rows import limit_bounds
+from gridclear.grid.wiring import shifts_rad
 
 _KIND_NAMES = {
     Kind.BRANCH: "branch",
@@ -18,10 +19,17 @@ _KIND_NAMES = {
 }
 
 
-def flow_table(schedule: Schedule) -> pl.DataFrame:
-    lines = schedule.model.market.branches
-    mw = np.array([state.flow.mw for state in schedule.states]) + 0.0
-    return by_period(mw.shape, branch=text(lines.ids), mw=mw, limit_mw=lines.limit_mw)
+def flow_table(schedule: Schedule, baseline: Schedule) -> pl.DataFrame:
+    wiring, lines = schedule.model.market.wiring, schedule.model.market.plain.branches
+    mw = np.array([state.flow.mw[: len(lines.ids)] for state in schedule.states]) + 0.0
+    shifts = {}
+    if wiring is not None and len(wiring.shifters):
+        for name, day in (("shift_deg", schedule), ("baseline_shift_deg", baseline)):
+            shifts[name], model = np.full(mw.shape, np.nan), day.model
+            set_to = [shifts_rad(model.market, model.sites, s.flow.site_mw) for s in day.states]
+            shifts[name][:, wiring.shifters] = np.degrees(set_to) + 0.0
+            shifts[name][~lines.in_service] = np.nan
+    return by_period(mw.shape, branch=text(lines.ids), mw=mw, limit_mw=lines.limit_mw, **shifts)
 
 
 def constraint_table(schedule: Schedule) -> pl.DataFrame:
@@ -30,18 +38,20 @@ def constraint_table(schedule: Schedule) -> pl.DataFrame:
 
 def unsecured_table(schedule: Schedule, constraints: pl.DataFrame) -> pl.DataFrame:
     outages = schedule.model.market.contingencies
-    splits = np.zeros((len(schedule.states), len(outages.ids)), dtype=bool)
+    splits, unanswered = np.zeros((2, len(schedule.states), len(outages.ids)), dtype=bool)
     for t, state in enumerate(schedule.states):
         splits[t, state.period.security.splitting] = True
-    splitting = by_period(
-        splits.shape, splits, contingency=text(outages.ids), reason="splits_island"
-    )
+        unanswered[t] = state.period.pickup.unanswered
+    left_out = [
+        by_period(where.shape, where, contingency=text(outages.ids), reason=reason)
+        for reason, where in (("splits_island", splits), ("no_pickup", unanswered))
+    ]
     overloading = (
         constraints.filter(pl.col("contingency").is_not_null(), pl.col("overload_mw") > 0)
         .select("period", "contingency", reason=pl.lit("overload"))
         .unique(maintain_order=True)
     )
-    both = pl.concat([splitting, overloading], how="vertical_relaxed")
+    both = pl.concat([*left_out, overloading], how="vertical_relaxed")
     return both.sort("period", maintain_order=True)
 
 
@@ -60,6 +70,9 @@ def _constraints(state: State) -> pl.DataFrame:
     intact = np.flatnonzero((kind == Kind.BRANCH) & ~after)
     rating = market.branches.limit_mw[period.index, element_of(limits[intact])]
     names[intact[bound[intact] < rating]] = "angle"
+    names[(kind == Kind.BREAKER) & (element_of(limits) >= period.network.own_branches)] = (
+        "coupler_angle"
+    )
     assert state.duals is not None
     return pl.DataFrame(
         {

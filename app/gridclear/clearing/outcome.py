@@ -11,6 +11,7 @@ from gridclear.case import Case
 from gridclear.case.market import Bools
 from gridclear.clearing import network_tables, resource_tables, switching_tables
 from gridclear.clearing.baseline import Commitment
+from gridclear.clearing.busbars import split_table
 from gridclear.clearing.explanations import explain
 from gridclear.clearing.plan_tables import plan_check, plan_tables
 from gridclear.clearing.plan_warnings import plan_warnings
@@ -92,10 +93,10 @@ def _tables(
     constraints = network_tables.constraint_table(schedule)
     frames = {
         "periods": _period_table(case, outcome, constraints),
-        "dispatch": resource_tables.dispatch_table(schedule, added),
+        "dispatch": resource_tables.dispatch_table(schedule, added, prices.lmp),
         "lmps": lmp_table(market, prices),
         "zonal_prices": zonal_table(market, prices),
-        "flows": network_tables.flow_table(schedule),
+        "flows": network_tables.flow_table(schedule, outcome.baseline),
         "constraints": constraints,
         "unsecured": network_tables.unsecured_table(schedule, constraints),
         "reserve_awards": resource_tables.award_table(market, awards_mw),
@@ -103,6 +104,7 @@ def _tables(
         "price_ties": tie_table(outcome.priced, prices),
         "candidates": switching_tables.candidate_table(outcome.switched),
         "switching": switching_tables.switching_table(schedule),
+        "splits": split_table(schedule, prices),
         "switching_plan": switching_tables.plan_table(schedule, outcome.switched.worth),
         "settlement": settlement_table(outcome.priced, prices, awards_mw),
         "final_state": resource_tables.final_state_table(schedule),
@@ -114,6 +116,7 @@ def _period_table(case: Case, outcome: Outcome, constraints: pl.DataFrame) -> pl
     schedule = outcome.priced.schedule
     market, states = schedule.model.market, schedule.states
     starts = [start and start.isoformat() for start in case.horizon.period_starts()]
+    own_branches = len(market.plain.branches.ids)
     binding = np.bincount(constraints["period"].to_numpy() - 1, minlength=market.periods)
     return pl.DataFrame(
         {
@@ -124,7 +127,7 @@ def _period_table(case: Case, outcome: Outcome, constraints: pl.DataFrame) -> pl
             "binding_constraints": binding,
             "baseline_cost": outcome.baseline.dispatch.period_cost,
             "cost": schedule.dispatch.period_cost + switching_cost(market, schedule.plan),
-            "open_branches": list(map(len, schedule.plan)),
+            "open_branches": [sum(k < own_branches for k in opened) for opened in schedule.plan],
             "unserved_mw": [state.unserved_mw for state in states],
             "overload_mw": [state.overload_mw for state in states],
         }

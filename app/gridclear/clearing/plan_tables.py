@@ -12,6 +12,7 @@ from gridclear.case.market import Market
 from gridclear.checks.ac_check import INTACT
 from gridclear.checks.findings import worst_of
 from gridclear.checks.plan_check import PeriodCheck
+from gridclear.clearing.busbars import action_name, busbar_of, on_second_busbar, split_by
 from gridclear.clearing.frames import text
 from gridclear.clearing.plans import Plan
 from gridclear.dispatch.schedule import Schedule
@@ -22,6 +23,7 @@ from gridclear.switching.plan import spells
 
 # Beyond this many, `ac_buses` holds the worst period alone.
 _MOST_BUS_ROWS = 200_000
+_ON_A_COUPLER = {"open": "split", "close": "join"}
 
 
 def plan_tables(case: Case, plan: Plan, final: Schedule) -> dict[str, pl.DataFrame]:
@@ -84,29 +86,33 @@ def _tightened(final: Schedule) -> Iterator[tuple[Any, ...]]:
 
 
 def _orders(case: Case, plan: Plan) -> Iterator[tuple[Any, ...]]:
-    lines, starts = plan.switched.schedule.model.market.branches, case.horizon.period_starts()
+    market, starts = plan.switched.schedule.model.market, case.horizon.period_starts()
+    lines = market.plain.branches
     for step, order in enumerate(orders_for(plan.switched.schedule.plan, plan.switched.worth), 1):
         start, k = starts[order.period], order.branch
-        ends = (case.network.buses[bus[k]] for bus in (lines.from_bus, lines.to_bus))
-        places = [label for bus in ends for label in (bus.id, bus.name or bus.id, bus.kv)]
-        yield (
-            order.period + 1,
-            start and start.isoformat(),
-            order.action,
-            lines.ids[k],
-            *places,
-            step,
-        )
+        if split := split_by(market, k):
+            what, ends = (_ON_A_COUPLER[order.action], None), (split.bus, split.bus)
+            moved = "; ".join(map(" ".join, on_second_busbar(market, split)))
+        else:
+            what, ends, moved = (
+                (order.action, lines.ids[k]),
+                (lines.from_bus[k], lines.to_bus[k]),
+                None,
+            )
+        buses = (case.network.buses[end] for end in ends)
+        places = [label for bus in buses for label in (bus.id, bus.name or bus.id, bus.kv)]
+        yield order.period + 1, start and start.isoformat(), *what, *places, step, moved
 
 
 def _alternatives(market: Market, plan: Plan) -> Iterator[tuple[Any, ...]]:
     for other in plan.alternatives:
-        ids, opened = market.branches.ids, other.schedule.plan
-        branches = dict.fromkeys(ids[k] for those in opened for k in those)
+        opened = other.schedule.plan
+        names = {k: action_name(market, k) for those in opened for k in those}
         timing = (
-            f"{ids[s.branch]}: {s.periods.start + 1}–{s.periods.stop}" for s in spells(opened)
+            f"{names[s.branch]}: {s.periods.start + 1}–{s.periods.stop}" for s in spells(opened)
         )
-        yield other.operations, other.saving, "; ".join(branches) or None, "; ".join(timing) or None
+        actions = "; ".join(names.values()) or None
+        yield other.operations, other.saving, actions, "; ".join(timing) or None
 
 
 def _ac_buses(market: Market, checks: Sequence[PeriodCheck]) -> pl.DataFrame:
@@ -128,6 +134,7 @@ def _ac_state(market: Market, t: int, grid: str, state: Solution) -> pl.DataFram
     assert market.reactive is not None
     buses, base, live = market.buses, market.base_mva, state.snapshot.live
     fixed_mw = buses.load_mw[t] - market.reactive.shunt_mw - buses.interchange_mw[t]
+    fixed_mw, node = state.snapshot.grid.at_nodes(fixed_mw), state.snapshot.grid.node
     first = np.unique(state.snapshot.grid.island, return_index=True)[1]
     angle = state.angle - state.angle[first][state.snapshot.grid.island]
     return pl.DataFrame(
@@ -139,5 +146,6 @@ def _ac_state(market: Market, t: int, grid: str, state: Solution) -> pl.DataFram
             "angle_deg": live * np.degrees(angle) + 0.0,
             "generation_mw": np.round(live * (base * state.sent.real + fixed_mw), 5) + 0.0,
             "generation_mvar": np.round(base * state.q_generated, 5) + 0.0,
+            "busbar": pl.Series(busbar_of(market, node), nan_to_null=True),
         }
-    )
+    ).filter(node == np.arange(len(node)))

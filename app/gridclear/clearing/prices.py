@@ -26,7 +26,9 @@ class Prices:
 def prices_of(priced: Priced) -> Prices:
     schedule, market = priced.schedule, priced.schedule.model.market
     reference = market.options.reference
-    named = market.buses.ids == reference.bus if isinstance(reference, ReferenceBus) else None
+    named = None
+    if isinstance(reference, ReferenceBus):
+        named = np.arange(len(market.buses.ids)) == (market.buses.ids == reference.bus).argmax()
     parts = np.swapaxes([_split(state, named) for state in schedule.states], 0, 1)
     lmp, energy, loss = np.where(priced.is_unpriced, np.nan, parts + 0.0)
     congested = np.array([state.shadow_price.any() for state in schedule.states])[:, None]
@@ -35,7 +37,9 @@ def prices_of(priced: Priced) -> Prices:
 
 
 def lmp_table(market: Market, prices: Prices) -> pl.DataFrame:
-    return by_period(prices.lmp.shape, None, bus=text(market.buses.ids), **vars(prices))
+    ids = market.plain.buses.ids
+    parts = {name: values[:, : len(ids)] for name, values in vars(prices).items()}
+    return by_period((market.periods, len(ids)), None, bus=text(ids), **parts)
 
 
 def zonal_table(market: Market, prices: Prices) -> pl.DataFrame:
@@ -43,7 +47,8 @@ def zonal_table(market: Market, prices: Prices) -> pl.DataFrame:
     names, zone = np.unique(market.buses.zone[zoned].astype(str), return_inverse=True)
     load_mw, priced = market.buses.load_mw[:, zoned], ~np.isnan(prices.lmp[:, zoned])
     weight = np.maximum(load_mw, 0) * priced
-    weight += priced * (totals(weight, zone, len(names)) == 0)[:, zone]
+    is_own = zoned < len(market.plain.buses.ids)
+    weight += priced * is_own * (totals(weight, zone, len(names)) == 0)[:, zone]
     with np.errstate(invalid="ignore"):
         averages = {
             part: totals(weight * np.nan_to_num(values[:, zoned]), zone, len(names))

@@ -4,6 +4,7 @@ import numpy as np
 import polars as pl
 
 from gridclear.case.market import Bools, Floats, Market
+from gridclear.clearing.busbars import at_nodes, busbar_of, nodes_of
 from gridclear.clearing.frames import by_period, text
 from gridclear.dispatch.schedule import Schedule
 from gridclear.dispatch.state import ROUNDING_MW
@@ -23,16 +24,29 @@ def imbalance_mw(schedule: Schedule) -> tuple[Floats, Floats]:
     return unserved, np.minimum(spread, 0)
 
 
-def dispatch_table(schedule: Schedule, added: Bools | None) -> pl.DataFrame:
+def dispatch_table(schedule: Schedule, added: Bools | None, lmp: Floats) -> pl.DataFrame:
     model, market, mw = schedule.model, schedule.model.market, schedule.owner_mw + 0.0
     units, stores, bids, _ = owners_of(market)
-    buses, links = text(market.buses.ids), market.links
+    buses, links, node = text(market.buses.ids), market.plain.links, nodes_of(schedule)
 
     def rows(ids: np.ndarray, bus: np.ndarray, mw: Floats, **more: object) -> pl.DataFrame:
+        if market.splits:
+            more["busbar"] = busbar_of(market, node[:, bus])
         return by_period(mw.shape, None, resource=text(ids), bus=buses.gather(bus), mw=mw, **more)
 
-    status = {"on": schedule.on} | ({} if added is None else {"added": added})
-    end_mw = np.moveaxis(schedule.x[model.link_ends], 0, -1).reshape(market.periods, -1) + 0.0
+    def imbalance(kind: str, mw: Floats) -> pl.DataFrame:
+        mw, busbar = at_nodes(schedule, mw), busbar_of(market, np.arange(len(buses)))
+        return by_period(
+            mw.shape, mw != 0, resource=buses, bus=buses, mw=mw, kind=kind, busbar=busbar
+        )
+
+    status: dict[str, np.ndarray] = {"on": schedule.on}
+    if added is not None:
+        status["added"] = added
+    if market.wiring is not None:
+        status["lmp"] = np.where(market.wiring.leads < 0, np.nan, lmp[:, market.units.bus])
+    end_mw = schedule.x[model.link_ends[:, :, : len(links.ids)]]
+    end_mw = np.moveaxis(end_mw, 0, -1).reshape(market.periods, -1) + 0.0
     end_bus = np.column_stack([links.from_bus, links.to_bus]).ravel()
     stored = schedule.x[model.stored] + 0.0
     parts = [
@@ -42,12 +56,9 @@ def dispatch_table(schedule: Schedule, added: Bools | None) -> pl.DataFrame:
         ),
         rows(market.bids.ids, market.bids.bus, mw[:, bids], kind=text(market.bids.kind)),
         rows(links.ids.repeat(2), end_bus, end_mw, kind="dc_link"),
-        *(
-            by_period(short.shape, short != 0, resource=buses, bus=buses, mw=short, kind=kind)
-            for kind, short in zip(("unserved", "surplus"), imbalance_mw(schedule), strict=True)
-        ),
+        *map(imbalance, ("unserved", "surplus"), imbalance_mw(schedule)),
     ]
-    return pl.concat(parts, how="diagonal").sort("period", maintain_order=True)
+    return pl.concat(parts, how="diagonal").fill_nan(None).sort("period", maintain_order=True)
 
 
 def needed_awards_mw(schedule: Schedule) -> Floats:

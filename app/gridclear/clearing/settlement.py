@@ -43,7 +43,7 @@ def settlement_table(priced: Priced, prices: Prices, awards_mw: Floats) -> pl.Da
             "make_whole": np.maximum(cost - energy - reserve, 0).round(6),
             "lost_opportunity": priced.lost_by_resource,
         }
-    )
+    ).head(shedding_owner(market.plain))
 
 
 def payments(schedule: Schedule, prices: Prices) -> Payments:
@@ -67,9 +67,9 @@ def payments(schedule: Schedule, prices: Prices) -> Payments:
 
 
 def _earned(schedule: Schedule, price: Floats) -> Floats:
-    """By owner, over the horizon."""
+    """By owner, over the horizon. A phase shifter is part of the network, and earns nothing."""
     model, problem = schedule.model, schedule.model.problem
-    columns = np.flatnonzero(problem.mw * (problem.owner != shedding_owner(model.market)))
+    columns = np.flatnonzero(problem.mw * (problem.owner < shedding_owner(model.market.plain)))
     at_site = np.nan_to_num(price[:, model.sites]).ravel()[problem.place[columns]]
     money = model.market.period_hours * at_site * (problem.mw * schedule.x)[columns]
     return totals(money, problem.owner[columns], schedule.owner_mw.shape[1])

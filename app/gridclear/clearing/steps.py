@@ -14,6 +14,7 @@ from gridclear.clearing.plans import Plan, checked, settled, time_to_search
 from gridclear.clearing.preparation import prepare
 from gridclear.clearing.stages import running
 from gridclear.errors import AuditError
+from gridclear.grid.wiring import wired
 from gridclear.model.build import build_model
 from gridclear.parallel import at_most
 from gridclear.pricing.directions import turned_where_it_pays
@@ -52,7 +53,7 @@ def clear(
     with at_most(cores), running(case.options.time_limit_s, progress) as stage:
         with stage("prepare"):
             prepared = prepare(case, earlier)
-            model = build_model(prepared.market)
+            model = build_model(wired(prepared.market))
             last = stage.deadline.less(_seconds_to_report(prepared.market))
             deadline = last.less(seconds_to_price(prepared.market))
         with stage("commit"):

@@ -7,8 +7,10 @@ import polars as pl
 
 from gridclear.case.market import Ints
 from gridclear.case.options import RANKING_METHODS
+from gridclear.clearing.busbars import split_by
 from gridclear.clearing.frames import text
 from gridclear.dispatch.schedule import Schedule
+from gridclear.result import TABLES
 from gridclear.switching.plan import Spell, Switched, Worth
 
 RANKING_DEPTH = 50
@@ -23,13 +25,14 @@ def candidate_table(switched: Switched) -> pl.DataFrame:
     ):
         rankings: dict[str, Ints] = {name: known.ranked(name, depth) for name in RANKING_METHODS}
         if scores := switched.scores.get(t):
-            rankings["search"] = scores.branches[:depth]
+            lines = np.flatnonzero(scores.branches < len(market.plain.branches.ids))[:depth]
+            rankings["search"] = scores.branches[lines]
         branches, sizes = np.concatenate(list(rankings.values())), list(map(len, rankings.values()))
         savings = np.full((2, len(branches)), np.nan)
         if scores:
             savings[:, len(branches) - sizes[-1] :] = (
-                scores.estimated[:depth],
-                scores.verified[:depth],
+                scores.estimated[lines],
+                scores.verified[lines],
             )
         columns = {
             "period": np.full(len(branches), t + 1),
@@ -50,9 +53,11 @@ def candidate_table(switched: Switched) -> pl.DataFrame:
 
 def switching_table(schedule: Schedule) -> pl.DataFrame:
     lines = schedule.model.market.branches
-    opened = [state.topology.opened for state in schedule.states]
+    own = len(schedule.model.market.plain.branches.ids)
+    opened = [state.topology.opened[state.topology.opened < own] for state in schedule.states]
     branches = np.concatenate(opened)
-    virtual = np.concatenate([s.flow.virtual_mw[s.topology.opened] for s in schedule.states])
+    pairs = zip(schedule.states, opened, strict=True)
+    virtual = np.concatenate([state.flow.virtual_mw[those] for state, those in pairs])
     return pl.DataFrame(
         {
             "period": np.repeat(np.arange(len(opened)) + 1, list(map(len, opened))),
@@ -63,16 +68,10 @@ def switching_table(schedule: Schedule) -> pl.DataFrame:
 
 
 def plan_table(schedule: Schedule, worth: Mapping[Spell, Worth]) -> pl.DataFrame:
-    ids = schedule.model.market.branches.ids
-    rows = [
-        (
-            ids[s.branch],
-            s.periods.start + 1,
-            s.periods.stop,
-            w.saving,
-            "; ".join(w.relieves) or None,
-        )
-        for s, w in worth.items()
-    ]
-    columns = {"branch": str, "open_from": int, "open_until": int, "saving": float, "relieves": str}
-    return pl.DataFrame(rows, schema=columns, orient="row")
+    market, rows = schedule.model.market, []
+    for spell, known in worth.items():
+        name, periods = market.branches.ids[spell.branch], spell.periods
+        branch, bus = (None, name) if split_by(market, spell.branch) else (name, None)
+        relieves = "; ".join(known.relieves) or None
+        rows.append((branch, periods.start + 1, periods.stop, known.saving, relieves, bus))
+    return pl.DataFrame(rows, schema=TABLES["switching_plan"].schema, orient="row")

@@ -39,6 +39,8 @@ def assemble(
         draft = read_rts_gmlc(name, main, settings, warnings)
     else:
         draft = _network(name, files, tables, warnings, bool(extras or tables or len(files) > 1))
+    if settings.phase_shifters:
+        _free_shifters(draft)
     is_cut = bool(tables) and apply_tables(draft, tables, settings)
     outages = [file for file in files if file.kind == "con"]
     given_tables: Tables = {}
@@ -65,6 +67,13 @@ def assemble(
         units = [u["id"] for u in draft.records("offers.generators") if u.get("commitment") == "on"]
         draft.warn("it describes one hour, so these units stay on in every period", units)
     return draft.finish()
+
+
+def _free_shifters(draft: Draft) -> None:
+    if not draft.shift_ranges:
+        draft.warn("`phase_shifters` has no effect: no RAW transformer here controls its angle")
+    for branch in draft.records("network.branches"):
+        branch |= draft.shift_ranges.get(branch["id"], {})
 
 
 def _identify_all(main: Files, settings: Settings, warnings: list[str]) -> list[File]:

@@ -46,6 +46,8 @@ class Draft:
         """The file is a snapshot, and says nothing of how its units start, stop or ramp."""
         self.circuits: dict[tuple[tuple[str, ...], str], list[str]] = {}
         """The ids of the branches that make up each circuit, by its sorted buses and its name."""
+        self.shift_ranges: dict[str, Record] = {}
+        """By branch id: the fields that would let the clearing set its shift."""
         self._lists: dict[str, list[Record]] = {}
         self._places: defaultdict[str, list[Place]] = defaultdict(list)
 

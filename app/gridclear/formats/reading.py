@@ -32,6 +32,7 @@ class ReadingKeywords(TypedDict, total=False):
     load_column: str | None
     columns: Mapping[str, str] | None
     where: Mapping[str, str] | None
+    phase_shifters: bool | None
 
 
 def read_sources(

@@ -49,6 +49,8 @@ class Settings:
     """By a column's header: the header to read in its place, or `ignore`."""
     where: Mapping[str, str] | None = None
     """By a column's header: the value, or values between commas, of the rows to take."""
+    phase_shifters: bool | None = None
+    """Let the clearing set a RAW file's phase shifters, within their ranges."""
 
 
 def parse_pairs(setting: str, pairs: Iterable[str]) -> dict[str, str]:

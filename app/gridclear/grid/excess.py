@@ -99,9 +99,12 @@ def _branches(flow: PowerFlow, within_mw: Floats | float) -> _Found:
 
 def _contingencies(flow: PowerFlow, within_mw: Floats | float) -> _Found:
     period = flow.period
-    if len(period.security.single) or len(period.security.multiple):
+    if period.security.secured.any():
         emergency = period.market.branches.emergency_mw[period.index]
         worst = worst_flows(period.security, flow.topology, flow.mw, emergency)
+        for outage, lost, moved in period.pickup.each(flow.topology):
+            after = flow.topology.actual(flow.mw + flow.mw[lost] @ moved)
+            worst.consider(np.arange(len(after)), np.array([outage]), after[None])
         excess = np.abs(worst.mw) - emergency
         near = np.flatnonzero((excess > -within_mw) & (worst.contingency >= 0))
         yield keys(Kind.BRANCH, near, worst.contingency[near], worst.mw[near] < 0), excess[near]
@@ -131,7 +134,8 @@ def _bus_angles(flow: PowerFlow) -> _Found:
     if (cap_deg := market.options.max_bus_angle_deg) is not None:
         across = flow.virtual_mw + network.mw_per_rad * market.branches.shift_rad
         angle = network.angles(network.net_outflow(across))
-        order = np.lexsort((angle, network.island))
+        busbars = network.own_buses + len(market.splits)
+        order = np.lexsort((angle[:busbars], network.island[:busbars]))
         lowest = np.searchsorted(network.island[order], np.arange(network.islands))
         low, high = order[lowest], order[np.append(lowest[1:], len(order)) - 1]
         excess = (angle[high] - angle[low] - 2 * np.radians(cap_deg)) * mw_per_rad_of_angle(market)

@@ -25,11 +25,17 @@ class Network:
         branches = self.branches = market.branches
         self.in_service = in_service
         self.buses = len(market.buses.ids)
+        self.own_buses, self.own_branches = (
+            len(market.plain.buses.ids),
+            len(market.plain.branches.ids),
+        )
+        """The case's own come first. Any others are those of `wiring`."""
+        self.wiring = market.wiring
         self.start, self.end = branches.from_bus, branches.to_bus
         self.mw_per_rad = branches.mw_per_rad * in_service
         self.islands, self.island = self._components(in_service)
         self.roots = np.unique(self.island, return_index=True)[1]
-        self._occupied = _occupied_buses(market)
+        self._occupied, self._unit_bus = _occupied_buses(market), market.units.bus
         self._bbus = self._factorise(market)
         self._shifted_mw = self.mw_per_rad * branches.shift_rad
         self._shift_injection = self.net_outflow(self._shifted_mw)
@@ -92,6 +98,13 @@ class Network:
         start, end = np.append(self.start, tied), np.append(self.end, hub[self.island[tied]])
         closed = np.append(self.in_service, np.ones(len(tied), dtype=bool))
         return cut_labels(self.forest, start, end, closed)[: len(self.start)]
+
+    def parts_others(self, branches: Ints, units: Ints) -> bool:
+        """Whether losing the branches parts occupied buses, other than these units' terminals."""
+        closed = self.in_service.copy()
+        closed[branches] = False
+        others = np.setdiff1d(self._occupied, self._unit_bus[units])
+        return len(set(self._components(closed)[1][others])) > len(set(self.island[others]))
 
     @cached_property
     def adjacency(self) -> list[list[tuple[int, int]]]:
@@ -158,7 +171,7 @@ class Network:
 
 def _occupied_buses(market: Market) -> Ints:
     """Those that may draw or feed power in some period."""
-    buses, units, links = market.buses, market.units, market.links
+    buses, units, links = market.buses, market.units, market.plain.links
     fixed = np.flatnonzero(buses.load_mw.any(axis=0) | buses.interchange_mw.any(axis=0))
     active = (((units.min_mw != 0) | (units.max_mw != 0)) & ~units.outage).any(axis=0)
     others = (market.stores.bus, market.bids.bus, links.from_bus, links.to_bus)

@@ -8,6 +8,7 @@ import numpy as np
 from gridclear.case.market import Bools, Floats, Ints, Market
 from gridclear.clock import Deadline
 from gridclear.grid.network import Network
+from gridclear.grid.pickup import Pickup
 from gridclear.grid.security import Security
 from gridclear.grid.topology import Topology
 
@@ -45,6 +46,10 @@ class SiteFactors:
             taken_out = taken_out * (self.island[sites, None] == network.island[network.start])
         return flows.reshape(len(sites), len(network.start)) - taken_out
 
+    def flows_to_root(self, bus: int) -> Floats:
+        """By branch, for each MW injected at the site on this bus."""
+        return self._column(int(self.sites.searchsorted(bus)))
+
     def _solve_column(self, site: int) -> Floats:
         network, injected = self._network, np.zeros(self._network.buses)
         injected[self.sites[site]] = 1
@@ -77,6 +82,10 @@ class Period:
     @cached_property
     def closed(self) -> Topology:
         return Topology(self.network)
+
+    @cached_property
+    def pickup(self) -> Pickup:
+        return Pickup(self.market, self.index, self.security, self.site_factors.flows_to_root)
 
     @cached_property
     def fixed_injection_mw(self) -> Floats:
@@ -119,4 +128,5 @@ def periods_of(market: Market, sites: Ints, deadline: Deadline) -> list[Period]:
 def _spread(network: Network, load_mw: Floats) -> Floats:
     weight = np.maximum(load_mw, 0)
     weight[(network.island_totals(weight) == 0)[network.island]] = 1
+    weight[network.own_buses :] = np.maximum(load_mw[network.own_buses :], 0)
     return weight / network.island_totals(weight)[network.island]

@@ -59,7 +59,10 @@ def applicable(period: Period, topology: Topology, limits: Keys) -> Keys:
         security, lost = period.security, period.security.only_branch[outage[after]]
         keep[after] &= security.secured[outage[after]] & (closed[lost] | (lost < 0))
         for i in after[lost < 0]:
-            keep[i] &= closed[security.members(outage[i])].any()
+            has_effect = (
+                outage[i] in period.pickup.outages or closed[security.members(outage[i])].any()
+            )
+            keep[i] &= has_effect and not period.pickup.unanswered[outage[i]]
     return limits[keep & np.isfinite(limit_bounds(period, limits))]
 
 
@@ -104,6 +107,14 @@ def limit_bounds(period: Period, limits: Keys) -> Floats:
     return bound
 
 
+def outage_moves(period: Period, topology: Topology, outage: int) -> tuple[Ints, Floats]:
+    """What a contingency loses, and (that, branch) the share of each one's flow that moves."""
+    if outage in period.pickup.outages:
+        return period.pickup.moves(topology, outage)
+    lost = period.security.still_closed(outage, topology.key)
+    return lost, outage_factors(topology, lost)
+
+
 def _branches(period: Period, topology: Topology, limits: Keys) -> _Terms:
     rows = np.flatnonzero(kind_of(limits) == Kind.BRANCH)
     monitored, outage = element_of(limits[rows]), other_of(limits[rows])
@@ -116,8 +127,8 @@ def _branches(period: Period, topology: Topology, limits: Keys) -> _Terms:
     moves = topology.transfer_factor(monitored[one], lost[one])
     yield rows[one], lost[one], moves / (1 - topology.transfer_factor(lost[one], lost[one]))
     for several in np.unique(outage[~one]):
-        lost, mine = period.security.still_closed(several, topology.key), outage == several
-        factors = outage_factors(topology, lost)[:, monitored[mine]]
+        lost, factors = outage_moves(period, topology, several)
+        factors = factors[:, monitored[mine := outage == several]]
         yield np.tile(rows[mine], len(lost)), np.repeat(lost, mine.sum()), factors.ravel()
 
 

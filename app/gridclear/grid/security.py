@@ -38,12 +38,16 @@ class Security:
         self.network = network
         self._deadline = deadline
         self._members, splits = _losses(network, outages)
-        size = np.diff(self._members.indptr)
+        size, has_units = np.diff(self._members.indptr), np.diff(outages.units.indptr) > 0
+        self.of_units: Ints = np.flatnonzero(has_units & ~splits)
+        """Those that lose a unit, and perhaps branches. They are neither single nor multiple."""
+        self._groups = np.flatnonzero(~splits & (size > ~has_units))
+        size = size * ~has_units
         self.only_branch = np.full(len(size), -1)
         """The branch lost in each contingency that loses just one; else −1."""
         self.only_branch[size == 1] = self._members.indices[self._members.indptr[:-1][size == 1]]
         self.splitting: Ints = np.flatnonzero(splits)
-        self.secured: Bools = (size > 0) & ~splits
+        self.secured: Bools = ((size > 0) | has_units) & ~splits
         self.multiple: Ints = np.flatnonzero(self.secured & (size > 1))
         single = np.flatnonzero(self.secured & (size == 1))
         self.single_branches, first = np.unique(self.only_branch[single], return_index=True)
@@ -65,7 +69,7 @@ class Security:
 
     def may_open(self, opened: tuple[int, ...], candidates: Ints) -> Bools:
         """Whether each candidate can open as well as `opened` and leave every island secure."""
-        groups = [self.still_closed(outage, opened) for outage in self.multiple]
+        groups = [self.still_closed(outage, opened) for outage in self._groups]
         parts = [np.array(opened, dtype=np.intp), candidates, self.single_branches, *groups]
         involved, place = np.unique(np.concatenate(parts), return_inverse=True)
         first, tried, single, *groups = np.split(place, np.cumsum(list(map(len, parts[:-1]))))
@@ -78,8 +82,30 @@ class Security:
             if rest is None:
                 return np.zeros(len(candidates), dtype=bool)
             splits |= is_radial(rest[len(group) :]) & ~np.isin(tried, group)
-        allowed: Bools = ~splits
+        allowed: Bools = ~splits & self._leaves_two_branches(opened, candidates)
         return allowed
+
+    def _leaves_two_branches(self, opened: tuple[int, ...], candidates: Ints) -> Bools:
+        """By candidate: each busbar of every split bus would still have that many closed."""
+        allowed, own = np.ones(len(candidates), dtype=bool), self.network.own_branches
+        for coupler, busbars in enumerate(self._busbars, own):
+            for closed in (branches.difference(opened) for branches in busbars):
+                if coupler not in opened:
+                    allowed &= (candidates != coupler) | (len(closed) >= 2)
+                elif len(closed) <= 2:
+                    allowed &= ~np.isin(candidates, list(closed)) & (len(closed) == 2)
+        return allowed
+
+    @cached_property
+    def _busbars(self) -> list[tuple[set[int], set[int]]]:
+        """For each split: the branches in service on its two busbars."""
+        found, wiring = [], self.network.wiring
+        for split in wiring.splits if wiring else ():
+            lines = wiring.plain.branches  # type: ignore[union-attr]
+            here = (lines.from_bus == split.bus) | (lines.to_bus == split.bus)
+            live = set(np.flatnonzero(here & self.network.in_service[: len(here)]).tolist())
+            found.append((live.difference(split.branches), live.intersection(split.branches)))
+        return found
 
     @cached_property
     def rating_mw(self) -> Floats:
@@ -142,6 +168,8 @@ def _losses(network: Network, outages: Contingencies) -> tuple[sparse.csr_array,
     if splits.any():
         strands = cuts & ~completing(network.tied_labels, splits)
         splits = np.bincount(outage[strands], minlength=len(size)) > 0
+        for k in np.flatnonzero(splits & (np.diff(outages.units.indptr) > 0)).tolist():
+            splits[k] = network.parts_others(members[[k]].indices, outages.units[[k]].indices)
         members.data[cuts & ~splits[outage]] = 0
         members.eliminate_zeros()
     return members, splits

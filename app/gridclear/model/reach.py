@@ -53,6 +53,7 @@ def reach_of(market: Market) -> Reach:
 
     with np.errstate(divide="ignore"):
         sent_mw = _MARGIN * min(drawn_mw, fed_mw) + eager_mw / links.loss_fraction
+    sent_mw[len(market.plain.links.ids) :] = np.inf  # a shifter's link sends no real power
     lowered = replace(
         market,
         stores=replace(

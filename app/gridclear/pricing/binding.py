@@ -153,6 +153,10 @@ def _tied_contingencies(state: State) -> Iterator[Keys]:
             outages.append(np.array([outage]))
             moved.append((flow[lost] @ share)[:, None])
             reach.append(np.abs(share).max(axis=0)[:, None])
+    for outage, lost, share in state.period.pickup.each(topology):
+        outages.append(np.array([outage]))
+        moved.append((flow[lost] @ share[:, monitored])[:, None])
+        reach.append(np.abs(share[:, monitored]).max(axis=0)[:, None])
     after = flow[monitored, None] + np.hstack(moved)
     worst = state.period.market.branches.emergency_mw[state.period.index, monitored]
     worst = worst + state.excess.mw[(kind_of(limits) == Kind.BRANCH) & (other_of(limits) >= 0)]

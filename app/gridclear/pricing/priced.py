@@ -52,6 +52,7 @@ class Priced:
         unpriced.ravel()[tied.place] = np.isnan(tied.choices[:-1]).all(axis=0)
         for t in np.flatnonzero(unpriced.any(axis=1)):
             network = self.schedule.states[t].period.network
+            unpriced[t, network.own_buses :] = True
             unpriced[t] = network.island_totals(1.0 * ~unpriced[t])[network.island] == 0
         return unpriced
 
@@ -73,4 +74,6 @@ class Priced:
         if (unpriced := self.is_unpriced[:, alone.model.sites]).any():
             may_inject = problem.mw * (problem.program.upper - problem.program.lower) != 0
             lost[alone.totals(may_inject & unpriced.ravel()[problem.place]) > 0] = np.nan
+        shifters = len(alone.model.market.links.ids) - len(alone.model.market.plain.links.ids)
+        lost[len(lost) - shifters :] = 0
         return replace(self, lost=lost)

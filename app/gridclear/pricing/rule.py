@@ -72,6 +72,9 @@ def by_the_rule(schedule: Schedule, solved: Dispatch) -> Chosen:
     if ties is None:
         return Chosen.untied(solved)
     period, bus = np.divmod(ties.places, len(model.market.buses.ids))
+    # The rule is for the case's buses. Prices at those that wiring adds follow from theirs.
+    own = np.flatnonzero(bus < len(model.market.plain.buses.ids))
+    period, bus = period[own], bus[own]
     lmps, dearest = np.empty((2, len(bus)))
     for t in np.unique(period):
         state, here = solved.states[t], period == t
@@ -82,7 +85,7 @@ def by_the_rule(schedule: Schedule, solved: Dispatch) -> Chosen:
 
     region, found = ties.region, []
     for change, places, given, offers in (
-        (ties.lmps, ties.places, lmps, dearest),
+        (ties.lmps[own], ties.places[own], lmps, dearest),
         (ties.reserve_prices[needs], needs, reserves, np.full(len(needs), np.nan)),
     ):
         fall, rise, is_tied = _ranges(ties, change)

@@ -71,6 +71,10 @@ def _number(name: str, meaning: str) -> Column:
     return Column(name, "float", meaning)
 
 
+def _later(name: str, type: ColumnType, meaning: str) -> Column:
+    return Column(name, type, meaning, since=2)
+
+
 _PERIOD = Column("period", "int", "Period, counted from 1", key=True)
 _BRANCH = _key("branch", "Branch id")
 _RESOURCE = _key("resource", "Resource id")
@@ -113,6 +117,8 @@ _DECLARED = (
             _number("mw", "Injection into the grid, MW; negative draws from it"),
             _number("stored_mwh", "Energy in a store at the period's end, MWh"),
             Column("added", "bool", "In a reliability run, whether this run committed the unit"),
+            _later("lmp", "float", "A unit's own price, $/MWh, if some limit weighs its output"),
+            _later("busbar", "int", "2 on the second busbar of a split bus; otherwise null"),
         ),
     ),
     Table(
@@ -133,6 +139,8 @@ _DECLARED = (
             _BRANCH,
             _number("mw", "Flow from `from_bus` at mid-branch, MW; 0 if open or out of service"),
             _number("limit_mw", "Normal rating, MW; null if unlimited"),
+            _later("shift_deg", "float", "The shift that the clearing set; null if it is fixed"),
+            _later("baseline_shift_deg", "float", "The same with nothing opened"),
         ),
     ),
     Table(
@@ -140,8 +148,11 @@ _DECLARED = (
         "Network limits that bind or are exceeded",
         (
             _PERIOD,
-            _key("element", "Branch or interface id; for `bus_angle`, the leading bus's id"),
-            _key("kind", "`branch`, `angle`, `interface`, `bus_angle` or `breaker_angle`"),
+            _key("element", "Branch or interface id; for `bus_angle` and `coupler_angle`, a bus's"),
+            _key(
+                "kind",
+                "`branch`, `angle`, `interface`, `bus_angle`, `breaker_angle`, `coupler_angle`",
+            ),
             _key("contingency", "The outage after which it binds; null for the intact network"),
             _number("mw", "Flow, signed, MW"),
             _number("limit_mw", "The limit, MW: a rating is positive, any other limit is signed"),
@@ -155,7 +166,10 @@ _DECLARED = (
         (
             _PERIOD,
             _key("contingency", "Contingency id; the branch id for one that `n-1` adds"),
-            _key("reason", "`splits_island`, or `overload` where it leaves a paid excess"),
+            _key(
+                "reason",
+                "`splits_island`, `no_pickup`, or `overload` where it leaves a paid excess",
+            ),
         ),
     ),
     Table(
@@ -210,14 +224,28 @@ _DECLARED = (
         (_PERIOD, _BRANCH, _number("angle_deg", "θfrom − θto − shift across the breaker, degrees")),
     ),
     Table(
+        "splits",
+        "What stands on the second busbar of each split bus, with that busbar's prices",
+        (
+            _PERIOD,
+            _key("bus", "Id of the bus that is split"),
+            _key("kind", "`branch`, `load`, `interchange`, or a resource's kind in `dispatch`"),
+            _key("element", "Its id"),
+            *_PRICE_PARTS,
+            _number("angle_deg", "By how much the first busbar leads the second, degrees"),
+        ),
+        since=2,
+    ),
+    Table(
         "switching_plan",
-        "One row for each spell in which a branch is open",
+        "One row for each spell in which a branch is open, or a bus is split",
         (
             _BRANCH,
             Column("open_from", "int", "First period open"),
             Column("open_until", "int", "Last period open"),
             _number("saving", "What the day would lose if this branch alone stayed closed, $"),
             Column("relieves", "text", "Elements that closing it would overload, joined by `; `"),
+            _later("bus", "text", "For a split: the bus. Then `branch` is null"),
         ),
     ),
     Table(
@@ -226,7 +254,7 @@ _DECLARED = (
         (
             _PERIOD,
             Column("time", "text", "When that period begins, RFC 3339; null if it has no start"),
-            _key("action", "`open` or `close`"),
+            _key("action", "`open` or `close`; for a bus, named at both ends, `split` or `join`"),
             _BRANCH,
             Column("from_bus", "text", "Id of the bus at its start"),
             Column("from_name", "text", "That bus's name, or its id if it has none"),
@@ -235,6 +263,7 @@ _DECLARED = (
             Column("to_name", "text", "That bus's name, or its id if it has none"),
             _number("to_kv", "That bus's nominal voltage, kV"),
             Column("step", "int", "Place in the order, from 1"),
+            Column("second_busbar", "text", "For a bus: what is put there, joined by `; `"),
         ),
         since=2,
     ),
@@ -290,6 +319,7 @@ _DECLARED = (
             _number("angle_deg", "Angle from the first bus of its island, degrees"),
             _number("generation_mw", "Net output of its resources, with their share of slack, MW"),
             _number("generation_mvar", "Reactive output of its units, MVAr"),
+            Column("busbar", "int", "2 for the second busbar of a split bus; otherwise null"),
         ),
         since=2,
     ),

@@ -25,6 +25,7 @@ class Criteria:
     """By branch, in one period of the baseline."""
 
     congestion_rent: Floats
+    """−∞ for what is no branch of the case, which the paper does not rank."""
     production_cost: Floats
     binding: Bools
     violated: Bools
@@ -32,7 +33,7 @@ class Criteria:
 
     def ranked(self, method: RankingMethod, count: int) -> Ints:
         """Violated branches, then for the `binding` methods binding ones, then the rest, by CR."""
-        eligible = self.may_open.copy()
+        eligible = self.may_open & np.isfinite(self.congestion_rent)
         if method in ("pccr", "binding_pccr"):
             eligible &= self.violated | (self.production_cost.round(_DECIMALS) > 0)
         urgent = self.binding if method.startswith("binding") else self.violated
@@ -47,28 +48,28 @@ class Criteria:
 
 def criteria_of(baseline: Schedule) -> Iterator[Criteria]:
     """Period by period."""
-    shared: dict[Network, tuple[Laplacian, Bools]] = {}
+    shared: dict[Network, tuple[Network, Laplacian, Bools]] = {}
     for state, offer_price in zip(baseline.states, _offer_prices(baseline), strict=True):
-        period, network = state.period, state.period.network
+        period, network, plain = state.period, state.period.network, state.period.market.plain
         if network not in shared:
             secure = period.security.may_open((), np.arange(len(network.start)))
-            shared[network] = network.laplacian(network.mw_per_rad**2), secure & period.switchable
-        squares, may_open = shared[network]
-        at_bus = totals(offer_price, period.market.units.bus, network.buses)
-        yield Criteria(
-            congestion_rent=state.flow.mw * network.across(state.lmp),
-            production_cost=_production_cost(state, squares, at_bus),
-            binding=_branches_at(state, -np.inf),
-            violated=_branches_at(state, ROUNDING_MW),
-            may_open=may_open,
-        )
+            in_service = network.in_service[: network.own_branches]
+            own = network if network.wiring is None else Network(plain, in_service, 0)
+            shared[network] = own, own.laplacian(own.mw_per_rad**2), secure & period.switchable
+        own, squares, may_open = shared[network]
+        at_bus, flow = totals(offer_price, plain.units.bus, own.buses), state.flow.mw
+        rent, cost = np.full((2, len(flow)), -np.inf)
+        flow = flow[: network.own_branches]
+        rent[: len(flow)] = flow * own.across(state.lmp)
+        cost[: len(flow)] = _production_cost(own, flow, squares, at_bus)
+        binding, violated = (_branches_at(state, mw) for mw in (-np.inf, ROUNDING_MW))
+        yield Criteria(rent, cost, binding, violated, may_open)
 
 
-def _production_cost(state: State, squares: Laplacian, offer_price: Floats) -> Floats:
+def _production_cost(network: Network, flow: Floats, squares: Laplacian, price: Floats) -> Floats:
     """PC = f ⊙ diag(B)·A·Π⁻¹·Bbus·c"""
-    network = state.period.network
-    pulled = network.net_outflow(network.mw_per_rad * network.across(offer_price))
-    return state.flow.mw * network.mw_per_rad * network.across(squares.solve(pulled))
+    pulled = network.net_outflow(network.mw_per_rad * network.across(price))
+    return flow * network.mw_per_rad * network.across(squares.solve(pulled))
 
 
 def _offer_prices(schedule: Schedule) -> Floats:

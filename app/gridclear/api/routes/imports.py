@@ -53,6 +53,8 @@ class ImportSettings(common.Parameters):
     """Headers to read as others, or to `ignore`: `Leistung=max_mw; Notiz=ignore`, or JSON."""
     where: _Pairs | None = None
     """The rows to take, by header: `Model=E; Zone=NORTH,SOUTH`, or JSON."""
+    phase_shifters: bool | None = None
+    """Let the clearing set a RAW file's phase shifters, within their ranges."""
 
     def keywords(self) -> dict[str, Any]:
         """For `read_sources`."""

@@ -11,33 +11,38 @@ from gridclear.formats.source import Source
 _WORD = re.compile(r"""'[^']*'|"[^"]*"|[/!#].*|[^\s,'"/]+""")
 _OPENS = ("OPEN", "TRIP", "DISCONNECT")
 _BRANCHES = ("BRANCH", "LINE", "TRANSFORMER", "THREEWINDING")
+_UNITS = ("UNIT", "MACHINE", "GENERATOR", "GEN")
 _FILLERS = ("FROM", "TO", "AT", "BUS")
 _CIRCUIT = ("CIRCUIT", "CKT", "CIRC", "CIR")
-# Actions that a contingency here cannot take, as it only loses branches.
+# Actions that a contingency here cannot take, as it only loses branches and units.
 _OTHER_ACTIONS = (
     *_OPENS, "REMOVE", "ADD", "CLOSE", "SET", "CHANGE", "ALTER", "MODIFY", "INCREASE", "RAISE",
     "DECREASE", "REDUCE", "MOVE", "BLOCK", "DISPATCH", "DEFAULT",
 )  # fmt: skip
 
 _Statement = tuple[int, list[str]]
+_Lost = tuple[list[str], list[str]]
+"""Branches and units."""
 
 
 def add_contingencies(draft: Draft, source: Source, text: str) -> None:
     outages, unsecured, idle = _Outages(draft, source), [], []
     for line, name, actions in _blocks(draft, source, _statements(text)):
-        lost = [outages.branches(*action) for action in actions]
-        branches = list(dict.fromkeys(branch for some in lost for branch in some or ()))
+        lost = [outages.lost(*action) for action in actions]
+        branches, units = (
+            list(dict.fromkeys(item for some in lost if some for item in some[k])) for k in (0, 1)
+        )
         if None in lost:
             unsecured.append(f"{name} (line {line})")
-        elif branches:
-            draft.add(
-                "network.contingencies", {"id": name, "branches": branches}, source.line(line)
-            )
+        elif branches or units:
+            contingency = {"id": name, "branches": branches, "generators": units}
+            draft.add("network.contingencies", contingency, source.line(line))
         else:
             idle.append(name)
     for names, warning in (
-        (unsecured, "contingencies that do more than open branches are NOT secured"),
+        (unsecured, "contingencies that do more than lose branches and units are NOT secured"),
         (idle, "contingencies that open nothing in this network are left out"),
+        (outages.absent, "units that the case does not have are left out of contingencies"),
         (outages.by_order, "parallel circuits are taken to be numbered in the network's order"),
     ):
         if names:
@@ -89,7 +94,7 @@ def _until_end(
 
 
 class _Outages:
-    """Finds the branches that a statement opens."""
+    """Finds what a statement loses."""
 
     def __init__(self, draft: Draft, source: Source) -> None:
         self._source = source
@@ -107,21 +112,44 @@ class _Outages:
                 pair = tuple(sorted(buses))
                 self._parallel[pair] += 1
                 self._circuits[pair, str(self._parallel[pair])] = [name]
-        resources = ("offers.generators", "offers.storage", "load.loads", "load.interchange")
+        self._units: defaultdict[str, list[str]] = defaultdict(list)
+        self._is_raw, self.absent = bool(draft.circuits), set[str]()
+        for unit in draft.records("offers.generators"):
+            self._units[str(unit.get("bus"))].append(str(unit["id"]))
+        resources = ("offers.storage", "load.loads", "load.interchange")
         self._injecting = {str(r.get("bus")) for path in resources for r in draft.records(path)}
 
-    def branches(self, line: int, words: list[str]) -> list[str] | None:
+    def lost(self, line: int, words: list[str]) -> _Lost | None:
         """None if the statement does something else."""
         verb, noun = [*map(str.upper, words), ""][:2]
         if verb in _OPENS and noun in _BRANCHES:
-            return self._circuit(line, words[2:], one_winding=noun == "THREEWINDING")
+            return self._circuit(line, words[2:], one_winding=noun == "THREEWINDING"), []
+        if verb in (*_OPENS, "REMOVE") and noun in _UNITS:
+            return [], self._unit(line, words[2:])
         if verb in _OPENS and noun == "BUS" and len(words) == 3:
             if words[2] not in self._at_bus:
                 raise self._source.error(f"no branch joins a bus called {words[2]!r}", line)
-            return None if words[2] in self._injecting else self._at_bus[words[2]]
+            is_plain = words[2] not in self._injecting
+            return (self._at_bus[words[2]], self._units[words[2]]) if is_plain else None
         if verb in _OTHER_ACTIONS:
             return None
         raise self._source.error(f"{words[0][:40]!r} is not a contingency action", line)
+
+    def _unit(self, line: int, words: list[str]) -> list[str]:
+        """By RAW's id, or the case's own; outside RAW, also by its place among those at the bus."""
+        named = [word for word in words if word.upper() not in _FILLERS]
+        if len(named) != 2:
+            raise self._source.error("expected a unit's id, then FROM BUS b", line)
+        name, bus = named
+        if bus not in self._at_bus and bus not in self._units:
+            raise self._source.error(f"no branch joins a bus called {bus!r}", line)
+        here = self._units[bus]
+        found = [unit for unit in here if unit.upper() in (f"{bus}-{name}".upper(), name.upper())]
+        if not found and not self._is_raw and name.isdecimal() and len(name) < 9:
+            found = here[int(name) - 1 : int(name)]
+        if not found:
+            self.absent.add(f"{bus}-{name}")
+        return found[:1]
 
     def _circuit(self, line: int, words: list[str], one_winding: bool) -> list[str]:
         buses, circuit = [word for word in words if word.upper() not in _FILLERS], "1"

@@ -36,6 +36,8 @@ class _Winding:
     shift_deg: float
     correction: complex
     """What its impedance correction table gives at this tap."""
+    shift_range: Record
+    """Empty unless it adjusts its angle."""
 
 
 def add_transformers(network: Network, raw: Raw) -> None:
@@ -106,6 +108,8 @@ def _three_windings(
 
 def _branch(network: Network, name: str, winding: _Winding, z: complex, in_service: bool) -> Record:
     z *= winding.correction
+    if winding.shift_range:
+        network.draft.shift_ranges[name] = winding.shift_range
     return network.ratings(winding.line, 3, name) | {
         "id": name,
         "from_bus": winding.bus,
@@ -155,7 +159,11 @@ def _winding(
         correction = complex(np.interp(shift if by_angle else ratio, taps, factors))
     elif table:
         note("impedances whose correction table is missing are not corrected")
-    return _Winding(line, bus, ratio, shift, correction)
+    shift_range = {}
+    if line.real(control, "COD", 0.0) in _PHASE_CONTROL:  # a negative code locks the control
+        ends = line.real(table_field - 4, "RMI", shift), line.real(table_field - 5, "RMA", shift)
+        shift_range = {"shift_min_deg": min(ends), "shift_max_deg": max(ends)}
+    return _Winding(line, bus, ratio, shift, correction, shift_range)
 
 
 def _impedance(line: Line, index: int, cz: int, system_mva: float, note: _Note) -> complex:

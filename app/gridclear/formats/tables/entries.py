@@ -20,6 +20,9 @@ from gridclear.formats.tables.table import Table
 # A list of outages need only name the periods that differ from these.
 _ORDINARILY = {"in_service": True, "commitment": "market"}
 
+_ADDING = ("blocks", "branches", "generators")
+_LABELS = ("block", "branch", "generator", "startup_after_hours")
+
 _Slot = tuple[Column, Any]
 """A column, and which item of its group: a block's number, a tier's hours or a branch's id."""
 
@@ -140,8 +143,8 @@ class _RowReader:
         }
         plain = {field.column.name: value for field, value in given.items()}
         period = self._period(row, plain["period"]) if "period" in plain else None
-        adds_item = any(field.column.group in ("blocks", "branches") for field in given)
-        item = (name, period, *map(plain.get, ("block", "branch", "startup_after_hours")))
+        adds_item = any(field.column.group in _ADDING for field in given)
+        item = (name, period, *map(plain.get, _LABELS))
         twin = self._first_of_item.setdefault(item, row)
         if twin is not row and (why := telling.told_apart(table, self._unread, twin, row)):
             raise table.error(row, why)
@@ -150,11 +153,14 @@ class _RowReader:
             raise table.error(row, f"the id {name!r} repeats row {earlier}")
         if "weight" in plain and "branch" not in plain:
             raise table.error(row, "has a weight but no branch")
+        if "generator_weight" in plain and "generator" not in plain:
+            raise table.error(row, "has a generator_weight but no generator")
         self._blocks[name, period] += adds_item
         items = {
             "blocks": plain.get("block") or self._blocks[name, period] * ("block" not in plain),
             "startup": plain.get("startup_after_hours") or 0.0,
             "branches": plain.get("branch"),
+            "generators": plain.get("generator"),
         }
         entry = entries.setdefault(name, Entry(table.sheet.at(row.number)))
         if adds_item and period not in entry.rows:

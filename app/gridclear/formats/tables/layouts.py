@@ -162,6 +162,7 @@ BRANCHES = Layout(
         Column("b_pu", aliases="charging"),
         Column("tap", aliases="ratio tapratio"),
         Column("shift_deg", aliases="phaseshift"),
+        *_numbers("shift_min_deg shift_max_deg"),
         _series("limit_mw", "rating ratea normalrating capacity"),
         _series("emergency_limit_mw", "emergencyrating rateb"),
         *_numbers("angle_min_deg angle_max_deg"),
@@ -181,8 +182,10 @@ INTERFACES = Layout(
         Column("penalty"),
         Column("branch", "text", "branchid line", group="branches"),
         Column("weight", group="branches"),
+        Column("generator", "text", "unit", group="generators"),
+        Column("generator_weight", aliases="unitweight", group="generators"),
     ),
-    signs=("id branch weight",),
+    signs=("id branch weight", "id generator generator_weight"),
 )  # fmt: skip
 DC_LINKS = Layout(
     "dc_links", "network.dc_links", "dclines hvdc",
@@ -195,8 +198,9 @@ CONTINGENCIES = Layout(
         _id("contingency"),
         Column("branch", "text", "branchid line", group="branches"),
         Column("branches", "list", "lines"),
+        Column("generators", "list", "units"),
     ),
-    signs=("id branches",),
+    signs=("id branches", "id generators"),
 )  # fmt: skip
 STORAGE = Layout(
     "storage", "offers.storage", "stores batteries",

@@ -63,6 +63,8 @@ def _completed(record: Record, inherited: Record, layout: Layout) -> Record:
     if isinstance(members := record.get("branches"), dict):
         weights = {name: member.get("weight", 1.0) for name, member in members.items()}
         record["branches"] = weights if layout is layouts.INTERFACES else list(weights)
+    if isinstance(units := record.get("generators"), dict):
+        record["generators"] = {name: it.get("generator_weight", 1.0) for name, it in units.items()}
     if "blocks" not in record:
         return inherited | record
     # A no-load cost belongs with the curve that it came with.

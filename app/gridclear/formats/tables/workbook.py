@@ -84,6 +84,8 @@ def _rows(layout: Layout, columns: Sequence[Column], record: Record) -> _Rows:
         if group == "branches":
             weights = items if isinstance(items, dict) else dict.fromkeys(items)
             items = [{"branch": branch, "weight": weight} for branch, weight in weights.items()]
+        elif group == "generators":
+            items = [{"generator": unit, "generator_weight": w} for unit, w in items.items()]
         mine = [column for column in values if column.group == group]
         for number, item in enumerate(items, 1):
             label = {"id": record["id"]} | ({"block": number} if group == "blocks" else {})
@@ -100,7 +102,7 @@ def _by_period(layout: Layout, label: Record, columns: Sequence[Column], record:
             value = value and value.get(step)
         if column.series and isinstance(value, list):
             series[column.name] = [NO_LIMIT if item is None else item for item in value]
-        elif value != {}:
+        elif value not in ({}, []):
             constant[column.name] = value
     if layout.by_period:
         constant |= dict(enumerate(series.pop(layout.by_period, []), 1))

@@ -111,16 +111,16 @@ def _add_lines(instance: Instance) -> float:
 
 
 def _add_contingencies(instance: Instance) -> None:
-    unsecured = []
+    idle = []
     for name, outage in instance.file.members("Contingencies"):
         lines = outage.list_of("Affected lines", [])
         units = outage.list_of("Affected generators", []) + outage.list_of("Affected units", [])
-        if units or not lines:
-            unsecured.append(name)
-        else:
-            contingency = {"id": name, "branches": lines}
+        if lines or units:
+            contingency = {"id": name, "branches": lines, "generators": units}
             instance.draft.add("network.contingencies", contingency, outage.place)
-    instance.draft.warn("contingencies that lose a unit, or no line, are NOT secured", unsecured)
+        else:
+            idle.append(name)
+    instance.draft.warn("contingencies that lose nothing are left out", idle)
 
 
 def _add_reserves(instance: Instance, hard_penalty: float) -> dict[str, list[str]]:

@@ -1,0 +1,66 @@
+"""Where the buses that wiring adds appear in a result: as parts of the case's own."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import polars as pl
+
+from gridclear.case.market import Floats, Ints, Market, Split
+from gridclear.clearing.prices import Prices
+from gridclear.dispatch.schedule import Schedule
+from gridclear.result import TABLES
+
+
+def nodes_of(schedule: Schedule) -> Ints:
+    """(period, bus): the case's bus, or the second busbar of a split one, that it is part of."""
+    market = schedule.model.market
+    if (wiring := market.wiring) is None:
+        return np.broadcast_to(np.arange(len(market.buses.ids)), market.buses.load_mw.shape)
+    return np.array([wiring.nodes(np.isin(wiring.couplers, opened)) for opened in schedule.plan])
+
+
+def at_nodes(schedule: Schedule, by_bus: Floats) -> Floats:
+    if schedule.model.market.wiring is None:
+        return by_bus
+    pairs = zip(nodes_of(schedule), by_bus, strict=True)
+    return np.array([np.bincount(node, values, len(node)) for node, values in pairs])
+
+
+def busbar_of(market: Market, node: Ints) -> Floats:
+    """2, or NaN for the first or only one."""
+    return np.where(node >= len(market.plain.buses.ids), 2.0, np.nan)
+
+
+def split_by(market: Market, branch: int) -> Split | None:
+    """That which opening this branch makes, if it is a coupler."""
+    place = branch - len(market.plain.branches.ids)
+    return market.splits[place] if place >= 0 else None
+
+
+def action_name(market: Market, branch: int) -> str:
+    name: str = market.branches.ids[branch]
+    return name if split_by(market, branch) is None else f"split {name}"
+
+
+def on_second_busbar(market: Market, split: Split) -> Iterator[tuple[str, str]]:
+    """Each element's kind and id."""
+    units, stores, bids, loads = market.units, market.stores, market.bids, market.loads
+    assert loads is not None
+    kinds = ["generator"] * len(units.ids) + ["storage"] * len(stores.ids) + list(bids.kind)
+    ids = np.concatenate([units.ids, stores.ids, bids.ids])
+    yield from (("branch", market.branches.ids[k]) for k in split.branches)
+    yield from ((kinds[k], ids[k]) for k in split.resources)
+    yield from ((loads.kind[k], loads.ids[k]) for k in split.loads)
+
+
+def split_table(schedule: Schedule, prices: Prices) -> pl.DataFrame:
+    market, rows = schedule.model.market, []
+    for t, state in enumerate(schedule.states):
+        for k in state.topology.key:
+            if split := split_by(market, k):
+                busbar = len(market.plain.buses.ids) + k - len(market.plain.branches.ids)
+                parts = [float(part[t, busbar]) for part in vars(prices).values()]
+                angle = np.degrees(state.flow.virtual_mw[k] / market.branches.mw_per_rad[k])
+                where = (t + 1, market.buses.ids[split.bus])
+                rows += [(*where, *it, *parts, angle) for it in on_second_busbar(market, split)]
+    return pl.DataFrame(rows, schema=TABLES["splits"].schema, orient="row")
