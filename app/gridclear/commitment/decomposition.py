@@ -10,6 +10,7 @@ prices. Sweeping through the periods alternates the two, which is coordinate asc
 """
 
 import copy
+import time
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -43,7 +44,8 @@ class Decomposition:
         self.markets = [PeriodMarket(model, untied, s, self.margins, self.budgeted) for s in states]
         self.x = model.problem.program.lower.copy()
         """The model's columns, of which those of the budgeted resources are kept up."""
-        self.sweeps = 0
+        self.sweeps, self.sweep_s = 0, 0.0
+        """How many were made, and how long the longest took."""
         self._net: list[NetCost] = []
         self._insisted = np.zeros(model.on.shape, dtype=bool)
 
@@ -70,13 +72,14 @@ class Decomposition:
 
     def sweep(self, deadline: Deadline) -> float:
         """Reprice every period. Returns a lower bound on the cost of any schedule."""
+        began = time.monotonic()
         if self.sweeps:
             self._price_in_view_of_the_day(deadline)
         else:
             self._price_each_alone(deadline)
         response, others_cost = best_response(self.model, self._others, self.prices, deadline)
         # Averaging damps a store's all-or-nothing answer to prices.
-        self.sweeps += 1
+        self.sweeps, self.sweep_s = self.sweeps + 1, max(self.sweep_s, time.monotonic() - began)
         self.x[self._others.column] += (response - self.x[self._others.column]) / self.sweeps
         of_demand = sum(market.value_of_demand for market in self.markets)
         return float(self.runs.cost(self._net)[self.by_runs].sum() + others_cost + of_demand)

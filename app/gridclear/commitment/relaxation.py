@@ -17,10 +17,13 @@ from gridclear.commitment.responses import Prices, best_response, least_net_cost
 from gridclear.commitment.subproblems import around, in_play, most_doubtful, near_a_change
 from gridclear.commitment.work import Relaxation, Work
 from gridclear.dispatch.solve import linear_dispatch
+from gridclear.errors import TimeLimitError
 
 
 def relax(work: Work, deadline: Deadline) -> None:
     model, priced, incumbent = work.model, work.priced, work.incumbent
+    if work.is_split and deadline.seconds_left < tuning.SPLIT_RELAXATION_SWEEPS * priced.sweep_s:
+        raise TimeLimitError("there is too little time to begin")
     prices, states = priced.prices, [state.with_losses() for state in priced.states]
     curvatures = [market.curvature for market in priced.markets]
     favoured = priced.runs.best(priced.net_costs(prices))

@@ -35,6 +35,8 @@ class Step:
     is_ready: Callable[[Work], bool] = lambda work: True
     only_bounds: bool = False
     """It finds no schedule, so no time need be kept for a dispatch."""
+    resumes: bool = False
+    """It goes on from the best schedule. Others start afresh, so need more time than before."""
     is_quick: bool = False
     """Whether it is also taken when committing again on another network."""
 
@@ -65,13 +67,13 @@ STEPS = (
     Step(price_periods, tuning.PRICING_SHARE, only_bounds=True, is_quick=True),
     Step(round_prices, 1, lambda work: _is_priced(work) and _has_no_schedule(work)),
     Step(run_everything, 1, _has_no_schedule),
-    Step(exchange_units, tuning.STEP_SHARE, _is_slow_to_relax, is_quick=True),
+    Step(exchange_units, tuning.STEP_SHARE, _is_slow_to_relax, resumes=True, is_quick=True),
     Step(relax, tuning.STEP_SHARE, _is_priced, only_bounds=True, is_quick=True),
     Step(round_relaxation, tuning.STEP_SHARE, _is_relaxed, is_quick=True),
-    Step(exchange_units, tuning.STEP_SHARE, _is_priced, is_quick=True),
+    Step(exchange_units, tuning.STEP_SHARE, _is_priced, resumes=True, is_quick=True),
     Step(bound_periods, tuning.STEP_SHARE, _is_priced, only_bounds=True),
     Step(cut_at_root, tuning.STEP_SHARE, _is_relaxed),
-    Step(search_neighbourhoods, tuning.STEP_SHARE, _is_relaxed),
+    Step(search_neighbourhoods, tuning.STEP_SHARE, _is_relaxed, resumes=True),
     Step(branch_and_cut, 1, _is_worth_a_tree),
 )
 STEPS_FOR_FEW_CELLS = (
@@ -106,9 +108,8 @@ class Search:
                 kept_s = 0 if step.only_bounds else self.incumbent.dispatch_s
                 until = self.incumbent.dispatch_by.less(kept_s)
                 deadline = until.share(step.share if is_first else max(step.share, 0.8))
-                # Most steps start afresh, so another try needs more time than the last.
-                has_time = deadline.seconds_left > 1.2 * self._tried_for_s.get(step, 0)
-                if has_time and step.is_ready(self._work):
+                least_s = kept_s if step.resumes else 1.2 * self._tried_for_s.get(step, 0)
+                if deadline.seconds_left > least_s and step.is_ready(self._work):
                     self._take(step, deadline)
 
     def _take(self, step: Step, deadline: Deadline) -> None:
