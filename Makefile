@@ -1,6 +1,6 @@
 # Needs only make and Python 3.11 or newer. uv goes into .tools/, and the rest into .venv/.
 PYTHON ?= python3
-EXAMPLE ?= 118_ieee__api
+EXAMPLE ?= new_england
 UV := .tools/bin/uv
 BIN := .venv/bin
 
@@ -10,7 +10,7 @@ export GRIDCLEAR_DATA_DIR ?= .gridclear
 
 run: install  ## Serve, and clear an example day through the API. PORT=8001 picks another port.
 	GRIDCLEAR_LOG_LEVEL=$${GRIDCLEAR_LOG_LEVEL:-warning} \
-		exec $(BIN)/gridclear serve --example $(EXAMPLE) $(if $(PORT),--port $(PORT))
+		exec $(BIN)/gridclear serve --example $(EXAMPLE) --preset operable $(if $(PORT),--port $(PORT))
 
 test: install
 	$(BIN)/pytest -n 2 --dist worksteal $(ARGS)

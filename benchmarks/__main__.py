@@ -4,7 +4,7 @@ make bench ARGS="days 2000_goc"     one suite, on the cases named
 
 import sys
 
-from benchmarks import savings, speed, sweep
+from benchmarks import plans, savings, speed, sweep
 
 SUITES = {
     suite.__name__: suite
@@ -22,6 +22,9 @@ SUITES = {
         sweep.secure,
         sweep.february,
         savings.savings,
+        plans.enforced,
+        plans.capped,
+        plans.checks,
     )
 }
 

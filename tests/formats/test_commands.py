@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pytest
 
+from checks.cases import ring
 from gridclear.cli import main
 from gridclear.formats import example_case, read_case, read_result
 from shared_files import INPUTS
@@ -32,6 +33,14 @@ def test_clear_writes_the_result_with_the_readers_warnings(run):
     assert "bus 9" in result.summary.warnings[0]
     assert result.tables["lmps"].height == 3
     assert "$2,600.00" in out and "passed" in out and "bus 9" in out
+
+
+def test_clear_shows_a_plans_orders_and_verdicts(run):
+    Path("ring.json").write_text(json.dumps(ring()))
+    words = " ".join(run("clear", "ring.json", "--preset", "operable")[1].split())
+    assert "1 1 open AC Alder (230 kV) – Cedar (230 kV)" in words
+    assert "Security 5 contingencies secured" in words and "N-1 pass, AC pass" in words
+    assert "no outage is secured" in run("clear", "ring.json")[1]
 
 
 def test_flags_answer_what_a_table_leaves_open(run):

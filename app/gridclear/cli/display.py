@@ -12,11 +12,14 @@ from rich import box, progress
 from rich.console import Console
 from rich.table import Column, Table
 
+from gridclear.cli.plan import PLAN_TABLES, plan_rows, plan_totals
+
 if TYPE_CHECKING:
     import polars as pl
 
-    from gridclear.result import Progress, Summary
+    from gridclear.result import Progress, Result, Summary
 
+SHOWN_TABLES = ("periods", "switching", *PLAN_TABLES)
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 
 
@@ -40,10 +43,15 @@ def progress_bar() -> Iterator[Callable[[Progress], None]]:
         yield report
 
 
-def print_result(summary: Summary, periods_df: pl.DataFrame, switching_df: pl.DataFrame) -> None:
-    """Each period's cost and open branches, then the totals, the audit and the warnings."""
-    console = _console()
-    console.print(_periods(periods_df, switching_df))
+def print_result(result: Result) -> None:
+    """Each period's cost and open branches, the orders, the totals, the audit and the warnings."""
+    console, summary = _console(), result.summary
+    console.print(_periods(result.tables["periods"], result.tables["switching"]))
+    for headers, *rows in plan_rows(result):
+        table = Table(*headers, box=box.SIMPLE_HEAD, pad_edge=False)
+        for row in rows:
+            table.add_row(*map(_printable, row))
+        console.print(table)
     totals = Table.grid(Column(style="bold"), Column(overflow="fold"), padding=(0, 2))
     for label, value in _totals(summary):
         totals.add_row(label, value)
@@ -113,6 +121,7 @@ def _totals(summary: Summary) -> Iterator[tuple[str, str]]:
         yield "Lost opportunity", f"${summary.lost_opportunity:,.2f} ({against})"
     elif (summary.lost_opportunity or 0) >= 0.005:
         yield "Lost opportunity", f"${summary.lost_opportunity:,.2f}"
+    yield from plan_totals(summary)
     yield "Status", f"{summary.status}, {gap}"
     yield "Audit", "passed" if summary.audit.passed else "FAILED"
     if "total" in summary.timings:

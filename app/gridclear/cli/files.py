@@ -44,7 +44,7 @@ def clear(
     result = replace(result, summary=result.summary.model_copy(update={"warnings": warnings}))
     if out is not None:
         write_result(result, out)
-    print_result(result.summary, result.tables["periods"], result.tables["switching"])
+    print_result(result)
 
 
 @reads_case(needs_costs=False)

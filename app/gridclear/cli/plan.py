@@ -48,4 +48,4 @@ def plan_totals(summary: Summary) -> Iterator[tuple[str, str]]:
 
 
 def _place(name: str, kv: float | None) -> str:
-    return f"{name} {kv:g} kV" if kv else name
+    return f"{name} ({kv:g} kV)" if kv else name

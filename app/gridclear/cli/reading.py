@@ -30,6 +30,10 @@ Options = Annotated[
     str | None,
     Option(metavar="JSON", help="Options to change: a JSON object, or a file that holds one."),
 ]
+Preset = Annotated[
+    Literal["operable"] | None,
+    Option(help="Ask for a plan fit to use: N-1, passing in AC, and few operations."),
+]
 Offers = Annotated[Path | None, _reading("Tables of units and blocks, to replace the file's.")]
 Load = Annotated[Path | None, _reading("A table of load, to replace the file's.")]
 Contingencies = Annotated[Path | None, _reading("Outages to secure: a .con file or a table.")]
@@ -86,6 +90,7 @@ def reads_case(*, needs_costs: bool = True) -> Callable[[Command], Command]:
 def _read(
     file: File,
     options: Options = None,
+    preset: Preset = None,
     offers: Offers = None,
     load: Load = None,
     contingencies: Contingencies = None,
@@ -104,7 +109,7 @@ def _read(
     from gridclear.formats import read_case
     from gridclear.formats.source import parse_pairs
 
-    changes = _parse_options(options)
+    changes = _parse_options(options) | ({"preset": preset} if preset else {})
     imported = read_case(
         file,
         offers=offers,

@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from gridclear.cli.common import DataDir, settings_from
+from gridclear.cli.reading import Preset
 from gridclear.cli.submit import follow
-from gridclear.errors import GridclearError
+from gridclear.errors import GridclearError, InputError
 from gridclear.jobs.signals import stop_signals
 from gridclear.logs import configure_logging, tell
 
@@ -35,15 +36,19 @@ def serve(
     example: Annotated[
         str | None, Option(metavar="NAME", help="Once up, clear this example through the API.")
     ] = None,
+    preset: Preset = None,
 ) -> None:
     """Run the API and a worker, on embedded PostgreSQL unless GRIDCLEAR_DATABASE_URL is set."""
+    if preset and not example:
+        raise InputError.at("--preset", "applies to the day that --example names")
     settings = _start_up(host=host, port=port, data_dir=data_dir, workers=workers)
 
     from gridclear.api import server
+    from gridclear.case import with_options
     from gridclear.formats import example_case
     from gridclear.store.opening import open_database
 
-    case = example_case(example) if example else None
+    case = with_options(example_case(example), {"preset": preset}) if example else None
 
     def announce(url: str) -> None:
         print(f"Gridclear is at {url}, with its API described at {url}/docs", flush=True)

@@ -74,13 +74,13 @@ def as_input_errors() -> Iterator[None]:
 
 def follow(client: "Client", clearing_id: UUID, out: Path | None) -> None:
     """Show progress, then the result."""
-    from gridclear.cli.display import print_result, progress_bar
+    from gridclear.cli.display import SHOWN_TABLES, print_result, progress_bar
     from gridclear.formats import write_result
     from gridclear.result import TABLES
 
     with progress_bar() as report:
         client.wait(clearing_id, progress=report)
-    result = client.result(clearing_id, TABLES if out else ["periods", "switching"])
+    result = client.result(clearing_id, TABLES if out else SHOWN_TABLES)
     if out is not None:
         write_result(result, out)
-    print_result(result.summary, result.tables["periods"], result.tables["switching"])
+    print_result(result)

@@ -19,6 +19,8 @@ _DAY_MW = (
 )  # fmt: skip
 _ZONE, _MIDNIGHT, _PEAK = "America/New_York", "2026-07-01T00:00-04:00", "2026-07-01T16:00-04:00"
 _BUILT_IN = "5_pjm"
+# At its file's own load, this network cannot be secured against every outage.
+_LIGHTER = {"new_england": ("39_epri", 0.9)}
 _PREFIX = "pglib_opf_case"
 _QUADRATIC_BLOCKS = 4
 _EMERGENCY_OVER_NORMAL = 1.25
@@ -29,12 +31,13 @@ _SPIN_OF_CAPACITY, _SPIN_OF_LOAD = 0.10, 0.03
 def example_case(name: str, *, snapshot: bool = False) -> Case:
     """The day for `pjm5` or a PGLib-OPF network; with `snapshot`, its peak hour, all units on."""
     name = _BUILT_IN if name == "pjm5" else name.removeprefix(_PREFIX).removesuffix(".m")
-    source = _network_file(name)
+    network, load_share = _LIGHTER.get(name, (name, 1.0))
+    source = _network_file(network)
     with collection_paused():
         draft = read_matpower(source, decode_text(source, []), [], _QUADRATIC_BLOCKS)
         draft.data["name"] = f"{name}-{'hour' if snapshot else 'day'}"
         _simplify_network(draft)
-        _shape_load(draft, snapshot)
+        _shape_load(draft, snapshot, load_share)
         for unit in draft.records("offers.generators"):
             del unit["startup"], unit["shutdown_cost"]
             if not snapshot and unit["min_mw"] >= 0 and unit["max_mw"] > 0:
@@ -57,7 +60,9 @@ def _network_file(name: str) -> Source:
         if file.name.startswith(_PREFIX)
     }
     if name not in networks:
-        nearest = difflib.get_close_matches(name, ["pjm5", *networks], cutoff=0.3) or ["pjm5"]
+        nearest = difflib.get_close_matches(name, ["pjm5", *_LIGHTER, *networks], cutoff=0.3) or [
+            "pjm5"
+        ]
         raise InputError.at(name, f"no example has this name; try {', '.join(nearest)}")
     return Source(networks[name].name, networks[name].read_bytes())
 
@@ -75,8 +80,9 @@ def _simplify_network(draft: Draft) -> None:
             line.setdefault("emergency_limit_mw", _EMERGENCY_OVER_NORMAL * line["limit_mw"])
 
 
-def _shape_load(draft: Draft, snapshot: bool) -> None:
+def _shape_load(draft: Draft, snapshot: bool, load_share: float) -> None:
     shape = [1.0] if snapshot else [mw / max(_DAY_MW) for mw in _DAY_MW]
+    shape = [load_share * share for share in shape]
     loads = draft.records("load.loads")
     for load in loads:
         load["profile"] = "system"
