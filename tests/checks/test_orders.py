@@ -21,7 +21,7 @@ def test_orders_have_times_and_substations():
     data["network"]["branches"][4]["limit_mw"] = [200, 25]
     ((period, *rest),) = cleared(data).tables["switching_orders"].rows()
     time = f"2026-07-01T06:{30 * (period - 1):02}:00+02:00"
-    assert rest == [time, "open", "AC", "A", "Alder", 230, "C", "Cedar", 230, 1]
+    assert rest == [time, "open", "AC", "A", "Alder", 230, "C", "Cedar", 230, 1, None]
 
 
 def test_closings_come_first_and_then_the_openings_that_save_most():

@@ -69,7 +69,7 @@ def full_case(a="a", b="b", x=0.1 + 0.2):
             "buses": [
                 {"id": b, "name": "", "zone": a, "kv": 0, "latitude": -3, "longitude": 4},
                 {"id": a, "name": a, "zone": b, "shunt_mw": x, "shunt_mvar": -x,
-                 "v_min_pu": 0.95, "v_max_pu": 1.05},
+                 "v_min_pu": 0.95, "v_max_pu": 1.05, "splittable": False},
             ],
             "branches": [
                 {"id": b, "x_pu": -x, "limit_mw": [None, None], **ends},
@@ -124,7 +124,7 @@ def full_case(a="a", b="b", x=0.1 + 0.2):
             "switching": {
                 "method": "listed", "branches": [a, b], "candidates": 3, "max_open": None,
                 "cost_per_operation": x, "max_operations": 4, "min_open_hours": 2,
-                "max_open_angle_deg": 20,
+                "max_open_angle_deg": 20, "actions": ["lines", "splits"],
             },
         },
     })  # fmt: skip

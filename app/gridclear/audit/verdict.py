@@ -5,6 +5,7 @@ from itertools import islice
 
 from gridclear.audit.ac_limits import as_tightened
 from gridclear.audit.ac_states import ac_findings
+from gridclear.audit.busbars import busbar_findings, with_busbars, with_coupler_flows
 from gridclear.audit.commitment import commitment_findings
 from gridclear.audit.congestion import congestion_findings
 from gridclear.audit.constraints import constraint_findings
@@ -44,8 +45,10 @@ def audit(market: Market, result: Result) -> Audit:
 
 
 def _findings(market: Market, result: Result) -> Iterator[str]:
+    market, result = with_busbars(market, result)
     tables, summary = Tables(market, result), result.summary
-    schedule = read_schedule(market, tables)
+    schedule = with_coupler_flows(market, read_schedule(market, tables))
+    yield from busbar_findings(market, schedule)
     yield from commitment_findings(market, schedule, tables)
     yield from output_findings(market, schedule)
     yield from participant_findings(market, schedule, tables)

@@ -39,6 +39,7 @@ def to_arrays(case: Case) -> m.Market:
         links=_links(case, bus_index),
         requirements=_requirements(case, buses, units, stores),
         reactive=_reactive(case, bus_index),
+        loads=_loads(case, bus_index) if "splits" in case.options.switching.actions else None,
     )
 
 
@@ -50,15 +51,35 @@ def _buses(case: Case, index: _Index) -> m.Buses:
         zone=names(buses, "zone"),
         load_mw=_bus_loads(case, "mw", index) + numbers(buses, "shunt_mw"),
         interchange_mw=totals(imports, positions(load.interchange, "bus", index), len(buses)),
+        splittable=numbers(buses, "splittable").astype(bool),
     )
 
 
 def _bus_loads(case: Case, field: str, index: _Index) -> m.Floats:
+    return totals(_shaped(case, field), positions(case.load.loads, "bus", index), len(index))
+
+
+def _shaped(case: Case, field: str) -> m.Floats:
     loads, profiles, periods = case.load.loads, case.load.profiles, case.horizon.periods
     shapes = np.array([[1.0] * periods, *profiles.values()]).T
     shape_index: dict[Any, int] = {name: i for i, name in enumerate([None, *profiles])}
-    shaped = series(loads, field, periods) * shapes[:, positions(loads, "profile", shape_index)]
-    return totals(shaped, positions(loads, "bus", index), len(index))
+    shaped: m.Floats = (
+        series(loads, field, periods) * shapes[:, positions(loads, "profile", shape_index)]
+    )
+    return shaped
+
+
+def _loads(case: Case, index: _Index) -> m.Loads:
+    loads, exchanges = case.load.loads, case.load.interchange
+    load_mw, imports_mw = _shaped(case, "mw"), series(exchanges, "mw", case.horizon.periods)
+    return m.Loads(
+        ids=names([*loads, *exchanges]),
+        kind=np.array(["load"] * len(loads) + ["interchange"] * len(exchanges), dtype=object),
+        bus=positions([*loads, *exchanges], "bus", index),
+        load_mw=np.hstack([load_mw, 0 * imports_mw]),
+        interchange_mw=np.hstack([0 * load_mw, imports_mw]),
+        mvar=np.hstack([_shaped(case, "mvar"), 0 * imports_mw]),
+    )
 
 
 def _reactances(case: Case) -> m.Floats:
@@ -103,6 +124,7 @@ def _branches(case: Case, index: _Index) -> m.Branches:
             susceptance = x / (r**2 + x**2)
     limit = series(lines, "limit_mw", periods, np.inf)
     emergency = series(lines, "emergency_limit_mw", periods)
+    may_open = "lines" in case.options.switching.actions
     return m.Branches(
         ids=names(lines),
         from_bus=positions(lines, "from_bus", index),
@@ -117,7 +139,7 @@ def _branches(case: Case, index: _Index) -> m.Branches:
         angle_min_rad=np.radians(numbers(lines, "angle_min_deg", -np.inf)),
         angle_max_rad=np.radians(numbers(lines, "angle_max_deg", np.inf)),
         in_service=series(lines, "in_service", periods, dtype=bool),
-        switchable=numbers(lines, "switchable").astype(bool),
+        switchable=numbers(lines, "switchable").astype(bool) & may_open,
         penalty=numbers(lines, "penalty", case.options.penalties.transmission),
     )
 

@@ -28,6 +28,8 @@ def case_warnings(case: Case, market: Market) -> list[str]:
     options = case.options
     if options.switching.branches and options.switching.method != "listed":
         warnings.append("`switching.branches` is not used, since the method is not `listed`")
+    if "splits" in options.switching.actions and options.switching.method not in ("search", "none"):
+        warnings.append("No bus is split, since only the method `search` does that")
     if options.security == "none" and case.network.contingencies:
         warnings.append("The case's contingencies are not secured, since `security` is `none`")
     if beating := options.beating_the_preset:

@@ -29,6 +29,7 @@ class Buses:
     """(period, bus): fixed loads and shunts."""
     interchange_mw: Floats
     """(period, bus): imports positive."""
+    splittable: Bools
 
 
 @dataclass(frozen=True)

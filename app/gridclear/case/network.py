@@ -32,6 +32,8 @@ class Bus(Part):
     """Lowest voltage, per unit. Absent: 0.9."""
     v_max_pu: Positive | None = None
     """Highest voltage, per unit. Absent: 1.1."""
+    splittable: Flag = True
+    """Whether it may run as two busbars, where `switching.actions` has `splits`."""
 
 
 class Branch(Part):

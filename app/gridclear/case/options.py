@@ -31,6 +31,8 @@ class Switching(Part):
         "search"
     )
     """`search` tries every branch; the four rankings are the paper's; `listed` takes `branches`."""
+    actions: Annotated[list[Literal["lines", "splits"]], Field(min_length=1)] = ["lines"]
+    """What `search` may do: open `lines`, and with `splits` run a bus as two busbars."""
     candidates: Count = 10
     """Ranked branches that may open in each period (the paper's OTSbr). `search` is not bound."""
     branches: list[Id] = []

@@ -164,6 +164,8 @@ def _option_references(case: Case, buses: Container[str]) -> Iterator[Fault]:
         yield Fault("options.based_on", "applies only where `purpose` is `reliability`")
     if options.switching.method == "listed" and not options.switching.branches:
         yield Fault("options.switching.branches", "method `listed` needs at least one branch")
+    if options.switching.mode == "joint" and "splits" in options.switching.actions:
+        yield Fault("options.switching.actions", "`splits` cannot be chosen in `joint` mode")
     if options.switching.mode == "joint" and options.purpose == "reliability":
         message = "`joint` chooses units by full cost, so it cannot serve a `reliability` run"
         yield Fault("options.switching.mode", message)

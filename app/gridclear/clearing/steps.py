@@ -23,10 +23,12 @@ from gridclear.result import Progress, Result
 from gridclear.result.files import read_result
 from gridclear.switching.plan import Switched
 from gridclear.switching.rankings import criteria_of
+from gridclear.switching.splitting import with_splits
 from gridclear.switching.switch import switch
 
 # Shares of the time left. The commitment gets back whatever switching does not need.
 _BEFORE_SWITCHING, _WITHOUT_SWITCHING, _CEILING = 0.4, 0.95, 0.1
+_BEFORE_SPLITS = 0.35
 
 
 def _read_folder(name: str) -> Result:
@@ -49,6 +51,9 @@ def clear(
     default `GRIDCLEAR_CORES` does, if it is set.
     """
     switches = case.options.switching.method != "none"
+    splits = (
+        case.options.switching.method == "search" and "splits" in case.options.switching.actions
+    )
     may_recommit = baseline is None and case.options.purpose == "market"
     with at_most(cores), running(case.options.time_limit_s, progress) as stage:
         with stage("prepare"):
@@ -71,7 +76,10 @@ def clear(
                 unlimited = cost_without_limits(closed, may_recommit, deadline.share(_CEILING))
                 recommit = committed.bettered if may_recommit else None
                 search = time_to_search(model.market, deadline)
-                switched = switch(closed, criteria, search, recommit, stage.at_period)
+                first = search.share(_BEFORE_SPLITS) if splits else search
+                switched = switch(closed, criteria, first, recommit, stage.at_period)
+                if splits:
+                    switched = with_splits(switched, search, may_recommit, stage.at_period)
                 plan = settled(switched, deadline, stage.at_period)
         with stage("price"):
             priced = price(plan.switched.schedule, last)

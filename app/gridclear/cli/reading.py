@@ -62,6 +62,9 @@ Where = Annotated[
     list[str] | None,
     _reading("Take only the rows with this value. Repeatable.", metavar="HEADER=VALUE"),
 ]
+PhaseShifters = Annotated[
+    bool | None, _reading("Let the clearing set a RAW file's phase shifters, within their ranges.")
+]
 
 
 def reads_case(*, needs_costs: bool = True) -> Callable[[Command], Command]:
@@ -103,6 +106,7 @@ def _read(
     load_column: LoadColumn = None,
     columns: Columns = None,
     where: Where = None,
+    phase_shifters: PhaseShifters = None,
 ) -> "Imported":
     from gridclear.case import with_options
     from gridclear.case.checks import check_case
@@ -124,6 +128,7 @@ def _read(
         load_column=load_column,
         columns=parse_pairs("--column", columns or ()),
         where=parse_pairs("--where", where or ()),
+        phase_shifters=phase_shifters,
     )
     if not changes:
         return imported

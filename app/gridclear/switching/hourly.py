@@ -16,7 +16,7 @@ from gridclear.switching.hour import Hour, Trial
 from gridclear.switching.moves import Moves
 from gridclear.switching.plan import Opened, Scores
 from gridclear.switching.rankings import Criteria
-from gridclear.switching.search import FEW_PERIODS, Searcher, scores_of
+from gridclear.switching.search import FEW_PERIODS, Found, Searcher, scores_of
 
 _BUSES_WORTH_A_THREAD = 1000
 _FEW_OUTAGES = 50
@@ -102,7 +102,8 @@ class Hourly:
         self.each_period(schedule, busy, deadline, search)
         return states
 
-    def _search(self, moves: Moves, hints: Sequence[Opened]) -> Trial:
+    def search(self, moves: Moves, hints: Sequence[Opened]) -> Found:
+        """One period, by the case's method."""
         period = moves.hour.period
         t, options, is_first = period.index, period.market.options.switching, self.passes == 1
         if options.method == "search":
@@ -117,13 +118,15 @@ class Hourly:
                 known = self.criteria[t]
                 ranked = (np.sort(known.ranked(m, options.candidates)) for m in RANKING_METHODS)
                 rankings = {candidates.tobytes(): candidates for candidates in ranked}
-            found = Searcher(moves).everywhere(list(rankings.values()), hints, is_first)
-        else:
-            found = Searcher(moves).among(self.candidates(period), hints)
+            return Searcher(moves).everywhere(list(rankings.values()), hints, is_first)
+        return Searcher(moves).among(self.candidates(period), hints)
+
+    def _search(self, moves: Moves, hints: Sequence[Opened]) -> Trial:
+        t, found = moves.hour.period.index, self.search(moves, hints)
         self.steps.setdefault(t, []).extend(found.steps)
         if moves.hour.solves or not found.is_cut_short:
             self.searched.add(t)
-        if found.is_cut_short and is_first:
+        if found.is_cut_short and self.passes == 1:
             self.cut_short.add(t)
         if found.has_failed:
             self.failed.add(t)

@@ -63,7 +63,7 @@ class Moves:
         """Open or close one branch; failing that, swap two; failing that, open a pair."""
         fresh = self.promising(trial, effort.pool).tolist()
         screen, opened = Screen(self.hour, trial, np.array(fresh, dtype=np.intp)), trial.opened
-        weakest = self._weakest_first(trial)[: effort.weakest]
+        weakest = self.weakest_first(trial)[: effort.weakest]
         singles = [(branch,) for branch in (*fresh, *weakest)]
         pairs = itertools.combinations(fresh if effort.weakest is None else fresh[:_PAIRED], 2)
         for changes in (singles, itertools.product(weakest, fresh), pairs):
@@ -82,13 +82,13 @@ class Moves:
         """Close every branch whose being open saves nothing."""
         while True:
             before = trial
-            for branch in self._weakest_first(trial)[: effort.weakest]:
+            for branch in self.weakest_first(trial)[: effort.weakest]:
                 enough = trial.cost + 1.5 * self.hour.least_saving
                 trial = self.first_of(trial, [toggled(trial.opened, branch)], enough) or trial
             if trial is before:
                 return trial
 
-    def _weakest_first(self, trial: Trial) -> list[int]:
+    def weakest_first(self, trial: Trial) -> list[int]:
         """The open branches, by what closing each would save at today's prices."""
         opened = trial.state.topology.opened
         effects = effects_of(trial.state, opened)

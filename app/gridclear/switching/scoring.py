@@ -37,7 +37,7 @@ def promising(state: State, allowed: Bools, count: int) -> Ints:
     in the order of their saving, and of that less a charge for the overloads that they cause.
     """
     period, topology, loop_share = state.period, state.topology, state.period.network.loop_share
-    rough = state.flow.mw * _price_gap(state) / np.maximum(loop_share, _LEAST_LOOP_SHARE)
+    rough = state.flow.mw * price_gap(state) / np.maximum(loop_share, _LEAST_LOOP_SHARE)
     pool = allowed & (loop_share > _LEAST_LOOP_SHARE**2)
     pool[topology.opened] = False
     branches = np.flatnonzero(pool)
@@ -70,10 +70,11 @@ def effects_of(state: State, branches: Ints) -> Effects:
         loss_cost += is_open * sent**2 * weight[branches]
     least, most = (mw[watched] for mw in period.flow_range_mw)
     excess_mw = after - np.clip(after, least, most)
-    return Effects(sent * _price_gap(state)[branches], loss_cost, watched, excess_mw)
+    return Effects(sent * price_gap(state)[branches], loss_cost, watched, excess_mw)
 
 
-def _price_gap(state: State) -> Floats:
+def price_gap(state: State) -> Floats:
+    """By branch: λfrom − λto + μ, without losses."""
     congestion = state.flow.lossless_value(state.flow_price)
     return state.period.network.across(congestion) + state.flow_price
 

@@ -74,6 +74,16 @@ class Searcher:
                     self._descend()
         return self._finish(hints)
 
+    def again(self, hints: Sequence[Opened], proposed: Sequence[Opened], patience: int) -> Found:
+        """With new actions to hand: descend from the best of these plans, then rebuild."""
+        with self._searching():
+            for plan in (*hints, *proposed):
+                if plan and plan != self._best.opened:
+                    self._take([self._moves.first_of(self._best, [plan], self._best.cost)])
+            self._descend()
+            self._rebuild(patience)
+        return self._finish(hints)
+
     @contextlib.contextmanager
     def _searching(self) -> Iterator[None]:
         """Whatever stops a search, the plans that it has found are still good."""

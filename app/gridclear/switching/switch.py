@@ -37,7 +37,7 @@ def switch(
     report: Callable[[int], None],
 ) -> Switched:
     """`recommit` is None where the commitment must stand."""
-    day = _Day(Hourly(baseline, criteria, report), deadline)
+    day = Day(Hourly(baseline, criteria, report), deadline)
     options = baseline.model.market.options.switching
     with day.keeping_the_best():
         day.switch_each_hour(0.6 if options.mode == "hourly" else 0.3)
@@ -53,7 +53,9 @@ def switch(
     return day.finish()
 
 
-class _Day:
+class Day:
+    """The best switched day so far, and the steps that may better it."""
+
     def __init__(self, hourly: Hourly, deadline: Deadline) -> None:
         self.hourly, self.deadline, self.best = hourly, deadline, hourly.baseline
         self.market = hourly.baseline.model.market
@@ -73,7 +75,7 @@ class _Day:
     def switch_each_hour(self, share: float) -> None:
         states = searched(self.hourly, self.best, self.work_until.share(share))
         if [state.topology.key for state in states] != self.best.plan:
-            self._offer(self.best.redispatched(states, self.deadline, COARSE))
+            self.offer(self.best.redispatched(states, self.deadline, COARSE))
 
     def go_round_again(self, may_recommit: bool) -> None:
         """Commit on the new topologies, and search from the new dispatch, while that pays."""
@@ -95,7 +97,7 @@ class _Day:
             return
         self._credit_baseline(better)
         if any(plan):
-            self._offer(better.redispatched(on_plan(better.states, plan), self.deadline, COARSE))
+            self.offer(better.redispatched(on_plan(better.states, plan), self.deadline, COARSE))
             self.switch_each_hour(0.7)
 
     @contextlib.contextmanager
@@ -154,7 +156,7 @@ class _Day:
             self._warnings(),
         )
 
-    def _offer(self, schedule: Schedule) -> None:
+    def offer(self, schedule: Schedule) -> None:
         safe = self._safe(schedule, COARSE)
         if safe is not None and total_cost(safe) < total_cost(self.best):
             self.best = safe
@@ -167,7 +169,7 @@ class _Day:
     def _commit_again(self, deadline: Deadline) -> None:
         if (better := committed_again(self.best, deadline)) is not self.best:
             self._credit_baseline(better)
-            self._offer(better)
+            self.offer(better)
 
     def _credit_baseline(self, schedule: Schedule) -> None:
         """A commitment that is better on the closed grid too is a better baseline, not a saving."""
@@ -181,7 +183,7 @@ class _Day:
             closed = closed.redispatched(closed.states, self.deadline)
             self.hourly.rebase(closed, list(criteria_of(closed)))
             before, self.best = self.best, closed
-            self._offer(before)
+            self.offer(before)
 
     def _candidates(self) -> list[Ints]:
         """For `search`, what it opened in any period, and its best-ranked branches after those."""

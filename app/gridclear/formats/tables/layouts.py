@@ -146,6 +146,7 @@ BUSES = Layout(
         Column("shunt_mvar", aliases="bs"),
         Column("v_min_pu"),
         Column("v_max_pu"),
+        Column("splittable", "flag"),
         Column("load_mw", aliases="pd demand mwload"),
         Column("load_mvar", aliases="qd mvarload"),
     ),

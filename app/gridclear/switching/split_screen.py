@@ -1,0 +1,109 @@
+"""Costs many splits, one at a time, each in a few pivots of one linear programme.
+
+Each gets a column that turns its second busbar, and a row that says nothing crosses the coupler.
+Without losses or contingencies that is exact, once the limits that it meets have their rows.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from gridclear.case.market import Floats
+from gridclear.dispatch.assembly import assemble
+from gridclear.dispatch.sifting import first_core
+from gridclear.dispatch.solve import missing_limits
+from gridclear.dispatch.state import State
+from gridclear.grid.limits import Keys, Kind, keys
+from gridclear.grid.rows import limit_rows
+from gridclear.model.highs import Resolver
+from gridclear.switching.arrangements import Arrangement
+from gridclear.switching.hour import Hour, Trial
+
+_PASSES, _CHECKED, _LIMITS_EACH = 4, 10, 4
+"""In each pass, so many of the best are checked for limits that the programme lacks."""
+_MORE_COLUMNS = 100
+
+
+def screened(hour: Hour, base: Trial, ways: Sequence[Arrangement]) -> Floats:
+    """What the hour would cost with each of these splits as well."""
+    state = base.state.watching_also(hour.limits_met)
+    directions = np.array([way.direction(state) for way in ways])
+    costs, chosen = np.full(len(ways), math.inf), np.arange(len(ways))
+    for _ in range(_PASSES):
+        screen = _Screen(hour, base, state, [ways[i] for i in chosen], directions[chosen])
+        costs[chosen] = [screen.cost(i) for i in range(len(chosen))]
+        order = np.argsort(costs[chosen], kind="stable")
+        missing = np.concatenate([screen.limits_broken(i) for i in order[:_CHECKED]])
+        if (watching := state.watching_also(missing)) is state:
+            break
+        # More limits only raise a cost, so those that save nothing are settled.
+        state, chosen = watching, chosen[costs[chosen] < base.cost]
+        if not len(chosen):
+            break
+    return costs + hour.period.market.period_hours * _loss_costs(state, ways, directions)
+
+
+class _Screen:
+    def __init__(
+        self, hour: Hour, base: Trial, state: State, ways: Sequence[Arrangement], directions: Floats
+    ) -> None:
+        core, x = first_core(hour.problem, [state], _MORE_COLUMNS), base.dispatch.x
+        problem = hour.problem if core.all() else hour.problem.holding(~core, x)
+        program, count = assemble(problem, [state]).program, len(ways)
+        on_rows = np.zeros((len(program.row_upper), count))
+        on_limits = state.rows.weights @ directions[:, state.rows.branches].T
+        on_rows[len(on_rows) - len(on_limits) :] = on_limits
+
+        pool = np.unique(np.concatenate([way.split.branches for way in ways]))
+        own = limit_rows(state.period, state.topology, keys(Kind.BRANCH, pool)).site_factors
+        by_column = np.zeros((count, len(program.cost)))
+        for row, way in zip(by_column, ways, strict=True):
+            leaves = (way.signs @ own[pool.searchsorted(way.split.branches)])[problem.site]
+            row[: len(leaves)] = problem.mw * (leaves - np.isin(problem.owner, way.split.resources))
+        self._level = by_column[:, : core.sum()] @ x[core] + [way.crossing_mw for way in ways]
+        blocks = [[program.matrix, _thin(on_rows)], [_thin(by_column), sparse.eye_array(count)]]
+        self._first_row, self._first_column = program.matrix.shape
+        program = replace(
+            program.with_columns(np.zeros(count), 0, 0),
+            matrix=sparse.block_array(blocks, format="csr"),
+            row_lower=np.append(program.row_lower, np.full(count, -np.inf)),
+            row_upper=np.append(program.row_upper, np.full(count, np.inf)),
+        )
+        self._solver, self._made = Resolver(program, hour.deadline), 0
+        self._state, self._problem, self._directions = state, problem, directions
+        self._offset = base.cost - self._solver.objective(certain=True)
+
+    def cost(self, way: int) -> float:
+        solver, self._made, before = self._solver, way, self._made
+        solver.bound_column(self._first_column + before, 0, 0)
+        solver.bound_row(self._first_row + before, -math.inf, math.inf)
+        solver.bound_column(self._first_column + way, -math.inf, math.inf)
+        solver.bound_row(self._first_row + way, self._level[way], self._level[way])
+        return solver.objective() + self._offset
+
+    def limits_broken(self, way: int) -> Keys:
+        state, problem = self._state, self._problem
+        if self.cost(way) == math.inf:
+            return state.rows.limits[:0]
+        x = self._solver.x
+        flow = state.nudged(problem.site_mw(x[: len(problem.mw)])[0]).flow
+        virtual = flow.virtual_mw + x[self._first_column + way] * self._directions[way]
+        flow = replace(flow, virtual_mw=virtual, mw=flow.topology.actual(virtual))
+        return missing_limits(State(flow, state.rows))[:_LIMITS_EACH]
+
+
+def _loss_costs(state: State, ways: Sequence[Arrangement], directions: Floats) -> Floats:
+    """$/h, if the dispatch stays as it is."""
+    if not state.period.is_lossy:
+        return np.zeros(len(ways))
+    network, flow = state.period.network, state.flow.mw
+    price = (state.lmp[network.start] + state.lmp[network.end]) / 2
+    after = flow + np.array([way.crossing_mw for way in ways])[:, None] * directions
+    return (after**2 - flow**2) @ state.topology.actual(price * state.flow.loss_per_mw2)
+
+
+def _thin(dense: Floats) -> sparse.csr_array:
+    return sparse.csr_array(np.where(np.abs(dense) > 1e-8, dense, 0))

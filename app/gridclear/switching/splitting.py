@@ -1,0 +1,222 @@
+"""Adds bus splits to a plan.
+
+A split is the opening of a coupler, so the search, the operator's rules and the checks treat it as
+they do any branch. But a bus has thousands of arrangements, and a network can hold one of them. So
+each round proposes the likeliest for some buses, wires those in, and searches again.
+"""
+
+import contextlib
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import islice
+
+import numpy as np
+
+from gridclear.case.market import Split
+from gridclear.clock import Deadline
+from gridclear.dispatch.schedule import Schedule
+from gridclear.errors import TimeLimitError
+from gridclear.switching.arrangements import Arrangement, Arrangements
+from gridclear.switching.hour import Trial
+from gridclear.switching.hourly import Hourly
+from gridclear.switching.moves import Moves, toggled
+from gridclear.switching.plan import Opened, Switched, total_cost
+from gridclear.switching.rankings import criteria_of
+from gridclear.switching.rewiring import Rewiring
+from gridclear.switching.search import FEW_PERIODS, Found, Searcher
+from gridclear.switching.split_screen import screened
+from gridclear.switching.switch import Day
+
+_BUSES, _EACH_BUS, _SCREENED = 40, 12, 160
+"""From one plan: buses scored, arrangements taken from each, and the most that are screened."""
+_WIRED = 24
+"""Buses made ready to split in a round, besides those in use."""
+_SAMPLED_PERIODS, _DROPPED, _HINTS = 3, 3, 4
+_PATIENCE, _REBUILDS = 5, 12
+"""Rounds that may bring nothing in a short horizon, and each one's tries at `Searcher._rebuild`."""
+_REAL_GAIN = 0.003
+_FEW_BUSES, _FEW_ARRANGEMENTS = 8, 400
+"""Where a grid has no more, and the screen is not exact, every one is tried."""
+
+
+def with_splits(
+    lines: Switched, deadline: Deadline, may_recommit: bool, report: Callable[[int], None]
+) -> Switched:
+    """`lines` is the plan without them, which stands unless they save more."""
+    rounds = _Rounds(lines, deadline, report)
+    is_cut_short = True
+    with rounds.day.keeping_the_best():
+        rounds.run(deadline.share(0.7))
+        is_cut_short = False
+    day, warnings = rounds.day, [*lines.warnings, *rounds.failures]
+    if is_cut_short and not rounds.failures:
+        warnings.append("The time limit cut the search for bus splits short")
+    found = lines
+    if day.best is not lines.schedule:
+        day.work_until = deadline.share(0.5)
+        with day.keeping_the_best():
+            day.go_round_again(may_recommit)
+        found = day.finish()
+    if total_cost(found.schedule) >= total_cost(lines.schedule):
+        return replace(lines, warnings=warnings)
+    scores = lines.scores | found.scores  # type: ignore[operator]
+    searched, warnings = lines.searched | found.searched, [*warnings, *found.warnings]
+    return replace(found, scores=scores, searched=searched, warnings=list(dict.fromkeys(warnings)))
+
+
+@dataclass(frozen=True)
+class _Proposal:
+    split: Split
+    period: int
+    base: Opened
+    """The plan to which it was added."""
+    saving: float
+    """Beside that base."""
+    gain: float
+    """Beside the period's best so far."""
+
+
+@dataclass
+class _Again(Hourly):
+    """A search that starts from the proposals, and leaves out the MIPs."""
+
+    proposed: dict[int, list[Opened]] = field(default_factory=dict)
+    rebuilds: int = 0
+
+    def search(self, moves: Moves, hints: Sequence[Opened]) -> Found:
+        proposed = self.proposed.pop(moves.hour.period.index, [])
+        return Searcher(moves).again(hints, proposed, self.rebuilds)
+
+
+class _Rounds:
+    def __init__(self, lines: Switched, deadline: Deadline, report: Callable[[int], None]) -> None:
+        self._deadline, self._report = deadline, report
+        self.day = Day(Hourly(lines.baseline, lines.criteria, report), deadline)
+        self.day.best, self.failures = lines.schedule, self.day.failures
+        self._tried: defaultdict[tuple[object, ...], set[Split]] = defaultdict(set)
+        """By period and base plan: the splits that have been wired in for it."""
+        self._is_short = lines.baseline.model.market.periods <= FEW_PERIODS
+        self._tries_all = False
+
+    def run(self, deadline: Deadline) -> None:
+        fruitless, patience = 0, _PATIENCE if self._is_short else 1
+        while fruitless < patience or self._tries_all:
+            deadline.check()
+            if not (chosen := self._chosen(list(self._proposals(deadline)))):
+                return
+            day, before = self._searched(chosen, deadline), self.day.saving
+            fruitless = 0 if day.saving > (1 + _REAL_GAIN) * before + 1e-6 else fruitless + 1
+            if day.saving > before + 1e-7 * abs(day.baseline.cost):
+                self.day = day
+
+    def _proposals(self, deadline: Deadline) -> Iterator[_Proposal]:
+        """In the periods with most congestion: from the plan, from parts of it, and from none."""
+        best, baseline = self.day.best, self.day.baseline
+        rent = [s.shadow_price @ np.abs(s.rows.bound_mw) for s in baseline.states]
+        busy = [t for t in np.argsort(rent, kind="stable")[::-1].tolist() if rent[t] > 0]
+        step = 1 if self._is_short else max(len(busy) // (_SAMPLED_PERIODS + 1), 1)
+        for t in busy[::step][: FEW_PERIODS if self._is_short else _SAMPLED_PERIODS]:
+            moves = self.day.hourly.moves(best, best.dispatch.x, t, deadline)
+            hour, start = moves.hour, moves.hour.start
+            dropped = moves.weakest_first(start)[: _DROPPED if self._is_short else 1]
+            plans = [start.opened, *(toggled(start.opened, k) for k in dropped), ()]
+            for opened in dict.fromkeys(plans):
+                if moves.cap is not None and len(opened) >= moves.cap:
+                    continue
+                base = start if opened == start.opened else hour.trial(start, opened)
+                if not (base := base and hour.relinearised(base)):
+                    continue
+                if ways := self._arrangements(best, base):
+                    for way, cost in zip(ways, screened(hour, base, ways), strict=True):
+                        yield _Proposal(way.split, t, opened, base.cost - cost, start.cost - cost)
+
+    def _arrangements(self, schedule: Schedule, base: Trial) -> list[Arrangement]:
+        state, problem, market = base.state, base.dispatch.problem, schedule.model.market
+        if not state.shadow_price.any():
+            return []
+        t, count = (
+            state.period.index,
+            sum(len(p.ids) for p in (market.units, market.stores, market.bids)),
+        )
+        moved_mw = problem.mw * (base.dispatch.x - schedule.x[problem.column])
+        mw = (
+            schedule.owner_mw[t, :count]
+            + np.bincount(problem.owner + 1, moved_mw, count + 1)[1 : count + 1]
+        )
+        may_move = np.ones(count, dtype=bool)
+        may_move[: len(market.units.ids)] = schedule.on[t] & (market.units.max_mw[t] > 0)
+        known, tried = Arrangements(state, mw, may_move), self._tried[self._name(t, base.opened)]
+        streams = [known.of(bus, tried) for bus in known.buses(_BUSES).tolist()]
+        by_bus = [list(islice(stream, _EACH_BUS)) for stream in streams]
+        room = _FEW_ARRANGEMENTS - sum(map(len, by_bus))
+        rest = (
+            [pair for stream in streams for pair in islice(stream, max(room, 0) + 1)]
+            if len(streams) <= _FEW_BUSES
+            else None
+        )
+        if rest is not None and len(rest) <= room:
+            is_exact = not (state.period.is_lossy or state.period.security.secured.any())
+            self._tries_all = market.periods == 1 and not is_exact
+            return [way for pairs in (*by_bus, rest) for _, way in pairs]
+        # A bus's later choices count for less, so that one bus does not fill the screen.
+        ranked = [
+            (s / (1 + k), way) for pairs in by_bus for k, (s, way) in enumerate(pairs) if s > 0
+        ]
+        return [way for _, way in sorted(ranked, key=lambda pair: -pair[0])[:_SCREENED]]
+
+    def _name(self, t: int, opened: Opened) -> tuple[object, ...]:
+        """The same for a plan under any wiring."""
+        market = self.day.market
+        own = len(market.plain.branches.ids)
+        return t, frozenset(k if k < own else market.splits[k - own] for k in opened)
+
+    def _chosen(self, proposals: list[_Proposal]) -> list[_Proposal]:
+        """One arrangement a bus: by turns those that gain most, and those that save most."""
+        used = {split.bus: split for split in self._in_use()}
+        proposals = [p for p in proposals if p.saving > 0 or self._tries_all]
+        proposals = [p for p in proposals if used.get(p.split.bus) != p.split]
+        gains: defaultdict[Split, dict[int, float]] = defaultdict(dict)
+        for p in proposals:
+            gains[p.split][p.period] = max(p.gain, gains[p.split].get(p.period, -np.inf))
+        total = {split: sum(max(g, 0) for g in by.values()) for split, by in gains.items()}
+        by_gain = sorted(proposals, key=lambda p: (-total[p.split], -p.gain))
+        by_saving = sorted(proposals, key=lambda p: -p.saving)
+        orders = [
+            list({p.split.bus: p for p in order[::-1]}.values()) for order in (by_gain, by_saving)
+        ]
+        orders[0].sort(key=lambda p: (-total[p.split], -p.gain))
+        orders[1].sort(key=lambda p: -p.saving)
+        chosen: dict[int, _Proposal] = {}
+        for p in (p for pair in zip(*orders, strict=True) for p in pair):
+            # A bus that is in use is arranged anew only if that promises most of all.
+            may_replace = (not chosen and p.gain > 0) or self._tries_all
+            if p.split.bus not in used or may_replace:
+                chosen.setdefault(p.split.bus, p)
+        return list(chosen.values())[:_WIRED]
+
+    def _in_use(self) -> list[Split]:
+        market, opened = self.day.market, {k for those in self.day.best.plan for k in those}
+        return [
+            s for k, s in enumerate(market.splits, len(market.plain.branches.ids)) if k in opened
+        ]
+
+    def _searched(self, chosen: list[_Proposal], deadline: Deadline) -> Day:
+        before, by_bus = self.day, {split.bus: split for split in self._in_use()}
+        by_bus |= {p.split.bus: p.split for p in chosen}
+        rewiring = Rewiring(before.best.model, list(by_bus.values()), self._deadline)
+        baseline = rewiring.schedule(before.baseline)
+        hourly = _Again(baseline, list(criteria_of(baseline)), self._report, passes=1)
+        hourly.rebuilds = _REBUILDS * (self._is_short and not self._tries_all)
+        for place, p in enumerate(chosen):
+            self._tried[self._name(p.period, p.base)].add(p.split)
+            if place < _HINTS or self._tries_all:
+                plan = toggled(rewiring.opened(before.market, p.base), rewiring.coupler[p.split])
+                hourly.proposed.setdefault(p.period, []).append(plan)
+        day = Day(hourly, self._deadline)
+        day.work_until, day.failures = deadline, self.failures
+        with contextlib.suppress(TimeLimitError):
+            with contextlib.suppress(np.linalg.LinAlgError):
+                day.offer(rewiring.schedule(before.best))
+            day.switch_each_hour(0.5 if self._is_short else 0.8)
+        return day
