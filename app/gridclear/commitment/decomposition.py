@@ -13,11 +13,13 @@ import copy
 import time
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
 from gridclear.case.market import Bools, Floats
 from gridclear.clock import Deadline
+from gridclear.commitment import tuning
 from gridclear.commitment.margins import Margins, NetCost
 from gridclear.commitment.period_market import PeriodMarket, untied_periods
 from gridclear.commitment.responses import Prices, best_response, owned_by
@@ -25,6 +27,7 @@ from gridclear.commitment.runs import Runs
 from gridclear.dispatch.state import State
 from gridclear.model.build import Model, owners_of, shedding_owner
 from gridclear.model.fleet import Fleet
+from gridclear.parallel import side_by_side
 
 WHOLE = 1e-5
 """A status this near 0 or 1 is not fractional."""
@@ -74,7 +77,8 @@ class Decomposition:
         """Reprice every period. Returns a lower bound on the cost of any schedule."""
         began = time.monotonic()
         if self.sweeps:
-            self._price_in_view_of_the_day(deadline)
+            # In one stretch: two would both make up for the same unit, and the bound would swing.
+            self._price_in_view_of_the_day([list(range(len(self.markets)))], deadline)
         else:
             self._price_each_alone(deadline)
         response, others_cost = best_response(self.model, self._others, self.prices, deadline)
@@ -91,7 +95,7 @@ class Decomposition:
         other._insisted = self._insisted | cells
         is_possible = np.isfinite(self.runs.cost(other._insistent_net()))
         other._insisted = np.where(is_possible, other._insisted, self._insisted)
-        other._price_in_view_of_the_day(deadline)
+        other._price_in_view_of_the_day(self._stretches(range(len(self.markets))), deadline)
         return other
 
     def net_costs(self, prices: Prices) -> list[NetCost]:
@@ -99,27 +103,44 @@ class Decomposition:
         return [self.margins.net_cost(t, site, reserve) for t, (site, reserve) in enumerate(both)]
 
     def _price_each_alone(self, deadline: Deadline) -> None:
-        fleet = self.model.fleet
+        fleet, markets = self.model.fleet, self.markets
         premium = np.where(fleet.forced_on, -np.inf, np.where(fleet.forced_off, np.inf, 0.0))
-        for t in range(len(self._net), len(self.markets)):
-            market = self.markets[t]
-            if t:
-                market.start_like(self.markets[t - 1])
-            market.clear(premium[t], self._net[-1] if t else None, self.x, deadline)
-            self._net.append(market.net_cost())
+        markets[0].clear(premium[0], None, self.x, deadline)
+        if markets[0].state.period.is_lossy:
+            markets[0].clear(premium[0], markets[0].net_cost(), self.x, deadline)
 
-    def _price_in_view_of_the_day(self, deadline: Deadline) -> None:
-        so_far, net = self.runs.at_start(), self._insistent_net()
-        for t, ahead in enumerate(self.runs.to_go(net)):
-            so_far, barred = (
-                self.runs.entering(t, so_far, net),
-                np.where(self._insisted[t], np.inf, 0),
-            )
-            premium = so_far.plus(replace(net[t], on=0 * net[t].on, off=barred)).on_less_off(ahead)
-            self.markets[t].clear(premium, self._net[t], self.x, deadline)
-            self._net[t] = self.markets[t].net_cost()
-            net[t] = replace(self._net[t], off=self._net[t].off + barred)
-            so_far = so_far.plus(net[t])
+        def price(periods: list[int]) -> None:
+            for before, t in pairwise([0, *periods]):
+                markets[t].start_like(markets[before])
+                markets[t].clear(premium[t], markets[before].net_cost(), self.x, deadline)
+
+        side_by_side(price, self._stretches(range(1, len(markets))))
+        self._net = [market.net_cost() for market in markets]
+
+    def _price_in_view_of_the_day(self, stretches: list[list[int]], deadline: Deadline) -> None:
+        """Each stretch of periods sees the others at the prices that they had before."""
+        before = self._insistent_net()
+        ahead = self.runs.to_go(before)
+
+        def price(periods: list[int]) -> None:
+            so_far, net = self.runs.at_start(), list(before)
+            for t in range(periods[-1] + 1):
+                so_far = self.runs.entering(t, so_far, net)
+                if t >= periods[0]:
+                    barred = np.where(self._insisted[t], np.inf, 0)
+                    rest = so_far.plus(replace(net[t], on=0 * net[t].on, off=barred))
+                    self.markets[t].clear(
+                        rest.on_less_off(ahead[t]), self._net[t], self.x, deadline
+                    )
+                    self._net[t] = self.markets[t].net_cost()
+                    net[t] = replace(self._net[t], off=self._net[t].off + barred)
+                so_far = so_far.plus(net[t])
+
+        side_by_side(price, stretches)
+
+    def _stretches(self, periods: range) -> list[list[int]]:
+        count = tuning.STRETCHES if self.markets[0].state.is_heavy else 1
+        return [part.tolist() for part in np.array_split(periods, count) if len(part)]
 
     def _insistent_net(self) -> list[NetCost]:
         pairs = zip(self._net, self._insisted, strict=True)

@@ -16,10 +16,8 @@ from gridclear.errors import SolveError
 def price_periods(work: Work, deadline: Deadline) -> None:
     """Sweep through the periods until the bound stalls."""
     incumbent, priced, last = work.incumbent, work.priced, -math.inf
-    # Every later step needs two sweeps, the second with losses, so those may take longer.
-    essential = incumbent.dispatch_by.share(tuning.FIRST_SWEEPS_SHARE)
-    while priced.sweeps < 2 and not incumbent.is_proved:
-        incumbent.prove(last := priced.sweep(essential))
+    if not priced.sweeps:
+        incumbent.prove(last := priced.sweep(incumbent.dispatch_by.share(tuning.FIRST_SWEEP_SHARE)))
     while priced.sweeps < tuning.MOST_SWEEPS and not incumbent.is_proved:
         incumbent.prove(bound := priced.sweep(deadline))
         if bound - last <= tuning.SWEEP_GAIN * abs(bound):
@@ -31,7 +29,8 @@ def round_prices(work: Work, deadline: Deadline) -> None:
     """Run every unit that a period ran any share of, and keep it on where that is cheaper."""
     priced, incumbent = work.priced, work.incumbent
     if work.is_split:
-        priced = _dived(priced, deadline.share(tuning.PERIOD_DIVE_SHARE))
+        spare = deadline.less(tuning.DISPATCH_SWEEPS * priced.sweep_s)
+        priced = _dived(priced, spare.share(tuning.PERIOD_DIVE_SHARE))
     prices, states = priced.prices, [state.with_losses() for state in priced.states]
     incumbent.learn(states)
     # A share of a unit that is not run is that share of its capacity short.

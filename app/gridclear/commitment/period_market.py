@@ -34,7 +34,7 @@ class PeriodMarket:
         self.x = self.problem.program.lower.copy()
         self.site_price = np.zeros(len(model.sites))
         self.reserve_price = np.zeros(model.requirement_rows.shape[1])
-        self.value_of_demand = -np.inf
+        self.value_of_demand = 0.0
         """The part of the Lagrangian that no resource's choice changes, $."""
         self.curvature: Curvature | None = None
 
@@ -51,7 +51,8 @@ class PeriodMarket:
         self.site_price, self.reserve_price = other.site_price, other.reserve_price
         duals, is_alike = other.state.duals, other.state.period.network is self.state.period.network
         duals = renamed(duals, other.problem, self.problem) if duals and is_alike else None
-        like = self.state.moved(self.problem.site_mw(self.x)[0], duals)
+        has_losses = duals is not None and other.state.flow.bus_loss_mw is not None
+        like = self.state.moved(self.problem.site_mw(self.x)[0], duals, has_losses)
         self.state = like.watching_also(other.state.rows.limits)
 
     def clear(
@@ -63,8 +64,8 @@ class PeriodMarket:
         core = None
         if net is not None and state.duals is not None:
             core = self._near_a_change_of_mind(problem, x, premium + net.of_running)
-        if self.value_of_demand > -np.inf:
-            # The first clearing leaves losses out: its flows know no limit to begin with.
+        if state.duals is not None:
+            # With no prices to start from, flows know no limit, so their losses mean nothing yet.
             state = state.with_losses()
             self.curvature = self.curvature or curvature_at(state, self._margins)
         found = linear_dispatch(

@@ -24,10 +24,11 @@ over this share of `mip_gap`: the rest would then take too long."""
 
 PRICING_SHARE = 0.2
 """Prices gain little after the second sweep, and the first schedule is still to come."""
-FIRST_SWEEPS_SHARE = 0.4
-"""For the two sweeps that every later step needs. The rest is for dispatching a schedule."""
-PERIOD_DIVE_SHARE = 0.45
-"""For diving before the first dispatch, which may take as long. What is left is rounded up."""
+FIRST_SWEEP_SHARE = 0.5
+"""Every later step needs the first sweep. The rest is for dispatching a schedule without it."""
+DISPATCH_SWEEPS, PERIOD_DIVE_SHARE = 4, 0.6
+"""The first dispatch takes up to so many sweeps' time. A dive gets this share of what that leaves,
+and then rounds the rest up."""
 STEP_SHARE = 0.4
 """For any later step: enough to end, and too little to starve the rest."""
 
@@ -37,6 +38,8 @@ MOST_SWEEPS = 20
 """Coordinate ascent has stalled long before this, on every day tried."""
 SWEEP_GAIN = 1e-3
 """Sweeps stop when one adds less than this share to the bound. The relaxation adds the rest."""
+STRETCHES = 4
+"""Runs of periods that are priced side by side. Each begins with a slower solve."""
 NEAR_UNITS = 100
 """The units nearest a change of mind, which a period's solver sees from the start. With fewer it
 is called again more often; with more each call is slower."""

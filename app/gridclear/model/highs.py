@@ -26,6 +26,16 @@ _FEASIBLE = int(highspy.SolutionStatus.kSolutionStatusFeasible)
 _NO_SOLUTION = (HighsModelStatus.kInfeasible, HighsModelStatus.kUnboundedOrInfeasible)
 # Tried in turn when a solve fails: tolerances in presolve or a poor basis are the usual causes.
 _SECOND_TRIES: tuple[Options, ...] = ({"presolve": "off"}, {"solver": "ipm"})
+_DENSE_ROW = 30
+_FEW_DENSE_STEPS: Options = {"simplex_scale_strategy": 0, "simplex_dual_edge_weight_strategy": 1}
+"""From a good basis, scaling dense rows and weighing them exactly take as long as the steps."""
+_DEFAULTS: Options = {
+    "output_flag": False,
+    "presolve": "choose",
+    "solver": "choose",
+    "simplex_scale_strategy": 2,
+    "simplex_dual_edge_weight_strategy": -1,
+}
 _START_NODES = 500
 _per_thread = threading.local()
 
@@ -85,7 +95,8 @@ def solve_lp(program: Program, deadline: Deadline, basis: Basis | None = None) -
     if not hasattr(_per_thread, "highs"):
         _per_thread.highs = highspy.Highs()
     highs: highspy.Highs = _per_thread.highs
-    for attempt, options in enumerate(({}, *_SECOND_TRIES)):
+    is_dense = basis is not None and program.matrix.nnz > _DENSE_ROW * program.matrix.shape[0]
+    for attempt, options in enumerate((_FEW_DENSE_STEPS if is_dense else {}, *_SECOND_TRIES)):
         deadline.check()
         _load(highs, program, np.zeros(len(program.cost)), deadline, options)
         if basis is not None and attempt == 0:
@@ -233,8 +244,7 @@ def _load(
 ) -> None:
     # A handle's clock runs on from one solve to the next.
     limit = highs.getRunTime() + deadline.seconds_left
-    defaults: dict[str, Any] = {"output_flag": False, "presolve": "choose", "solver": "choose"}
-    for name, value in {**defaults, "time_limit": limit, **options}.items():
+    for name, value in {**_DEFAULTS, "time_limit": limit, **options}.items():
         if highs.setOptionValue(name, value) != HighsStatus.kOk:
             raise ValueError(f"HiGHS refuses the option {name}={value!r}")
     matrix = program.matrix
