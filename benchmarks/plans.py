@@ -33,7 +33,7 @@ OTHER_HOURS = (
     "240_pserc",
 )
 DAYS = ("24_ieee_rts__api", "30_ieee", "39_epri__api", "73_ieee_rts__api", "118_ieee__api")
-TIME_LIMIT_S = 120
+HOUR_LIMIT_S, DAY_LIMIT_S = 120, 50
 
 
 def enforced(*names: str) -> Iterator[str]:
@@ -41,7 +41,7 @@ def enforced(*names: str) -> Iterator[str]:
     yield "| Hour | Time | Open | AC check | Market's saving | In AC | Prototype | Share |"
     shares = []
     for name in names or (*PROTOTYPE, *OTHER_HOURS):
-        case = inputs.hour(name, {"ac": "enforce", "time_limit_s": TIME_LIMIT_S})
+        case = inputs.hour(name, {"ac": "enforce", "time_limit_s": HOUR_LIMIT_S})
         began = time.perf_counter()
         result = clear(case)
         seconds, summary = time.perf_counter() - began, result.summary
@@ -65,7 +65,7 @@ def capped(*names: str) -> Iterator[str]:
     yield "| Day | Uncapped saving | Operations | Capped saving | Operations | Kept | Gap |"
     rules = {"max_operations": 12, "min_open_hours": 3}
     for name in names or DAYS:
-        options = {"ac": "none", "time_limit_s": TIME_LIMIT_S}
+        options = {"ac": "none", "time_limit_s": DAY_LIMIT_S}
         free, held = (
             clear(inputs.day(name, options | {"switching": switching})).summary
             for switching in ({}, rules)

@@ -84,7 +84,7 @@ def test_the_form_asks_for_an_operable_plan(browser, api):
         expect(page.locator(".facts").first).to_contain_text("N-1, 5 outages secured")
         page.get_by_role("link", name="Print").click()
         expect(page.locator(".sheet tbody tr")).to_have_text(
-            ["1 1 00:00 Open AC Alder 230 kV Cedar 230 kV"], use_inner_text=True
+            ["1 1 00:00 Open AC Alder (230 kV) Cedar (230 kV)"], use_inner_text=True
         )
         options = api.clearing(page.url.split("/")[-2])["options"]
     assert (options["ac"], options["switching"]["max_operations"]) == ("enforce", 12)

@@ -7,6 +7,7 @@ from gridclear.ac.limits import Limits
 from gridclear.ac.newton import power_flow
 from gridclear.ac.set_points import SetPoints
 from gridclear.ac.snapshot import Snapshot, Solution
+from gridclear.case.market import Floats
 from gridclear.clock import Deadline
 
 # In margins: as good as within its limits.
@@ -54,9 +55,9 @@ class Study:
             for near, snapshot in zip(starts, (self.snapshot, switched), strict=True)
         )
         if (key := closed_set.tobytes()) not in self._at_given:
-            self._at_given[key] = power_flow(self.snapshot, closed_set, deadline, starts[0])
+            self._at_given[key] = _solved(self.snapshot, closed_set, deadline, starts[0])
         closed = self._at_given[key]
-        found = power_flow(switched, switched_set, deadline, starts[1] or closed)
+        found = _solved(switched, switched_set, deadline, starts[1] or closed)
         return Comparison(switched, closed, found, bool(carry and like and like.is_optimised))
 
     def optimised(
@@ -89,3 +90,11 @@ class Study:
         switched = best(snapshot, Limits.of(snapshot, closed), 1, given.switched, near)
         self.latest = Comparison(snapshot, closed, switched, True)
         return self.latest
+
+
+def _solved(
+    snapshot: Snapshot, v_set: Floats, deadline: Deadline, near: Solution | None
+) -> Solution | None:
+    """A start from another state is quicker, but must not be why no solution is found."""
+    found = None if near is None else power_flow(snapshot, v_set, deadline, near)
+    return found or power_flow(snapshot, v_set, deadline)

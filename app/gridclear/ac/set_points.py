@@ -17,6 +17,10 @@ if TYPE_CHECKING:
     from gridclear.ac.optimiser import Optimiser
 
 
+# Where nothing solves, one pair may go over the budget, unless each takes longer than this.
+_LONGEST_S = 30.0
+
+
 def seconds_to_optimise(buses: int) -> float:
     """Roughly: 0.1 s for 118 buses, 2.5 s for 2,383 and 25 s for 10,000."""
     return 6e-4 * (buses + 50) * (1 + buses / 3200)
@@ -30,11 +34,12 @@ class SetPoints:
         self._optimiser: Optimiser | None = None
         self._each_s, self._left_s = seconds_to_optimise(len(market.buses.ids)), budget_s
 
-    def why_not(self, deadline: Deadline) -> str | None:
+    def why_not(self, deadline: Deadline, has_no_solution: bool = False) -> str | None:
         """What keeps it from optimising two grids, if anything does."""
         if not _is_installed():
             return "choosing others needs the extra `ac`"
-        if self._left_s < 2 * self._each_s:
+        may_overspend = has_no_solution and self._optimiser is None and self._each_s < _LONGEST_S
+        if self._left_s < 2 * self._each_s and not may_overspend:
             return "on a grid of this size, only `ac: enforce` optimises them in every period"
         if deadline.seconds_left < 2 * self._each_s:
             return "the time limit left no time to choose others"

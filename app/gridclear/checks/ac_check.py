@@ -73,14 +73,13 @@ class AcCheck:
         def settle(outage: int, given: Comparison) -> None:
             nonlocal why_not
             found[outage] = given
-            if first and not given.passes and not (why_not := self.set_points.why_not(deadline)):
-                like = self._last_optimised.get(outage) or self._last_optimised.get(INTACT)
-                found[outage] = self._last_optimised[outage] = self._studies[t, outage].optimised(
-                    given, like, self.set_points, deadline
-                )
-            for solution in filter(None, (found[outage].closed, found[outage].switched)):
-                if outage != INTACT or solution is found[outage].switched:
-                    solution.snapshot.grid.forget()
+            if first and not given.passes:
+                why_not = self.set_points.why_not(deadline, has_no_solution=given.closed is None)
+                retry = self._carried if why_not else self._optimised
+                found[outage] = retry(t, outage, given, deadline)
+            given.snapshot.grid.forget()
+            if outage != INTACT:
+                self._studies[t, outage].snapshot.grid.forget()
 
         settle(INTACT, first.comparisons[INTACT] if first else self._intact(schedule, t, deadline))
         if unchanged:
@@ -94,6 +93,20 @@ class AcCheck:
             switched = after_contingency(intact.snapshot, state, outage)
             settle(outage, self._studies[t, outage].as_given(switched, intact, True, deadline))
         return AcPeriod(_finding(self._market, found, why_not if first else _UNTRIED), found)
+
+    def _optimised(self, t: int, outage: int, given: Comparison, deadline: Deadline) -> Comparison:
+        like = self._last_optimised.get(outage) or self._last_optimised.get(INTACT)
+        found = self._studies[t, outage].optimised(given, like, self.set_points, deadline)
+        self._last_optimised[outage] = found
+        return found
+
+    def _carried(self, t: int, outage: int, given: Comparison, deadline: Deadline) -> Comparison:
+        """With no optimiser left, each grid tries the set-points last chosen for it."""
+        if outage != INTACT or (like := self._last_optimised.get(INTACT)) is None:
+            return given
+        found = self._studies[t, INTACT].as_given(given.snapshot, like, True, deadline)
+        is_better = given.closed is None or found.worst < given.worst
+        return found if found.closed is not None and is_better else given
 
     def _intact(self, schedule: Schedule, t: int, deadline: Deadline) -> Comparison:
         last = self._last_given
@@ -146,7 +159,11 @@ def _finding(market: Market, found: Mapping[int, Comparison], why_not: str | Non
             after = "" if name is None else f" after contingency {name}"
             notes.append(f"no AC solution was found for {unsolved}{after}")
     if verdicts and why_not:
-        kept = "were not chosen again" if found[INTACT].is_optimised else "are the case's"
+        kept = (
+            "were chosen for another period or grid"
+            if found[INTACT].is_optimised
+            else "are the case's"
+        )
         notes.append(f"the voltage set-points {kept}, since {why_not}")
     return Finding(worst_of(verdicts), violations[:MOST_VIOLATIONS], "; ".join(notes) or None)
 
@@ -171,5 +188,5 @@ def _violations(market: Market, found: Comparison, outage: str | None) -> Iterat
             yield Violation("flow", market.branches.ids[k], outage, mva, closed, rating)
         else:
             limit = np.clip(ours.v[bus], grid.v_min[bus], grid.v_max[bus])
-            closed = theirs.v[bus] if theirs else None
+            closed = abs(theirs.voltage[bus]) if theirs else None
             yield Violation("voltage", market.buses.ids[bus], outage, ours.v[bus], closed, limit)
