@@ -127,3 +127,10 @@ def test_a_cap_that_is_no_count_of_cores_is_refused(monkeypatch, setting):
     monkeypatch.setenv("GRIDCLEAR_CORES", setting)
     with pytest.raises(InputError, match="GRIDCLEAR_CORES: expected a whole number"):
         clear(parse_case(triangle()))
+
+
+def test_a_lossy_day_on_which_nothing_opens_is_not_said_to_be_cut_short():
+    data = pocket()
+    data["network"]["branches"][0]["r_pu"] = 0.01
+    summary = cleared(data, losses=True, mip_gap=0.001, switching={"method": "search"}).summary
+    assert not [warning for warning in summary.warnings if "time limit" in warning]
