@@ -66,7 +66,7 @@ class Exchange:
         day_x: Floats,
         deadline: Deadline,
     ) -> None:
-        self._priced, self._deadline, self._fleet = priced, deadline, priced.model.fleet
+        self._priced, self._fleet = priced, priced.model.fleet
         self._movable = _movable(priced, on)
         self._is_heavy = states[0].is_heavy
         self._trials = side_by_side(
@@ -192,8 +192,8 @@ class Exchange:
         def try_in(t: int) -> None:
             period = self._trials[t]
             for i in (i for i, sample in enumerate(samples) if t in sample):
-                # Past this it has failed here, and the solver need not find by how much.
                 move = moves[i]
+                # Past this it has failed here, and the solver need not find by how much.
                 most = abs(move.run_cost) + abs(move.by_prices[t]) + self._least_saving
                 cost = period.cost_if(move.units, move.on[t], period.cost + most)
                 added[t, i] = min(cost - period.cost, 2 * most)

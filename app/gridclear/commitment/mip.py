@@ -63,21 +63,20 @@ def solve_once(
     is_proof = part.valid_up_to > -np.inf
     asked_gap = gap if is_proof else incumbent.wanted_gap
 
-    def is_enough(cost: float, bound: float) -> bool:
-        bound = max(min(bound, part.valid_up_to), incumbent.bound)
-        if is_proof:
-            incumbent.report(relative_gap(min(cost, incumbent.cost), bound))
-        is_good = cost < incumbent.cost - unseen and is_within(
-            cost + unseen, bound, 0.9 * asked_gap
-        )
-        return is_good or is_within(incumbent.cost, bound, incumbent.wanted_gap)
-
     unseen = 0.0
     if start is not None:
         start = completed_start(program, program.start_from(start[part.problem.column]), deadline)
     if start is not None and incumbent.schedule is not None:
         # What the programme misses of the losses at its start, it is likely to miss elsewhere too.
         unseen = max(incumbent.cost - program.objective(start), 0.0)
+
+    def is_enough(objective: float, bound: float) -> bool:
+        cost, bound = objective + unseen, max(min(bound, part.valid_up_to), incumbent.bound)
+        if is_proof:
+            incumbent.report(relative_gap(min(cost, incumbent.cost), bound))
+        is_good = cost < incumbent.cost and is_within(cost, bound, 0.9 * asked_gap)
+        return is_good or is_within(incumbent.cost, bound, incumbent.wanted_gap)
+
     found = solve_mip(program, deadline, gap=gap, start=start, options=options, on_gap=is_enough)
     x = None if found.x is None else part.whole(found.x)
     return MipSolution(x, found.objective + unseen, found.bound)

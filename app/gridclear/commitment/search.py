@@ -54,6 +54,12 @@ def _is_slow_to_relax(work: Work) -> bool:
     return work.is_priced and (is_large or work.is_split)
 
 
+def _is_worth_rounding(work: Work) -> bool:
+    """On a large fleet it is also the quickest way to a new commitment for another network."""
+    is_quickest = _is_slow_to_relax(work) and not work.is_split
+    return work.is_priced and (_has_no_schedule(work) or is_quickest)
+
+
 def _is_relaxed(work: Work) -> bool:
     return work.relaxation is not None
 
@@ -65,7 +71,7 @@ def _is_worth_a_tree(work: Work) -> bool:
 
 STEPS = (
     Step(price_periods, tuning.PRICING_SHARE, only_bounds=True, is_quick=True),
-    Step(round_prices, 1, lambda work: _is_priced(work) and _has_no_schedule(work)),
+    Step(round_prices, 1, _is_worth_rounding, is_quick=True),
     Step(run_everything, 1, _has_no_schedule),
     Step(exchange_units, tuning.STEP_SHARE, _is_slow_to_relax, resumes=True, is_quick=True),
     Step(relax, tuning.STEP_SHARE, _is_priced, only_bounds=True, is_quick=True),
@@ -94,18 +100,16 @@ class Search:
         self._tried_for_s: dict[Step, float] = {}
         self.failures: list[SolveError] = []
 
-    @property
-    def is_finished(self) -> bool:
-        return self.incumbent.is_proved or not self._unfinished
-
     def run(self, soft: Deadline, hard: Deadline) -> None:
         """`soft` is when to stop. Only the want of any schedule lets work go on until `hard`."""
         for is_first in (True, False, False):
             for step in list(self._unfinished):
                 if self.incumbent.is_proved:
                     return
-                self.incumbent.dispatch_by = hard if _has_no_schedule(self._work) else soft
-                kept_s = 0 if step.only_bounds else self.incumbent.dispatch_s
+                dispatch_s = self.incumbent.dispatch_s
+                last = soft.less(tuning.SETTLING_SHARE * dispatch_s)
+                self.incumbent.dispatch_by = hard if _has_no_schedule(self._work) else last
+                kept_s = 0 if step.only_bounds else dispatch_s
                 until = self.incumbent.dispatch_by.less(kept_s)
                 deadline = until.share(step.share if is_first else max(step.share, 0.8))
                 least_s = kept_s if step.resumes else 1.2 * self._tried_for_s.get(step, 0)

@@ -29,6 +29,8 @@ FIRST_SWEEP_SHARE = 0.5
 DISPATCH_SWEEPS, PERIOD_DIVE_SHARE = 4, 0.6
 """The first dispatch takes up to so many sweeps' time. A dive gets this share of what that leaves,
 and then rounds the rest up."""
+SETTLING_SHARE = 0.4
+"""Of a dispatch's time: kept at the end, for following the best schedule's losses to the cent."""
 STEP_SHARE = 0.4
 """For any later step: enough to end, and too little to starve the rest."""
 
