@@ -1,9 +1,10 @@
 """Clears RTS-GMLC for 5 to 18 July 2020, each day from the last, beside PLEXOS's published run.
 
-    python benchmarks/rts_gmlc_fortnight.py FOLDER [OPTIONS_JSON]
+    python benchmarks/rts_gmlc_fortnight.py FOLDER [OPTIONS_JSON [HOURS_AHEAD]]
 
 FOLDER holds RTS-GMLC's `SourceData` and `timeseries_data_files`, and PLEXOS's day-ahead results as
-`plexos/cost.csv`, `plexos/price.csv` and `plexos/commitment.csv`.
+`plexos/cost.csv`, `plexos/price.csv` and `plexos/commitment.csv`. Each day looks
+HOURS_AHEAD past midnight: 24, as PLEXOS's run does, unless given.
 """
 
 import datetime
@@ -23,10 +24,12 @@ DAYS = [datetime.date(2020, 7, 5) + datetime.timedelta(days=n) for n in range(14
 OPTIONS = {"losses": False, "mip_gap": 0.005, "time_limit_s": 120, "switching": {"method": "none"}}
 
 
-def clear_in_turn(folder: Path, options: dict) -> tuple[Case, list[Result]]:
+def clear_in_turn(folder: Path, options: dict, hours_ahead: int) -> tuple[Case, list[Result]]:
     results: dict[str, Result] = {}
     for day in DAYS:
-        case = with_options(read_case(folder, date=day).case, options)
+        case = with_options(read_case(folder, date=day, hours=24 + hours_ahead).case, options)
+        horizon = case.horizon.model_copy(update={"binding_periods": 24})
+        case = case.model_copy(update={"horizon": horizon})
         case = with_options(case, {"initial_from": next(reversed(results), None)})
         results[str(day)] = clear(case, earlier=results.__getitem__)
         print(day, results[str(day)].summary.status, file=sys.stderr, flush=True)
@@ -35,7 +38,7 @@ def clear_in_turn(folder: Path, options: dict) -> tuple[Case, list[Result]]:
 
 def hourly(results: list[Result], table: str, key: str, value: str) -> pl.DataFrame:
     """One row an hour and one column an element, as PLEXOS's files are laid out."""
-    days = [result.tables[table] for result in results]
+    days = [result.tables[table].filter(pl.col("period") <= 24) for result in results]
     if table == "dispatch":
         days = [day.filter(kind="generator") for day in days]
     return pl.concat(day.pivot(key, index="period", values=value) for day in days).drop("period")
@@ -45,7 +48,9 @@ def print_days(results: list[Result], their_cost: pl.DataFrame, prices: list[np.
     print("| Day | Cost $ | PLEXOS $ | Difference | Mean LMP | PLEXOS | Gap | Seconds |")
     print("|---|--:|--:|--:|--:|--:|--:|--:|")
     theirs = their_cost.to_numpy().reshape(len(DAYS), -1).sum(axis=1)
-    ours = np.array([result.summary.total_cost for result in results])
+    ours = np.array(
+        [result.summary.binding_cost or result.summary.total_cost for result in results]
+    )
     means = [price.reshape(len(DAYS), -1).mean(axis=1) for price in prices]
     for n, result in enumerate(results):
         print(
@@ -95,21 +100,23 @@ def print_units(case: Case, results: list[Result], plexos: dict[str, pl.DataFram
         print(f"| {kind} | " + " | ".join(f"{figure:,.0f}" for figure in figures) + " |")
 
 
-def main(folder: str, options: str = "{}") -> None:
+def main(folder: str, options: str = "{}", hours_ahead: str = "24") -> None:
     plexos = {
         name: pl.read_csv(Path(folder, "plexos", f"{name}.csv"), infer_schema_length=None).drop(
             "time"
         )
         for name in ("cost", "price", "commitment")
     }
-    case, results = clear_in_turn(Path(folder), OPTIONS | json.loads(options))
+    case, results = clear_in_turn(Path(folder), OPTIONS | json.loads(options), int(hours_ahead))
     lmps = hourly(results, "lmps", "bus", "lmp")
     prices = [lmps.to_numpy(), plexos["price"].select(lmps.columns).to_numpy()]
     print_days(results, plexos["cost"], prices)
     print_prices(results, prices)
     print_units(case, results, plexos)
     summaries = [result.summary for result in results]
-    print(f"\nPenalties: ${sum(summary.penalty_cost for summary in summaries):,.0f}")
+    cost = sum(s.binding_cost or s.total_cost for s in summaries)
+    offered = sum(result.tables["settlement"]["offered_cost"].sum() for result in results)
+    print(f"\nPenalties: ${cost - offered:z,.0f}")
     print(f"Audits passed: {sum(summary.audit.passed for summary in summaries)} of {len(DAYS)}")
 
 

@@ -45,6 +45,7 @@ def full_case(a="a", b="b", x=0.1 + 0.2):
         "shutdown_cost": 2,
         "min_up_hours": 2,
         "min_down_hours": 0,
+        "notice_hours": 1.5,
         "ramp_up_mw_per_hour": 30,
         "ramp_down_mw_per_hour": 31,
         "startup_limit_mw": 32,
@@ -61,7 +62,7 @@ def full_case(a="a", b="b", x=0.1 + 0.2):
         "name": b,
         "market": a,
         "horizon": {
-            "periods": 2, "period_minutes": 7.5,
+            "periods": 2, "period_minutes": 7.5, "binding_periods": 1,
             "start": "2026-07-01T00:00:00-05:00", "timezone": "America/Chicago",
         },
         "network": {

@@ -39,7 +39,7 @@ def solve(case, opened=None, on=None):
         )
     for store in case.offers.storage:
         awards["store", store.id] = add_store(program, case, store, injection)
-    if case.options.purpose == "market":
+    if case.options.purpose != "reliability":
         for bid in [*case.offers.demand_bids, *case.offers.virtuals]:
             add_bid(program, case, bid, injection)
     for link in case.network.dc_links:

@@ -25,8 +25,8 @@ def add_unit(program, case, unit, injection, fixed=None):
     hours, periods = case.horizon.period_minutes / 60, range(case.horizon.periods)
     on, chosen = [Sum() for _ in periods], Sum()
     for pattern, cost in patterns(unit, case.horizon):
-        if fixed is None or list(pattern) == list(fixed):
-            choice = program.binary() if fixed is None else program.variable(0, 1)
+        if fixed is None or all(f in (None, p) for f, p in zip(fixed, pattern, strict=True)):
+            choice = program.binary() if fixed is None or None in fixed else program.variable(0, 1)
             chosen += choice
             program.cost += cost * choice
             on = [on[t] + choice if pattern[t] else on[t] for t in periods]
@@ -71,7 +71,7 @@ def _add_reserves(program, case, unit, t, on, awards):
             program.at_most(offline, max(at(unit.max_mw, t), 0) * (1 - on))
             award = online + offline
         program.at_most(award, at(offer.max_mw, t))
-        if case.options.purpose == "market":
+        if case.options.purpose != "reliability":
             program.cost += case.horizon.period_minutes / 60 * at(offer.price, t) * award
         awards[t, product] = award
     return upward, downward
@@ -128,7 +128,7 @@ def add_store(program, case, store, injection):
         program.at_most(charge - discharge + down, at(store.charge_mw, t))
         program.at_most(at(store.min_mwh, t), level - store.reserve_hours / out_of * up)
         program.at_most(level + store.reserve_hours * into * down, at(store.capacity_mwh, t))
-        if case.options.purpose == "market":
+        if case.options.purpose != "reliability":
             program.cost += hours * cost
     program.at_most(store.final_min_mwh, level)
     if store.final_max_mwh is not None:

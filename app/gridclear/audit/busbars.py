@@ -24,15 +24,22 @@ _PRICES = ("lmp", "energy", "loss", "congestion")
 
 def with_busbars(market: Market, result: Result) -> tuple[Market, Result]:
     tables = Tables(market, result)
-    if not len(rows := tables["splits"]):
+    if not len(rows := tables["splits"]) and not market.kept_splits:
         return market, result
-    if market.loads is None or market.options.switching.method != "search":
+    is_kept, split = market.kept_open is not None, rows.positions("bus", tables.buses)
+    if market.loads is None or not (is_kept or market.options.switching.method == "search"):
         raise rows.fault("buses are split, but the options do not allow it")
-    first, place = np.unique(rows.positions("bus", tables.buses), return_inverse=True)
-    if not market.buses.splittable[first].all():
+    first = (
+        np.array([kept.bus for kept in market.kept_splits], np.intp)
+        if is_kept
+        else np.unique(split)
+    )
+    if not np.isin(split, first).all():
+        raise rows.fault("a bus is split that is whole in `based_on`")
+    if not market.buses.splittable[split].all():
         raise rows.fault("a bus is split that is not splittable")
     is_split = np.zeros((market.periods, len(first)), dtype=bool)
-    is_split[rows.period, place] = True
+    is_split[rows.period, first.searchsorted(split)] = True
     moved = rows.frame.group_by("bus", "kind", "element", maintain_order=True).agg(
         pl.len(), periods=pl.col("period").n_unique()
     )
@@ -182,6 +189,7 @@ def _tables(
         raise tables["dispatch"].fault("`busbar` and `splits` differ on where a resource stands")
     change("dispatch", is_short & is_second, resource=bus + _SECOND)
     change("dispatch", stands | is_second, bus=bus + _SECOND)
+    change("positions", (stands | is_second) & among(names), bus=bus + _SECOND)
     change("switching_plan", bus.is_not_null(), branch=bus + _COUPLER)
     action, actions = pl.col("action"), {"split": "open", "join": "close"}
     change(

@@ -28,17 +28,19 @@ def commitment_findings(market: Market, schedule: Schedule, tables: Tables) -> I
     generators = Subjects("Generator", units.ids)
     yield from generators.where(on & units.outage, "on during an outage")
     yield from generators.where(~on & units.must_run, "off although it must run")
+    yield from generators.where(on & units.kept_off, "on although `based_on` keeps it off")
     early = _early_changes(units, on)
     yield from generators.where(early & ~on, "stops before its minimum up time is over")
     yield from generators.where(early & on, "starts before its minimum down time is over")
 
     tables["final_state"].allow("kind", {"generator", "storage"})
     final = tables["final_state"].of_kind("generator").by_element("resource", tables.units)
-    hours = periods_in_state(units, on)[-1] * market.period_hours
+    last = market.binding_periods - 1
+    hours = periods_in_state(units, on)[last + 1] * market.period_hours
     hours[np.isinf(hours)] = np.nan
-    yield from generators.unequal("final_state.on", final.numbers("on"), on[-1].astype(float))
+    yield from generators.unequal("final_state.on", final.numbers("on"), on[last].astype(float))
     yield from generators.unequal("final_state.hours", final.numbers("hours", True), hours, 1e-6)
-    yield from generators.unequal("final_state.mw", final.numbers("mw"), schedule.unit_mw[-1])
+    yield from generators.unequal("final_state.mw", final.numbers("mw"), schedule.unit_mw[last])
 
 
 def _early_changes(units: Units, on: Bools) -> Bools:

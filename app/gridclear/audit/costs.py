@@ -59,7 +59,7 @@ def costs_of(market: Market, schedule: Schedule, loading: Loading) -> Costs:
         store=store,
         bid=bid,
         penalty=penalty,
-        switching=operations(schedule.opened).astype(float) * per_operation,
+        switching=operations(market, schedule.opened).astype(float) * per_operation,
         offer_doubt=offer_doubt,
         doubt=offer_doubt + hours * penalty_doubt + RELATIVE * penalty,
     )

@@ -7,6 +7,7 @@ import numpy as np
 from gridclear.audit.findings import TOLERANCE_DOLLARS, TOLERANCE_MW, each_period, unequal_total
 from gridclear.audit.reading import Index, Layout, Tables
 from gridclear.audit.schedule import Schedule
+from gridclear.audit.switching import breaker_moves
 from gridclear.case.market import Bools, Market
 from gridclear.result import Summary
 
@@ -56,7 +57,7 @@ def _orders(market: Market, opened: Bools, tables: Tables) -> Iterator[str]:
         yield "Table `switching_orders`: a step is out of order, or opens before a closing"
     change = np.zeros(opened.shape, dtype=np.int8)
     np.add.at(change, (period, branch), np.where(opens, 1, -1))
-    wanted = np.diff(opened.astype(np.int8), axis=0, prepend=0)
+    wanted = breaker_moves(market, opened)
     if (change != wanted).any() or len(rows) != np.count_nonzero(wanted):
         yield "Table `switching_orders`: carrying it out does not give the plan"
 

@@ -44,7 +44,11 @@ class Stores:
         yield from stores.below("the last level", last, "final_min_mwh", store.final_min_mwh)
         yield from stores.above("the last level", last, "final_max_mwh", store.final_max_mwh)
         final = tables["final_state"].of_kind("storage").by_element("resource", tables.stores)
-        yield from stores.unequal("final_state.stored_mwh", final.numbers("stored_mwh"), last)
+        yield from stores.unequal(
+            "final_state.stored_mwh",
+            final.numbers("stored_mwh"),
+            level[self._market.binding_periods - 1],
+        )
         if len(offers.unit):
             what = "a level, with its reserve called,"
             yield from stores.above(what, self._fullest_mwh, "capacity_mwh", store.capacity_mwh)

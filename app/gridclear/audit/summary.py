@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from gridclear.audit.costs import Costs, commitment_costs
-from gridclear.audit.findings import TOLERANCE_MW, each_period, unequal_total
+from gridclear.audit.findings import TOLERANCE_DOLLARS, TOLERANCE_MW, each_period, unequal_total
 from gridclear.audit.limits import Loading
 from gridclear.audit.reading import Tables
 from gridclear.audit.schedule import Schedule
@@ -26,7 +26,8 @@ def summary_findings(
         if isinstance(value, float) and not np.isfinite(value):
             yield f"Summary: {name} is not a finite number"
     yield from _quantities(market, schedule, loading, summary, tables)
-    yield from _saving(schedule, summary, costs)
+    yield from _saving(market, schedule, summary, costs)
+    yield from _binding(market, summary, tables)
     yield from _bounds(market, schedule, summary, costs.doubt.sum())
 
 
@@ -53,16 +54,16 @@ def _quantities(
     ):
         doubt_mwh = hours * (doubt_mw + TOLERANCE_MW * market.periods)
         yield from unequal_total(name, getattr(summary, name), hours * mw, doubt_mwh)
-    made = operations(schedule.opened).sum()
+    made = operations(market, schedule.opened).sum()
     yield from unequal_total("switching_operations", summary.switching_operations, made, 0)
 
 
-def _saving(schedule: Schedule, summary: Summary, costs: Costs) -> Iterator[str]:
+def _saving(market: Market, schedule: Schedule, summary: Summary, costs: Costs) -> Iterator[str]:
     saving, doubt = summary.baseline_cost - summary.total_cost, costs.doubt.sum()
     yield from unequal_total("saving", summary.saving, saving, costs.offer_doubt.sum())
     parts = summary.production_saving + summary.penalty_saving - summary.switching_cost
     yield from unequal_total("the sum of the saving's parts", parts, saving, doubt)
-    if saving < -doubt:
+    if saving < -doubt and market.kept_open is None:
         yield f"Summary: total_cost exceeds baseline_cost by {-saving:.10g}"
     if saving > doubt and not schedule.opened.any():
         yield f"Summary: a saving of {saving:.10g} is claimed, but nothing is opened"
@@ -71,8 +72,17 @@ def _saving(schedule: Schedule, summary: Summary, costs: Costs) -> Iterator[str]
         yield from unequal_total("congestion_recovered × congestion_cost", recovered, saving, doubt)
 
 
+def _binding(market: Market, summary: Summary, tables: Tables) -> Iterator[str]:
+    if (binding := market.binding_periods) < market.periods:
+        cost = tables.periods.numbers("cost")[:binding].sum()
+        yield from unequal_total("binding_periods", summary.binding_periods, binding, 0)
+        yield from unequal_total("binding_cost", summary.binding_cost, cost, TOLERANCE_DOLLARS)
+
+
 def _bounds(market: Market, schedule: Schedule, summary: Summary, doubt: float) -> Iterator[str]:
     name, cost = "baseline_cost", summary.baseline_cost
+    if market.kept_open is not None:
+        name, cost = "total_cost", summary.total_cost
     if market.options.purpose == "reliability":
         if summary.commitment_cost is None:
             yield "Summary: a reliability run has no commitment_cost"

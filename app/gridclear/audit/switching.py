@@ -16,9 +16,15 @@ Spell = tuple[str, int, int]
 """A branch, and the first and last periods for which it is open."""
 
 
-def operations(opened: Bools) -> Ints:
+def breaker_moves(market: Market, opened: Bools) -> Ints:
+    """(period, branch): 1 for an opening, and −1 for a closing."""
+    before = np.isin(np.arange(opened.shape[1]), market.open_before)
+    return np.diff(np.vstack([before, opened]).astype(np.int8), axis=0)
+
+
+def operations(market: Market, opened: Bools) -> Ints:
     """Openings and closings in each period."""
-    return np.count_nonzero(np.diff(opened, axis=0, prepend=False), axis=1)
+    return np.count_nonzero(breaker_moves(market, opened), axis=1)
 
 
 def switching_findings(
@@ -32,7 +38,8 @@ def switching_findings(
     if spells:
         yield from _permitted(market, schedule.opened)
         yield from _connected(market, topologies)
-        yield from _operable(market, schedule.opened, spells)
+        if market.kept_open is None:
+            yield from _operable(market, schedule.opened, spells)
         yield from _breaker_angles(market, schedule, angle_rad)
     yield from _restated(market, schedule.opened, spells, tables)
 
@@ -51,6 +58,9 @@ def _permitted(market: Market, opened: Bools) -> Iterator[str]:
     branches = Subjects("Branch", lines.ids)
     yield from branches.where(opened & ~lines.switchable, "opened, but not switchable")
     yield from branches.where(opened & ~lines.in_service, "opened, but out of service")
+    if market.kept_open is not None:
+        yield from branches.where(opened & ~market.kept_open, "opened, but closed in `based_on`")
+        return
     if rules.method == "none":
         yield from branches.where(opened, "opened, but the switching method is `none`")
     if rules.method == "listed":
@@ -72,7 +82,7 @@ def _operable(market: Market, opened: Bools, spells: Sequence[Spell]) -> Iterato
         count = opened.sum(axis=1).astype(float)
         periods = each_period(market.periods)
         yield from periods.above("a count of open branches", count, "max_open", rules.max_open)
-    made = operations(opened).sum()
+    made = operations(market, opened).sum()
     if rules.max_operations is not None and made > rules.max_operations:
         yield f"The plan has {made} operations, but max_operations is {rules.max_operations}"
     least = whole_periods(np.array((rules.min_open_hours or 0) / market.period_hours))

@@ -16,6 +16,7 @@ from gridclear.audit.opportunity import opportunity_findings
 from gridclear.audit.output import output_findings
 from gridclear.audit.participants import participant_findings
 from gridclear.audit.plan_checks import plan_findings
+from gridclear.audit.positions import position_findings
 from gridclear.audit.power_flow import bus_angles, power_flow_findings
 from gridclear.audit.price_rule import PriceRule
 from gridclear.audit.prices import price_findings, read_prices
@@ -82,4 +83,5 @@ def _findings(market: Market, result: Result) -> Iterator[str]:
         yield from PriceRule(market, schedule, prices, topologies, doubt).findings(tables)
     yield from settlement_findings(market, schedule, costs, prices, summary, tables)
     if tables.edition >= 2:
+        yield from position_findings(market, schedule, costs, tables)
         yield from opportunity_findings(market, schedule, prices, summary, tables)

@@ -9,6 +9,7 @@ from scipy import sparse
 from gridclear.case import market as m
 from gridclear.case.columns import names, numbers, positions, series, totals, weights, whole_periods
 from gridclear.case.offers import InitialState, StartupTier
+from gridclear.case.purposes import OPERATING
 from gridclear.case.schema import Case
 
 REACTANCE_FLOOR_PU = 1e-6
@@ -24,8 +25,10 @@ def to_arrays(case: Case) -> m.Market:
     buses, units = _buses(case, bus_index), _units(case, bus_index)
     stores = _stores(case, bus_index)
     unit_index = {unit.id: i for i, unit in enumerate(case.offers.generators)}
+    may_be_split = "splits" in case.options.switching.actions or case.options.purpose in OPERATING
     return m.Market(
         periods=case.horizon.periods,
+        binding_periods=case.horizon.binding_periods or case.horizon.periods,
         period_hours=case.horizon.period_hours,
         base_mva=case.network.base_mva,
         options=case.options,
@@ -39,7 +42,7 @@ def to_arrays(case: Case) -> m.Market:
         links=_links(case, bus_index),
         requirements=_requirements(case, buses, units, stores),
         reactive=_reactive(case, bus_index),
-        loads=_loads(case, bus_index) if "splits" in case.options.switching.actions else None,
+        loads=_loads(case, bus_index) if may_be_split else None,
     )
 
 
@@ -224,6 +227,7 @@ def _units(case: Case, index: _Index) -> m.Units:
         max_energy_mwh=numbers(units, "max_energy_mwh", np.inf),
         outage=outage,
         must_run=(commitment == "on") & ~outage,
+        kept_off=np.broadcast_to(False, outage.shape),
         has_initial=np.array([unit.initial is not None for unit in units], dtype=bool),
         initial_on=initial_on,
         initial_periods=initial_periods,

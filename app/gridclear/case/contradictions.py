@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from gridclear.case.market import Bools, Floats, Ints, Market, Names, Steps, Units
+from gridclear.case.purposes import OPERATING
 from gridclear.case.unit_rules import forced_off, forced_on, left_off, ramp_down_mw
 from gridclear.errors import Fault
 
@@ -15,7 +16,8 @@ _UNITS = "offers.generators"
 def contradictions(market: Market) -> Iterator[Fault]:
     yield from _unit_limits(market.units)
     yield from _unit_offers(market.units)
-    yield from _forced_running(market.units, market.period_hours)
+    if market.options.purpose not in OPERATING:  # there, a unit that cannot follow is let lag
+        yield from _forced_running(market.units, market.period_hours)
     yield from _bids(market)
     yield from _stores(market)
     yield from _network(market)

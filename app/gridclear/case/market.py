@@ -150,6 +150,8 @@ class Units:
     """(period, unit): `commitment: off`, or `max_mw` below `min_mw`."""
     must_run: Bools
     """(period, unit): `commitment: on` and no outage."""
+    kept_off: Bools
+    """(period, unit): off as in `based_on`. Unlike an outage, this overrides no rule."""
     has_initial: Bools
     initial_on: Bools
     initial_periods: Floats
@@ -312,6 +314,7 @@ class Wiring:
 @dataclass(frozen=True)
 class Market:
     periods: int
+    binding_periods: int
     period_hours: float
     base_mva: float
     options: Options
@@ -326,8 +329,15 @@ class Market:
     requirements: Requirements
     reactive: Reactive | None = None
     """None unless some load or unit has reactive data."""
+    kept_open: Bools | None = None
+    """(period, breaker): in a real-time or look-ahead run, the plan of `based_on`. Breakers are the
+    case's branches, then the couplers of `kept_splits`."""
+    kept_splits: tuple[Split, ...] = ()
+    """In the order of their buses."""
+    open_before: tuple[int, ...] = ()
+    """The breakers that are open already as period 1 begins."""
     loads: Loads | None = None
-    """None unless buses may split."""
+    """None unless buses may be split."""
     wiring: Wiring | None = None
 
     @property

@@ -73,6 +73,8 @@ class Generator(Part):
     """Hours it must run once started, rounded up to whole periods."""
     min_down_hours: NonNegative | None = None
     """Hours it must rest once stopped, rounded up to whole periods."""
+    notice_hours: NonNegative | None = None
+    """Hours of warning that it needs for a `look_ahead` run to start or stop it."""
     ramp_up_mw_per_hour: NonNegative | None = None
     """MW/h. Upward reserve held online uses it too."""
     ramp_down_mw_per_hour: NonNegative | None = None

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Discriminator, Field, Tag, model_validator
 
 from gridclear.case.fields import Count, Flag, Id, NonNegative, Part, Positive, Text
+from gridclear.case.purposes import Purpose
 
 RankingMethod = Literal["cr", "pccr", "binding_cr", "binding_pccr"]
 RANKING_METHODS: tuple[RankingMethod, ...] = ("cr", "pccr", "binding_cr", "binding_pccr")
@@ -74,10 +75,12 @@ class Options(Part):
     preset: Literal["operable"] | None = None
     """`operable` stands for `security: n-1`, `ac: enforce`, `max_operations: 12`,
     `min_open_hours: 3` and `max_open_angle_deg: 30`. An option that is given beats it."""
-    purpose: Literal["market", "reliability"] = "market"
-    """`reliability` commits at least start-up and minimum-load cost, without bids and virtuals."""
+    purpose: Purpose = "market"
+    """`reliability` commits at least start-up and minimum-load cost, without bids and virtuals.
+    `real_time` dispatches the commitments and plan of `based_on`. `look_ahead` may also start and
+    stop units whose `notice_hours` allows."""
     based_on: Text | None = None
-    """For `reliability`: the clearing (id, or result folder) whose commitments are kept."""
+    """For any purpose but `market`: the clearing (id, or result folder) that it builds on."""
     initial_from: Text | None = None
     """The clearing (id, or result folder) whose final state this one starts from."""
     security: Literal["none", "listed", "n-1"] = "listed"

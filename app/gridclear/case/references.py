@@ -5,6 +5,7 @@ from typing import Any
 
 from gridclear.case.fields import PRODUCTS
 from gridclear.case.options import ReferenceBus
+from gridclear.case.purposes import OPERATING
 from gridclear.case.schema import Case
 from gridclear.errors import Fault
 
@@ -30,6 +31,8 @@ _LISTS = {
 
 
 def reference_faults(case: Case) -> Iterator[Fault]:
+    if (case.horizon.binding_periods or 0) > case.horizon.periods:
+        yield Fault("horizon.binding_periods", f"exceeds the {case.horizon.periods} periods")
     buses = {bus.id for bus in case.network.buses}
     for place, (bus_fields, series) in _LISTS.items():
         items = _items(case, place)
@@ -160,8 +163,11 @@ def _option_references(case: Case, buses: Container[str]) -> Iterator[Fault]:
     options = case.options
     if isinstance(options.reference, ReferenceBus) and options.reference.bus not in buses:
         yield Fault("options.reference.bus", f"no bus is called {options.reference.bus!r}")
-    if options.based_on is not None and options.purpose != "reliability":
-        yield Fault("options.based_on", "applies only where `purpose` is `reliability`")
+    if options.based_on is not None and options.purpose == "market":
+        message = "applies only where `purpose` is `reliability`, `look_ahead` or `real_time`"
+        yield Fault("options.based_on", message)
+    if options.based_on is None and options.purpose in OPERATING:
+        yield Fault("options.based_on", f"a `{options.purpose}` run needs a clearing to build on")
     if options.switching.method == "listed" and not options.switching.branches:
         yield Fault("options.switching.branches", "method `listed` needs at least one branch")
     if options.switching.mode == "joint" and "splits" in options.switching.actions:

@@ -35,6 +35,8 @@ class Horizon(Part):
     """How many periods."""
     period_minutes: Annotated[Positive, Field(ge=1, le=1440)] = 60.0
     """The length of each, minutes."""
+    binding_periods: Annotated[int, Field(strict=True, ge=1, le=MAX_PERIODS)] | None = None
+    """Later periods only look ahead: settlement, `final_state` and publication stop here."""
     start: Annotated[AwareDatetime, BeforeValidator(_written_out)] | None = None
     """When period 1 begins: RFC 3339, with an offset."""
     timezone: Annotated[Text, AfterValidator(_known_zone)] | None = None

@@ -14,9 +14,9 @@ def forced_on(units: Units) -> Bools:
 
 
 def forced_off(units: Units) -> Bools:
-    """(period, unit): an outage, or still owing minimum down time."""
+    """(period, unit): an outage, kept off, or still owing minimum down time."""
     excused = np.logical_or.accumulate(units.must_run & _after_outage(units))
-    return units.outage | (_owing(units) & ~units.initial_on & ~excused)
+    return units.outage | units.kept_off | (_owing(units) & ~units.initial_on & ~excused)
 
 
 def cannot_start(units: Units) -> Bools:

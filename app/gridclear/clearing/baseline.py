@@ -74,9 +74,24 @@ def commit_units(
 ) -> Commitment:
     if model.market.options.purpose == "reliability":
         model = at_commitment_cost(model)
-    periods = periods_of(model.market, model.sites, hard)
+    return commit_on(model, first_states(model, hard), given, soft, hard, report)
+
+
+def first_states(model: Model, deadline: Deadline) -> list[State]:
+    periods = periods_of(model.market, model.sites, deadline)
     least_mw = model.problem.site_mw(model.problem.program.lower)
-    states = [State.unconstrained(period, mw) for period, mw in zip(periods, least_mw, strict=True)]
+    return [State.unconstrained(period, mw) for period, mw in zip(periods, least_mw, strict=True)]
+
+
+def commit_on(
+    model: Model,
+    states: list[State],
+    given: Result | None,
+    soft: Deadline,
+    hard: Deadline,
+    report: Callable[[float | None], None],
+) -> Commitment:
+    """On the topologies of these states."""
     search = Search(Incumbent(model, states, report))
     if given is None:
         search.run(soft, hard)

@@ -1,6 +1,6 @@
 """What the steps of a clearing decided, and the result made from it."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cache
 from importlib.metadata import version
 
@@ -8,20 +8,22 @@ import numpy as np
 import polars as pl
 
 from gridclear.case import Case
-from gridclear.case.market import Bools
+from gridclear.case.market import Bools, Floats
 from gridclear.clearing import network_tables, resource_tables, switching_tables
 from gridclear.clearing.baseline import Commitment
 from gridclear.clearing.busbars import split_table
+from gridclear.clearing.deviations import Deviations
 from gridclear.clearing.explanations import explain
 from gridclear.clearing.plan_tables import plan_check, plan_tables
 from gridclear.clearing.plan_warnings import plan_warnings
 from gridclear.clearing.plans import Plan
+from gridclear.clearing.positions import own_positions
 from gridclear.clearing.preparation import Prepared
 from gridclear.clearing.price_ties import price_warnings, tie_table
 from gridclear.clearing.prices import Prices, lmp_table, prices_of, zonal_table
 from gridclear.clearing.proof import true_joint_bound
 from gridclear.clearing.savings import with_proved_saving
-from gridclear.clearing.settlement import payments, settlement_table
+from gridclear.clearing.settlement import Payments, payments, settlement_table
 from gridclear.commitment.gap import is_within, relative_gap
 from gridclear.dispatch.schedule import Schedule
 from gridclear.model.build import owners_of
@@ -76,13 +78,24 @@ def versions() -> dict[str, str]:
 def result_of(case: Case, outcome: Outcome) -> Result:
     """The result, not yet audited."""
     schedule = outcome.priced.schedule
-    prices = prices_of(outcome.priced)
+    market, prices = schedule.model.market, prices_of(outcome.priced)
+    is_second = outcome.prepared.kept_plan is not None
+    if is_second or market.binding_periods < market.periods:
+        # It is known only for the whole schedule and horizon, which is not what is settled.
+        outcome = replace(outcome, priced=replace(outcome.priced, lost=None))
     kept_on = outcome.prepared.kept_on
     added = None if kept_on is None else schedule.on & ~kept_on
     tables = _tables(case, outcome, prices, added)
+    paid = payments(schedule, prices)
+    if is_second:
+        deviations = Deviations(schedule, prices, tables["positions"])
+        net = deviations.settlement(
+            tables["settlement"], resource_tables.needed_awards_mw(schedule)
+        )
+        tables["settlement"], paid = TABLES["settlement"].frame(net), deviations.payments(paid)
     warnings = [*outcome.warnings, *explain(schedule, tables)]
     warnings += price_warnings(outcome.priced, tables["price_ties"])
-    return Result(with_proved_saving(_summary(outcome, prices, added, warnings)), tables)
+    return Result(with_proved_saving(_summary(outcome, paid, added, warnings)), tables)
 
 
 def _tables(
@@ -109,6 +122,9 @@ def _tables(
         "settlement": settlement_table(outcome.priced, prices, awards_mw),
         "final_state": resource_tables.final_state_table(schedule),
     } | plan_tables(case, outcome.plan, schedule)
+    frames["positions"] = outcome.prepared.positions
+    if market.options.purpose == "market":
+        frames["positions"] = own_positions(schedule, frames["dispatch"], frames["reserve_awards"])
     return {name: table.frame(frames[name]) for name, table in TABLES.items()}
 
 
@@ -126,7 +142,7 @@ def _period_table(case: Case, outcome: Outcome, constraints: pl.DataFrame) -> pl
             "loss_mw": [state.flow.loss_mw for state in states],
             "binding_constraints": binding,
             "baseline_cost": outcome.baseline.dispatch.period_cost,
-            "cost": schedule.dispatch.period_cost + switching_cost(market, schedule.plan),
+            "cost": _period_costs(schedule),
             "open_branches": [sum(k < own_branches for k in opened) for opened in schedule.plan],
             "unserved_mw": [state.unserved_mw for state in states],
             "overload_mw": [state.overload_mw for state in states],
@@ -134,14 +150,30 @@ def _period_table(case: Case, outcome: Outcome, constraints: pl.DataFrame) -> pl
     )
 
 
-def _summary(outcome: Outcome, prices: Prices, added: Bools | None, warnings: list[str]) -> Summary:
+def _period_costs(schedule: Schedule) -> Floats:
+    return schedule.dispatch.period_cost + switching_cost(schedule.model.market, schedule.plan)
+
+
+def _cost_and_bound(outcome: Outcome) -> tuple[float, float]:
+    """The cost that the commitment was chosen by, and what is proved of it."""
+    schedule, bound = outcome.priced.schedule, outcome.committed.bound
+    if outcome.prepared.kept_plan is not None:
+        cost = total_cost(schedule)
+        bound += cost - schedule.cost
+    elif schedule.model.market.options.purpose == "reliability":
+        cost = outcome.committed.schedule.cost
+    else:
+        cost = outcome.baseline.cost
+    return cost, min(bound, cost)
+
+
+def _summary(outcome: Outcome, paid: Payments, added: Bools | None, warnings: list[str]) -> Summary:
     baseline, schedule = outcome.baseline, outcome.priced.schedule
     market, states, total = schedule.model.market, schedule.states, total_cost(schedule)
     offered = schedule.owner_cost.sum(axis=0)
     bid_value = -float(offered[owners_of(market)[2][market.bids.sign < 0]].sum()) + 0.0
-    commitment_cost = None if added is None else outcome.committed.schedule.cost
-    bounded = baseline.cost if commitment_cost is None else commitment_cost
-    bound = min(outcome.committed.bound, bounded)
+    is_reliability, binding = market.options.purpose == "reliability", market.binding_periods
+    bounded, bound = _cost_and_bound(outcome)
     joint, _ = true_joint_bound(outcome.switched)
     joint_bound = None if joint is None or np.isinf(joint) else min(joint, total)
     saving, unlimited = baseline.cost - total, outcome.unlimited_cost
@@ -149,6 +181,9 @@ def _summary(outcome: Outcome, prices: Prices, added: Bools | None, warnings: li
     congested = {t for t, s in enumerate(outcome.switched.baseline.states) if s.shadow_price.any()}
     return Summary(
         edition=EDITION,
+        purpose=market.options.purpose,
+        binding_periods=binding if binding < market.periods else None,
+        binding_cost=_period_costs(schedule)[:binding].sum() if binding < market.periods else None,
         period_minutes=round(60 * market.period_hours, 9),
         status="optimal" if is_within(bounded, bound, market.options.mip_gap) else "feasible",
         total_cost=total,
@@ -164,19 +199,19 @@ def _summary(outcome: Outcome, prices: Prices, added: Bools | None, warnings: li
         penalty_saving=baseline.penalty_cost - schedule.penalty_cost,
         congestion_cost=ceiling,
         congestion_recovered=saving / ceiling if ceiling else None,
-        switching_operations=int(operations(schedule.plan).sum()),
+        switching_operations=int(operations(schedule.plan, market.open_before).sum()),
         plan_check=plan_check(outcome.plan.checks),
         secured_contingencies=int(np.any([s.period.security.secured for s in states], 0).sum()),
         congested_periods=len(congested),
         searched_periods=len(congested & outcome.switched.searched),
         joint_lower_bound=joint_bound,
         joint_gap=None if joint_bound is None else relative_gap(total, joint_bound),
-        commitment_cost=commitment_cost,
+        commitment_cost=bounded if is_reliability else None,
         added_units=None if added is None else market.units.ids[added.any(axis=0)].tolist(),
         unserved_mwh=market.period_hours * sum(state.unserved_mw for state in states),
         surplus_mwh=market.period_hours * sum(state.surplus_mw for state in states),
         overload_mwh=market.period_hours * sum(state.overload_mw for state in states),
-        **asdict(payments(schedule, prices)),
+        **asdict(paid),
         lost_opportunity=outcome.priced.total_lost,
         fixed_lost_opportunity=outcome.priced.fixed_loss,
         pricing_gap=outcome.priced.gap,

@@ -88,7 +88,9 @@ def _tightened(final: Schedule) -> Iterator[tuple[Any, ...]]:
 def _orders(case: Case, plan: Plan) -> Iterator[tuple[Any, ...]]:
     market, starts = plan.switched.schedule.model.market, case.horizon.period_starts()
     lines = market.plain.branches
-    for step, order in enumerate(orders_for(plan.switched.schedule.plan, plan.switched.worth), 1):
+    open_before = plan.switched.schedule.model.market.open_before
+    orders = orders_for(plan.switched.schedule.plan, plan.switched.worth, open_before)
+    for step, order in enumerate(orders, 1):
         start, k = starts[order.period], order.branch
         if split := split_by(market, k):
             what, ends = (_ON_A_COUPLER[order.action], None), (split.bus, split.bus)

@@ -98,21 +98,23 @@ def reserve_price_table(schedule: Schedule, awards_mw: Floats) -> pl.DataFrame:
 
 
 def final_state_table(schedule: Schedule) -> pl.DataFrame:
-    market, on = schedule.model.market, schedule.on
+    """After the last binding period."""
+    market = schedule.model.market
+    on, last = schedule.on[: market.binding_periods], market.binding_periods - 1
     units, stores, _, _ = owners_of(market)
     steady = np.logical_and.accumulate(on[::-1] == on[-1]).sum(axis=0)
     known = market.units.has_initial
     earlier = np.where(market.units.initial_on == on[-1], market.units.initial_periods, 0)
-    periods = steady + np.where(steady < market.periods, 0, np.where(known, earlier, np.inf))
-    mw = schedule.owner_mw[-1] + 0.0
+    periods = steady + np.where(steady < len(on), 0, np.where(known, earlier, np.inf))
+    mw = schedule.owner_mw[last] + 0.0
     generators = {"resource": text(market.units.ids), "mw": mw[units], "on": on[-1]}
     storage = {"resource": text(market.stores.ids), "mw": mw[stores]}
     parts = [
         pl.DataFrame(generators | {"hours": periods * market.period_hours}).with_columns(
             kind=pl.lit("generator")
         ),
-        pl.DataFrame(storage | {"stored_mwh": schedule.x[schedule.model.stored[-1]]}).with_columns(
-            kind=pl.lit("storage")
-        ),
+        pl.DataFrame(
+            storage | {"stored_mwh": schedule.x[schedule.model.stored[last]]}
+        ).with_columns(kind=pl.lit("storage")),
     ]
     return pl.concat(parts, how="diagonal")

@@ -7,8 +7,8 @@ _DOUBTFUL_SHARE = 0.25
 
 
 def with_proved_saving(summary: Summary) -> Summary:
-    """A reliability run's bound is not on its total cost, so it proves no saving."""
-    if summary.lower_bound is None or summary.commitment_cost is not None:
+    """Only a market run's bound is on the closed grid's total cost, and so proves a saving."""
+    if summary.lower_bound is None or summary.purpose != "market":
         return summary
     proved = max(summary.lower_bound - summary.total_cost, 0.0)
     doubt, warnings = summary.baseline_cost - summary.lower_bound, summary.warnings

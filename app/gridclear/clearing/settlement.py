@@ -1,4 +1,4 @@
-"""Who pays whom at the cleared prices."""
+"""Who pays whom at the cleared prices, in the binding periods."""
 
 from dataclasses import dataclass
 
@@ -6,10 +6,9 @@ import numpy as np
 import polars as pl
 
 from gridclear.case.columns import totals
-from gridclear.case.market import Floats
-from gridclear.clearing.frames import text
+from gridclear.case.market import Floats, Market
+from gridclear.clearing.positions import drawn_and_fed_mw, owner_names
 from gridclear.clearing.prices import Prices
-from gridclear.clearing.resource_tables import imbalance_mw
 from gridclear.dispatch.schedule import Schedule
 from gridclear.model.build import owners_of, shedding_owner
 from gridclear.pricing.priced import Priced
@@ -27,16 +26,14 @@ class Payments:
 
 def settlement_table(priced: Priced, prices: Prices, awards_mw: Floats) -> pl.DataFrame:
     schedule, market = priced.schedule, priced.schedule.model.market
-    parts = (market.units, market.stores, market.bids, market.links)
-    kinds = ["generator"] * len(market.units.ids) + ["storage"] * len(market.stores.ids)
-    kinds += [*market.bids.kind, *["dc_link"] * len(market.links.ids)]
-    energy, cost = _earned(schedule, prices.lmp), schedule.owner_cost.sum(axis=0)
-    by_offer = (awards_mw * (schedule.reserve_price @ market.requirements.all_counts)).sum(axis=0)
-    reserve = market.period_hours * totals(by_offer, market.reserve_offers.unit, len(kinds))
+    kinds, ids = owner_names(market)
+    energy = _earned(schedule, _binding(market, prices.lmp))
+    cost = _binding(market, schedule.owner_cost).sum(axis=0)
+    reserve = _binding(market, reserve_revenue(schedule, awards_mw)).sum(axis=0)
     return pl.DataFrame(
         {
-            "resource": text(np.concatenate([part.ids for part in parts])),
-            "kind": pl.Series(kinds, dtype=pl.String),
+            "resource": ids,
+            "kind": kinds,
             "energy_revenue": energy + 0.0,
             "reserve_revenue": reserve,
             "offered_cost": cost + 0.0,
@@ -49,9 +46,7 @@ def settlement_table(priced: Priced, prices: Prices, awards_mw: Floats) -> pl.Da
 def payments(schedule: Schedule, prices: Prices) -> Payments:
     market = schedule.model.market
     _, _, bids, links = owners_of(market)
-    buses, (unserved_mw, surplus_mw) = market.buses, imbalance_mw(schedule)
-    drawn_mw = buses.load_mw - unserved_mw - np.minimum(buses.interchange_mw, 0)
-    fed_mw = surplus_mw + np.maximum(buses.interchange_mw, 0)
+    drawn_mw, fed_mw = drawn_and_fed_mw(schedule)
 
     def paid_and_earned(price: Floats) -> tuple[float, float, float]:
         """By buyers, by sellers, and by DC links."""
@@ -60,10 +55,28 @@ def payments(schedule: Schedule, prices: Prices) -> Payments:
         drawn, fed = (market.period_hours * np.nansum(price * mw) for mw in (drawn_mw, fed_mw))
         return float(drawn - bought), float(fed + earned.sum() - bought - carried), float(carried)
 
-    paid, earned, by_links = paid_and_earned(prices.lmp)
-    congestion_paid, *congestion_earned = paid_and_earned(prices.congestion)
+    paid, earned, by_links = paid_and_earned(_binding(market, prices.lmp))
+    congestion_paid, *congestion_earned = paid_and_earned(_binding(market, prices.congestion))
     rent = congestion_paid - sum(congestion_earned) + by_links
     return Payments(paid, earned, rent, round(paid - earned - rent, 6) + 0.0)
+
+
+def award_prices(schedule: Schedule) -> Floats:
+    """(period, reserve offer): the prices of all the requirements that it counts toward."""
+    summed: Floats = schedule.reserve_price @ schedule.model.market.requirements.all_counts
+    return summed
+
+
+def reserve_revenue(schedule: Schedule, awards_mw: Floats) -> Floats:
+    """(period, owner)"""
+    market = schedule.model.market
+    by_offer = market.period_hours * awards_mw * award_prices(schedule)
+    return totals(by_offer, market.reserve_offers.unit, schedule.owner_mw.shape[1])
+
+
+def _binding(market: Market, by_period: Floats) -> Floats:
+    """With 0 in the periods that only look ahead."""
+    return np.where(np.arange(market.periods)[:, None] < market.binding_periods, by_period, 0.0)
 
 
 def _earned(schedule: Schedule, price: Floats) -> Floats:

@@ -6,16 +6,19 @@ from pathlib import Path
 from gridclear.audit import audit
 from gridclear.case import Case
 from gridclear.case.market import Market
-from gridclear.clearing.baseline import commit_units
+from gridclear.case.purposes import OPERATING
+from gridclear.clearing.baseline import Commitment, commit_units
 from gridclear.clearing.ceiling import cost_without_limits
 from gridclear.clearing.earlier import Earlier
+from gridclear.clearing.kept_plan import operate, rechecked
 from gridclear.clearing.outcome import Outcome, result_of
 from gridclear.clearing.plans import Plan, checked, settled, time_to_search
 from gridclear.clearing.preparation import prepare
-from gridclear.clearing.stages import running
-from gridclear.errors import AuditError
+from gridclear.clearing.stages import Stages, running
+from gridclear.clock import Deadline
+from gridclear.errors import AuditError, InputError
 from gridclear.grid.wiring import wired
-from gridclear.model.build import build_model
+from gridclear.model.build import Model, build_model
 from gridclear.parallel import at_most
 from gridclear.pricing.directions import turned_where_it_pays
 from gridclear.pricing.steps import price, seconds_to_price
@@ -50,41 +53,26 @@ def clear(
     kept, so that several switching settings can be compared on it. `cores` caps the threads; by
     default `GRIDCLEAR_CORES` does, if it is set.
     """
-    switches = case.options.switching.method != "none"
-    splits = (
-        case.options.switching.method == "search" and "splits" in case.options.switching.actions
-    )
-    may_recommit = baseline is None and case.options.purpose == "market"
+    if baseline is not None and case.options.purpose in OPERATING:
+        raise InputError.at(
+            "baseline", f"a `{case.options.purpose}` run keeps the plan of `based_on`"
+        )
     with at_most(cores), running(case.options.time_limit_s, progress) as stage:
         with stage("prepare"):
             prepared = prepare(case, earlier)
-            model = build_model(wired(prepared.market))
+            model = build_model(wired(prepared.market, prepared.market.kept_splits))
             last = stage.deadline.less(_seconds_to_report(prepared.market))
             deadline = last.less(seconds_to_price(prepared.market))
-        with stage("commit"):
-            share = deadline.share(_BEFORE_SWITCHING if switches else _WITHOUT_SWITCHING)
-            committed = commit_units(model, baseline, share, stage.deadline, stage.at_gap)
-        with stage("dispatch"):
-            closed = committed.dispatched(model, stage.deadline)
-            if switches:
-                closed = turned_where_it_pays(closed)
-        with stage("rank"):
-            criteria = list(criteria_of(closed))
-            plan, unlimited = Plan(Switched(closed, closed, criteria)), None
-        if switches:
-            with stage("switch"):
-                unlimited = cost_without_limits(closed, may_recommit, deadline.share(_CEILING))
-                recommit = committed.bettered if may_recommit else None
-                search = time_to_search(model.market, deadline)
-                first = search.share(_BEFORE_SPLITS) if splits else search
-                switched = switch(closed, criteria, first, recommit, stage.at_period)
-                if splits:
-                    switched = with_splits(switched, search, may_recommit, stage.at_period)
-                plan = settled(switched, deadline, stage.at_period)
+        if prepared.kept_plan is None:
+            committed, plan, unlimited = _commit_and_switch(model, baseline, stage, deadline)
+        else:
+            (committed, plan), unlimited = operate(model, prepared.kept_plan, stage, deadline), None
         with stage("price"):
             priced = price(plan.switched.schedule, last)
         with stage.timed("check"):
             plan = checked(plan, priced.schedule, last)
+            if prepared.kept_plan is not None:
+                plan = rechecked(plan, prepared.kept_plan)
         with stage.timed("price"):
             result = result_of(case, Outcome(prepared, committed, plan, priced, unlimited))
         with stage("audit"):
@@ -93,6 +81,37 @@ def clear(
         raise AuditError("the schedule failed its audit: " + "; ".join(verdict.findings))
     summary = result.summary.model_copy(update={"audit": verdict, "timings": stage.seconds()})
     return Result(summary, result.tables)
+
+
+def _commit_and_switch(
+    model: Model, baseline: Result | None, stage: Stages, deadline: Deadline
+) -> tuple[Commitment, Plan, float | None]:
+    """Returns what the day would cost with no limits too."""
+    options = model.market.options
+    switches = options.switching.method != "none"
+    splits = options.switching.method == "search" and "splits" in options.switching.actions
+    may_recommit = baseline is None and options.purpose == "market"
+    with stage("commit"):
+        share = deadline.share(_BEFORE_SWITCHING if switches else _WITHOUT_SWITCHING)
+        committed = commit_units(model, baseline, share, stage.deadline, stage.at_gap)
+    with stage("dispatch"):
+        closed = committed.dispatched(model, stage.deadline)
+        if switches:
+            closed = turned_where_it_pays(closed)
+    with stage("rank"):
+        criteria = list(criteria_of(closed))
+        plan, unlimited = Plan(Switched(closed, closed, criteria)), None
+    if switches:
+        with stage("switch"):
+            unlimited = cost_without_limits(closed, may_recommit, deadline.share(_CEILING))
+            recommit = committed.bettered if may_recommit else None
+            search = time_to_search(model.market, deadline)
+            first = search.share(_BEFORE_SPLITS) if splits else search
+            switched = switch(closed, criteria, first, recommit, stage.at_period)
+            if splits:
+                switched = with_splits(switched, search, may_recommit, stage.at_period)
+            plan = settled(switched, deadline, stage.at_period)
+    return committed, plan, unlimited
 
 
 def _seconds_to_report(market: Market) -> float:

@@ -73,5 +73,7 @@ def plan_table(schedule: Schedule, worth: Mapping[Spell, Worth]) -> pl.DataFrame
         name, periods = market.branches.ids[spell.branch], spell.periods
         branch, bus = (None, name) if split_by(market, spell.branch) else (name, None)
         relieves = "; ".join(known.relieves) or None
-        rows.append((branch, periods.start + 1, periods.stop, known.saving, relieves, bus))
+        rows.append(
+            (branch, periods.start + 1, periods.stop, known.saving, relieves, bus, known.recheck)
+        )
     return pl.DataFrame(rows, schema=TABLES["switching_plan"].schema, orient="row")

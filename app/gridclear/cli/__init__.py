@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 import gridclear
-from gridclear.cli import admin, files, keys, operating, service, study, submit
+from gridclear.cli import admin, day, files, keys, operating, service, study, submit
 from gridclear.errors import GridclearError, InputError
 
 app = typer.Typer(
@@ -19,7 +19,7 @@ app = typer.Typer(
     # Rich tracebacks can print local variables, which hold offers and passwords.
     pretty_exceptions_enable=False,
 )
-for command in (files.clear, study.study, files.convert, files.example):
+for command in (files.clear, day.day, study.study, files.convert, files.example):
     app.command(rich_help_panel="Files")(command)
 for command in (service.serve, service.worker, submit.submit):
     app.command(rich_help_panel="Service")(command)

@@ -2,11 +2,13 @@
 
 import inspect
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from datetime import datetime
 from functools import wraps
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from typer import Argument, Option
@@ -67,7 +69,9 @@ PhaseShifters = Annotated[
 ]
 
 
-def reads_case(*, needs_costs: bool = True) -> Callable[[Command], Command]:
+def reads_case(
+    *, needs_costs: bool = True, takes_examples: bool = False
+) -> Callable[[Command], Command]:
     """Swap a command's first parameter, the case as read, for the arguments of `_read`."""
     reading = inspect.signature(_read).parameters
 
@@ -75,7 +79,8 @@ def reads_case(*, needs_costs: bool = True) -> Callable[[Command], Command]:
         @wraps(command)
         def run(**arguments: Any) -> None:
             file = str(arguments["file"])
-            imported = _read(**{name: arguments.pop(name) for name in reading})
+            with _as_file(arguments["file"], takes_examples) as arguments["file"]:
+                imported = _read(**{name: arguments.pop(name) for name in reading})
             if needs_costs and imported.needs_offers:
                 raise InputError.at(file, "gives no costs for its units; add a table with --offers")
             print(f"Read {imported.overview}", file=sys.stderr)
@@ -88,6 +93,19 @@ def reads_case(*, needs_costs: bool = True) -> Callable[[Command], Command]:
         return run
 
     return decorate
+
+
+@contextmanager
+def _as_file(path: Path, takes_examples: bool) -> Iterator[Path]:
+    """A bare name that no file has is that of an example."""
+    if not takes_examples or path.exists() or path.suffix or len(path.parts) != 1:
+        yield path
+        return
+    from gridclear.formats import example_case, write_case
+
+    with TemporaryDirectory() as folder:
+        write_case(example_case(path.name), file := Path(folder, f"{path.name}.json"))
+        yield file
 
 
 def _read(

@@ -1,4 +1,4 @@
-"""Tables on a terminal: the differences between two results."""
+"""Tables on a terminal, and the differences between two results."""
 
 from collections.abc import Iterable, Sequence
 
@@ -36,7 +36,9 @@ def print_differences(found: Differences) -> None:
 def print_table(headers: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
     """Numbers go to the right, and a list is one of periods."""
     columns = (
-        Column(header, justify="right" if isinstance(cell, float) else "left", overflow="fold")
+        Column(
+            header, justify="right" if isinstance(cell, float | int) else "left", overflow="fold"
+        )
         for header, cell in zip(headers, rows[0], strict=True)
     )
     table = Table(*columns, box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
@@ -57,6 +59,8 @@ def _cells(row: Iterable[object]) -> Iterable[str]:
     for cell in row:
         if isinstance(cell, float):
             yield f"{cell:z,.2f}"
+        elif cell is None:
+            yield "–"
         elif isinstance(cell, list):
             yield in_ranges(cell)
         else:

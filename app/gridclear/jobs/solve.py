@@ -1,8 +1,11 @@
 """One attempt at a clearing, in a child process: read the inputs, clear, store the result."""
 
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from uuid import UUID
+
+import polars as pl
 
 from gridclear.case import Case, parse_part
 from gridclear.errors import GridclearError, InputError
@@ -53,9 +56,30 @@ def _earlier(database: Database, reference: str) -> Result:
     """Takes ids alone. The library's own resolver would read a path on this machine."""
     try:
         with database.snapshot() as connection:
-            return remnants.starting_point(connection, UUID(reference))
+            summary = remnants.starting_point(connection, UUID(reference), ()).summary
     except (ValueError, NotFoundError):
         raise InputError.at("options", f"no clearing has the id {reference!r}") from None
+    return Result(summary, _StoredTables(database, UUID(reference)))
+
+
+class _StoredTables(Mapping[str, pl.DataFrame]):
+    """Each is read when it is first asked for: `initial_from` needs none of the large ones."""
+
+    def __init__(self, database: Database, clearing_id: UUID) -> None:
+        self._database, self._id = database, clearing_id
+        self._read: dict[str, pl.DataFrame] = {}
+
+    def __getitem__(self, name: str) -> pl.DataFrame:
+        if name in remnants.TABLES and name not in self._read:
+            with self._database.snapshot() as connection:
+                self._read |= remnants.starting_point(connection, self._id, [name]).tables
+        return self._read[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(remnants.TABLES)
+
+    def __len__(self) -> int:
+        return len(remnants.TABLES)
 
 
 def _store(database: Database, attempt: queue.Attempt, result: Result) -> None:

@@ -67,7 +67,7 @@ class PlanCheck(_Record):
 
 
 class Summary(_Record):
-    """A clearing at a glance. Money is for the whole horizon."""
+    """A clearing at a glance. Costs cover the horizon, and payments its binding periods."""
 
     status: Literal["optimal", "feasible"]
     """`optimal` where the commitment is proved to be within `mip_gap` of the best."""
@@ -84,7 +84,8 @@ class Summary(_Record):
     baseline_cost: float
     """The same total with nothing opened, $."""
     lower_bound: float | None
-    """Proved bound on `baseline_cost`, or in a reliability run on `commitment_cost`, $."""
+    """Proved bound on `baseline_cost`; in a reliability run on `commitment_cost`; and where a plan
+    is kept, on `total_cost` with that plan, $."""
     gap: float | None
     """How far that cost lies above its bound, as a share of the cost."""
     saving: float
@@ -116,7 +117,7 @@ class Summary(_Record):
     commitment_cost: float | None = None
     """In a reliability run: start-up, shut-down and minimum-load cost, with penalties, $."""
     added_units: list[str] | None = None
-    """In a reliability run: units on in some period in which `based_on` had them off."""
+    """In a reliability or look-ahead run: units on at some time when `based_on` had them off."""
     unserved_mwh: float
     """Load not served, MWh."""
     surplus_mwh: float = 0.0
@@ -147,6 +148,12 @@ class Summary(_Record):
     """Seconds for each stage, and `total`."""
     versions: dict[str, str] = {}
     """Versions of Gridclear and of the libraries that made the numbers."""
+    purpose: str | None = None
+    """As in the options. After `look_ahead` and `real_time`, payments are for deviations."""
+    binding_periods: int | None = None
+    """The periods that are settled, if later ones only look ahead."""
+    binding_cost: float | None = None
+    """The part of `total_cost` that falls in those periods, $."""
     period_minutes: float | None = None
     """The length of each period."""
     edition: int = 1

@@ -116,7 +116,7 @@ _DECLARED = (
             Column("on", "bool", "Whether a generator is committed"),
             _number("mw", "Injection into the grid, MW; negative draws from it"),
             _number("stored_mwh", "Energy in a store at the period's end, MWh"),
-            Column("added", "bool", "In a reliability run, whether this run committed the unit"),
+            Column("added", "bool", "Whether a reliability or look-ahead run committed the unit"),
             _later("lmp", "float", "A unit's own price, $/MWh, if some limit weighs its output"),
             _later("busbar", "int", "2 on the second busbar of a split bus; otherwise null"),
         ),
@@ -246,6 +246,7 @@ _DECLARED = (
             _number("saving", "What the day would lose if this branch alone stayed closed, $"),
             Column("relieves", "text", "Elements that closing it would overload, joined by `; `"),
             _later("bus", "text", "For a split: the bus. Then `branch` is null"),
+            _later("recheck", "text", "If kept: `pays`, `no_longer_pays` or `no_longer_safe`"),
         ),
     ),
     Table(
@@ -336,7 +337,7 @@ _DECLARED = (
     ),
     Table(
         "settlement",
-        "Money for each resource over the horizon",
+        "Money for each resource over the binding periods; in real time, for deviations",
         (
             _RESOURCE,
             _key("kind", "As in `dispatch`"),
@@ -351,6 +352,24 @@ _DECLARED = (
                 since=2,
             ),
         ),
+    ),
+    Table(
+        "positions",
+        "What the day-ahead market bought and sold, which later runs settle against",
+        (
+            _PERIOD,
+            _key("kind", "A resource's, as in `dispatch`; or `load`, `import` or `reserve`"),
+            _key("resource", "Resource id; null for `load` and `import`"),
+            _key("bus", "Bus id; null for `reserve`"),
+            _key("product", "For `reserve`, the product"),
+            _number("mw", "Injection, or reserve held, MW. `load` is as served, with exports"),
+            _number("cost_per_hour", "The resource's offered cost, without starts and stops, $/h"),
+            _number("start_cost", "The cost of a start or stop as the row begins, $"),
+            _number("from_minute", "Where in the period it begins; null at the beginning"),
+            _number("until_minute", "Where in the period it ends; null at the end"),
+            Column("busbar", "int", "2 on the second busbar of a split bus; otherwise null"),
+        ),
+        since=2,
     ),
     Table(
         "final_state",

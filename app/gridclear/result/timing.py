@@ -7,9 +7,10 @@ from itertools import groupby
 
 import polars as pl
 
+from gridclear.case.schema import Horizon
 from gridclear.result.result import Result
 
-_HAIR_MINUTES = 1e-6
+HAIR_MINUTES = 1e-6
 
 
 @dataclass(frozen=True)
@@ -17,6 +18,10 @@ class Timing:
     start: datetime | None
     period_minutes: float
     periods: int
+
+    @classmethod
+    def of(cls, horizon: Horizon) -> "Timing":
+        return cls(horizon.start, horizon.period_minutes, horizon.periods)
 
     def minutes_after(self, other: "Timing") -> float:
         """Two horizons that do not both have a start are taken to begin together."""
@@ -31,8 +36,8 @@ class Timing:
         """
         offset, mine, theirs = self.minutes_after(other), self.period_minutes, other.period_minutes
         begins = offset + mine * (pl.col("period") - 1)
-        first = ((begins + _HAIR_MINUTES) // theirs).cast(pl.Int32) + 1
-        last = ((begins + mine - _HAIR_MINUTES) // theirs).cast(pl.Int32) + 1
+        first = ((begins + HAIR_MINUTES) // theirs).cast(pl.Int32) + 1
+        last = ((begins + mine - HAIR_MINUTES) // theirs).cast(pl.Int32) + 1
         theirs_begins = theirs * (pl.col("other_period") - 1) - begins
         return (
             pl.select(period=pl.int_range(1, self.periods + 1, dtype=pl.Int32))

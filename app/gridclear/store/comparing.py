@@ -16,5 +16,4 @@ def compare(connection: sa.Connection, a: UUID, b: UUID) -> differences.Differen
 
 
 def _timing(connection: sa.Connection, clearing_id: UUID) -> Timing:
-    horizon = Horizon.model_validate(clearings.get(connection, clearing_id).horizon)
-    return Timing(horizon.start, horizon.period_minutes, horizon.periods)
+    return Timing.of(Horizon.model_validate(clearings.get(connection, clearing_id).horizon))

@@ -108,7 +108,7 @@ def _edges(clearing: sa.Row[Any]) -> list[datetime]:
             f"Clearing {clearing.id} has no times to be official for: rerun it with `horizon.start`"
         )
     start, step = horizon.start.astimezone(UTC), timedelta(minutes=horizon.period_minutes)
-    return [start + step * t for t in range(horizon.periods + 1)]
+    return [start + step * t for t in range((horizon.binding_periods or horizon.periods) + 1)]
 
 
 def _supersede(

@@ -5,6 +5,7 @@ lasts as long as one of them does.
 """
 
 import io
+from collections.abc import Sequence
 from uuid import UUID
 
 import polars as pl
@@ -18,20 +19,35 @@ from gridclear.store.errors import NotFoundError
 
 OPTIONS = ("based_on", "initial_from")
 """Those that name an earlier clearing."""
-TABLES = ("dispatch", "final_state")
+TABLES = (
+    "periods",
+    "dispatch",
+    "final_state",
+    "positions",
+    "reserve_awards",
+    "switching",
+    "splits",
+    "plan_checks",
+    "ac_limits",
+)
 """What a later clearing reads of it."""
 
 _row, _remnant = schema.clearings.c, schema.remnants.c
 
 
-def starting_point(connection: sa.Connection, clearing_id: UUID) -> Result:
+def starting_point(
+    connection: sa.Connection, clearing_id: UUID, tables: Sequence[str] = TABLES
+) -> Result:
     """From the clearing, or else from its remnant."""
     row = connection.execute(schema.remnants.select().where(_remnant.id == clearing_id)).first()
     if row is None:
-        return clearings.result(connection, clearing_id, TABLES)
-    frames = (pl.read_parquet(io.BytesIO(content)) for content in row.contents)
-    kept = Result(Summary.model_validate(row.summary), dict(zip(row.names, frames, strict=True)))
-    return Result(kept.summary, {name: kept.table(name) for name in row.names})
+        return clearings.result(connection, clearing_id, tables)
+    contents = dict(zip(row.names, row.contents, strict=True))
+    frames = {
+        name: pl.read_parquet(io.BytesIO(contents[name])) for name in tables if name in contents
+    }
+    kept = Result(Summary.model_validate(row.summary), frames)
+    return Result(kept.summary, {name: kept.table(name) for name in tables})
 
 
 def hold(connection: sa.Connection, clearing_id: UUID) -> None:

@@ -8,6 +8,7 @@ from pydantic import Field
 from gridclear.case import Case, with_options
 from gridclear.case.fields import Id
 from gridclear.case.options import RANKING_METHODS, Options, Switching
+from gridclear.case.purposes import OPERATING
 from gridclear.case.references import reference_faults
 from gridclear.errors import Fault, InputError
 
@@ -34,6 +35,9 @@ DEFAULT_VARIANTS = (
 
 def study_options(case: Case, variants: Sequence[Variant] | None) -> dict[str, Options]:
     """The options of each clearing in a study, by name, with the baseline first."""
+    if case.options.purpose in OPERATING:
+        message = f"a `{case.options.purpose}` run keeps its plan, so it has no settings to study"
+        raise InputError.at("options.purpose", message)
     closed = {"method": "none", "mode": "hourly", "branches": []}
     plan = {BASELINE: with_options(case, {"switching": closed}).options}
     for i, variant in enumerate(variants or DEFAULT_VARIANTS):

@@ -41,6 +41,8 @@ class Worth:
     relieves: Sequence[str] = ()
     is_idle: bool = False
     """It saves nothing, and the plan is safe without it."""
+    recheck: str | None = None
+    """The verdict on a spell that is kept from an earlier clearing."""
 
 
 @dataclass(frozen=True)
@@ -69,14 +71,18 @@ def spells(plan: Sequence[Opened]) -> Iterator[Spell]:
                 yield Spell(branch, range(t, end))
 
 
-def operations(plan: Sequence[Opened]) -> Ints:
-    """By period. The day starts all closed."""
-    return np.array([len(set(a) ^ set(b)) for a, b in zip([(), *plan], plan, strict=False)])
+def operations(plan: Sequence[Opened], open_before: Opened = ()) -> Ints:
+    """By period."""
+    return np.array(
+        [len(set(a) ^ set(b)) for a, b in zip([open_before, *plan], plan, strict=False)]
+    )
 
 
 def switching_cost(market: Market, plan: Sequence[Opened]) -> Floats:
     """By period."""
-    return market.options.switching.cost_per_operation * operations(plan).astype(float)
+    return market.options.switching.cost_per_operation * operations(
+        plan, market.open_before
+    ).astype(float)
 
 
 def total_cost(schedule: Schedule) -> float:

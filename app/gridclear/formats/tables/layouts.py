@@ -113,6 +113,7 @@ _UNIT_COLUMNS = (
     Column("shutdown_cost"),
     Column("min_up_hours", aliases="minuptime minruntime minimumuptime"),
     Column("min_down_hours", aliases="mindowntime minimumdowntime"),
+    Column("notice_hours", aliases="notificationtime noticetime"),
     *_numbers("ramp_up_mw_per_hour ramp_down_mw_per_hour startup_limit_mw shutdown_limit_mw"),
     Column("max_energy_mwh"),
     Column("min_mvar", aliases="qmin"),

@@ -1,0 +1,78 @@
+"""A stretch of a case's horizon, in periods of another length."""
+
+from collections.abc import Callable
+from datetime import UTC, timedelta
+from functools import cache
+from typing import Any, TypeVar
+
+import numpy as np
+from pydantic import BaseModel, Discriminator
+
+from gridclear.case.load import Load
+from gridclear.case.schema import Case
+
+M = TypeVar("M", bound=BaseModel)
+Resample = Callable[[list[Any]], list[Any]]
+
+
+def window(
+    case: Case, from_minute: float, period_minutes: float, periods: int, *, smooth: bool = False
+) -> Case:
+    """Each period takes the values that the case has at its middle.
+
+    With `smooth`, fixed loads go in straight lines between the middles of the case's periods.
+    """
+    horizon = case.horizon
+    middles = (from_minute + period_minutes * (np.arange(periods) + 0.5)) / horizon.period_minutes
+
+    def stepped(values: list[Any]) -> list[Any]:
+        return [values[int(t)] for t in middles]
+
+    def interpolated(values: list[Any]) -> list[Any]:
+        return list(np.interp(middles - 0.5, np.arange(len(values)), values).tolist())
+
+    start = horizon.start and horizon.start.astimezone(UTC) + timedelta(minutes=from_minute)
+    times = {
+        "start": start and start.astimezone(horizon.start and horizon.start.tzinfo),
+        "periods": periods,
+        "period_minutes": float(period_minutes),
+        "binding_periods": None,
+    }
+    parts = {
+        "horizon": horizon.model_copy(update=times),
+        "network": _resampled(case.network, stepped),
+        "offers": _resampled(case.offers, stepped),
+        "load": _load(case.load, stepped, interpolated if smooth else stepped),
+    }
+    return case.model_copy(update=parts)
+
+
+def _load(load: Load, stepped: Resample, for_demand: Resample) -> Load:
+    demand = {
+        "loads": [_resampled(fixed, for_demand) for fixed in load.loads],
+        "profiles": {name: for_demand(factors) for name, factors in load.profiles.items()},
+    }
+    return _resampled(load.model_copy(update={"loads": []}), stepped).model_copy(update=demand)
+
+
+def _resampled(part: M, resample: Resample) -> M:
+    series, changes = _series_of(type(part)), dict[str, Any]()
+    for name, value in vars(part).items():
+        if not value or not isinstance(value, list | dict):
+            continue
+        if name in series:
+            changes[name] = resample(list(value))
+        elif isinstance(value, list) and isinstance(value[0], BaseModel):
+            changes[name] = [_resampled(item, resample) for item in value]
+        elif isinstance(value, dict) and isinstance(next(iter(value.values())), BaseModel):
+            changes[name] = {key: _resampled(item, resample) for key, item in value.items()}
+    return part.model_copy(update=changes) if changes else part
+
+
+@cache
+def _series_of(model: type[BaseModel]) -> frozenset[str]:
+    return frozenset(
+        name
+        for name, field in model.model_fields.items()
+        if any(isinstance(note, Discriminator) for note in (field.discriminator, *field.metadata))
+    )
