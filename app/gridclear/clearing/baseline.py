@@ -26,6 +26,8 @@ class Commitment:
     search: Search
     proof: Proof | None
     """None where the bound is that of an earlier result."""
+    first: Schedule
+    """As the search first left it, with losses followed only far enough to compare commitments."""
 
     @property
     def schedule(self) -> Schedule:
@@ -50,18 +52,16 @@ class Commitment:
         self.search.run(deadline, deadline)
         return closed if self.schedule is before else self.schedule
 
-    @property
-    def is_rough(self) -> bool:
-        """Losses are followed only as far as it takes to compare commitments."""
-        return any(state.period.is_lossy for state in self.schedule.states)
+    def is_rough(self, schedule: Schedule) -> bool:
+        return schedule is self.first and any(state.period.is_lossy for state in schedule.states)
 
     def dispatched(self, model: Model, deadline: Deadline) -> Schedule:
         """SCED, at the full offers. Out of time, a rough dispatch is better than none."""
-        found = self.schedule
+        found = self.first
         if found.model is not model:
             return schedule_for(model, found.x, found.states, deadline)
         with contextlib.suppress(TimeLimitError):
-            return found.redispatched(found.states, deadline) if self.is_rough else found
+            return found.redispatched(found.states, deadline) if self.is_rough(found) else found
         return found
 
 
@@ -99,7 +99,8 @@ def commit_on(
         _reuse(search.incumbent, given, hard)
     if search.incumbent.schedule is None:
         raise _why_none(search, hard)
-    return Commitment(search, Proof(search.incumbent, hard) if given is None else None)
+    proof = Proof(search.incumbent, hard) if given is None else None
+    return Commitment(search, proof, search.incumbent.schedule)
 
 
 def _reuse(incumbent: Incumbent, given: Result, deadline: Deadline) -> None:

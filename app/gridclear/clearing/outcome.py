@@ -60,7 +60,7 @@ class Outcome:
             *true_joint_bound(self.switched)[1],
             *plan_warnings(self.plan),
         ]
-        if self.committed.is_rough and self.switched.schedule is self.committed.schedule:
+        if self.committed.is_rough(self.switched.schedule):
             warnings.append("The time limit came before losses settled: prices may be 0.2% off")
         return warnings
 
