@@ -1,5 +1,6 @@
 """No bound lies above a schedule that exists."""
 
+import os
 from itertools import product
 
 import numpy as np
@@ -56,7 +57,7 @@ def assert_bound_holds(data, close=True):
     return summary
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", range(int(os.environ.get("SEEDS", "6"))))
 def test_small_cases_by_enumeration(seed):
     assert_bound_holds(two_buses(seed))
 

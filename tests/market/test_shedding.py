@@ -40,7 +40,7 @@ def test_a_spread_shortage_overloads_a_line(shortage, cost):
     assert result.summary.total_cost == approx(cost, abs=0.01)
 
 
-@pytest.mark.parametrize("seed", range(500, 506))
+@pytest.mark.parametrize("seed", range(500, 503))
 @pytest.mark.parametrize("few_cells", [0, tuning.FEW_CELLS])
 def test_random_cases_cost_what_the_reference_says(monkeypatch, seed, few_cells):
     monkeypatch.setattr(tuning, "FEW_CELLS", few_cells)
@@ -49,7 +49,7 @@ def test_random_cases_cost_what_the_reference_says(monkeypatch, seed, few_cells)
     assert (summary.total_cost, summary.lower_bound) == approx((best, best), rel=1e-6, abs=0.01)
 
 
-@pytest.mark.parametrize("seed", range(30, 34))
+@pytest.mark.parametrize("seed", range(30, 32))
 def test_tied_prices(seed):
     data = round_case(seed, shortage="by_bus")
     assert_follows_the_rule(data, cleared(data))

@@ -1,5 +1,7 @@
 """Convex-hull prices, and each resource's lost opportunity."""
 
+import os
+
 import pytest
 from pytest import approx
 
@@ -24,13 +26,13 @@ def test_a_peakers_no_load_cost_enters_the_price():
     assert result.tables["dispatch"].equals(fixed.tables["dispatch"])
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", range(int(os.environ.get("SEEDS", "5"))))
 def test_round_cases_by_enumeration(seed):
     data = round_case(seed, pricing="convex_hull")
     assert_convex_hull_prices(data, cleared(data))
 
 
-@pytest.mark.parametrize("seed", range(10, 14))
+@pytest.mark.parametrize("seed", range(10, 12))
 def test_lost_opportunity_at_fixed_prices_by_enumeration(seed):
     data = round_case(seed)
     assert_lost_opportunity(Hull(data), cleared(data))

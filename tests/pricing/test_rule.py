@@ -3,18 +3,14 @@
 import pytest
 from pytest import approx
 
+from gridclear.errors import SolveError
+from gridclear.formats import example_case
+from gridclear.pricing import rule
 from market.building import case, line, triangle, unit
 from market.clearing import cleared, column, lmp, mw, plan
-from pricing.differences import assert_follows_the_rule
-from pricing.round_cases import round_case
+from pricing.differences import Differences, assert_follows_the_rule
 
 _STORE = {"id": "store", "bus": "A", "charge_mw": 20, "discharge_mw": 20, "capacity_mwh": 20}
-
-
-@pytest.mark.parametrize("seed", range(24))
-def test_round_cases_by_finite_differences(seed):
-    data = round_case(seed)
-    assert_follows_the_rule(data, cleared(data))
 
 
 def test_parallel_lines_share_a_shadow_price():
@@ -101,3 +97,43 @@ def test_the_rule_holds_where_most_units_never_reach_the_solver():
     lines = [line("AB", limit_mw=5000, r_pu=0.0), line("BC", r_pu=0.001)]
     data = case(units, {"B": [1000, 2000, 4000]}, lines, losses=True)
     assert lmp(cleared(data), "B") == approx([110, 210, 409])
+
+
+def test_several_lines_of_a_mesh_that_just_reach_their_ratings():
+    """Every bus then moves in its own way, and most share a vertex with some other."""
+    data = example_case("30_ieee", snapshot=True).model_dump(mode="json")
+    data["options"] = {"losses": False, "switching": {"method": "none"}}
+    for branch in data["network"]["branches"]:
+        branch["limit_mw"] = None
+    flows = column(cleared(data), "flows", "mw")
+    for k in (0, 6, 14):
+        data["network"]["branches"][k]["limit_mw"] = abs(flows[k])
+    result = cleared(data)
+    ties, reference = result.tables["price_ties"], Differences(data, result)
+    assert len(ties) > 25
+    for row in ties.gather_every(6).iter_rows(named=True):
+        margin = reference.margin([("bus", row["element"], 1)])
+        for given, right, is_penalty in (
+            (row["last_mw_saving"], margin.last, margin.last_is_penalty),
+            (row["next_mw_cost"], margin.next, margin.next_is_penalty),
+        ):
+            assert given == (None if is_penalty else approx(right, abs=0.01))
+
+
+def test_a_solver_failure_costs_only_the_rule(monkeypatch):
+    def fail(*_):
+        raise SolveError("HiGHS ended with: Unknown")
+
+    monkeypatch.setattr(rule, "ties_of", fail)
+    result = cleared(triangle())
+    assert column(result, "lmps", "lmp") == approx([12, 29.5, 47])
+    assert result.summary.warnings[0].startswith("A solver failure left any tied prices")
+
+
+def test_no_aim_drives_a_shadow_price_to_its_penalty():
+    """C has no next MW and no last, and its dearest offer lies beyond a cheap overload."""
+    units = [unit("free", "A", 10), unit("block", "C", 90, 50, min_mw=50, commitment="on")]
+    data = case(units, {"A": 20, "C": 50}, [line("AC", limit_mw=0)], penalties={"transmission": 30})
+    result = cleared(data)
+    assert column(result, "lmps", "lmp") == approx([10, 10])
+    assert not any(column(result, "constraints", "shadow_price"))

@@ -8,7 +8,8 @@ from reference.program import at
 
 def is_out(unit, t):
     low, high = at(unit.min_mw, t), at(unit.max_mw, t)
-    return at(unit.commitment, t) == "off" or high < low or high == low == 0
+    is_condenser = unit.max_mw == 0 and (unit.max_mvar or 0) > (unit.min_mvar or 0)
+    return at(unit.commitment, t) == "off" or high < low or (high == low == 0 and not is_condenser)
 
 
 def patterns(unit, horizon):

@@ -34,6 +34,8 @@ def price_warnings(priced: Priced, ties: pl.DataFrame) -> Iterator[str]:
                 f"{what} that are not the cost of the next MW, in {periods_in_words(rows)}:"
                 f" {names}. The `price_ties` table says what they are"
             )
+    if priced.failure is not None:
+        yield f"A solver failure left any tied prices as they came: {priced.failure}"
     if priced.is_cut_short:
         is_fixed = priced.error is not None
         yield (

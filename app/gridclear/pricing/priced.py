@@ -34,6 +34,8 @@ class Priced:
     gap: float | None = None
     """How much less the best prices might lose, $."""
     is_cut_short: bool = False
+    failure: str | None = None
+    """Why ties were left as the solver gave them."""
 
     @property
     def lost_by_resource(self) -> Floats:

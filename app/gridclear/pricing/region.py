@@ -18,6 +18,7 @@ from gridclear.model.highs import LpSolution, solve_lp
 from gridclear.model.program import Program
 
 NEGLIGIBLE = 1e-7
+_PENALTY_MARGIN = 1e-3
 _PROBES, _PASSES = 2, 4
 
 
@@ -45,6 +46,16 @@ def is_moved(change: Floats, noise: float = NEGLIGIBLE) -> Bools:
     return moved
 
 
+@dataclass(frozen=True)
+class Vertex:
+    point: Floats
+    holding: Bools
+    """By row: it has a dual."""
+    tight_rows: Ints
+    basic: Ints
+    """The variables that those rows fix."""
+
+
 @dataclass(frozen=True, eq=False)
 class Region:
     """lower ≤ matrix·v ≤ upper, where each row is a ≤ or an equality."""
@@ -52,6 +63,13 @@ class Region:
     matrix: sparse.csr_array
     lower: Floats
     upper: Floats
+    is_penalty: Bools
+    """By row: it says only that no price passes a penalty that is not being paid."""
+
+    @cached_property
+    def loosened(self) -> "Region":
+        """With every penalty a little dearer, so that an offer equal to one is met first."""
+        return replace(self, upper=self.upper + _PENALTY_MARGIN * self.is_penalty)
 
     @cached_property
     def _parts(self) -> Ints:
@@ -77,26 +95,51 @@ class Region:
             sparse.vstack([widened(self.matrix, rows.shape[1]), rows], format="csr"),
             np.append(self.lower, np.full(len(upper), -np.inf)),
             np.append(self.upper, upper),
+            np.append(self.is_penalty, np.zeros(len(upper), dtype=bool)),
         )
 
-    def least(self, cost: Floats) -> tuple[Floats, Bools]:
-        """A point of least cost, and the rows that hold it. Parts with no cost are left at 0."""
+    def least(self, cost: Floats) -> Vertex:
+        """Parts with no cost are left at 0."""
         live = np.unique(self.variable_part[cost != 0])
         columns, rows = np.isin(self.variable_part, live), np.isin(self.row_part, live)
         point, holding = np.zeros(len(columns)), np.zeros(len(rows), dtype=bool)
         if len(live):
             solution = self._solved(cost, columns, rows)
             point[columns], holding[rows] = solution.x, np.abs(solution.duals) > NEGLIGIBLE
-        return point, holding
+            rows[rows], columns[columns] = solution.tight_rows, solution.basic_columns
+        return Vertex(point, holding, np.flatnonzero(rows), np.flatnonzero(columns))
+
+    def tried(self, vertex: Vertex, costs: sparse.csr_array) -> tuple[Bools, sparse.csr_array]:
+        """Whether its basis shows each of these costs to be least too; and (cost, row) why."""
+        rows, used = self.matrix[vertex.tight_rows], np.unique(costs.indices)
+        each = sparse.eye_array(rows.shape[1], format="csr")[used]
+        try:
+            factors = splu(rows[:, vertex.basic].T.tocsc())
+            solved = factors.solve(each[:, vertex.basic].T.toarray()).T
+        except (RuntimeError, ValueError):  # the solver gave no regular basis
+            solved = np.zeros((len(used), rows.shape[0]))
+        by_variable = sparse.csr_array(solved * (np.abs(solved) > 1e-13))
+        duals = costs[:, used] @ by_variable
+        unexplained = abs(costs[:, used] @ (by_variable @ rows - each)).sum(axis=1)
+        wrong_way = (duals > NEGLIGIBLE) @ np.isinf(self.lower[vertex.tight_rows]).astype(float)
+        placed = sparse.eye_array(len(self.upper), format="csr")[vertex.tight_rows]
+        return (unexplained <= NEGLIGIBLE) & (wrong_way == 0), (abs(duals) > NEGLIGIBLE) @ placed
 
     def where_least(self, cost: Floats) -> "Region":
-        """By complementary slackness, all the points of least cost."""
-        point, holding = self.least(cost)
-        level = self.matrix @ point
+        """By complementary slackness, all the points of least cost.
+
+        A part in which a penalty would be what holds them is left as it is.
+        """
+        vertex = self.least(cost)
+        if (vertex.holding & self.is_penalty).any():
+            spared = self.row_part[self.loosened.least(cost).holding & self.is_penalty]
+            cost = cost * ~np.isin(self.variable_part, spared)
+            vertex = self.least(cost)
+        level = self.matrix @ vertex.point
         solved = np.isin(self.row_part, self.variable_part[cost != 0])
         # Rows move out to the point found, or the solver's tolerance would add up over the aims.
         upper = np.where(solved, np.maximum(self.upper, level), self.upper)
-        fixed = holding | (solved & (self.lower == self.upper))
+        fixed = vertex.holding | (solved & (self.lower == self.upper))
         return replace(
             self, lower=np.where(fixed, level, self.lower), upper=np.where(fixed, level, upper)
         )
@@ -115,11 +158,10 @@ class Region:
 
         It treats equals equally, so it does not depend on their order.
         """
-        region = self
-        for _ in range(len(targets)):
-            if not (moving := region.may_move(quantities)).any():
-                break
+        region, count = self, len(targets) + 1
+        while len(targets) and 0 < (moving := region.may_move(quantities)).sum() < count:
             quantities, targets = quantities[np.flatnonzero(moving)], targets[moving]
+            count = len(targets)
             part = np.unique(region.part_of(quantities), return_inverse=True)[1]
             region = region.nearest(quantities, targets, part)
         return region

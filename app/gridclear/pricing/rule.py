@@ -5,17 +5,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from gridclear.case.market import Bools, Floats, Ints
+from gridclear.case.market import Floats, Ints
 from gridclear.dispatch.schedule import Schedule
 from gridclear.dispatch.solve import Dispatch
 from gridclear.grid.limits import Kind, kind_of, other_of
 from gridclear.model.build import Model, owners_of
+from gridclear.pricing.ranges import SAME_PRICE, ranges
 from gridclear.pricing.region import Region, widened
 from gridclear.pricing.ties import Ties, ties_of
 
-_SAME_PRICE = 1e-5
-_PENALTY_MARGIN = 1e-3
-"""Penalties are this much dearer while ranges are found, so that an equal offer comes first."""
 _RUNNING_MW = 1e-6
 
 
@@ -47,8 +45,13 @@ class Tied:
         return first
 
     @property
+    def wanted(self) -> Floats:
+        """The change that would give each its first choice."""
+        return self.choices[self.first_choice, np.arange(len(self.place))] - self.price
+
+    @property
     def rule(self) -> np.ndarray:
-        is_met = np.abs(self.choices[:3] - self.price) <= _SAME_PRICE
+        is_met = np.abs(self.choices[:3] - self.price) <= SAME_PRICE
         is_met[2] &= self.first_choice == 2
         names = np.array(["next_mw", "last_mw", "dearest_offer", "compromise"], dtype=object)
         return names[np.where(is_met.any(axis=0), is_met.argmax(axis=0), 3)]
@@ -88,45 +91,24 @@ def by_the_rule(schedule: Schedule, solved: Dispatch) -> Chosen:
         (ties.lmps[own], ties.places[own], lmps, dearest),
         (ties.reserve_prices[needs], needs, reserves, np.full(len(needs), np.nan)),
     ):
-        fall, rise, is_tied = _ranges(ties, change)
+        fall, rise, is_tied = ranges(ties.region, change)
         values = np.array([given, given + fall, given + rise, offers])
         tied = Tied(places[is_tied], *values[:, is_tied])
         found.append((tied, change[np.flatnonzero(is_tied)]))
         region = _favouring(region, *found[-1])
-    point = _with_least_shadow_prices(region, ties).any_point()[: ties.lmps.shape[1]]
+    # What only a penalty could have settled is still open, and now the shadow prices come first.
+    region = replace(region, is_penalty=np.zeros_like(region.is_penalty))
+    region = _with_least_shadow_prices(region, ties)
+    for tied, change in found:
+        region = region.evened(change, tied.wanted)
+    point = region.any_point()[: ties.lmps.shape[1]]
     buses, requirements = (replace(t, price=t.price + change @ point) for t, change in found)
     return Chosen(_moved(model, solved, ties, point), buses, requirements)
 
 
-def _ranges(ties: Ties, changes: sparse.csr_array) -> tuple[Floats, Floats, Bools]:
-    """How far each price may fall and rise, or NaN if a penalty stops it; and whether it can."""
-    if not changes.shape[0]:
-        return np.empty(0), np.empty(0), np.empty(0, dtype=bool)
-    region = replace(ties.region, upper=ties.region.upper + _PENALTY_MARGIN * ties.is_penalty)
-    # Prices that move in proportion share their programmes, as do those in different parts.
-    probes = changes @ np.random.default_rng(0).uniform(1, 2, (changes.shape[1], 2))
-    size, part = probes[:, 0], region.part_of(changes)
-    likeness = np.column_stack([part, (probes[:, 1] / size).round(9)])
-    _, first, alike = np.unique(likeness, axis=0, return_index=True, return_inverse=True)
-    directions, part = sparse.diags_array(1 / size[first]) @ changes[first], part[first]
-    turn = np.arange(len(first)) - part.searchsorted(part)
-
-    ends, stopped = np.empty((2, len(first))), np.empty((2, len(first)), dtype=bool)
-    for batch in (np.flatnonzero(turn == i) for i in range(turn.max() + 1)):
-        for side, sign in enumerate((1, -1)):
-            point, holding = region.least(sign * directions[batch].sum(axis=0))
-            ends[side, batch] = directions[batch] @ point
-            stopped[side, batch] = np.isin(part[batch], region.row_part[holding & ties.is_penalty])
-    theirs = np.array([size < 0, size > 0], dtype=np.intp), alike.ravel()
-    ends, stopped = size * ends[theirs], stopped[theirs]
-    fall, rise = np.where(stopped, np.nan, ends)
-    return fall, rise, ends[1] - ends[0] > _SAME_PRICE
-
-
 def _favouring(region: Region, tied: Tied, changes: sparse.csr_array) -> Region:
     """Bring the prices with each first choice nearest to it in sum, and share what they miss."""
-    first = tied.first_choice
-    wanted = tied.choices[first, np.arange(len(first))] - tied.price
+    first, wanted = tied.first_choice, tied.wanted
     for choice in np.unique(first):
         mine = np.flatnonzero(first == choice)
         if choice < 2:

@@ -1,5 +1,6 @@
 """Pricing, step by step."""
 
+import contextlib
 from dataclasses import replace
 
 import numpy as np
@@ -7,13 +8,14 @@ import numpy as np
 from gridclear.case.market import Market
 from gridclear.clock import Deadline
 from gridclear.dispatch.schedule import Schedule
+from gridclear.errors import SolveError
 from gridclear.model.build import build_model
 from gridclear.pricing.alone import Alone
 from gridclear.pricing.columns import discontent
 from gridclear.pricing.directions import facing_either_way
 from gridclear.pricing.hull import hull_prices
 from gridclear.pricing.priced import Priced, prices_in
-from gridclear.pricing.rule import by_the_rule
+from gridclear.pricing.rule import Chosen, by_the_rule
 
 _HULL_SHARE = 0.25
 """Of the time limit. Their first round gains the most, so the commitment has more use for time."""
@@ -27,16 +29,27 @@ def seconds_to_price(market: Market) -> float:
 
 def price(schedule: Schedule, deadline: Deadline) -> Priced:
     """Only convex-hull prices heed the deadline: a result needs the others."""
-    schedule = facing_either_way(schedule)
-    chosen, model = by_the_rule(schedule, schedule.dispatch), schedule.model
-    error = round(discontent(chosen.dispatch), 5)
-    schedule = replace(schedule, dispatch=chosen.dispatch)
-    fixed = Priced(schedule, chosen.buses, chosen.requirements, error)
+    fixed, model = _at_fixed_commitment(schedule), schedule.model
 
     # Alone, a resource could go as far as it offered.
     alone = Alone(build_model(model.market, within_reach=False) if model.is_lowered else model)
     if model.market.options.pricing == "convex_hull":
         seconds = min(seconds_to_price(model.market), deadline.seconds_left)
         return hull_prices(fixed, alone, Deadline.after(seconds))
-    prices, everyone = prices_in(model, schedule.dispatch), np.ones(alone.count, dtype=bool)
-    return fixed.against(alone, alone.best(prices, schedule.x, everyone, Deadline(), _FEW_COLUMNS))
+    prices, everyone = prices_in(model, fixed.schedule.dispatch), np.ones(alone.count, dtype=bool)
+    with contextlib.suppress(SolveError):
+        best = alone.best(prices, fixed.schedule.x, everyone, Deadline(), _FEW_COLUMNS)
+        return fixed.against(alone, best)
+    return fixed
+
+
+def _at_fixed_commitment(schedule: Schedule) -> Priced:
+    """If the solver fails here, its first duals stand, and the audit judges them."""
+    failure = None
+    try:
+        schedule = facing_either_way(schedule)
+        chosen = by_the_rule(schedule, schedule.dispatch)
+    except SolveError as error:
+        chosen, failure = Chosen.untied(schedule.dispatch), str(error)
+    priced, off_by = replace(schedule, dispatch=chosen.dispatch), discontent(chosen.dispatch)
+    return Priced(priced, chosen.buses, chosen.requirements, round(off_by, 5), failure=failure)

@@ -29,8 +29,6 @@ class Ties:
     """Each matrix takes a point of the region to the change that it makes, in $/MWh."""
 
     region: Region
-    is_penalty: Bools
-    """By row of the region: it says only that no price passes a penalty that is not being paid."""
     columns: Columns
     row_duals: sparse.csr_array
     """A row for each of `columns.tight`."""
@@ -84,9 +82,9 @@ def ties_of(model: Model, solved: Dispatch) -> Ties | None:
     buses = len(model.market.buses.ids)
     at_site = (np.arange(len(bindings))[:, None] * buses + model.sites).ravel()[columns.place]
     prices = _picking(at_site, places, columns.mw) @ lmps
-    region, is_penalty = _region(columns, bindings, row_duals, prices, duals)
+    region = _region(columns, bindings, row_duals, prices, duals)
     reserves = _picking(required, columns.tight, -np.ones(len(required))) @ row_duals
-    ties = Ties(region, is_penalty, columns, row_duals, bindings, duals, lmps, places, reserves)
+    ties = Ties(region, columns, row_duals, bindings, duals, lmps, places, reserves)
     return _priced_parts(ties)
 
 
@@ -161,7 +159,7 @@ def _region(
     row_duals: sparse.csr_array,
     prices: sparse.csr_array,
     network_duals: sparse.csr_array,
-) -> tuple[Region, Bools]:
+) -> Region:
     network = [binding.conditions() for binding in bindings]
     on_network = sparse.block_diag([part.rows for part in network], format="csr") @ network_duals
     matrix = sparse.vstack([columns.by_row @ row_duals + prices, row_duals, on_network], "csr")
@@ -172,7 +170,7 @@ def _region(
     equal = np.concatenate([columns.is_inside, never, *(part.is_equality for part in network)])
     penalty = np.concatenate([columns.is_penalty, never, *(part.is_penalty for part in network)])
     kept = np.flatnonzero((np.diff(matrix.indptr) > 0) & np.isfinite(room))
-    return Region(matrix[kept], np.where(equal, 0, -np.inf)[kept], room[kept]), penalty[kept]
+    return Region(matrix[kept], np.where(equal, 0, -np.inf)[kept], room[kept], penalty[kept])
 
 
 def _priced_parts(ties: Ties) -> Ties:
@@ -192,8 +190,12 @@ def _priced_parts(ties: Ties) -> Ties:
     kept = np.flatnonzero(np.isin(region.variable_part, priced))
     return replace(
         ties,
-        region=Region(region.matrix[rows][:, kept], region.lower[rows], region.upper[rows]),
-        is_penalty=np.append(ties.is_penalty, np.zeros(pairs.nnz, dtype=bool))[rows],
+        region=Region(
+            region.matrix[rows][:, kept],
+            region.lower[rows],
+            region.upper[rows],
+            region.is_penalty[rows],
+        ),
         row_duals=ties.row_duals[:, kept],
         network_duals=ties.network_duals[:, kept],
         lmps=ties.lmps[:, kept],
