@@ -39,7 +39,7 @@ class Hull:
         made = add(program, self.case, item, injection)
         sold = {("bus", bus, t + 1): mw for t in self._periods for bus, mw in injection[t].items()}
         for need in self.case.load.reserves if add is add_unit else ():
-            sold |= {("requirement", need.id, t + 1): made[1][t, need.id] for t in self._periods}
+            sold |= {("requirement", need.id, t + 1): made[-1][t, need.id] for t in self._periods}
         cost = program.cost
         for place, mw in sold.items():
             program.cost -= self.hours * prices.get(place, 0) * mw
@@ -52,7 +52,7 @@ class Hull:
         for t in self._periods:
             injection = {bus.id: program.variable(-1e4, 1e4) for bus in case.network.buses}
             supply |= {("bus", bus, t + 1): mw for bus, mw in injection.items()}
-            add_period(program, case, t, injection, self._opened[t] if self._opened else ())
+            add_period(program, case, t, injection, self._opened[t] if self._opened else (), {})
             for need in case.load.reserves:
                 held, short = program.variable(-1e4, 1e4), program.variable(0)
                 supply["requirement", need.id, t + 1] = held
