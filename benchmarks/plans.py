@@ -33,7 +33,7 @@ OTHER_HOURS = (
     "240_pserc",
 )
 DAYS = ("24_ieee_rts__api", "30_ieee", "39_epri__api", "73_ieee_rts__api", "118_ieee__api")
-HOUR_LIMIT_S, DAY_LIMIT_S = 120, 50
+HOUR_LIMIT_S, DAY_LIMIT_S = 120, 70
 
 
 def enforced(*names: str) -> Iterator[str]:

@@ -10,20 +10,29 @@ from gridclear.clock import Deadline
 from gridclear.dispatch.schedule import Schedule
 from gridclear.dispatch.state import State
 from gridclear.errors import TimeLimitError
-from gridclear.model.breakers import choice_program
+from gridclear.model.breakers import BreakerRules, choice_program
 from gridclear.model.highs import solve_mip
 from gridclear.switching.day import on_plan
 from gridclear.switching.hourly import Hourly
+from gridclear.switching.moves import toggled
 from gridclear.switching.plan import Opened, rules_of
+from gridclear.switching.search import FEW_PERIODS
 
-_POOL = 60
+# Topologies costed in a period at first, and branches that they are mostly made from.
+_POOL, _POPULAR = 60, 10
+# An hour's wish is also tried with only the branches that are among so many of the most popular.
+_CORES = (4, 7)
+_ROUNDS = 3
+
+_Costs = list[dict[Opened, float]]
+"""By period: what each topology tried costs beside the present one; infinite if it is unsafe."""
 
 
 def searched(hourly: Hourly, schedule: Schedule, deadline: Deadline) -> list[State]:
     """One pass of the search over the day, within the operator's rules."""
     if not rules_of(schedule.model.market).tie_periods:
         return hourly.improve(schedule, deadline)
-    states = hourly.improve(schedule, deadline.share(0.6))
+    states = hourly.improve(schedule, deadline.share(0.5))
     wished = [state.topology.key for state in states]
     return on_plan(states, operable_plan(hourly, schedule, wished, deadline))
 
@@ -31,41 +40,74 @@ def searched(hourly: Hourly, schedule: Schedule, deadline: Deadline) -> list[Sta
 def operable_plan(
     hourly: Hourly, schedule: Schedule, wished: Sequence[Opened], deadline: Deadline
 ) -> list[Opened]:
-    """Cost the topologies met so far in every hour, and find the best path through them."""
-    pool = _pool(hourly, schedule.plan, wished)
-    cost = np.full((len(wished), len(pool)), np.inf)
+    """Cost likely topologies in each hour, find the best path, and try again near that path."""
+    popular = [k for k, _ in Counter(k for opened in wished for k in opened).most_common(_POPULAR)]
+    plan, periods = schedule.plan, range(len(wished))
+    costs: _Costs = [{opened: 0.0} for opened in plan]
+    options = [_likely(hourly, plan, wished, popular, t) for t in periods]
+    for done in range(_ROUNDS):
+        _add_costs(costs, options, hourly, schedule, deadline.share(0.6))
+        before = plan
+        with contextlib.suppress(TimeLimitError):
+            plan = _best_path(costs, rules_of(schedule.model.market), deadline) or plan
+        if done and plan == before:
+            break
+        options = [_near(plan, popular, t) for t in periods]
+    return plan
 
+
+def _likely(
+    hourly: Hourly, plan: Sequence[Opened], wished: Sequence[Opened], popular: list[int], t: int
+) -> list[Opened]:
+    """The likeliest first: the most popular branches together, and what nearby hours wish for."""
+    leaders = [tuple(sorted(popular[: i + 1])) for i in range(len(popular))]
+    nearby = [wished[u] for u in (t, t - 1, t + 1, t - 2, t + 2) if 0 <= u < len(wished)]
+    cores = [tuple(k for k in opened if k in popular[:n]) for n in _CORES for opened in nearby]
+    singles = [(branch,) for branch in popular]
+    likely = [(), *leaders[:6], *cores, *nearby[:3], *leaders, *singles[:3]]
+    if len(wished) <= FEW_PERIODS:
+        met = Counter(step for u in sorted(hourly.steps) for step in hourly.steps[u])
+        likely += [*plan, *wished, *singles, *(step for step, _ in met.most_common())]
+    return list(dict.fromkeys(likely))[:_POOL]
+
+
+def _near(plan: Sequence[Opened], popular: list[int], t: int) -> list[Opened]:
+    """These let a path add or drop a whole spell, or move the hour at which one begins or ends."""
+    branches = dict.fromkeys([*popular, *(k for opened in plan for k in opened)])
+    return [*plan[max(t - 2, 0) : t + 3], *(toggled(plan[t], branch) for branch in branches)]
+
+
+def _add_costs(
+    costs: _Costs,
+    options: Sequence[Sequence[Opened]],
+    hourly: Hourly,
+    schedule: Schedule,
+    deadline: Deadline,
+) -> None:
     def price(run: Sequence[int], deadline: Deadline) -> None:
         for done, t in enumerate(run):
-            moves = hourly.moves(
-                schedule, schedule.dispatch.x, t, deadline.share(1 / (len(run) - done))
-            )
-            start = moves.hour.start
-            cost[t, pool.index(start.opened)] = 0
+            share = deadline.share(1 / (len(run) - done))
+            moves = hourly.moves(schedule, schedule.dispatch.x, t, share)
+            hour, start = moves.hour, moves.hour.start
             with contextlib.suppress(TimeLimitError):
-                for i, opened in enumerate(pool):
-                    if opened != start.opened and moves.permits(opened):
-                        trial = moves.hour.trial(start, opened)
+                for opened in options[t]:
+                    if opened not in costs[t] and moves.permits(opened):
+                        trial, costs[t][opened] = hour.trial(start, opened), np.inf
                         if trial is not None and trial.is_safe:
                             # The nudge keeps closed a branch that would open for nothing.
-                            nudge = moves.hour.least_saving * (len(opened) - len(start.opened))
-                            cost[t, i] = trial.cost - start.cost + nudge
+                            nudge = hour.least_saving * (len(opened) - len(start.opened))
+                            costs[t][opened] = trial.cost - start.cost + nudge
 
-    hourly.each_period(schedule, range(len(wished)), deadline.share(0.85), price)
-    branches = sorted({branch for opened in pool for branch in opened})
-    if not branches:
-        return schedule.plan
+    untried = [t for t, known in enumerate(costs) if not known.keys() >= set(options[t])]
+    hourly.each_period(schedule, untried, deadline, price)
+
+
+def _best_path(costs: _Costs, rules: BreakerRules, deadline: Deadline) -> list[Opened] | None:
+    pool = list(dict.fromkeys(opened for known in costs for opened in known))
+    if not (branches := sorted({branch for opened in pool for branch in opened})):
+        return None
+    cost = np.array([[known.get(opened, np.inf) for opened in pool] for known in costs])
     opens = np.array([np.isin(branches, opened) for opened in pool])
-    program, chosen = choice_program(cost, opens, rules_of(schedule.model.market))
+    program, chosen = choice_program(cost, opens, rules)
     found = solve_mip(program, deadline, gap=1e-4)
-    return schedule.plan if found.x is None else [pool[i] for i in found.x[chosen].argmax(axis=1)]
-
-
-def _pool(hourly: Hourly, current: Sequence[Opened], wished: Sequence[Opened]) -> list[Opened]:
-    """The likeliest first: the most popular branches together, then whole plans and their parts."""
-    popular = [k for k, _ in Counter(k for opened in wished for k in opened).most_common(10)]
-    leaders = [tuple(sorted(popular[: i + 1])) for i in range(len(popular))]
-    singles = [(branch,) for branch in popular]
-    met = Counter(step for t in sorted(hourly.steps) for step in hourly.steps[t])
-    ranked = [*leaders, *singles[:5], *wished, *singles, *(step for step, _ in met.most_common())]
-    return list(dict.fromkeys([(), *current, *list(dict.fromkeys(ranked))[:_POOL]]))
+    return None if found.x is None else [pool[i] for i in found.x[chosen].argmax(axis=1)]
