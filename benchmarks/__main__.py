@@ -22,6 +22,8 @@ SUITES = {
         sweep.secure,
         sweep.february,
         savings.savings,
+        savings.splits,
+        savings.savings_with_splits,
         plans.enforced,
         plans.capped,
         plans.checks,

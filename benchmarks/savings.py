@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from benchmarks import inputs
 from gridclear import Case, clear, with_options
 from gridclear.case.options import RANKING_METHODS
+from gridclear.result import Summary
 
 NETWORKS = (
     "118_ieee__api",
@@ -24,6 +25,7 @@ NETWORKS = (
     "30000_goc",
 )
 TIME_LIMIT_S = 120
+WITH_SPLITS = ["lines", "splits"]
 
 
 def savings(*names: str) -> Iterator[str]:
@@ -34,6 +36,39 @@ def savings(*names: str) -> Iterator[str]:
         ratios.append(ratio)
         yield line
     yield f"| Geometric mean | | | | | | {statistics.geometric_mean(ratios):.2f} |"
+
+
+def splits(*names: str) -> Iterator[str]:
+    """Three actions: lines and bus splits, beside lines alone."""
+    yield "| Hour | Lines alone | With splits | Its time | Ratio |"
+    ratios = []
+    for name in names or NETWORKS[:-1]:
+        lines, both = (_searched(name, 3, actions) for actions in (["lines"], WITH_SPLITS))
+        ratios.append(both.saving / lines.saving)
+        shares = " | ".join(f"{s.saving / s.baseline_cost:.3%}" for s in (lines, both))
+        yield f"| `{name}` | {shares} | {both.timings['total']:.0f} s | {ratios[-1]:.2f} |"
+    yield f"| Geometric mean | | | | {statistics.geometric_mean(ratios):.2f} |"
+
+
+def savings_with_splits(*names: str) -> Iterator[str]:
+    """Ten actions, beside the best of the paper's methods."""
+    yield "| Hour | Paper's best | Lines alone | With splits | Ratio for lines | With splits |"
+    ratios = []
+    for name in names or NETWORKS:
+        paper = max(_searched(name, 10, ["lines"], method).saving for method in RANKING_METHODS)
+        lines, both = (_searched(name, 10, actions) for actions in (["lines"], WITH_SPLITS))
+        ratios.append((lines.saving / paper, both.saving / paper))
+        savings = (paper, lines.saving, both.saving)
+        shares = " | ".join(f"{saving / lines.baseline_cost:.3%}" for saving in savings)
+        yield f"| `{name}` | {shares} | {ratios[-1][0]:.2f} | {ratios[-1][1]:.2f} |"
+    means = (f"{statistics.geometric_mean(side):.2f}" for side in zip(*ratios, strict=True))
+    yield f"| Geometric mean | | | | {' | '.join(means)} |"
+
+
+def _searched(name: str, most: int, actions: list[str], method: str = "search") -> Summary:
+    switching = {"method": method, "max_open": most, "actions": actions}
+    options = {"time_limit_s": TIME_LIMIT_S, "switching": switching}
+    return clear(inputs.hour(name, inputs.LOSSLESS | options)).summary
 
 
 def compared(name: str, case: Case) -> tuple[str, float]:

@@ -46,3 +46,13 @@ def triangle(load_mw=150, **more):
     units = [unit("cheap", "A", 12, 300), unit("dear", "C", 47, 300)]
     lines = [line("AB", limit_mw=200), line("BC", limit_mw=200), line("AC", limit_mw=25)]
     return case(units, {"C": load_mw}, lines, **more)
+
+
+def crossroads(load_mw=100):
+    """Cheap power at A crowds the weak line XC. Splitting X puts that line on a longer path."""
+    units = [unit("cheap", "A", 12, 300), unit("dear", "C", 47, 300)]
+    lines = [line(name, 0.05) for name in ("AX", "XB", "BC", "XD", "AD", "AC", "DB")]
+    lines.append(line("XC", 0.05, limit_mw=15, emergency_limit_mw=100))
+    data = case(units, {"C": load_mw}, lines)
+    data["options"]["switching"] = {"method": "search", "actions": ["splits"]}
+    return data

@@ -8,6 +8,7 @@ from itertools import pairwise
 import pytest
 
 from gridclear.formats import example_case
+from market.building import crossroads
 from service.cases import triangle
 
 
@@ -136,3 +137,15 @@ def test_plotly_is_compressed_and_kept_by_the_browser(api):
     assert "immutable" in answer.headers["cache-control"]
     plain = api.http.get("/static/plotly.min.js", headers={"Accept-Encoding": "identity"})
     assert plain.content == answer.content and "content-encoding" not in plain.headers
+
+
+def test_the_page_shows_what_moves_to_a_second_busbar(api):
+    case = crossroads()
+    case["network"]["branches"][0] |= {"shift_min_deg": 0, "shift_max_deg": 0.1}
+    page = f"/clearings/{cleared(api, case)}"
+    assert "Second busbar: branch" in api.http.get(f"{page}/orders").text
+    assert "split X" in api.http.get(page).text
+    assert api.http.get(f"{page}/plan").json()["ids"] == ["split X"]
+    period = api.http.get(f"{page}/binding", params={"period": 1}).text
+    assert "Split buses" in period
+    assert "Phase shifters" in period

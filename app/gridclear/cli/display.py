@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
     from gridclear.result import Progress, Result, Summary
 
-SHOWN_TABLES = ("periods", "switching", *PLAN_TABLES)
+SHOWN_TABLES = ("periods", "switching", "splits", *PLAN_TABLES)
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 
 
@@ -46,7 +46,9 @@ def progress_bar() -> Iterator[Callable[[Progress], None]]:
 def print_result(result: Result) -> None:
     """Each period's cost and open branches, the orders, the totals, the audit and the warnings."""
     console, summary = _console(), result.summary
-    console.print(_periods(result.tables["periods"], result.tables["switching"]))
+    console.print(
+        _periods(result.tables["periods"], result.tables["switching"], result.table("splits"))
+    )
     for headers, *rows in plan_rows(result):
         table = Table(*headers, box=box.SIMPLE_HEAD, pad_edge=False)
         for row in rows:
@@ -75,10 +77,12 @@ def _printable(text: str) -> str:
     return _CONTROL.sub("?", text)
 
 
-def _periods(periods: pl.DataFrame, switching: pl.DataFrame) -> Table:
+def _periods(periods: pl.DataFrame, switching: pl.DataFrame, splits: pl.DataFrame) -> Table:
     opened = defaultdict(list)
     for period, branch in switching.select("period", "branch").iter_rows():
         opened[period].append(_printable(branch))
+    for period, bus in splits.select("period", "bus").unique(maintain_order=True).iter_rows():
+        opened[period].append(f"split {_printable(bus)}")
     headers = ("Period", "Load MW", "Baseline $", "Cost $", "Saving $")
     table = Table(
         *(Column(header, justify="right", no_wrap=True) for header in headers),

@@ -20,11 +20,13 @@ def plan_rows(result: Result) -> Iterator[Rows]:
     if len(orders):
         rows: Rows = [("Step", "Period", "Action", "Branch", "Between")]
         for order in orders.head(_MOST_ORDERS).iter_rows(named=True):
-            ends = (_place(order[f"{end}_name"], order[f"{end}_kv"]) for end in ("from", "to"))
+            ends = [_place(order[f"{end}_name"], order[f"{end}_kv"]) for end in ("from", "to")]
             when = f"{order['period']}" + (f" ({order['time'][11:16]})" if order["time"] else "")
-            rows.append(
-                (f"{order['step']}", when, order["action"], order["branch"], " – ".join(ends))
-            )
+            what, where = order["branch"], " – ".join(ends)
+            if what is None:
+                what = f"bus {order['from_bus']}"
+                where = f"{ends[0]}, second busbar: {order['second_busbar']}"
+            rows.append((f"{order['step']}", when, order["action"], what, where))
         if (more := len(orders) - _MOST_ORDERS) > 0:
             rows.append(("", "", "", "", f"and {more:,} more, in `switching_orders`"))
         yield rows

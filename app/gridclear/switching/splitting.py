@@ -13,7 +13,7 @@ from itertools import islice
 
 import numpy as np
 
-from gridclear.case.market import Split
+from gridclear.case.market import Bools, Floats, Split
 from gridclear.clock import Deadline
 from gridclear.dispatch.schedule import Schedule
 from gridclear.errors import TimeLimitError
@@ -33,11 +33,12 @@ _BUSES, _EACH_BUS, _SCREENED = 40, 12, 160
 _WIRED = 24
 """Buses made ready to split in a round, besides those in use."""
 _SAMPLED_PERIODS, _DROPPED, _HINTS = 3, 3, 4
-_PATIENCE, _REBUILDS = 5, 12
+_PATIENCE, _REBUILDS = 4, 8
 """Rounds that may bring nothing in a short horizon, and each one's tries at `Searcher._rebuild`."""
 _REAL_GAIN = 0.003
 _FEW_BUSES, _FEW_ARRANGEMENTS = 8, 400
-"""Where a grid has no more, and the screen is not exact, every one is tried."""
+"""Where a grid has no more, all are screened. For one action in one period, each is then
+re-solved too if the screen is not exact."""
 
 
 def with_splits(
@@ -132,36 +133,24 @@ class _Rounds:
                         yield _Proposal(way.split, t, opened, base.cost - cost, start.cost - cost)
 
     def _arrangements(self, schedule: Schedule, base: Trial) -> list[Arrangement]:
-        state, problem, market = base.state, base.dispatch.problem, schedule.model.market
+        state, period = base.state, base.state.period
         if not state.shadow_price.any():
             return []
-        t, count = (
-            state.period.index,
-            sum(len(p.ids) for p in (market.units, market.stores, market.bids)),
-        )
-        moved_mw = problem.mw * (base.dispatch.x - schedule.x[problem.column])
-        mw = (
-            schedule.owner_mw[t, :count]
-            + np.bincount(problem.owner + 1, moved_mw, count + 1)[1 : count + 1]
-        )
-        may_move = np.ones(count, dtype=bool)
-        may_move[: len(market.units.ids)] = schedule.on[t] & (market.units.max_mw[t] > 0)
-        known, tried = Arrangements(state, mw, may_move), self._tried[self._name(t, base.opened)]
+        known = Arrangements(state, *_resources(schedule, base))
+        tried = self._tried[self._name(period.index, base.opened)]
         streams = [known.of(bus, tried) for bus in known.buses(_BUSES).tolist()]
-        by_bus = [list(islice(stream, _EACH_BUS)) for stream in streams]
-        room = _FEW_ARRANGEMENTS - sum(map(len, by_bus))
-        rest = (
-            [pair for stream in streams for pair in islice(stream, max(room, 0) + 1)]
-            if len(streams) <= _FEW_BUSES
-            else None
-        )
-        if rest is not None and len(rest) <= room:
-            is_exact = not (state.period.is_lossy or state.period.security.secured.any())
-            self._tries_all = market.periods == 1 and not is_exact
-            return [way for pairs in (*by_bus, rest) for _, way in pairs]
+        each = _FEW_ARRANGEMENTS + 1 if len(streams) <= _FEW_BUSES else _EACH_BUS
+        by_bus = [list(islice(stream, each)) for stream in streams]
+        if len(streams) <= _FEW_BUSES and sum(map(len, by_bus)) <= _FEW_ARRANGEMENTS:
+            rules = period.market.options.switching
+            is_exact = not (period.is_lossy or period.security.secured.any())
+            is_exact &= rules.max_open_angle_deg is None
+            is_one_choice = period.market.periods == rules.max_open == 1
+            self._tries_all = is_one_choice and not is_exact
+            return [way for scored in by_bus for _, way in scored]
         # A bus's later choices count for less, so that one bus does not fill the screen.
         ranked = [
-            (s / (1 + k), way) for pairs in by_bus for k, (s, way) in enumerate(pairs) if s > 0
+            (s / k, way) for scored in by_bus for k, (s, way) in enumerate(scored, 1) if s > 0
         ]
         return [way for _, way in sorted(ranked, key=lambda pair: -pair[0])[:_SCREENED]]
 
@@ -180,13 +169,10 @@ class _Rounds:
         for p in proposals:
             gains[p.split][p.period] = max(p.gain, gains[p.split].get(p.period, -np.inf))
         total = {split: sum(max(g, 0) for g in by.values()) for split, by in gains.items()}
-        by_gain = sorted(proposals, key=lambda p: (-total[p.split], -p.gain))
-        by_saving = sorted(proposals, key=lambda p: -p.saving)
-        orders = [
-            list({p.split.bus: p for p in order[::-1]}.values()) for order in (by_gain, by_saving)
-        ]
-        orders[0].sort(key=lambda p: (-total[p.split], -p.gain))
-        orders[1].sort(key=lambda p: -p.saving)
+        orders = (
+            _first_at_each_bus(sorted(proposals, key=lambda p: (-total[p.split], -p.gain))),
+            _first_at_each_bus(sorted(proposals, key=lambda p: -p.saving)),
+        )
         chosen: dict[int, _Proposal] = {}
         for p in (p for pair in zip(*orders, strict=True) for p in pair):
             # A bus that is in use is arranged anew only if that promises most of all.
@@ -220,3 +206,21 @@ class _Rounds:
                 day.offer(rewiring.schedule(before.best))
             day.switch_each_hour(0.5 if self._is_short else 0.8)
         return day
+
+
+def _first_at_each_bus(proposals: list[_Proposal]) -> list[_Proposal]:
+    first: dict[int, _Proposal] = {}
+    for proposal in proposals:
+        first.setdefault(proposal.split.bus, proposal)
+    return list(first.values())
+
+
+def _resources(schedule: Schedule, trial: Trial) -> tuple[Floats, Bools]:
+    """By unit, store and bid: its MW in the trial, and whether where it stands can matter."""
+    market, problem, t = schedule.model.market, trial.dispatch.problem, trial.state.period.index
+    count = len(market.units.ids) + len(market.stores.ids) + len(market.bids.ids)
+    moved_mw = problem.mw * (trial.dispatch.x - schedule.x[problem.column])
+    by_owner = np.bincount(problem.owner + 1, moved_mw, count + 1)[1 : count + 1]
+    matters = np.ones(count, dtype=bool)
+    matters[: len(market.units.ids)] = schedule.on[t] & (market.units.max_mw[t] > 0)
+    return schedule.owner_mw[t, :count] + by_owner, matters

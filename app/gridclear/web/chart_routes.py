@@ -8,6 +8,7 @@ from fastapi import APIRouter, Query, Request, Response
 from gridclear.serving.parameters import QueryText
 from gridclear.serving.service import ServiceDep
 from gridclear.web import charts, diagram
+from gridclear.web.plan import splits
 from gridclear.web.reading import reading
 from gridclear.web.rendering import render
 
@@ -69,6 +70,8 @@ def show_binding(id: UUID, request: Request, service: ServiceDep, period: int) -
             totals=result.table("periods", period=period).row(0, named=True),
             limits=worst.head(_MOST_CONSTRAINTS).to_dicts(),
             opened=result.table("switching", period=period).to_dicts(),
+            splits=splits(result, period),
+            shifts=result.table("flows", period=period).drop_nulls("shift_deg").to_dicts(),
         )
 
 

@@ -35,14 +35,18 @@ def costs(result: Reading) -> Columns:
 
 
 def plan(result: Reading, page: int) -> Rows:
-    """Each opened branch's spells, the branch that saves most first."""
+    """The spells of each opened branch or split bus, that which saves most first."""
     branches = (
         result.table("switching_plan")
+        .with_columns(pl.coalesce("branch", "split " + pl.col("bus")))
         .group_by("branch", maintain_order=True)
         .agg(pl.col("saving").sum(), spells=pl.struct("open_from", "open_until", "saving"))
         .sort("saving", descending=True, maintain_order=True)
     )
-    note = f"Branches opened: {len(branches):,}. Those that save most come first."
+    what = "Branches opened"
+    if result.table("switching_plan")["bus"].count():
+        what += " and buses split"
+    note = f"{what}: {len(branches):,}. Those that save most come first."
     return _page(branches.select("branch", "spells"), page, _BRANCHES_A_PAGE, note)
 
 

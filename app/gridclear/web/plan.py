@@ -24,6 +24,20 @@ def orders(result: Reading) -> list[dict[str, Any]]:
     return sorted(rows, key=lambda row: row["step"])
 
 
+def splits(result: Reading, period: int) -> list[dict[str, Any]]:
+    """Each bus that is split, with what stands on its second busbar and the prices of both."""
+    elements = pl.concat_str(pl.col("kind").str.replace("_", " "), "element", separator=" ")
+    buses = (
+        result.table("splits", period=period)
+        .group_by("bus", maintain_order=True)
+        .agg(pl.col("lmp", "angle_deg").first(), elements=elements.str.join("; "))
+        .to_dicts()
+    )
+    for row in buses:
+        row["first_lmp"] = result.table("lmps", period=period, bus=row["bus"])["lmp"].item()
+    return buses
+
+
 def plan_view(result: Reading) -> dict[str, Any]:
     """An alternative that adds nothing to the one before is left out."""
     adds = pl.col("saving") > pl.col("saving").shift(fill_value=0)

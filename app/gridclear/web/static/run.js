@@ -61,6 +61,7 @@ async function upload() {
 function chosenOver(given) {
   const options = preset.value ? leftToThePreset(given) : given;
   const switching = { ...options.switching, ...numbers("candidates", "max_open") };
+  if (form.elements.actions.value) switching.actions = form.elements.actions.value.split(",");
   if (method.value && method.value !== "study") {
     Object.assign(switching, { method: method.value, branches: [] });
   }
