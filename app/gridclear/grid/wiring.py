@@ -5,10 +5,9 @@ The engine then needs to know of nothing else. Each drawing is exact, with losse
     a bus split           bus ──(+x)──·──(−x)── second busbar
         The pair has no reactance in sum. Opening its first branch, the coupler, splits the bus.
 
-    a phase shifter       from ──(x/3)──·──(x/3)──·──(x/3)── to
-        The middle is the case's branch. A link beside the first third sends u, which drives the
-        flow as a shift of −u·x/3 would. The halves of its loss turn the outer thirds equally and
-        oppositely.
+    a phase shifter       from ──(d)──·──(x/3 − d)──·──(x/3)──·──(x/3)── to
+        The middle third is the case's branch. A link beside d sends u, which drives the flow as a
+        shift of −u·d would. The halves of its loss turn the outer thirds equally and oppositely.
 
     a unit's own output   terminal ──(lead)── bus
         The flow on the lead is the output, so a limit can weigh it. The unit's price is that at
@@ -30,6 +29,9 @@ T = TypeVar("T")
 _LEAD_PU = 5e-4
 """Of couplers and leads. It cancels, so it need only be small beside a loop's, and not tiny."""
 _THIRDS = 3
+_DRIVEN_PU = 0.03
+"""About a loop's reactance. With losses d is this much longer, so that u is of the size of the flow
+that it drives, and settles along with the other injections. Without, every part stays positive."""
 
 
 def wired(plain: Market, splits: Sequence[Split] = ()) -> Market:
@@ -52,8 +54,9 @@ def shifts_rad(market: Market, sites: Ints, site_mw: Floats) -> Floats:
     """By shifter, from one period's injections."""
     assert market.wiring is not None
     lines, shifters = market.branches, market.wiring.shifters
-    sent_mw = site_mw[sites.searchsorted(lines.from_bus[shifters])]
-    shift = lines.shift_rad[shifters] - sent_mw / lines.mw_per_rad[shifters]
+    driven = len(market.plain.branches.ids) + 2 * len(market.splits) + np.arange(len(shifters))
+    sent_mw = site_mw[sites.searchsorted(lines.to_bus[driven])]
+    shift = lines.shift_rad[shifters] - sent_mw / lines.mw_per_rad[driven]
     return shift.clip(lines.shift_min_rad[shifters], lines.shift_max_rad[shifters])
 
 
@@ -85,11 +88,16 @@ class _Drawing:
         self._start[shifters], self._end[shifters] = near, far
         self._mw_per_rad[shifters] *= _THIRDS
         stiffness = self._mw_per_rad[shifters]
-        self._new_branches(names, start, near, stiffness)
+        third, between = 1 / stiffness, self._new_buses(start)
+        driven = third / 2
+        if lines.loss_per_mw2.any():
+            driven = np.abs(third) + _DRIVEN_PU / self._plain.base_mva
+        self._new_branches(names, start, between, 1 / driven)
+        self._new_branches(names, between, near, 1 / (third - driven))
         self._new_branches(names, far, end, stiffness)
         moves = lines.shift_rad - np.array([lines.shift_min_rad, lines.shift_max_rad])
-        least, most = np.sort(stiffness * moves[:, shifters], axis=0)
-        more = {"ids": names, "from_bus": start, "to_bus": near, "min_mw": least, "max_mw": most}
+        least, most = np.sort(moves[:, shifters] / driven, axis=0)
+        more = {"ids": names, "from_bus": start, "to_bus": between, "min_mw": least, "max_mw": most}
         self._links = _longer(self._links, len(shifters), more)
 
     def add_terminals(self, units: Ints) -> Ints:
