@@ -28,8 +28,9 @@ def grid_of(schedule: Schedule, t: int, opened: Opened, like: Grid | None = None
     closed[len(wiring.plain.branches.ids) :] = False
     grid = replace(grid, start=node[grid.start], end=node[grid.end], ratio=ratio, node=node)
     parts = ("closed", "ratio", "node")
-    is_same = like and all(np.array_equal(getattr(like, k), getattr(grid, k)) for k in parts)
-    return like if like and is_same else grid
+    if like and all(np.array_equal(getattr(like, k), getattr(grid, k)) for k in parts):
+        return like
+    return grid
 
 
 def snapshot_of(schedule: Schedule, t: int, grid: Grid) -> Snapshot:

@@ -30,7 +30,7 @@ def plan_warnings(plan: Plan) -> Iterator[str]:
         return
     if (known := len(plan.alternatives)) < operations(plan.switched.schedule.plan).sum() - 1:
         reach = f"ends at {known} operation{'s' * (known > 1)}" if known else "is empty"
-        yield f"The `alternatives` table {reach}, for want of time on a grid of this size"
+        yield f"The `alternatives` table {reach}, as more would take too long"
 
 
 def _of_study(study: str, unit: str, findings: list[Finding]) -> Iterator[str]:
