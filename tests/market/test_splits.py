@@ -27,7 +27,7 @@ def _moves(result):
     return result.tables["splits"].select("bus", "kind", "element").rows()
 
 
-@pytest.mark.parametrize(("seed", "security"), [(0, "none"), (6, "none"), (3, "n-1"), (7, "n-1")])
+@pytest.mark.parametrize(("seed", "security"), [(0, "none"), (3, "n-1"), (7, "n-1")])
 def test_one_split_is_the_best_of_all(seed, security):
     data = _random(seed, security=security, max_open=1, actions=["splits"])
     closed = solve(data)

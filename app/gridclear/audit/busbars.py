@@ -66,7 +66,7 @@ def busbar_findings(market: Market, schedule: Schedule) -> Iterator[str]:
     lines, count = market.branches, len(market.buses.ids)
     if not (couplers := np.isinf(lines.mw_per_rad)).any():
         return
-    closed = lines.in_service & ~schedule.opened & ~couplers
+    closed = (lines.in_service & ~schedule.opened & ~couplers).astype(float)
     degree = sum_by(closed, lines.from_bus, count) + sum_by(closed, lines.to_bus, count)
     for bus in (lines.from_bus[couplers], lines.to_bus[couplers]):
         wrong = schedule.opened[:, couplers] & (degree[:, bus] < 2)

@@ -81,7 +81,8 @@ def occupied_buses(market: Market, but_for: Ints | None = None) -> Bools:
     """By bus: whether anything there can draw or feed power, `but_for` these units."""
     buses, units, links = market.buses, market.units, market.links
     occupied: Bools = ((buses.load_mw != 0) | (buses.interchange_mw != 0)).any(axis=0)
-    is_active = np.where(units.outage, 0, np.abs(units.min_mw) + np.abs(units.max_mw)).any(axis=0)
+    range_mw = np.where(units.outage, 0, np.abs(units.min_mw) + np.abs(units.max_mw))
+    is_active = range_mw.sum(axis=0) > 0
     if but_for is not None:
         is_active[but_for] = False
     occupied[units.bus[is_active]] = True

@@ -69,7 +69,7 @@ class Security:
 
     def may_open(self, opened: tuple[int, ...], candidates: Ints) -> Bools:
         """Whether each candidate can open as well as `opened` and leave every island secure."""
-        groups = [self.still_closed(outage, opened) for outage in self._groups]
+        groups = [self.still_closed(outage, opened) for outage in self._groups.tolist()]
         parts = [np.array(opened, dtype=np.intp), candidates, self.single_branches, *groups]
         involved, place = np.unique(np.concatenate(parts), return_inverse=True)
         first, tried, single, *groups = np.split(place, np.cumsum(list(map(len, parts[:-1]))))

@@ -22,7 +22,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from gridclear.case.market import Floats, Ints, Market, Split, Wiring
+from gridclear.case.market import Branches, Floats, Ints, Market, Split, Wiring
 
 T = TypeVar("T")
 
@@ -153,7 +153,7 @@ class _Drawing:
                 by_bus[:, split.bus] = (by_bus[:, split.bus] - by_bus[:, second]).round(12)
         return {"buses": buses, "reactive": reactive}
 
-    def _branches(self, wiring: Wiring) -> Any:
+    def _branches(self, wiring: Wiring) -> Branches:
         lines, shifters = self._plain.branches, wiring.shifters
         added = _UNLIMITED | {"penalty": self._plain.options.penalties.transmission}
         longer = _longer(lines, len(self._start) - len(lines.ids), added)
@@ -163,8 +163,8 @@ class _Drawing:
             limit[shifters] = (
                 limit[shifters] + (_THIRDS - 1) * lines.shift_rad[shifters]
             ) / _THIRDS
-        ends = {"from_bus": self._start, "to_bus": self._end}
-        return replace(longer, ids=self._names, mw_per_rad=self._mw_per_rad, **ends)
+        longer = replace(longer, from_bus=self._start, to_bus=self._end)
+        return replace(longer, ids=self._names, mw_per_rad=self._mw_per_rad)
 
     def _new_buses(self, beside: Ints) -> Ints:
         first = len(self.host)

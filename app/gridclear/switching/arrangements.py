@@ -142,5 +142,6 @@ def _has_both_signs(loads: Loads, bus_mw: Floats) -> Bools:
     """By load: another at its bus offsets it. Parting them would move a shortage's shares."""
     size_mw = totals(np.abs(loads.load_mw), loads.bus, bus_mw.shape[1])
     shunt_mw = bus_mw - totals(loads.load_mw, loads.bus, bus_mw.shape[1])
-    offsets: Bools = (size_mw + np.abs(shunt_mw) > np.abs(bus_mw) + 1e-9).any(axis=0)[loads.bus]
-    return offsets & (loads.kind == "load")
+    offset_mw = (size_mw + np.abs(shunt_mw) - np.abs(bus_mw)).max(axis=0)
+    offsets: Bools = (offset_mw[loads.bus] > 1e-9) & (loads.kind == "load")
+    return offsets

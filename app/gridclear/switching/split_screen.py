@@ -24,23 +24,28 @@ from gridclear.switching.hour import Hour, Trial
 
 _PASSES, _CHECKED, _LIMITS_EACH = 4, 10, 4
 """In each pass, so many of the best are checked for limits that the programme lacks."""
+_SMALL_GRID, _KEPT = 400, 40
+"""Past so many buses, only the best of the first pass are costed again."""
 _MORE_COLUMNS = 100
 
 
 def screened(hour: Hour, base: Trial, ways: Sequence[Arrangement]) -> Floats:
-    """What the hour would cost with each of these splits as well."""
+    """What the hour would cost with each of these splits as well. Infinite if no less."""
     state = base.state.watching_also(hour.limits_met)
     directions = np.array([way.direction(state) for way in ways])
     costs, chosen = np.full(len(ways), math.inf), np.arange(len(ways))
     for _ in range(_PASSES):
-        screen = _Screen(hour, base, state, [ways[i] for i in chosen], directions[chosen])
+        screen = _Screen(hour, base, state, [ways[i] for i in chosen.tolist()], directions[chosen])
         costs[chosen] = [screen.cost(i) for i in range(len(chosen))]
         order = np.argsort(costs[chosen], kind="stable")
         missing = np.concatenate([screen.limits_broken(i) for i in order[:_CHECKED]])
         if (watching := state.watching_also(missing)) is state:
             break
         # More limits only raise a cost, so those that save nothing are settled.
-        state, chosen = watching, chosen[costs[chosen] < base.cost]
+        state, chosen = watching, chosen[order][np.isfinite(costs[chosen][order])]
+        if state.period.network.buses > _SMALL_GRID:
+            costs[chosen[_KEPT:]] = math.inf
+            chosen = chosen[:_KEPT]
         if not len(chosen):
             break
     return costs + hour.period.market.period_hours * _loss_costs(state, ways, directions)
@@ -74,7 +79,8 @@ class _Screen:
         )
         self._solver, self._made = Resolver(program, hour.deadline), 0
         self._state, self._problem, self._directions = state, problem, directions
-        self._offset = base.cost - self._solver.objective(certain=True)
+        self._unsplit = self._solver.objective(certain=True)
+        self._offset = base.cost - self._unsplit
 
     def cost(self, way: int) -> float:
         solver, self._made, before = self._solver, way, self._made
@@ -82,7 +88,7 @@ class _Screen:
         solver.bound_row(self._first_row + before, -math.inf, math.inf)
         solver.bound_column(self._first_column + way, -math.inf, math.inf)
         solver.bound_row(self._first_row + way, self._level[way], self._level[way])
-        return solver.objective() + self._offset
+        return solver.objective(self._unsplit) + self._offset
 
     def limits_broken(self, way: int) -> Keys:
         state, problem = self._state, self._problem

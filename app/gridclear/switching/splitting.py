@@ -36,6 +36,8 @@ _SAMPLED_PERIODS, _DROPPED, _HINTS = 3, 3, 4
 _PATIENCE, _REBUILDS = 4, 8
 """Rounds that may bring nothing in a short horizon, and each one's tries at `Searcher._rebuild`."""
 _REAL_GAIN = 0.003
+_ROUNDS_IF_SHORT, _ROUNDS_IF_LONG = 0.85, 0.7
+"""Of the time. The rest goes to committing again, and to pricing and reviewing the plan."""
 _FEW_BUSES, _FEW_ARRANGEMENTS = 8, 400
 """Where a grid has no more, all are screened. For one action in one period, each is then
 re-solved too if the screen is not exact."""
@@ -48,7 +50,7 @@ def with_splits(
     rounds = _Rounds(lines, deadline, report)
     is_cut_short = True
     with rounds.day.keeping_the_best():
-        rounds.run(deadline.share(0.7))
+        rounds.run(deadline.share(_ROUNDS_IF_SHORT if rounds.is_short else _ROUNDS_IF_LONG))
         is_cut_short = False
     day, warnings = rounds.day, [*lines.warnings, *rounds.failures]
     if is_cut_short and not rounds.failures:
@@ -97,16 +99,18 @@ class _Rounds:
         self.day.best, self.failures = lines.schedule, self.day.failures
         self._tried: defaultdict[tuple[object, ...], set[Split]] = defaultdict(set)
         """By period and base plan: the splits that have been wired in for it."""
-        self._is_short = lines.baseline.model.market.periods <= FEW_PERIODS
+        self.is_short = lines.baseline.model.market.periods <= FEW_PERIODS
         self._tries_all = False
 
     def run(self, deadline: Deadline) -> None:
-        fruitless, patience = 0, _PATIENCE if self._is_short else 1
+        fruitless, patience = 0, _PATIENCE if self.is_short else 1
         while fruitless < patience or self._tries_all:
             deadline.check()
             if not (chosen := self._chosen(list(self._proposals(deadline)))):
                 return
-            day, before = self._searched(chosen, deadline), self.day.saving
+            # While new arrangements still gain, they repay the time better than a deep search.
+            is_deep = fruitless > 0 and self.is_short and not self._tries_all
+            day, before = self._searched(chosen, is_deep, deadline), self.day.saving
             fruitless = 0 if day.saving > (1 + _REAL_GAIN) * before + 1e-6 else fruitless + 1
             if day.saving > before + 1e-7 * abs(day.baseline.cost):
                 self.day = day
@@ -116,11 +120,11 @@ class _Rounds:
         best, baseline = self.day.best, self.day.baseline
         rent = [s.shadow_price @ np.abs(s.rows.bound_mw) for s in baseline.states]
         busy = [t for t in np.argsort(rent, kind="stable")[::-1].tolist() if rent[t] > 0]
-        step = 1 if self._is_short else max(len(busy) // (_SAMPLED_PERIODS + 1), 1)
-        for t in busy[::step][: FEW_PERIODS if self._is_short else _SAMPLED_PERIODS]:
+        step = 1 if self.is_short else max(len(busy) // (_SAMPLED_PERIODS + 1), 1)
+        for t in busy[::step][: FEW_PERIODS if self.is_short else _SAMPLED_PERIODS]:
             moves = self.day.hourly.moves(best, best.dispatch.x, t, deadline)
             hour, start = moves.hour, moves.hour.start
-            dropped = moves.weakest_first(start)[: _DROPPED if self._is_short else 1]
+            dropped = moves.weakest_first(start)[: _DROPPED if self.is_short else 1]
             plans = [start.opened, *(toggled(start.opened, k) for k in dropped), ()]
             for opened in dict.fromkeys(plans):
                 if moves.cap is not None and len(opened) >= moves.cap:
@@ -187,13 +191,13 @@ class _Rounds:
             s for k, s in enumerate(market.splits, len(market.plain.branches.ids)) if k in opened
         ]
 
-    def _searched(self, chosen: list[_Proposal], deadline: Deadline) -> Day:
+    def _searched(self, chosen: list[_Proposal], is_deep: bool, deadline: Deadline) -> Day:
         before, by_bus = self.day, {split.bus: split for split in self._in_use()}
         by_bus |= {p.split.bus: p.split for p in chosen}
         rewiring = Rewiring(before.best.model, list(by_bus.values()), self._deadline)
         baseline = rewiring.schedule(before.baseline)
         hourly = _Again(baseline, list(criteria_of(baseline)), self._report, passes=1)
-        hourly.rebuilds = _REBUILDS * (self._is_short and not self._tries_all)
+        hourly.rebuilds = _REBUILDS * is_deep
         for place, p in enumerate(chosen):
             self._tried[self._name(p.period, p.base)].add(p.split)
             if place < _HINTS or self._tries_all:
@@ -204,7 +208,7 @@ class _Rounds:
         with contextlib.suppress(TimeLimitError):
             with contextlib.suppress(np.linalg.LinAlgError):
                 day.offer(rewiring.schedule(before.best))
-            day.switch_each_hour(0.5 if self._is_short else 0.8)
+            day.switch_each_hour(0.5 if self.is_short else 0.8)
         return day
 
 
