@@ -69,4 +69,4 @@ def _sent(block: Outages, period: Standing) -> tuple[Floats, Bools]:
     own *= closed[:, :, None] & closed[:, None, :]
     flow_mw = period.flow_mw[lost] * closed
     sent = np.linalg.solve(np.eye(lost.shape[1]) - own, flow_mw[:, :, None])[:, :, 0]
-    return sent.astype(float, copy=False), closed.any(axis=1)
+    return sent.astype(float, copy=False), np.asarray(closed.any(axis=1))

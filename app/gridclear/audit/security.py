@@ -145,7 +145,7 @@ def _screen(
                 )
         return worst_mw
 
-    chosen = secured[periods].any(axis=0)
+    chosen = np.asarray(secured[periods].any(axis=0))
     lanes = cores() if chosen.sum() > _WORTH_A_THREAD else 1
     shares = [chosen & (np.arange(len(chosen)) % lanes == lane) for lane in range(lanes)]
     for worst_mw in side_by_side(worst_among, shares):

@@ -98,7 +98,7 @@ class LossTracker:
         mwh = problem.mw[columns] * state.period.market.period_hours
         offered = problem.program.cost[columns] / mwh
         distance = np.abs(offered - price[problem.site[columns]])
-        count = _NEAR_SITES + min(np.count_nonzero(state.duals.shadow), _NEAR_SITES)
+        count = _NEAR_SITES + min(int(np.count_nonzero(state.duals.shadow)), _NEAR_SITES)
         near = np.argsort(distance, kind="stable")[:count]
         self._include(problem.site[columns[near[distance[near] <= _NEAR_PRICE * self.price]]])
 

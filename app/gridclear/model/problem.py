@@ -132,11 +132,17 @@ class Problem:
         mine, program = slice(first, first + len(periods)), self.program
         columns = np.flatnonzero((self.period >= mine.start) & (self.period < mine.stop))
         rows = np.flatnonzero((self.row_first_period >= mine.start) & (self.row_period < mine.stop))
-        by_column = (program.cost, program.lower, program.upper, program.integer)
-        cost, lower, upper, integer = (values[columns] for values in by_column)
-        sides = program.row_lower[rows], program.row_upper[rows]
+        part = Program(
+            program.cost[columns],
+            program.lower[columns],
+            program.upper[columns],
+            program.integer[columns],
+            program.matrix[rows][:, columns],
+            program.row_lower[rows],
+            program.row_upper[rows],
+        )
         return Problem(
-            program=Program(cost, lower, upper, integer, program.matrix[rows][:, columns], *sides),
+            program=part,
             periods=periods,
             column=self.column[columns],
             row=self.row[rows],
