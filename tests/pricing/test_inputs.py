@@ -1,6 +1,7 @@
 """Cases whose right answers were worked by hand, and Egret's optima."""
 
 import json
+import os
 
 import pytest
 from pytest import approx
@@ -47,11 +48,11 @@ def test_the_result_says_where_a_price_is_not_the_next_mws_cost():
 @needs_shared_data
 @pytest.mark.parametrize("name", _EGRET_OPTIMA)
 def test_egrets_optima(name):
-    """The five 24-hour fleets are held only to a bracket: closing it takes minutes."""
+    """The six larger days are only bracketed to 1%, unless `EXACT` is set: that takes minutes."""
     best, tolerance = (_EGRET_OPTIMA[name][key] for key in ("total_cost", "tolerance"))
-    gap = 0.01 if name.startswith("test_case") else 0
+    gap = tolerance if name.startswith("tiny") or "EXACT" in os.environ else 0.01
     case = read_case(_EGRET.with_name(f"{name}.json")).case
-    summary = cleared(case, switching={"method": "none"}, mip_gap=gap).summary
+    summary = cleared(case, switching={"method": "none"}, mip_gap=gap, time_limit_s=3000).summary
     assert summary.status == "optimal"
     assert summary.lower_bound <= best + tolerance * abs(best)
     assert summary.total_cost >= best - tolerance * abs(best)
