@@ -38,17 +38,19 @@ def search_neighbourhoods(work: Work, deadline: Deadline) -> None:
     relaxed, incumbent = work.relaxation, work.incumbent
     assert relaxed is not None
     size, offset, idle_passes = _first_size(relaxed), 0, 0
+    is_slow = size > tuning.MOST_RUN_CELLS
     dice = np.random.default_rng(0)
     most = max(tuning.LARGEST_NEIGHBOURHOOD * undecided_cells(work.model), 2 * size)
     while (best := incumbent.schedule) is not None and not incumbent.is_proved:
-        if deadline.passed or idle_passes >= tuning.IDLE_PASSES:
+        if deadline.passed or idle_passes >= (1 if is_slow else tuning.IDLE_PASSES):
             return
         free = _in_doubt(work, relaxed, size) | (best.on != (relaxed.on > 0.5))
         free |= near_a_change(best.on)
         wide = free | most_doubtful(work.model, relaxed.regret, tuning.WINDOW_WIDENING * size)
-        whole_runs = _doubtful_runs(work, relaxed, best, tuning.RUN_WIDENING * size, dice)
+        run_cells = min(tuning.RUN_WIDENING * size, tuning.MOST_RUN_CELLS)
+        whole_runs = _doubtful_runs(work, relaxed, best, run_cells, dice)
         inventive = lean(tuning.NEIGHBOURHOOD_NODES, sub_mips=True)
-        searches = [(_near(incumbent, best, cells), inventive) for cells in (whole_runs, free)]
+        searches = [(_near(incumbent, best, cells), inventive) for cells in (free, whole_runs)]
         searches += [
             (part, lean(tuning.WINDOW_NODES)) for part in _windows(incumbent, wide, offset)
         ]

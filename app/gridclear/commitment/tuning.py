@@ -116,6 +116,9 @@ IDLE_PASSES = 2
 """Passes that gain little, after which the gap is taken to lie in the bound."""
 WINDOW_WIDENING, RUN_WIDENING = 2, 4
 """A window, or a set of whole runs, frees this many times more cells: most of them stay put."""
+MOST_RUN_CELLS = 1000
+"""Past this many free cells a neighbourhood takes minutes. Whole runs stop growing there, and a
+search that starts larger gets only one idle pass."""
 WINDOW_PERIODS = 8
 """Long enough to hold a start and its minimum up time, and short enough to solve in a second."""
 FIRST_NEIGHBOURHOOD = 150
