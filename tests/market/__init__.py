@@ -1,1 +1,1 @@
-"""Black-box tests of `clear`, and the few helpers that build and read their cases."""
+"""Short ways to write and clear small cases, for the tests of every package."""
