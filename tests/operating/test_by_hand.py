@@ -202,6 +202,15 @@ def test_an_opening_that_no_longer_pays_is_kept_and_told(switched):
     assert warned(result, "AC no longer pays in period 1: closing it would save $1,050.00")
 
 
+def test_a_closing_is_judged_over_all_the_periods_that_ramps_tie(switched):
+    data = triangle([230] * 3, **at("00:00", 20))
+    data["network"]["branches"][2]["limit_mw"] = 200
+    data["offers"]["generators"][0]["ramp_up_mw_per_hour"] = 3
+    data["offers"]["generators"][0]["ramp_down_mw_per_hour"] = 3
+
+    assert column(later(data, switched), "switching_plan", "saving") == approx([-30 * 35])
+
+
 def test_an_opening_that_now_overloads_is_told_to_be_unsafe(switched):
     data = triangle(230, **at("00:00", 60))
     data["network"]["branches"][2]["limit_mw"] = 200

@@ -19,7 +19,8 @@ Spell = tuple[str, int, int]
 def breaker_moves(market: Market, opened: Bools) -> Ints:
     """(period, branch): 1 for an opening, and −1 for a closing."""
     before = np.isin(np.arange(opened.shape[1]), market.open_before)
-    return np.diff(np.vstack([before, opened]).astype(np.int8), axis=0)
+    moves: Ints = np.diff(np.vstack([before, opened]).view(np.int8), axis=0)
+    return moves
 
 
 def operations(market: Market, opened: Bools) -> Ints:

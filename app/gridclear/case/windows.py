@@ -31,9 +31,10 @@ def window(
     def interpolated(values: list[Any]) -> list[Any]:
         return list(np.interp(middles - 0.5, np.arange(len(values)), values).tolist())
 
-    start = horizon.start and horizon.start.astimezone(UTC) + timedelta(minutes=from_minute)
+    if start := horizon.start:
+        start = (start.astimezone(UTC) + timedelta(minutes=from_minute)).astimezone(start.tzinfo)
     times = {
-        "start": start and start.astimezone(horizon.start and horizon.start.tzinfo),
+        "start": start,
         "periods": periods,
         "period_minutes": float(period_minutes),
         "binding_periods": None,

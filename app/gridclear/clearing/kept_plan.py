@@ -18,21 +18,23 @@ from gridclear.clearing.stages import Stages
 from gridclear.clock import Deadline
 from gridclear.dispatch.schedule import Schedule, schedule_for
 from gridclear.dispatch.state import State
-from gridclear.errors import some_of
+from gridclear.errors import SolveError, some_of
 from gridclear.grid.limits import Kind, element_of, kind_of
 from gridclear.grid.period import Period
 from gridclear.grid.topology import Topology
 from gridclear.model.build import Model
 from gridclear.result.timing import in_ranges
-from gridclear.switching.day import in_period, on_plan
+from gridclear.switching.day import in_period, on_plan, without
 from gridclear.switching.hourly import Hourly
-from gridclear.switching.plan import Opened, Spell, Switched, Worth
+from gridclear.switching.plan import Opened, Spell, Switched, Worth, total_cost
 from gridclear.switching.rankings import criteria_of
 from gridclear.switching.review import review
 
 # Shares of the time left.
 _TO_COMMIT, _TO_REVIEW = 0.7, 0.4
 _NOTABLE_MW = 1e-2
+_NOISE = 1e-6
+"""Of the cost: a saving below this is the solver's rounding."""
 _SPLITS = "it would cut buses off, now or after a secured outage, or leave a busbar on one branch"
 _TOO_WIDE = "the angle across it cannot be held to max_open_angle_deg"
 
@@ -62,7 +64,10 @@ def operate(
     if any(plan):
         with stage("switch"):
             hourly = Hourly(baseline, criteria, stage.at_period)
-            worth = review(hourly, schedule, {}, deadline.share(_TO_REVIEW))
+            until = deadline.share(_TO_REVIEW)
+            worth = review(hourly, schedule, {}, until)
+            if market.periods > 1 and schedule.dispatch.problem.ties_periods:
+                worth = {s: _over_the_horizon(schedule, s, w, until) for s, w in worth.items()}
     warnings = [
         f"{_action(market, k)} is no longer safe in {_when(when)}, and is not kept: {why}"
         for (k, why), when in closed.items()
@@ -152,6 +157,17 @@ def _with_nothing_open(schedule: Schedule, rated: Sequence[State], deadline: Dea
         return schedule
     states = [in_period(s, r.period) for s, r in zip(schedule.states, rated, strict=True)]
     return schedule_for(schedule.model, schedule.x, on_plan(states, [()] * len(states)), deadline)
+
+
+def _over_the_horizon(schedule: Schedule, spell: Spell, known: Worth, deadline: Deadline) -> Worth:
+    """Short periods have tight ramps, so one period alone may be unable to follow a closing."""
+    states = on_plan(schedule.states, without(schedule.plan, [spell]))
+    try:
+        closed = schedule.redispatched(states, deadline)
+    except SolveError:
+        return replace(known, saving=None, is_idle=False)
+    saving = total_cost(closed) - total_cost(schedule)
+    return replace(known, saving=saving, is_idle=saving <= _NOISE * abs(schedule.cost))
 
 
 def _harms(plan: Plan, kept: KeptPlan) -> Iterator[tuple[str, list[int]]]:

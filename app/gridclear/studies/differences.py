@@ -23,7 +23,7 @@ _TOTALS = (
     "congestion_rent",
 )
 _MOST_BUSES = 100
-_LEAST_PRICE, _LEAST_MWH = 1e-6, 1e-3
+_LEAST_PRICE, _LEAST_MWH = 1e-4, 1e-3
 _A, _B = pl.col("a"), pl.col("b")
 
 
