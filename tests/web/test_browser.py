@@ -158,7 +158,7 @@ def test_sign_in_queue_an_example_cancel_it_and_sign_out(browser, site):
         page.get_by_role("button", name="Run").click()
         expect(page.locator("#live")).to_contain_text("Waiting for a worker")
         as_reader = server.http.get("/", headers={"X-API-Key": read_key}).text
-        assert "Queued" in as_reader and "<button" not in as_reader
+        assert "Queued" in as_reader and not re.search(r">(Run|Cancel)</button", as_reader)
         page.get_by_role("link", name="Clearings").click()
         page.wait_for_url(f"{server.url}/")
         page.get_by_role("button", name="Cancel").click()

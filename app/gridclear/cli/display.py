@@ -12,6 +12,7 @@ from rich import box, progress
 from rich.console import Console
 from rich.table import Column, Table
 
+from gridclear.case.purposes import OPERATING
 from gridclear.cli.plan import PLAN_TABLES, plan_rows, plan_totals
 
 if TYPE_CHECKING:
@@ -105,6 +106,11 @@ def _totals(summary: Summary) -> Iterator[tuple[str, str]]:
     gap = "no gap proved" if summary.gap is None else f"gap {summary.gap:z.3%}"
     yield "Baseline cost", f"${summary.baseline_cost:z,.2f}"
     yield "Total cost", f"${summary.total_cost:z,.2f}"
+    if summary.binding_cost is not None:
+        yield "  binding", f"${summary.binding_cost:z,.2f} up to period {summary.binding_periods}"
+    if summary.purpose in OPERATING:
+        paid, earned = summary.load_payment, summary.generator_revenue
+        yield "Deviations", f"load pays ${paid:z,.2f}, and suppliers earn ${earned:z,.2f}"
     yield "Saving", f"${summary.saving:z,.2f}{share}"
     if abs(summary.penalty_saving) >= 0.005:
         yield "  of which penalties", f"${summary.penalty_saving:,.2f}"

@@ -3,6 +3,7 @@
 from typing import Annotated, Any
 from uuid import UUID
 
+import polars as pl
 from fastapi import APIRouter, Query, Request, Response
 
 from gridclear.serving.parameters import QueryText
@@ -18,6 +19,7 @@ PageNumber = Annotated[int, Query(ge=1, le=10**6)]
 
 _MOST_CONSTRAINTS = 200
 _MOST_RANKS = 50
+_MOST_ACCOUNTS = 200
 
 
 @router.get("/costs")
@@ -72,6 +74,39 @@ def show_binding(id: UUID, request: Request, service: ServiceDep, period: int) -
             opened=result.table("switching", period=period).to_dicts(),
             splits=splits(result, period),
             shifts=result.table("flows", period=period).drop_nulls("shift_deg").to_dicts(),
+        )
+
+
+@router.get("/reserves")
+def show_reserves(id: UUID, request: Request, service: ServiceDep, period: int) -> Response:
+    with reading(service.database, id, period) as result:
+        awards = result.table("reserve_awards", period=period)
+        return render(
+            request,
+            "reserves.html",
+            clearing=result.clearing,
+            period=period,
+            requirements=result.table("reserve_prices", period=period).to_dicts(),
+            awards=awards.sort("mw", descending=True).head(_MOST_ACCOUNTS).to_dicts(),
+            award_count=len(awards),
+        )
+
+
+@router.get("/settlement")
+def show_settlement(id: UUID, request: Request, service: ServiceDep) -> Response:
+    with reading(service.database, id) as result:
+        accounts = result.table("settlement")
+        size = pl.sum_horizontal(pl.col("energy_revenue", "reserve_revenue", "make_whole").abs())
+        largest = accounts.sort(size, descending=True, maintain_order=True).head(_MOST_ACCOUNTS)
+        return render(
+            request,
+            "settlement.html",
+            clearing=result.clearing,
+            totals=accounts.select(pl.col("reserve_revenue", "make_whole").sum()).row(
+                0, named=True
+            ),
+            accounts=largest.to_dicts(),
+            account_count=len(accounts),
         )
 
 

@@ -12,6 +12,7 @@ from fastapi.responses import HTMLResponse
 from fastapi.routing import APIRoute
 
 from gridclear.case.options import RANKING_METHODS
+from gridclear.case.purposes import OPERATING
 from gridclear.serving.access import COOKIE
 from gridclear.store.errors import NotFoundError, UnavailableError
 from gridclear.web import assets, verdict, wording
@@ -44,6 +45,8 @@ _templates.globals |= {
     "plotly": assets.plotly,
     "verdict_on": verdict.verdict_on,
     "METHODS": wording.METHODS,
+    "PURPOSES": wording.PURPOSES,
+    "OPERATING": OPERATING,
     "RANKING_METHODS": RANKING_METHODS,
 }
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
 
+from gridclear.case.purposes import OPERATING
 from gridclear.resources import Clearing
 from gridclear.result import Summary
 from gridclear.web.wording import amount, percent
@@ -55,7 +56,12 @@ def verdict_on(clearing: Clearing) -> Verdict:
     if clearing.summary is None:
         return Verdict("neutral", clearing.status.capitalize())
     summary = clearing.summary
-    concerns = (*_violations(summary), *_plan_checks(summary), *_doubts(clearing, summary))
+    concerns = (
+        *_violations(summary),
+        *_rechecks(summary),
+        *_plan_checks(summary),
+        *_doubts(clearing, summary),
+    )
     concerns = tuple(sorted(concerns, key=lambda concern: concern.tone != "bad"))
     if not concerns:
         return Verdict("good", "Cleared")
@@ -78,9 +84,16 @@ def _violations(summary: Summary) -> Iterator[Concern]:
         yield Concern("bad", "Reserve short", f"{short[0]}.")
 
 
+def _rechecks(summary: Summary) -> Iterator[Concern]:
+    tones: dict[str, Tone] = {"no longer safe": "bad", "no longer pays": "caution"}
+    for words, tone in tones.items():
+        if told := [text for text in summary.warnings if f" {words} in period" in text]:
+            yield Concern(tone, words.capitalize(), f"{told[0]}.")
+
+
 def _plan_checks(summary: Summary) -> Iterator[Concern]:
     if (check := summary.plan_check) is None:
-        if summary.switching_operations:
+        if summary.switching_operations and summary.purpose not in OPERATING:
             detail = "It was made before plans were checked under N-1 or in AC."
             yield Concern("caution", "Plan not checked", detail)
         for text in summary.warnings:

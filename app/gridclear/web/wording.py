@@ -4,7 +4,9 @@ from collections.abc import Callable
 from datetime import UTC, datetime
 from typing import Any
 
+from gridclear.case.schema import Horizon
 from gridclear.resources import Clearing
+from gridclear.result.timing import in_ranges
 
 METHODS = {
     "search": "Search",
@@ -14,6 +16,12 @@ METHODS = {
     "binding_pccr": "Binding PCCR",
     "listed": "Listed branches",
     "none": "No switching",
+}
+PURPOSES = {
+    "market": "Market",
+    "reliability": "Reliability",
+    "look_ahead": "Look-ahead",
+    "real_time": "Real-time",
 }
 _ABSENT = "–"
 
@@ -61,7 +69,32 @@ def security(clearing: Clearing) -> str:
     return f"{'N-1' if option == 'n-1' else 'listed'}, {count:,} outage{'s' * (count > 1)} secured"
 
 
+def clock_times(clearing: Clearing) -> list[str]:
+    """When each period begins, with the day or the zone where the time alone would not tell."""
+    starts = [t for t in Horizon.model_validate(clearing.horizon).period_starts() if t]
+    day = "%a " if len({t.date() for t in starts}) > 1 else ""
+    zone = " %Z" if len({t.utcoffset() for t in starts}) > 1 else ""
+    return [t.strftime(f"{day}%H:%M{zone}") for t in starts]
+
+
+def first_time(clearing: Clearing) -> str:
+    start = Horizon.model_validate(clearing.horizon).period_starts()[0]
+    return f"{start:%H:%M %Z}" if start else ""
+
+
+def change(value: float | None, places: int = 0) -> str:
+    text = number(value, places)
+    return "+" + text if value and round(value, places) > 0 else text
+
+
+def periods(numbers: list[int]) -> str:
+    return in_ranges(numbers) or _ABSENT
+
+
 FILTERS: dict[str, Callable[..., Any]] = {
     write.__name__: write
-    for write in (number, amount, dollars, percent, moment, duration, period_word, security)
+    for write in (
+        *(number, amount, dollars, percent, change, periods),
+        *(moment, duration, period_word, clock_times, first_time, security),
+    )
 }

@@ -6,10 +6,11 @@ import { drawCommitment, drawCosts, drawPlan } from "./schedule.js";
 import { Section } from "./section.js";
 import { askHtml, askJson } from "./service.js";
 
-const { id, word, periods } = document.getElementById("clearing").dataset;
+const { id, word, periods, times, binding } = document.getElementById("clearing").dataset;
 const period = document.getElementById("period");
 const bus = document.getElementById("bus");
-const day = { word, periods: Number(periods), choosePeriod, chooseBus };
+const horizon = { periods: Number(periods), binding: Number(binding), times: JSON.parse(times) };
+const day = { word, ...horizon, choosePeriod, chooseBus };
 
 const address = (view, query) => `/clearings/${id}/${view}?${new URLSearchParams(query)}`;
 const forPeriod = (view) => address(view, { period: period.value });
@@ -56,7 +57,9 @@ const ofThePeriod = [
   chart("diagram", () => askJson(forPeriod("diagram")), drawDiagram),
   tables("binding"),
   tables("rankings"),
+  tables("reserves"),
 ];
+tables("settlement");
 chart("prices", loadPriceMap, drawPriceMap);
 const split = chart("split", loadPriceSplit, drawPriceSplit);
 pagedChart("commitment", drawCommitment);

@@ -1,5 +1,6 @@
 // What every page does: signing in and out, cancelling, and keeping progress up to date.
 
+import "./actions.js";
 import { ask, askHtml, attempt } from "./service.js";
 
 const live = () => document.getElementById("live");

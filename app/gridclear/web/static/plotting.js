@@ -45,9 +45,13 @@ export function axis(title, more = {}) {
   };
 }
 
-export function periodAxis({ word, periods }, more = {}) {
+/** Each period's number, over the time at which it begins. */
+export function periodAxis({ word, periods, binding = periods, times = [] }, more = {}) {
   const dtick = periods <= 12 ? 1 : 2 * Math.ceil(periods / 24);
-  return axis(word, { range: [0.5, periods + 0.5], tick0: 0, dtick, showgrid: false, ...more });
+  const labels = times.map((time, i) => [i + 1, `${i + 1}<br>${time.replaceAll(" ", "<br>")}`]);
+  const title = binding < periods ? `${word} (those after ${binding} only look ahead)` : word;
+  const ticks = { tick0: times.length ? 1 : 0, dtick, labelalias: Object.fromEntries(labels) };
+  return axis(title, { range: [0.5, periods + 0.5], ...ticks, showgrid: false, ...more });
 }
 
 /** A row for each id, top down. Rows go by number, since plotly takes ids for numbers or dates. */
