@@ -74,7 +74,7 @@ class Priced:
         costs = alone.column_costs(prices_in(schedule.model, schedule.dispatch))
         lost = np.maximum(alone.totals(costs * schedule.x) - best.net_cost, 0).round(6)
         if (unpriced := self.is_unpriced[:, alone.model.sites]).any():
-            may_inject = problem.mw * (problem.program.upper - problem.program.lower) != 0
+            may_inject = (problem.mw != 0) & (problem.program.upper > problem.program.lower)
             lost[alone.totals(may_inject & unpriced.ravel()[problem.place]) > 0] = np.nan
         shifters = len(alone.model.market.links.ids) - len(alone.model.market.plain.links.ids)
         lost[len(lost) - shifters :] = 0
