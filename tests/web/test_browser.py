@@ -163,7 +163,7 @@ def test_sign_in_queue_an_example_cancel_it_and_sign_out(browser, site):
         page.wait_for_url(f"{server.url}/")
         page.get_by_role("button", name="Cancel").click()
         expect(page.locator("#live tbody")).to_contain_text(
-            re.compile("5_pjm-day.*Cancelled", re.S)
+            re.compile("new_england-day.*Cancelled", re.S)
         )
         assert key not in json.dumps(page.context.storage_state())
         assert page.evaluate("sessionStorage.length + document.cookie.length") == 0
