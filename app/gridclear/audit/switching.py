@@ -19,8 +19,8 @@ Spell = tuple[str, int, int]
 def breaker_moves(market: Market, opened: Bools) -> Ints:
     """(period, branch): 1 for an opening, and −1 for a closing."""
     before = np.isin(np.arange(opened.shape[1]), market.open_before)
-    moves: Ints = np.diff(np.vstack([before, opened]).view(np.int8), axis=0)
-    return moves
+    states = np.vstack([before, opened]).astype(np.intp)
+    return states[1:] - states[:-1]
 
 
 def operations(market: Market, opened: Bools) -> Ints:
