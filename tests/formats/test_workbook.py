@@ -78,7 +78,7 @@ def full_case(a="a", b="b", x=0.1 + 0.2):
                     "id": a, "x_pu": x, "r_pu": x, "shift_deg": 3, "limit_mw": [None, 5],
                     "emergency_limit_mw": 9, "angle_min_deg": -1, "angle_max_deg": 0, "tap": 1.1,
                     "in_service": [True, False], "switchable": False, "b_pu": x, "penalty": x,
-                    "shift_min_deg": -x, "shift_max_deg": 0, **ends,
+                    "shift_min_deg": -(x % 360), "shift_max_deg": 0, **ends,
                 },
             ],
             "interfaces": [

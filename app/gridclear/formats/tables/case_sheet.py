@@ -68,7 +68,7 @@ def _value(name: str, numbers: cells.Numbers, cell: Cell) -> Any:
         return str(cell)
     if name in _TEXT:
         return cells.as_text(cell)
-    if name == "branches":
+    if name in ("branches", "actions"):
         return cells.as_list(cell)
     if name == "losses":
         return cells.as_flag(cell)
