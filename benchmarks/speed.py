@@ -58,14 +58,14 @@ def ferc() -> Iterator[str]:
 
 
 def days(*names: str) -> Iterator[str]:
-    yield "| Day | Options | Used | Baseline | Proved gap | Saving | Congested hours searched |"
+    yield "| Day | Options | Used | Baseline | Proved gap | Saving | Of it, penalties | Searched |"
     for name in names or DAYS:
         run = alone(product.day, name, DAYS[name])
         found = run.summary
         yield (
             f"| `{name}` | `{DAYS[name]}` | {_used(run)} | {run.cost:,.0f} | {run.gap:.3%}"
             f" | {found.saving:,.0f} ({found.saving / run.cost:.2%})"
-            f" | {found.searched_periods} of {found.congested_periods} |"
+            f" | {found.penalty_saving:,.0f} | {found.searched_periods} of {found.congested_periods} |"
         )
 
 
