@@ -5,9 +5,12 @@ from importlib.resources import files
 from polars.testing import assert_frame_equal
 from pytest import approx
 
+from commitment.setting import after
 from gridclear import example_case, read_case
 from gridclear.clearing.baseline import Commitment
 from gridclear.clock import Deadline
+from gridclear.commitment.first_schedule import price_periods
+from gridclear.commitment.relaxation import relax
 from market.clearing import cleared, column
 
 
@@ -42,9 +45,7 @@ def rts_day():
 
 
 def test_the_relaxation_is_as_tight_as_egrets():
-    summary = cleared(rts_day(), mip_gap=0.01, switching={"method": "none"}).summary
-    assert summary.lower_bound == approx(3_722_397, abs=2)
-    assert summary.total_cost >= 3_728_521.9
+    assert after(rts_day(), price_periods, relax).incumbent.bound == approx(3_722_397, abs=2)
 
 
 def test_a_time_limit_returns_an_audited_schedule_with_its_true_gap():

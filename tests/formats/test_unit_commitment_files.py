@@ -49,7 +49,9 @@ def test_ucjl_costs_and_ramps_are_per_time_step(read):
         30,
     )
     assert (coal.blocks[0].price, coal.no_load_cost, sun.blocks[0].price) == (20, 200, 60)
-    assert "NOT secured: loss of coal" in "\n".join(imported.warnings)
+    assert [(lost.id, lost.generators) for lost in case.network.contingencies] == [
+        ("loss of coal", ["coal"])
+    ]
 
 
 def test_ucjl_has_no_emergency_limit_unless_it_gives_one(read):

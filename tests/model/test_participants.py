@@ -7,8 +7,8 @@ from market.clearing import cleared, column, lmp, mw
 
 
 def _account(result, resource):
-    """Energy revenue, reserve revenue, offered cost and make-whole."""
-    return result.tables["settlement"].filter(resource=resource).drop("resource", "kind").row(0)
+    money = "energy_revenue", "reserve_revenue", "offered_cost", "make_whole"
+    return result.tables["settlement"].filter(resource=resource).select(money).row(0)
 
 
 def test_a_reserve_price_holds_the_energy_margin_given_up():
