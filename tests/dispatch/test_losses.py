@@ -9,6 +9,7 @@ from commitment.setting import after
 from gridclear import example_case
 from gridclear.commitment.first_schedule import price_periods
 from gridclear.dispatch.curvature import in_main_directions
+from gridclear.grid.settling import settled
 from market.building import case, line, unit
 from market.clearing import cleared, column
 
@@ -44,3 +45,8 @@ def test_the_main_directions_never_overstate_the_losses_of_a_move():
         true_mw = sum(end.flow.loss_mw for end in ends) / 2 - state.flow.loss_mw
         shares.append(((curvature.directions @ move) ** 2).sum() / 2 / true_mw)
     assert 0.7 < min(shares) <= max(shares) <= 1
+
+
+def test_a_good_guess_is_still_improved():
+    """Or prices that start from the last ones would stop short, and never be seen to settle."""
+    assert settled(lambda x: 0.1 * x + 0.9, np.array([1.0005]), 1e-3) == approx([1.00005])

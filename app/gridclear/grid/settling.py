@@ -14,7 +14,7 @@ _PATIENCE = 8
 
 
 def settled(sweep: Callable[[Floats], Floats], guess: Floats, tolerance: float) -> Floats | None:
-    """The last point given to `sweep`, which moved it by no more than `tolerance`; or None.
+    """What the first sweep to move by no more than `tolerance` gives; None if there is none.
 
     Slow sweeps are extrapolated along the secant (Anderson 1965, with a memory of one).
     """
@@ -25,7 +25,7 @@ def settled(sweep: Callable[[Floats], Floats], guess: Floats, tolerance: float) 
         move = image - point
         error = float(np.abs(move).max())
         if error <= tolerance:
-            return point
+            return image
         least, idle = (error, 0) if error < least else (least, idle + 1)
         if idle > _PATIENCE or not error < 1e12:
             return None
