@@ -65,7 +65,8 @@ def days(*names: str) -> Iterator[str]:
         yield (
             f"| `{name}` | `{DAYS[name]}` | {_used(run)} | {run.cost:,.0f} | {run.gap:.3%}"
             f" | {found.saving:,.0f} ({found.saving / run.cost:.2%})"
-            f" | {found.penalty_saving:,.0f} | {found.searched_periods} of {found.congested_periods} |"
+            f" | {found.penalty_saving:,.0f}"
+            f" | {found.searched_periods} of {found.congested_periods} |"
         )
 
 
