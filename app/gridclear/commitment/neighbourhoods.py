@@ -1,8 +1,8 @@
 """The steps that search near the relaxation and the best schedule, with ramps in view.
 
 A neighbourhood frees the statuses on which those two differ (as in RINS: Danna, Rothberg & Le Pape
-2005), and those that prices leave in doubt. It is solved whole, in windows of a few periods,
-and over the whole runs of a few units, side by side. A last MIP chooses among all they changed.
+2005), and those that prices leave in doubt. It is solved in windows of a few periods, side by
+side, then whole and over the whole runs of a few units. A last MIP chooses among what each changed.
 """
 
 import numpy as np
@@ -47,14 +47,16 @@ def search_neighbourhoods(work: Work, deadline: Deadline) -> None:
         free = _in_doubt(work, relaxed, size) | (best.on != (relaxed.on > 0.5))
         free |= near_a_change(best.on)
         wide = free | most_doubtful(work.model, relaxed.regret, tuning.WINDOW_WIDENING * size)
-        run_cells = min(tuning.RUN_WIDENING * size, tuning.MOST_RUN_CELLS)
-        whole_runs = _doubtful_runs(work, relaxed, best, run_cells, dice)
-        inventive = lean(tuning.NEIGHBOURHOOD_NODES, sub_mips=True)
-        searches = [(_near(incumbent, best, cells), inventive) for cells in (free, whole_runs)]
-        searches += [
-            (part, lean(tuning.WINDOW_NODES)) for part in _windows(incumbent, wide, offset)
-        ]
-        _take_best_of(incumbent, searches, deadline)
+        windows = _windows(incumbent, wide, offset)
+        _take_best_of(incumbent, windows, lean(tuning.WINDOW_NODES), deadline)
+        # Windows are far quicker, so the whole day is searched only once they gain little.
+        if not incumbent.is_proved and incumbent.closed_share(best.cost) < tuning.WORTH_A_PASS:
+            run_cells = min(tuning.RUN_WIDENING * size, tuning.MOST_RUN_CELLS)
+            whole_runs = [_doubtful_runs(work, relaxed, best, run_cells, dice)] * (idle_passes > 0)
+            now = incumbent.schedule or best
+            parts = [_near(incumbent, now, cells) for cells in (free, *whole_runs)]
+            options = lean(tuning.NEIGHBOURHOOD_NODES, sub_mips=True)
+            _take_best_of(incumbent, parts, options, deadline)
         offset = tuning.WINDOW_PERIODS // 2 - offset
         if incumbent.closed_share(best.cost) < tuning.WORTH_A_PASS:
             size, idle_passes = int(min(2 * size, most)), idle_passes + 1
@@ -104,18 +106,18 @@ def _windows(incumbent: Incumbent, free: Bools, offset: int) -> list[Subproblem]
 
 
 def _take_best_of(
-    incumbent: Incumbent, searches: list[tuple[Subproblem, Options]], deadline: Deadline
+    incumbent: Incumbent, parts: list[Subproblem], options: Options, deadline: Deadline
 ) -> None:
     best, gap = incumbent.schedule, tuning.NEIGHBOURHOOD_GAP * incumbent.wanted_gap
     assert best is not None
     until = deadline.share(0.7)
     incumbent.curvatures  # noqa: B018 (worked out once, before the threads want it)
 
-    def solve(search: tuple[Subproblem, Options]) -> MipSolution:
-        return solve_once(incumbent, search[0], until, gap, search[1])
+    def solve(part: Subproblem) -> MipSolution:
+        return solve_once(incumbent, part, until, gap, options)
 
     found = [
-        s for s in side_by_side(solve, searches) if s.objective < best.cost - 1e-7 * abs(best.cost)
+        s for s in side_by_side(solve, parts) if s.objective < best.cost - 1e-7 * abs(best.cost)
     ]
     points = [s.x for s in sorted(found, key=lambda s: s.objective) if s.x is not None]
     if len(points) > 1:
