@@ -1,6 +1,8 @@
 """Result tables, over HTTP and in plain SQL."""
 
+import http.client
 import io
+import json
 
 import polars as pl
 import pytest
@@ -32,6 +34,18 @@ def test_every_table_is_the_librarys_in_every_form(api, day, name):
     for frame in (as_json, as_csv, api.client.table(id, name)):
         assert_frame_equal(frame, expected)
     assert_frame_equal(as_sql, expected, check_row_order=False)
+
+
+def test_a_filter_of_a_thousand_long_ids_is_read_even_in_pieces(api, day):
+    """No socket hands over so much at once."""
+    others = "".join(f"&bus={n:0>400}" for n in range(999))
+    connection = http.client.HTTPConnection(api.url.removeprefix("http://"))
+    connection.request("GET", f"/v1/clearings/{day[0]}/lmps?bus=2{others}")
+    answer = connection.getresponse()
+
+    assert answer.status == 200
+    assert [row["bus"] for row in json.load(answer)["items"]] == ["2"] * 24
+    connection.close()
 
 
 def test_pages_follow_on_and_keep_their_filter(api, day):

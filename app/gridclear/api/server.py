@@ -20,6 +20,9 @@ from gridclear.store.database import Database
 log = logging.getLogger(__name__)
 
 _DRAIN_S = 3  # event streams never end by themselves
+_MOST_HEAD_BYTES = 1 << 20
+"""Room for a URL that filters by a thousand long ids. The default of 16 kB would refuse one only
+when it happened to arrive in pieces."""
 
 
 def serve(database: Database, settings: Settings, on_ready: Callable[[str], None]) -> None:
@@ -32,6 +35,7 @@ def serve(database: Database, settings: Settings, on_ready: Callable[[str], None
             access_log=False,
             server_header=False,
             timeout_graceful_shutdown=_DRAIN_S,
+            h11_max_incomplete_event_size=_MOST_HEAD_BYTES,
         )
     )
     # Uvicorn sends itself the signal again as it ends, which would cut short what must follow.
