@@ -5,13 +5,16 @@ import os
 import pytest
 from pytest import approx
 
-from market.clearing import cleared, states
+from market.clearing import cleared
 from pricing.differences import assert_follows_the_rule, prices_in
 from pricing.round_cases import round_case, shuffled
 from reference import solve
 
+TIED = (297, 395)
+"""Two commitments cost the same, and have different prices."""
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("SEEDS", "12"))))
+
+@pytest.mark.parametrize("seed", sorted({*range(int(os.environ.get("SEEDS", "12"))), *TIED}))
 def test_prices_and_bounds(seed):
     data = round_case(seed)
     result, best = cleared(data), solve(data).cost
@@ -19,8 +22,5 @@ def test_prices_and_bounds(seed):
     assert (result.summary.status, result.summary.total_cost) == ("optimal", approx(best, abs=0.01))
     assert_follows_the_rule(data, result)
     again = cleared(shuffled(data, seed))
-    is_same = prices_in(again) == approx(prices_in(result), abs=1e-4)
     assert again.summary.total_cost == approx(best, abs=0.01)
-    if not is_same and states(again) != states(result):
-        pytest.xfail("two commitments tie, and the order of the input picks one")
-    assert is_same
+    assert prices_in(again) == approx(prices_in(result), abs=1e-4)

@@ -22,6 +22,7 @@ from gridclear.parallel import side_by_side
 
 _FINE_GAP = 1e-4
 """Below this gap, schedules cannot be told apart unless their losses are followed to the end."""
+_TIE_DOLLARS = 1e-6
 
 
 class Incumbent:
@@ -85,7 +86,9 @@ class Incumbent:
         else:
             self.states = with_limits_of(self.states, states)
 
-    def consider(self, x: Floats, near: Sequence[State] | None = None) -> bool:
+    def consider(
+        self, x: Floats, near: Sequence[State] | None = None, wins_a_tie: bool = False
+    ) -> bool:
         """Dispatch the commitment in `x`. Returns whether it is the best so far."""
         integer = self.model.problem.program.integer
         if self.schedule is not None and np.array_equal(x[integer], self.schedule.x[integer]):
@@ -94,10 +97,10 @@ class Incumbent:
         began = time.monotonic()
         schedule = schedule_for(self.model, x, near or self.states, self.dispatch_by, tolerance)
         self.dispatch_s = time.monotonic() - began
-        return self.take(schedule)
+        return self.take(schedule, wins_a_tie)
 
-    def take(self, schedule: Schedule) -> bool:
-        if schedule.cost >= self.cost:
+    def take(self, schedule: Schedule, wins_a_tie: bool = False) -> bool:
+        if schedule.cost >= self.cost + wins_a_tie * _TIE_DOLLARS:
             self.learn(schedule.states)
             return False
         self.schedule = schedule

@@ -55,7 +55,7 @@ def solve_once(
     """With every column of the model in its `x`. It changes nothing, so several can run at once."""
     if (pooled := poolable(incumbent.model, part.problem, incumbent.states)).any():
         part = replace(part.holding(pooled, np.zeros(len(part.x))), valid_up_to=part.valid_up_to)
-    assembly = _with_network(incumbent, part)
+    assembly = with_network(incumbent, part)
     assembly = with_pooled_shedding(assembly) if pooled.any() else assembly
     program = with_cover_rows(incumbent.model, assembly)
     if start is None and incumbent.schedule is not None:
@@ -95,7 +95,7 @@ def dive_within(incumbent: Incumbent, part: Subproblem, deadline: Deadline) -> N
     """A commitment from the relaxation. Again, if its dispatch meets limits not yet seen."""
     statuses = np.flatnonzero(np.isin(part.problem.column, incumbent.model.on))
     for _ in range(tuning.DIVES):
-        limits, program = incumbent.limits, _with_network(incumbent, part).program
+        limits, program = incumbent.limits, with_network(incumbent, part).program
         found = dive(program, statuses, deadline)
         if found is None or program.objective(found) >= incumbent.cost:
             return
@@ -105,6 +105,6 @@ def dive_within(incumbent: Incumbent, part: Subproblem, deadline: Deadline) -> N
             return
 
 
-def _with_network(incumbent: Incumbent, part: Subproblem) -> Assembly:
+def with_network(incumbent: Incumbent, part: Subproblem) -> Assembly:
     problem = part.problem.by_site() if incumbent.limits else part.problem
     return assemble(problem, incumbent.states, incumbent.curvatures)

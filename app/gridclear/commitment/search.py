@@ -20,6 +20,7 @@ from gridclear.commitment.neighbourhoods import round_relaxation, search_neighbo
 from gridclear.commitment.period_bounds import bound_periods
 from gridclear.commitment.relaxation import relax
 from gridclear.commitment.subproblems import undecided_cells
+from gridclear.commitment.ties import settle_ties
 from gridclear.commitment.work import Work
 from gridclear.dispatch.schedule import Schedule
 from gridclear.errors import SolveError, TimeLimitError
@@ -39,6 +40,8 @@ class Step:
     """It goes on from the best schedule. Others start afresh, so need more time than before."""
     is_quick: bool = False
     """Whether it is also taken when committing again on another network."""
+    follows_the_proof: bool = False
+    """It is taken even when the gap is met."""
 
 
 def _has_no_schedule(work: Work) -> bool:
@@ -86,6 +89,7 @@ STEPS_FOR_FEW_CELLS = (
     Step(dive_whole, tuning.STEP_SHARE, is_quick=True),
     Step(solve_whole, 1),
     Step(run_everything, 1, _has_no_schedule),
+    Step(settle_ties, tuning.STEP_SHARE, follows_the_proof=True),
 )
 
 
@@ -104,8 +108,8 @@ class Search:
         """`soft` is when to stop. Only the want of any schedule lets work go on until `hard`."""
         for is_first in (True, False, False):
             for step in list(self._unfinished):
-                if self.incumbent.is_proved:
-                    return
+                if self.incumbent.is_proved and not step.follows_the_proof:
+                    continue
                 dispatch_s = self.incumbent.dispatch_s
                 last = soft.less(tuning.SETTLING_SHARE * dispatch_s)
                 self.incumbent.dispatch_by = hard if _has_no_schedule(self._work) else last

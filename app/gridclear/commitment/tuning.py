@@ -139,5 +139,7 @@ LIGHT_TREE = 6000
 steps. Its cuts then take a few seconds, and often close the gap."""
 QUICK_NODES, LEAN_NODES = 100, 3000
 """A light MIP is first given trees of these sizes without HiGHS's heuristics, which cost more."""
+TOKEN_CHARGE = 1e-3
+"""$ a cell, to part commitments that tie. Far above HiGHS's tolerance, and below any offer."""
 LOSSY_ROUNDS = 6
 """Times that a MIP is solved again with the losses drawn at its last answer."""
