@@ -14,7 +14,7 @@ import numpy as np
 
 from gridclear.clock import Deadline
 from gridclear.dispatch.schedule import Schedule
-from gridclear.dispatch.solve import COARSE, FINE
+from gridclear.dispatch.solve import COARSE, FINE, linear_dispatch
 from gridclear.dispatch.state import State
 from gridclear.errors import SolveError
 from gridclear.model.breakers import BreakerRules
@@ -27,7 +27,7 @@ from gridclear.switching.review import review
 from gridclear.switching.screen import Screen
 
 # The numbers of operations that are tried. One between takes the plan of the last before it.
-_BUDGETS = (*range(1, 13), 16, 24, 36, 54, 80, 120)
+_EVERY_BUDGET, _LADDER = tuple(range(1, 13)), (*range(1, 7), 8, 12, 24, 48, 96)
 # Each budget costs a dispatch of the whole day, so a large day gets only the first few.
 _BUS_PERIODS, _FEWEST_BUDGETS = 200_000, 2
 _LONGEST_CHAIN, _CANDIDATES, _SINGLES = 10, 15, 3
@@ -94,14 +94,15 @@ class _Alternatives:
     def each(self) -> Iterator[Alternative]:
         most = int(operations(self.final.plan).sum()) - 1
         count = max(_BUS_PERIODS // self.market.buses.load_mw.size, _FEWEST_BUDGETS)
-        if count < len(_BUDGETS):
-            most = min(most, _BUDGETS[count - 1])
+        budgets = _EVERY_BUDGET if most <= len(_EVERY_BUDGET) else _LADDER
+        if count < len(budgets):
+            most = min(most, budgets[count - 1])
         singles = [(branch,) for branch in self._best_alone()]
         pool = [*self._chain(min(most, _LONGEST_CHAIN)), *singles]
         paths = best_paths(self._costs(pool), rules_of(self.market), most)
         best, tried = Alternative(0, 0.0, self.baseline), []
         for budget in range(1, most + 1):
-            if budget in _BUDGETS and (plan := paths[budget]) not in tried:
+            if budget in budgets and (plan := paths[budget]) not in tried:
                 tried.append(plan)
                 day = self._dispatched(plan) if any(plan) else self.baseline
                 if best.saving < (saving := self.baseline.cost - total_cost(day)) <= self.ceiling:
@@ -169,7 +170,7 @@ class _Alternatives:
         return costs
 
     def _dispatched(self, plan: Sequence[Opened]) -> Schedule:
-        """On the baseline's commitment or the plan's, whichever is safe and cheaper."""
+        """On the baseline's commitment or the plan's, whichever looks cheaper and is safe."""
         states: list[State] = [
             state if opened else base
             for state, base, opened in zip(
@@ -177,13 +178,20 @@ class _Alternatives:
             )
         ]
         tolerance = FINE if len(plan) == 1 else COARSE
-        days = [units.redispatched(states, self.deadline, tolerance) for units in self.commitments]
-        safe = [day for day in days if all(map(is_safe, day.states, self.baseline.states))]
-        best = min([self.baseline, *safe], key=total_cost)
-        if best is days[-1]:
-            # More operations bring a plan nearer to the one that this commitment was made for.
-            self.commitments = self.commitments[-1:]
-        return best
+
+        def estimate(units: Schedule) -> float:
+            found = linear_dispatch(units.dispatch.problem, units.dispatch.x, states, self.deadline)
+            return math.inf if found is None else found.cost
+
+        choice = self.commitments
+        for units in sorted(choice, key=estimate) if len(choice) > 1 else choice:
+            day = units.redispatched(states, self.deadline, tolerance)
+            if all(map(is_safe, day.states, self.baseline.states)):
+                if units is self.final:
+                    # More operations bring a plan nearer to the one that these were chosen for.
+                    self.commitments = [units]
+                return day
+        return self.baseline
 
 
 def _greatest(savings: Iterable[tuple[int, float]], count: int) -> list[int]:
