@@ -64,7 +64,7 @@ FEW_SPLIT_UNITS, PERIOD_DIVE_ROUNDS = 12, 12
 
 # The relaxation
 
-FIRST_FREE_SHARE, MOST_FREE_CELLS = 0.1, 5000
+FIRST_FREE_SHARE, MOST_FREE_CELLS = 0.1, 1500
 """The cells most in doubt start free. Too few cost a further round, and too many slow each."""
 SPLIT_RELAXATION_SWEEPS = 10
 """Where many units are fractional it takes at least as long as this many sweeps, and gives nothing

@@ -42,6 +42,7 @@ class Assembly:
     def duals(self, solution: LpSolution) -> list[Duals]:
         basic = np.sort(self.column_names[solution.basic_columns])
         tight = np.sort(self.row_names[solution.tight_rows])
+        marginal = np.sort(self.column_names[self.program.is_inside(solution.x)])
         found = []
         for network in self.networks:
             state, period = network.state, network.state.period
@@ -50,7 +51,7 @@ class Assembly:
             shadow[shadow < 1e-9] = 0
             site = state.site_credit + prices @ network.factors
             mine = (period.index << KEY_BITS, period.index + 1 << KEY_BITS)
-            basis = (names[slice(*names.searchsorted(mine))] for names in (basic, tight))
+            basis = (names[slice(*names.searchsorted(mine))] for names in (basic, tight, marginal))
             found.append(Duals(prices[: network.islands], site, state.rows.limits, shadow, *basis))
         return found
 
@@ -107,4 +108,5 @@ def renamed(duals: Duals, old: Problem, new: Problem) -> Duals:
         duals,
         basic_columns=moved(duals.basic_columns, old.column, new.column),
         tight_rows=moved(duals.tight_rows, old.row, new.row),
+        marginal_columns=moved(duals.marginal_columns, old.column, new.column),
     )

@@ -20,7 +20,7 @@ _AT_BOUND = 1e-7
 
 
 def first_core(problem: Problem, states: Sequence[State], more: int = 0) -> Bools:
-    """The basic columns, and those nearest their price: `more` a period beyond the usual."""
+    """The marginal columns, and those nearest their price: `more` a period beyond the usual."""
     duals = [state.duals for state in states if state.duals is not None]
     is_small = len(problem.column) <= (SMALL_PERIOD + more) * len(states)
     if is_small or len(duals) < len(states) or problem.program.integer.any():
@@ -28,12 +28,12 @@ def first_core(problem: Problem, states: Sequence[State], more: int = 0) -> Bool
     price = states[0].period.market.period_hours * np.array([known.site for known in duals])
     distance = np.abs(problem.program.cost - price.ravel()[problem.place] * problem.mw)
     names = (problem.period + problem.periods.start) << KEY_BITS | problem.column
-    basic = among(names, np.concatenate([known.basic_columns for known in duals]))
+    marginal = among(names, np.concatenate([known.marginal_columns for known in duals]))
     wanted = [SPARE_COLUMNS + more + 2 * int(np.count_nonzero(known.shadow)) for known in duals]
     chosen = np.zeros(len(names), dtype=bool)
     for injecting, count in zip(problem.injecting, wanted, strict=True):
         chosen[injecting[_smallest(distance[injecting], count)]] = True
-    return _with_their_owners(problem, chosen) | _marginal(problem, basic)
+    return _with_their_owners(problem, chosen | marginal & (problem.mw != 0)) | (problem.owner < 0)
 
 
 def able_to_mend(problem: Problem, x: Floats, core: Bools) -> Bools:
@@ -86,10 +86,6 @@ def would_move(
 
 def _smallest(values: Floats, count: int) -> Ints:
     return np.argpartition(values, count)[:count] if count < len(values) else np.arange(len(values))
-
-
-def _marginal(problem: Problem, basic: Bools) -> Bools:
-    return basic | (problem.owner < 0)
 
 
 def _with_their_owners(problem: Problem, chosen: Bools) -> Bools:

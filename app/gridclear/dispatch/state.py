@@ -34,6 +34,8 @@ class Duals:
     shadow: Floats = field(default_factory=lambda: np.empty(0))
     basic_columns: Keys = field(default_factory=NO_KEYS.copy)
     tight_rows: Keys = field(default_factory=NO_KEYS.copy)
+    marginal_columns: Keys = field(default_factory=NO_KEYS.copy)
+    """Those between their bounds. On a large fleet most basic columns rest on one."""
 
     def shadow_of(self, limits: Keys) -> Floats:
         if not len(self.limits):

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from gridclear.case.market import Bools, Floats, Ints
 from gridclear.grid.excess import mw_per_rad_of_angle
@@ -16,6 +17,8 @@ from gridclear.grid.screening import outage_factors
 from gridclear.grid.topology import Topology
 
 _NEGLIGIBLE_FACTOR = 1e-9
+_FEW_ROWS = 100
+"""Each row weighs only a branch or two, but among so few a dense product is still the quicker."""
 # (limit, branch, weight)
 _Terms = Iterator[tuple[Ints, Ints, Floats]]
 
@@ -82,7 +85,8 @@ def limit_rows(period: Period, topology: Topology, limits: Keys) -> LimitRows:
         bound[spread] -= weights[spread] @ (lines.mw_per_rad * lines.shift_rad)[branches]
 
     of_closed = period.site_factors.at(np.append(branches, topology.opened), period.spread_index)
-    factors = np.hstack([weights, weights @ topology.moved[:, branches].T]) @ of_closed
+    on_closed = np.hstack([weights, weights @ topology.moved[:, branches].T])
+    factors = (sparse.csr_array(on_closed) if len(limits) > _FEW_ROWS else on_closed) @ of_closed
     factors[np.abs(factors) < _NEGLIGIBLE_FACTOR] = 0
     return LimitRows(limits, branches, weights, bound, factors)
 

@@ -274,7 +274,8 @@ def _start_from(highs: highspy.Highs, program: Program, basis: Basis) -> None:
     start.col_status = _STATUS[np.where(basis.basic_columns, 2, basis.at_upper)].tolist()
     at_upper = np.isfinite(program.row_upper)
     start.row_status = _STATUS[np.where(basis.tight_rows, at_upper, 2)].tolist()
-    start.alien = True
+    # Checking a basis takes a factorisation, and simplex mends a singular one by itself.
+    start.alien = bool(basis.basic_columns.sum() != basis.tight_rows.sum())
     highs.setBasis(start)
 
 

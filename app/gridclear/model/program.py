@@ -32,6 +32,11 @@ class Program:
         broken: Bools = (level > self.row_upper + _BROKEN) | (level < self.row_lower - _BROKEN)
         return broken
 
+    def is_inside(self, x: Floats) -> Bools:
+        """By column: whether it is clear of both its bounds."""
+        inside: Bools = (x > self.lower + _BROKEN) & (x < self.upper - _BROKEN)
+        return inside
+
     def start_from(self, x: Floats) -> Floats:
         """A MIP start: the integers among the first columns from `x`, and NaN for all the rest."""
         start = np.full(len(self.cost), np.nan)

@@ -12,6 +12,7 @@ from itertools import combinations, islice
 import numpy as np
 
 from gridclear.case.market import Floats, Ints
+from gridclear.grid.cuts import completing_cuts
 from gridclear.grid.network import Network
 
 _MOST_PATHS = 150
@@ -97,6 +98,8 @@ class _Paths:
 
     def _shortest(self, branch: int, gone: frozenset[int]) -> tuple[float, list[int]] | None:
         """Dijkstra, stopping at the far end: scipy's would cover the whole grid every time."""
+        if completing_cuts(self._network.labels[[*gone - {branch}, branch]])[-1]:
+            return None  # as the search would find, but only after covering that whole grid
         goal, came = int(self._network.end[branch]), dict[int, tuple[int, int]]()
         heap = [(0.0, int(self._network.start[branch]), -1, -1)]
         while heap:
