@@ -12,7 +12,6 @@ from gridclear.commitment.first_schedule import price_periods, round_prices, run
 from gridclear.commitment.local_search import exchange_units
 from gridclear.commitment.period_bounds import bound_periods
 from gridclear.commitment.relaxation import relax
-from gridclear.dispatch import state
 from gridclear.errors import SolveError
 from market.building import case, line, triangle, unit
 from market.clearing import cleared
@@ -112,7 +111,7 @@ def test_a_saving_beside_an_open_gap_is_warned_of(monkeypatch):
 
 
 def test_the_answer_does_not_depend_on_the_number_of_cores(monkeypatch):
-    monkeypatch.setattr(state, "_HEAVY", 0)
+    monkeypatch.setattr("gridclear.grid.network.HEAVY_BUSES", 0)
     day = with_options(
         example_case("24_ieee_rts"), {"mip_gap": 0.02, "switching": {"method": "none"}}
     )

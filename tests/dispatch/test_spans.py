@@ -3,7 +3,6 @@
 import pytest
 from pytest import approx
 
-from gridclear.dispatch import state
 from market.building import case, unit
 from market.clearing import cleared, lmp
 from reference import random_case, solve
@@ -11,7 +10,7 @@ from reference import random_case, solve
 
 @pytest.fixture(autouse=True)
 def in_spans(monkeypatch):
-    monkeypatch.setattr(state, "_HEAVY", 0)
+    monkeypatch.setattr("gridclear.grid.network.HEAVY_BUSES", 0)
 
 
 def test_a_ramp_joins_the_periods_that_it_ties_and_prices_both():

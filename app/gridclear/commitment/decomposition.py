@@ -29,9 +29,6 @@ from gridclear.model.build import Model, owners_of, shedding_owner
 from gridclear.model.fleet import Fleet
 from gridclear.parallel import side_by_side
 
-WHOLE = 1e-5
-"""A status this near 0 or 1 is not fractional."""
-
 
 class Decomposition:
     def __init__(self, model: Model, states: Sequence[State]) -> None:
@@ -67,11 +64,6 @@ class Decomposition:
     def on(self) -> Floats:
         """(period, unit): the share of each unit that the periods' own markets last ran."""
         return np.array([market.on for market in self.markets])
-
-    @property
-    def fractional(self) -> Bools:
-        fractional: Bools = np.abs(self.on - self.on.round()) > WHOLE
-        return fractional
 
     def sweep(self, deadline: Deadline) -> float:
         """Reprice every period. Returns a lower bound on the cost of any schedule."""

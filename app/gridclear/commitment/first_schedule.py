@@ -7,17 +7,19 @@ import numpy as np
 
 from gridclear.clock import Deadline
 from gridclear.commitment import tuning
-from gridclear.commitment.decomposition import WHOLE, Decomposition
+from gridclear.commitment.decomposition import Decomposition
 from gridclear.commitment.responses import completed
 from gridclear.commitment.work import Work
 from gridclear.errors import SolveError
+from gridclear.model.status import WHOLE, fractional
 
 
 def price_periods(work: Work, deadline: Deadline) -> None:
     """Sweep through the periods until the bound stalls."""
     incumbent, priced, last = work.incumbent, work.priced, -math.inf
-    if not priced.sweeps:
+    if not work.is_priced:
         incumbent.prove(last := priced.sweep(incumbent.dispatch_by.share(tuning.FIRST_SWEEP_SHARE)))
+        work.is_priced = True
     while priced.sweeps < tuning.MOST_SWEEPS and not incumbent.is_proved:
         incumbent.prove(bound := priced.sweep(deadline))
         if bound - last <= tuning.SWEEP_GAIN * abs(bound):
@@ -46,7 +48,8 @@ def _dived(priced: Decomposition, deadline: Deadline) -> Decomposition:
     """Insist on the units that run the largest shares, and reprice: many slivers then vanish."""
     with contextlib.suppress(SolveError):
         for _ in range(tuning.PERIOD_DIVE_ROUNDS):
-            shares, counts = priced.on * priced.fractional, priced.fractional.sum(axis=0)
+            is_split = fractional(priced.on)
+            shares, counts = priced.on * is_split, is_split.sum(axis=0)
             if (split := int(np.count_nonzero(counts))) <= tuning.FEW_SPLIT_UNITS:
                 break
             total = shares.sum(axis=0)

@@ -23,6 +23,7 @@ from gridclear.commitment.subproblems import (
 from gridclear.commitment.work import Relaxation, Work
 from gridclear.dispatch.schedule import Schedule
 from gridclear.model.highs import MipSolution, Options, lean
+from gridclear.model.status import fractional
 from gridclear.parallel import side_by_side
 
 
@@ -63,11 +64,11 @@ def search_neighbourhoods(work: Work, deadline: Deadline) -> None:
 
 
 def _first_size(relaxed: Relaxation) -> int:
-    return max(2 * int(relaxed.fractional.sum()), tuning.FIRST_NEIGHBOURHOOD)
+    return max(2 * int(fractional(relaxed.on).sum()), tuning.FIRST_NEIGHBOURHOOD)
 
 
 def _in_doubt(work: Work, relaxed: Relaxation, size: int) -> Bools:
-    free = relaxed.fractional | most_doubtful(work.model, relaxed.regret, size)
+    free = fractional(relaxed.on) | most_doubtful(work.model, relaxed.regret, size)
     free |= work.priced.irregular
     return free | near_a_change(relaxed.on > 0.5) & free.any(axis=0)
 
@@ -78,7 +79,7 @@ def _doubtful_runs(
     """Every period of a few units, since one with a long minimum time changes only as a whole."""
     size_mw = np.maximum(work.model.fleet.max_mw.max(axis=0), 1e-3)
     distance = np.abs(relaxed.regret).min(axis=0) / size_mw
-    distance[(relaxed.fractional | (best.on != (relaxed.on > 0.5))).any(axis=0)] = 0
+    distance[(fractional(relaxed.on) | (best.on != (relaxed.on > 0.5))).any(axis=0)] = 0
     # Each pass shuffles the order a little, so that no two try the same units.
     rank = distance.argsort(kind="stable").argsort() * dice.uniform(0.5, 1.5, len(distance))
     chosen = rank.argsort(kind="stable").argsort() < cells / len(best.on)

@@ -16,8 +16,7 @@ from gridclear.dispatch.solve import linear_dispatch
 from gridclear.dispatch.state import State
 from gridclear.model.build import Model
 from gridclear.model.problem import Problem
-
-_FRACTIONAL = 1e-6
+from gridclear.model.status import WHOLE
 
 
 class PeriodMarket:
@@ -96,7 +95,7 @@ class PeriodMarket:
     def _near_a_change_of_mind(self, problem: Problem, x: Floats, regret: Floats) -> Bools:
         """The columns of the units that are misplaced or nearly so, and those near their price."""
         on, size_mw = x[self.statuses], np.maximum(self._model.fleet.max_mw[self.index], 1e-3)
-        misplaced = np.where(regret < 0, on < 1 - _FRACTIONAL, on > _FRACTIONAL)
+        misplaced = np.where(regret < 0, on < 1 - WHOLE, on > WHOLE)
         distance = np.where(misplaced, -1, np.abs(regret) / size_mw)
         near = np.argsort(distance, kind="stable")[: tuning.NEAR_UNITS + misplaced.sum()]
         return first_core(problem, [self.state]) | np.isin(problem.owner, near)

@@ -12,12 +12,12 @@ import numpy as np
 from gridclear.case.market import Bools, Floats
 from gridclear.clock import Deadline
 from gridclear.commitment import tuning
-from gridclear.commitment.decomposition import WHOLE
 from gridclear.commitment.responses import Prices, best_response, least_net_cost, net_cost_of
 from gridclear.commitment.subproblems import around, in_play, most_doubtful, near_a_change
 from gridclear.commitment.work import Relaxation, Work
 from gridclear.dispatch.solve import linear_dispatch
 from gridclear.errors import TimeLimitError
+from gridclear.model.status import WHOLE
 
 
 def relax(work: Work, deadline: Deadline) -> None:

@@ -26,7 +26,7 @@ PRICING_SHARE = 0.2
 """Prices gain little after the second sweep, and the first schedule is still to come."""
 FIRST_SWEEP_SHARE = 0.5
 """Every later step needs the first sweep. The rest is for dispatching a schedule without it."""
-DISPATCH_SWEEPS, PERIOD_DIVE_SHARE = 4, 0.6
+DISPATCH_SWEEPS, PERIOD_DIVE_SHARE = 4, 0.5
 """The first dispatch takes up to so many sweeps' time. A dive gets this share of what that leaves,
 and then rounds the rest up."""
 SETTLING_SHARE = 0.4

@@ -3,15 +3,14 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-import numpy as np
-
-from gridclear.case.market import Bools, Floats
+from gridclear.case.market import Floats
 from gridclear.commitment import tuning
-from gridclear.commitment.decomposition import WHOLE, Decomposition
+from gridclear.commitment.decomposition import Decomposition
 from gridclear.commitment.incumbent import Incumbent
 from gridclear.commitment.responses import Prices
 from gridclear.dispatch.schedule import Schedule
 from gridclear.dispatch.state import State
+from gridclear.model.status import fractional
 
 
 @dataclass(frozen=True)
@@ -26,11 +25,6 @@ class Relaxation:
     flip_bound: Floats
     """(period, unit): a bound on every schedule in which the status is not the one favoured."""
 
-    @property
-    def fractional(self) -> Bools:
-        fractional: Bools = np.abs(self.on - self.on.round()) > WHOLE
-        return fractional
-
 
 class Work:
     def __init__(self, incumbent: Incumbent) -> None:
@@ -38,6 +32,8 @@ class Work:
         self.relaxation: Relaxation | None = None
         self.locally_best: Schedule | None = None
         """The last schedule that no exchange of units could better."""
+        self.is_priced = False
+        """Whether every period has been cleared alone."""
 
     @cached_property
     def priced(self) -> Decomposition:
@@ -46,8 +42,4 @@ class Work:
     @property
     def is_split(self) -> bool:
         """Whether the periods run shares of many units, as they do where many limits bind."""
-        return bool(self.priced.fractional.sum(axis=1).mean() > tuning.MOST_SPLIT_UNITS)
-
-    @property
-    def is_priced(self) -> bool:
-        return "priced" in vars(self) and self.priced.sweeps > 0
+        return bool(fractional(self.priced.on).sum(axis=1).mean() > tuning.MOST_SPLIT_UNITS)

@@ -19,7 +19,6 @@ if TYPE_CHECKING:
 
 ROUNDING_MW = 1e-4
 """A shortage or overload below this is the solver's tolerance, and is neither paid nor shown."""
-_HEAVY = 1000
 
 
 @dataclass(frozen=True)
@@ -73,8 +72,7 @@ class State:
 
     @property
     def is_heavy(self) -> bool:
-        """Whether work on it is mostly the solvers', and so gains from a thread of its own."""
-        return self.period.network.buses + self.rows.site_factors.size // 10 > _HEAVY
+        return self.period.network.is_heavy(self.rows.site_factors.size)
 
     def moved(self, site_mw: Floats, duals: Duals | None, losses: bool = False) -> "State":
         """At other injections. `losses` starts counting them if this state does not yet."""

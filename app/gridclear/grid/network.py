@@ -12,6 +12,8 @@ from gridclear.grid.cuts import Forest, Labels, cut_labels, spanning_forest
 from gridclear.grid.laplacian import Laplacian
 
 _PROBES = 32
+HEAVY_BUSES = 1000
+"""Past so many, work is mostly the solvers', and so gains from a thread of its own."""
 
 
 class Network:
@@ -43,6 +45,10 @@ class Network:
         self.shift_factors = lru_cache(entries)(self._shift_factors)
         self.transfer_factors = lru_cache(entries)(self._transfer_factors)
         self.transfer_factor = lru_cache(100_000)(self._transfer_factor)
+
+    def is_heavy(self, dense_entries: int = 0) -> bool:
+        """Ten entries of dense rows weigh as much as a bus."""
+        return self.buses + dense_entries // 10 > HEAVY_BUSES
 
     def laplacian(self, weight: Floats) -> Laplacian:
         live = self.in_service

@@ -13,7 +13,7 @@ from gridclear.grid.network import Network, cancelling
 from gridclear.parallel import side_by_side
 
 _NEIGHBOURS = 32
-_OUTAGES_A_SOLVE, _WORTH_A_THREAD = 16, 1000
+_OUTAGES_A_SOLVE = 16
 _SMALLEST_RATING_MW = 1e-3
 
 
@@ -135,7 +135,7 @@ class Security:
                 own[i], factor[i] = factors[k], factors[branch[i]] * (branch[i] != k)
 
         blocks = np.array_split(np.arange(count), count // _OUTAGES_A_SOLVE + 1)
-        side_by_side(fill, blocks, network.buses > _WORTH_A_THREAD)
+        side_by_side(fill, blocks, network.is_heavy())
         if (singular := np.abs(1 - own) < 1e-12).any():
             raise cancelling(self.network.branches.ids[self.single_branches[singular]])
         return Neighbourhoods(own, branch, factor, beyond)

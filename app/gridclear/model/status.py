@@ -5,10 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 from linopy import LinearExpression, Variable
 
-from gridclear.case.market import Bools, Ints
+from gridclear.case.market import Bools, Floats, Ints
 from gridclear.case.unit_rules import cannot_start, cannot_stop
 from gridclear.model.fleet import Fleet
 from gridclear.model.sheet import Axes, Sheet, before, columns_of
+
+WHOLE = 1e-5
+"""A status this near 0 or 1 is not fractional."""
+
+
+def fractional(on: Floats) -> Bools:
+    is_split: Bools = np.abs(on - on.round()) > WHOLE
+    return is_split
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,6 @@ from gridclear.switching.plan import Opened, Scores
 from gridclear.switching.rankings import Criteria
 from gridclear.switching.search import FEW_PERIODS, Found, Searcher, scores_of
 
-_BUSES_WORTH_A_THREAD = 1000
 _FEW_OUTAGES = 50
 _RUNS = 4
 """Fixed, since plans are handed on within a run. More could use more cores, but hand on less."""
@@ -74,8 +73,8 @@ class Hourly:
     ) -> None:
         """Give each core a run of the periods, if the solver's share of the work is large."""
         period = schedule.states[0].period
-        is_heavy = period.network.buses > _BUSES_WORTH_A_THREAD
-        count = _RUNS if is_heavy or len(period.market.contingencies.ids) > _FEW_OUTAGES else 1
+        is_heavy = period.network.is_heavy() or len(period.market.contingencies.ids) > _FEW_OUTAGES
+        count = _RUNS if is_heavy else 1
         runs = [run.tolist() for run in np.array_split(np.array(periods, int), count) if len(run)]
         sharing_time(work, runs, deadline)
 
