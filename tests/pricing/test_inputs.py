@@ -1,7 +1,6 @@
 """Cases whose right answers were worked by hand, and Egret's optima."""
 
 import json
-import os
 
 import pytest
 from pytest import approx
@@ -48,11 +47,9 @@ def test_the_result_says_where_a_price_is_not_the_next_mws_cost():
 @needs_shared_data
 @pytest.mark.parametrize("name", _EGRET_OPTIMA)
 def test_egrets_optima(name):
-    """The six larger days are only bracketed to 1%, unless `EXACT` is set: that takes minutes."""
     best, tolerance = (_EGRET_OPTIMA[name][key] for key in ("total_cost", "tolerance"))
-    gap = tolerance if name.startswith("tiny") or "EXACT" in os.environ else 0.01
     case = read_case(_EGRET.with_name(f"{name}.json")).case
-    summary = cleared(case, switching={"method": "none"}, mip_gap=gap, time_limit_s=3000).summary
+    summary = cleared(case, switching={"method": "none"}, mip_gap=tolerance).summary
     assert summary.status == "optimal"
     assert summary.lower_bound <= best + tolerance * abs(best)
     assert summary.total_cost >= best - tolerance * abs(best)
