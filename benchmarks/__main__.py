@@ -23,7 +23,6 @@ SUITES = {
         sweep.february,
         savings.savings,
         savings.splits,
-        savings.savings_with_splits,
         plans.enforced,
         plans.capped,
         plans.checks,

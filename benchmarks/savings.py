@@ -1,11 +1,10 @@
 """What `search` saves in one hour, beside the paper's four methods."""
 
 import statistics
-import time
 from collections.abc import Iterator
 
 from benchmarks import inputs
-from gridclear import Case, clear, with_options
+from gridclear import clear
 from gridclear.case.options import RANKING_METHODS
 from gridclear.result import Summary
 
@@ -25,61 +24,42 @@ NETWORKS = (
     "30000_goc",
 )
 TIME_LIMIT_S = 120
-WITH_SPLITS = ["lines", "splits"]
+LINES, WITH_SPLITS = ["lines"], ["lines", "splits"]
 
 
 def savings(*names: str) -> Iterator[str]:
-    yield "| Hour | Baseline | Ceiling | Paper's best | `search` | Its time | Ratio |"
+    """Ten actions: lines alone, and with bus splits, beside the best of the paper's methods."""
+    yield "| Hour | Ceiling | Paper's best | Lines | Time | Ratio | With splits | Time | Ratio |"
     ratios = []
     for name in names or NETWORKS:
-        line, ratio = compared(name, inputs.hour(name, inputs.LOSSLESS))
-        ratios.append(ratio)
-        yield line
-    yield f"| Geometric mean | | | | | | {statistics.geometric_mean(ratios):.2f} |"
+        paper = max(_searched(name, 10, LINES, method).saving for method in RANKING_METHODS)
+        runs = [_searched(name, 10, actions) for actions in (LINES, WITH_SPLITS)]
+        ratios.append([run.saving / paper for run in runs])
+        base = runs[0].baseline_cost
+        cells = [f"{runs[0].congestion_cost / base:.3%}", f"{paper / base:.3%}"]
+        cells += [f"{_cells(run)} | {run.saving / paper:.2f}" for run in runs]
+        yield f"| `{name}` | {' | '.join(cells)} |"
+    lines, both = map(statistics.geometric_mean, zip(*ratios, strict=True))
+    yield f"| Geometric mean | | | | | {lines:.2f} | | | {both:.2f} |"
 
 
 def splits(*names: str) -> Iterator[str]:
     """Three actions: lines and bus splits, beside lines alone."""
-    yield "| Hour | Lines alone | With splits | Its time | Ratio |"
+    yield "| Hour | Lines | Time | With splits | Time | Ratio |"
     ratios = []
     for name in names or NETWORKS[:-1]:
-        lines, both = (_searched(name, 3, actions) for actions in (["lines"], WITH_SPLITS))
+        lines, both = (_searched(name, 3, actions) for actions in (LINES, WITH_SPLITS))
         ratios.append(both.saving / lines.saving)
-        shares = " | ".join(f"{s.saving / s.baseline_cost:.3%}" for s in (lines, both))
-        yield f"| `{name}` | {shares} | {both.timings['total']:.0f} s | {ratios[-1]:.2f} |"
-    yield f"| Geometric mean | | | | {statistics.geometric_mean(ratios):.2f} |"
-
-
-def savings_with_splits(*names: str) -> Iterator[str]:
-    """Ten actions, beside the best of the paper's methods."""
-    yield "| Hour | Paper's best | Lines alone | With splits | Ratio for lines | With splits |"
-    ratios = []
-    for name in names or NETWORKS:
-        paper = max(_searched(name, 10, ["lines"], method).saving for method in RANKING_METHODS)
-        lines, both = (_searched(name, 10, actions) for actions in (["lines"], WITH_SPLITS))
-        ratios.append((lines.saving / paper, both.saving / paper))
-        savings = (paper, lines.saving, both.saving)
-        shares = " | ".join(f"{saving / lines.baseline_cost:.3%}" for saving in savings)
-        yield f"| `{name}` | {shares} | {ratios[-1][0]:.2f} | {ratios[-1][1]:.2f} |"
-    means = (f"{statistics.geometric_mean(side):.2f}" for side in zip(*ratios, strict=True))
-    yield f"| Geometric mean | | | | {' | '.join(means)} |"
+        yield f"| `{name}` | {_cells(lines)} | {_cells(both)} | {ratios[-1]:.2f} |"
+    yield f"| Geometric mean | | | | | {statistics.geometric_mean(ratios):.2f} |"
 
 
 def _searched(name: str, most: int, actions: list[str], method: str = "search") -> Summary:
+    """With no AC check, which changes no plan and would be much of the time."""
     switching = {"method": method, "max_open": most, "actions": actions}
-    options = {"time_limit_s": TIME_LIMIT_S, "switching": switching}
+    options = {"time_limit_s": TIME_LIMIT_S, "ac": "none", "switching": switching}
     return clear(inputs.hour(name, inputs.LOSSLESS | options)).summary
 
 
-def compared(name: str, case: Case) -> tuple[str, float]:
-    def by(method: str) -> Case:
-        return with_options(case, {"time_limit_s": TIME_LIMIT_S, "switching": {"method": method}})
-
-    paper = max(clear(by(method)).summary.saving for method in RANKING_METHODS)
-    began = time.perf_counter()
-    found = clear(by("search")).summary
-    seconds, base, ratio = time.perf_counter() - began, found.baseline_cost, found.saving / paper
-    shares = " | ".join(
-        f"{cost / base:.3%}" for cost in (found.congestion_cost, paper, found.saving)
-    )
-    return f"| `{name}` | {base:,.2f} | {shares} | {seconds:.0f} s | {ratio:.2f} |", ratio
+def _cells(run: Summary) -> str:
+    return f"{run.saving / run.baseline_cost:.3%} | {run.timings['total']:.0f} s"
