@@ -33,7 +33,7 @@ OTHER_HOURS = (
     "240_pserc",
 )
 DAYS = ("24_ieee_rts__api", "30_ieee", "39_epri__api", "73_ieee_rts__api", "118_ieee__api")
-HOUR_LIMIT_S, DAY_LIMIT_S = 120, 70
+HOUR_LIMIT_S = 120
 
 
 def enforced(*names: str) -> Iterator[str]:
@@ -65,9 +65,8 @@ def capped(*names: str) -> Iterator[str]:
     yield "| Day | Uncapped saving | Operations | Capped saving | Operations | Kept | Gap |"
     rules = {"max_operations": 12, "min_open_hours": 3}
     for name in names or DAYS:
-        options = {"ac": "none", "time_limit_s": DAY_LIMIT_S}
         free, held = (
-            clear(inputs.day(name, options | {"switching": switching})).summary
+            clear(inputs.day(name, {"ac": "none", "switching": switching})).summary
             for switching in ({}, rules)
         )
         # Both savings are taken from the better baseline, so that neither gains by a worse one.

@@ -4,6 +4,7 @@ import subprocess
 import sys
 
 import pytest
+from polars.testing import assert_frame_equal
 from pytest import approx
 
 from checks.cases import ring
@@ -54,6 +55,15 @@ def test_enforce_tightens_the_limit_and_prices_the_final_schedule(has_extra, req
     assert column(result, "lmps", "lmp", bus="C") == [approx(47)]
     assert min(column(result, "constraints", "limit_mw")) == limit_mw
     assert column(result, "flows", "limit_mw", branch="AB") == [76]
+
+
+@pytest.mark.parametrize("data", [collapsing(), ring(load_mw=[150, 140], mvar=60, limit_mw=76)])
+def test_solving_both_grids_side_by_side_changes_no_state(data, monkeypatch):
+    in_turn = cleared(data)
+    monkeypatch.setattr("gridclear.ac.comparison._BUSES_WORTH_A_THREAD", 0)
+    together = cleared(data)
+    for table in ("plan_checks", "ac_buses"):
+        assert_frame_equal(together.tables[table], in_turn.tables[table])
 
 
 def test_a_voltage_that_strays_or_collapses_is_worse():

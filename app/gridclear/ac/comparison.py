@@ -1,7 +1,8 @@
 """A switched grid beside the closed one, each with the same freedom over its set-points."""
 
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
+from operator import call
 
 from gridclear.ac.limits import Limits
 from gridclear.ac.newton import power_flow
@@ -9,9 +10,12 @@ from gridclear.ac.set_points import SetPoints
 from gridclear.ac.snapshot import Snapshot, Solution
 from gridclear.case.market import Floats
 from gridclear.clock import Deadline
+from gridclear.parallel import side_by_side
 
 # In margins: as good as within its limits.
 _WITHIN = 0.01
+# Past this, a power flow is mostly its factorisations, which leave the interpreter free.
+_BUSES_WORTH_A_THREAD = 5000
 
 
 @dataclass(frozen=True)
@@ -54,11 +58,23 @@ class Study:
             near.v_set if carry and near else snapshot.v_set
             for near, snapshot in zip(starts, (self.snapshot, switched), strict=True)
         )
-        if (key := closed_set.tobytes()) not in self._at_given:
-            self._at_given[key] = _solved(self.snapshot, closed_set, deadline, starts[0])
-        closed = self._at_given[key]
-        found = _solved(switched, switched_set, deadline, starts[1] or closed)
+        closed_state = partial(self._closed_at, closed_set, deadline, starts[0])
+        switched_state = partial(_solved, switched, switched_set, deadline)
+        if like and switched.grid.buses > _BUSES_WORTH_A_THREAD:
+            closed, found = side_by_side(call, [closed_state, partial(switched_state, starts[1])])
+            if closed and not (found or starts[1]):
+                found = switched_state(closed)
+        else:
+            closed = closed_state()
+            found = switched_state(starts[1] or closed)
         return Comparison(switched, closed, found, bool(carry and like and like.is_optimised))
+
+    def _closed_at(
+        self, v_set: Floats, deadline: Deadline, near: Solution | None
+    ) -> Solution | None:
+        if (key := v_set.tobytes()) not in self._at_given:
+            self._at_given[key] = _solved(self.snapshot, v_set, deadline, near)
+        return self._at_given[key]
 
     def optimised(
         self, given: Comparison, like: Comparison | None, chooser: SetPoints, deadline: Deadline
