@@ -55,3 +55,10 @@ def test_a_time_limit_returns_an_audited_schedule_with_its_true_gap():
     assert summary.gap == approx(1 - summary.lower_bound / summary.total_cost)
     assert summary.lower_bound <= 3_729_240.4
     assert summary.total_cost >= 3_728_521.9
+
+
+def test_a_few_operations_keep_most_of_a_days_saving():
+    case, rules = example_case("30_ieee"), {"max_operations": 6, "min_open_hours": 3}
+    free, held = (cleared(case, losses=False, ac="none", switching=s).summary for s in ({}, rules))
+    assert held.switching_operations <= 6 < free.switching_operations
+    assert 0.85 * free.saving <= held.saving <= free.saving + 1e-3 * free.baseline_cost

@@ -111,9 +111,7 @@ class Hourly:
             # The better the plan to beat, the sooner the paper's MIPs are seen not to.
             rankings: dict[bytes, Ints] = {}
             is_long = period.market.periods > FEW_PERIODS
-            # Over a long day with few operations, no period's own best plan could be carried out.
-            is_wanted = not is_long or options.max_operations is None
-            if is_wanted and self.passes == (2 if is_long else 1):
+            if self.passes == (2 if is_long else 1):
                 known = self.criteria[t]
                 ranked = (np.sort(known.ranked(m, options.candidates)) for m in RANKING_METHODS)
                 rankings = {candidates.tobytes(): candidates for candidates in ranked}

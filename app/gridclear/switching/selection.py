@@ -8,6 +8,7 @@ import numpy as np
 
 from gridclear.clock import Deadline
 from gridclear.dispatch.schedule import Schedule
+from gridclear.dispatch.solve import COARSE
 from gridclear.dispatch.state import State
 from gridclear.errors import TimeLimitError
 from gridclear.model.breakers import BreakerRules, choice_program
@@ -23,6 +24,8 @@ _POOL, _POPULAR = 60, 10
 # An hour's wish is also tried with only the branches that are among so many of the most popular.
 _CORES = (4, 7)
 _ROUNDS = 3
+_FREE_PASSES = 2
+"""With no rule, at first. The best branches often show only once the whole day has moved."""
 
 _Costs = list[dict[Opened, float]]
 """By period: what each topology tried costs beside the present one; infinite if it is unsafe."""
@@ -30,23 +33,35 @@ _Costs = list[dict[Opened, float]]
 
 def searched(hourly: Hourly, schedule: Schedule, deadline: Deadline) -> list[State]:
     """One pass of the search over the day, within the operator's rules."""
-    if not rules_of(schedule.model.market).tie_periods:
+    market = schedule.model.market
+    if not rules_of(market).tie_periods:
         return hourly.improve(schedule, deadline)
-    states = hourly.improve(schedule, deadline.share(0.5))
+    is_long_search = market.options.switching.method == "search" and market.periods > FEW_PERIODS
+    near, free_passes = schedule, _FREE_PASSES if is_long_search and not hourly.passes else 0
+    states = hourly.improve(near, deadline.share(0.35 if free_passes else 0.5))
+    with contextlib.suppress(TimeLimitError):
+        for left in reversed(range(free_passes)):
+            near = near.redispatched(states, deadline.share(0.3), COARSE)
+            states = hourly.improve(near, deadline.share(0.35)) if left else near.states
     wished = [state.topology.key for state in states]
-    return on_plan(states, operable_plan(hourly, schedule, wished, deadline))
+    return on_plan(states, operable_plan(hourly, schedule, near, wished, deadline))
 
 
 def operable_plan(
-    hourly: Hourly, schedule: Schedule, wished: Sequence[Opened], deadline: Deadline
+    hourly: Hourly, schedule: Schedule, near: Schedule, wished: Sequence[Opened], deadline: Deadline
 ) -> list[Opened]:
-    """Cost likely topologies in each hour, find the best path, and try again near that path."""
+    """Cost likely topologies in each hour, find the best path, and try again near that path.
+
+    `schedule` keeps the rules, and its plan stands if there is no better. Each hour is costed with
+    the others dispatched as in `near`.
+    """
     popular = [k for k, _ in Counter(k for opened in wished for k in opened).most_common(_POPULAR)]
     plan, periods = schedule.plan, range(len(wished))
-    costs: _Costs = [{opened: 0.0} for opened in plan]
+    dearer = schedule.dispatch.period_cost - near.dispatch.period_cost
+    costs: _Costs = [{plan[t]: dearer[t], near.plan[t]: 0.0} for t in periods]
     options = [_likely(hourly, plan, wished, popular, t) for t in periods]
     for done in range(_ROUNDS):
-        _add_costs(costs, options, hourly, schedule, deadline.share(0.6))
+        _add_costs(costs, options, hourly, near, deadline.share(0.6))
         before = plan
         with contextlib.suppress(TimeLimitError):
             plan = _best_path(costs, rules_of(schedule.model.market), deadline) or plan

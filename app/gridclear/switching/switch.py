@@ -20,9 +20,9 @@ from gridclear.switching.review import Closings, review
 from gridclear.switching.selection import searched
 from gridclear.switching.whole_day import jointly, polished
 
-_MOST_ROUNDS = 4
+_MOST_ROUNDS = 5
 _WORTH_A_ROUND = 0.02
-"""Another round is tried while committing again added this share to the saving."""
+"""Another round is tried while the last added this share to the saving."""
 _POLISHED_BINARIES, _POLISHED_COLUMNS = 60, 2000
 
 Recommit = Callable[[Schedule, Deadline], Schedule]
@@ -78,16 +78,15 @@ class Day:
             self.offer(self.best.redispatched(states, self.deadline, COARSE))
 
     def go_round_again(self, may_recommit: bool) -> None:
-        """Commit on the new topologies, and search from the new dispatch, while that pays."""
-        if self.market.periods > 1:
-            self.switch_each_hour(0.6)
-        for _ in range(_MOST_ROUNDS if may_recommit and undecided_cells(self.best.model) else 0):
+        """Search from the new dispatch, and commit on the new topologies, while that pays."""
+        for done in range(_MOST_ROUNDS):
             before = total_cost(self.best)
-            if any(self.best.plan):
+            if done or self.market.periods > 1:
+                self.switch_each_hour(0.7 if done else 0.6)
+            if may_recommit and any(self.best.plan) and undecided_cells(self.best.model):
                 self._commit_again(self.work_until.share(0.5))
             if before - total_cost(self.best) <= _WORTH_A_ROUND * self.saving:
                 return
-            self.switch_each_hour(0.7)
 
     def give_back_time(self, recommit: Recommit, share: float) -> None:
         """Go on with the closed grid's commitment, and bring the plan along if it improves."""
