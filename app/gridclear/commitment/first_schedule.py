@@ -27,6 +27,16 @@ def price_periods(work: Work, deadline: Deadline) -> None:
         last = bound
 
 
+def price_further(work: Work, deadline: Deadline) -> None:
+    """On a large fleet a few more sweeps often prove a schedule, far sooner than the relaxation."""
+    incumbent, priced = work.incumbent, work.priced
+    while priced.sweeps < tuning.MOST_SWEEPS and not incumbent.is_proved:
+        before, missing = incumbent.bound, incumbent.cost - incumbent.good_enough
+        incumbent.prove(priced.sweep(deadline))
+        if incumbent.bound - before < tuning.WORTH_A_SWEEP * missing:
+            return
+
+
 def round_prices(work: Work, deadline: Deadline) -> None:
     """Run every unit that a period ran any share of, and keep it on where that is cheaper."""
     priced, incumbent = work.priced, work.incumbent

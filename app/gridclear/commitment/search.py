@@ -13,7 +13,12 @@ from dataclasses import dataclass
 from gridclear.clock import Deadline
 from gridclear.commitment import tuning
 from gridclear.commitment.branch_and_cut import branch_and_cut, cut_at_root, dive_whole, solve_whole
-from gridclear.commitment.first_schedule import price_periods, round_prices, run_everything
+from gridclear.commitment.first_schedule import (
+    price_further,
+    price_periods,
+    round_prices,
+    run_everything,
+)
 from gridclear.commitment.incumbent import Incumbent
 from gridclear.commitment.local_search import exchange_units
 from gridclear.commitment.neighbourhoods import round_relaxation, search_neighbourhoods
@@ -52,9 +57,12 @@ def _is_priced(work: Work) -> bool:
     return work.is_priced
 
 
+def _is_large(work: Work) -> bool:
+    return work.is_priced and undecided_cells(work.model) > tuning.MANY_CELLS
+
+
 def _is_slow_to_relax(work: Work) -> bool:
-    is_large = undecided_cells(work.model) > tuning.MANY_CELLS
-    return work.is_priced and (is_large or work.is_split)
+    return _is_large(work) or (work.is_priced and work.is_split)
 
 
 def _is_worth_rounding(work: Work) -> bool:
@@ -76,7 +84,9 @@ STEPS = (
     Step(price_periods, tuning.PRICING_SHARE, only_bounds=True, is_quick=True),
     Step(round_prices, 1, _is_worth_rounding, is_quick=True),
     Step(run_everything, 1, _has_no_schedule),
+    Step(price_further, tuning.PRICING_SHARE, _is_large, only_bounds=True, is_quick=True),
     Step(exchange_units, tuning.STEP_SHARE, _is_slow_to_relax, resumes=True, is_quick=True),
+    Step(price_further, tuning.PRICING_SHARE, _is_large, only_bounds=True, is_quick=True),
     Step(relax, tuning.STEP_SHARE, _is_priced, only_bounds=True, is_quick=True),
     Step(round_relaxation, tuning.STEP_SHARE, _is_relaxed, is_quick=True),
     Step(exchange_units, tuning.STEP_SHARE, _is_priced, resumes=True, is_quick=True),

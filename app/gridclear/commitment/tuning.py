@@ -40,6 +40,8 @@ MOST_SWEEPS = 20
 """Coordinate ascent has stalled long before this, on every day tried."""
 SWEEP_GAIN = 1e-3
 """Sweeps stop when one adds less than this share to the bound. The relaxation adds the rest."""
+WORTH_A_SWEEP = 0.1
+"""Once there is a schedule, they go on while each adds this share of what its proof still lacks."""
 STRETCHES = 4
 """Runs of periods that are priced side by side. Each begins with a slower solve."""
 NEAR_UNITS = 100
