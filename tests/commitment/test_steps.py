@@ -8,7 +8,12 @@ from commitment.setting import after
 from gridclear import InputError, clear, example_case, parse_case, with_options
 from gridclear.clock import Deadline
 from gridclear.commitment import search, tuning
-from gridclear.commitment.first_schedule import price_periods, round_prices, run_everything
+from gridclear.commitment.first_schedule import (
+    price_further,
+    price_periods,
+    round_prices,
+    run_everything,
+)
 from gridclear.commitment.local_search import exchange_units
 from gridclear.commitment.period_bounds import bound_periods
 from gridclear.commitment.relaxation import relax
@@ -50,7 +55,7 @@ def test_every_step_keeps_the_optimum_between_its_bound_and_its_schedule(seed):
     best, work = solve(data).cost, after(data)
     slack = 0.01 + 1e-6 * abs(best)
     for step in search.STEPS:
-        if step.is_ready(work) or step.run in (exchange_units, bound_periods):
+        if step.is_ready(work) or step.run in (price_further, exchange_units, bound_periods):
             step.run(work, Deadline())
             assert work.incumbent.bound - slack <= best <= work.incumbent.cost + slack, step.run
     assert work.incumbent.cost == approx(best, abs=slack + data["options"]["mip_gap"] * abs(best))
