@@ -42,7 +42,8 @@ def round_prices(work: Work, deadline: Deadline) -> None:
     priced, incumbent = work.priced, work.incumbent
     if work.is_split:
         spare = deadline.less(tuning.DISPATCH_SWEEPS * priced.sweep_s)
-        priced = _dived(priced, spare.share(tuning.PERIOD_DIVE_SHARE))
+        worth = tuning.DIVE_TIME_FOR_WASTE * _waste(priced) / max(abs(incumbent.bound), 1)
+        priced = _dived(priced, spare.share(min(worth, tuning.PERIOD_DIVE_SHARE)))
     prices, states = priced.prices, [state.with_losses() for state in priced.states]
     incumbent.learn(states)
     # A share of a unit that is not run is that share of its capacity short.
@@ -52,6 +53,14 @@ def round_prices(work: Work, deadline: Deadline) -> None:
     pull = np.where(priced.on > WHOLE, -short - 1e-3, idle)
     on = priced.runs.best([here.charging(cost) for here, cost in zip(net, pull, strict=True)]).on
     incumbent.consider(completed(work.model, on, priced.irregular, prices, deadline), states)
+
+
+def _waste(priced: Decomposition) -> float:
+    """About what it adds to run the whole of each unit that ran a share: its no-load cost, $."""
+    market, on = priced.model.market, priced.on
+    return market.period_hours * float(
+        (fractional(on) * (1 - on) * market.units.no_load_cost).sum()
+    )
 
 
 def _dived(priced: Decomposition, deadline: Deadline) -> Decomposition:

@@ -29,6 +29,9 @@ FIRST_SWEEP_SHARE = 0.5
 DISPATCH_SWEEPS, PERIOD_DIVE_SHARE = 4, 0.5
 """The first dispatch takes up to so many sweeps' time. A dive gets this share of what that leaves,
 and then rounds the rest up."""
+DIVE_TIME_FOR_WASTE = 20
+"""It gets at most this many times the share of the cost that it could save. The dispatch can take
+far longer than expected, and a small gain is not worth ending with no schedule."""
 SETTLING_SHARE = 0.4
 """Of a dispatch's time: kept at the end, for following the best schedule's losses to the cent."""
 STEP_SHARE = 0.4

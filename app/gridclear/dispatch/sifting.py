@@ -37,7 +37,10 @@ def first_core(problem: Problem, states: Sequence[State], more: int = 0) -> Bool
 
 
 def able_to_mend(problem: Problem, x: Floats, core: Bools) -> Bools:
-    """The core, and the columns of each row that `x` breaks and that the solver would not see."""
+    """The core, and the columns of each row that `x` breaks and that the solver would not see.
+
+    A resource that breaks a ramp joins whole, since mending one may break the next.
+    """
     if core.all():
         return core
     program = problem.program
@@ -46,7 +49,9 @@ def able_to_mend(problem: Problem, x: Floats, core: Bools) -> Bools:
     broken = abs(program.matrix[np.flatnonzero(is_broken)])
     needed = np.zeros_like(core)
     needed[broken[np.flatnonzero(broken @ core == 0)].indices] = True
-    return core | _with_their_owners(problem, needed)
+    over_time = np.flatnonzero(is_broken & (problem.row_first_period != problem.row_period))
+    owners = problem.owner[program.matrix[over_time].indices]
+    return core | _with_their_owners(problem, needed) | np.isin(problem.owner, owners)
 
 
 def would_move(
