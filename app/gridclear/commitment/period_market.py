@@ -73,7 +73,8 @@ class PeriodMarket:
         assert found is not None
         state, market = found.dispatch.states[0], self._model.market
         assert state.duals is not None
-        self.x, self.state = found.dispatch.x, state.without_slack_rows(tuning.KEPT_LIMIT_SHARE)
+        kept = tuning.CROWDED_LIMIT_SHARE if state.is_crowded else tuning.KEPT_LIMIT_SHARE
+        self.x, self.state = found.dispatch.x, state.without_slack_rows(kept)
         self.reserve_price = found.dispatch.reserve_price(self._model.requirement_rows[self.index])
         self.site_price = state.lmp[state.period.sites]
         self.value_of_demand = market.period_hours * float(

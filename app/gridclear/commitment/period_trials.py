@@ -52,9 +52,7 @@ class PeriodTrials:
         self._statuses = self._problem.column[: near.sum()].searchsorted(priced.model.on[self._t])
         self._requirements = self._problem.row.searchsorted(priced.model.requirement_rows[self._t])
         rows = self.state.rows
-        thin = replace(
-            self.state, rows=replace(rows, site_factors=self._thinned(rows.site_factors))
-        )
+        thin = replace(self.state, rows=replace(rows, own_factors=self._thinned(rows.site_factors)))
         assembly = assemble(self._problem, [thin], [market.curvature])
         self._factors, self._credit = assembly.networks[0].factors, thin.site_credit
         self._limits = rows.limits

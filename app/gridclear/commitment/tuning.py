@@ -50,8 +50,9 @@ STRETCHES = 4
 NEAR_UNITS = 100
 """The units nearest a change of mind, which a period's solver sees from the start. With fewer it
 is called again more often; with more each call is slower."""
-KEPT_LIMIT_SHARE = 0.1
-"""A limit keeps its row while within this share of its rating, since it may well bind again."""
+KEPT_LIMIT_SHARE, CROWDED_LIMIT_SHARE = 0.1, 0.4
+"""A limit keeps its row while within this share of its rating, since it may well bind again. Where
+rows are written through angles they cost little, and a missing one costs a whole solve."""
 LOSS_DIRECTIONS = 8
 """Directions in which losses curve. With none, prices swing from sweep to sweep; each adds a dense
 row and ten columns a period."""
@@ -78,6 +79,9 @@ RELAXATION_ROUNDS = 8
 """Each frees the units that would move, and draws the losses again. Three are usually enough."""
 RELAXATION_SLACK = 0.05
 """It ends when further rounds could add no more than this share of `mip_gap` to the bound."""
+MISSED_LOSSES = 0.5
+"""Of `mip_gap`. If it leaves more than this of its losses unpaid, they are followed exactly, which
+adds about half of that to the bound. On a heavy grid it would take longer than all the rest."""
 UNITS_A_PROGRAMME = 10
 """Simplex is far quicker on many small programmes than on their sum."""
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from gridclear.case.market import Floats, Ints
+from gridclear.case.market import Bools, Floats, Ints
 from gridclear.dispatch.curvature import Curvature
-from gridclear.dispatch.network_rows import NetworkRows
+from gridclear.dispatch.network_rows import MeshRows, NetworkRows
 from gridclear.dispatch.state import Duals, State
-from gridclear.grid.limits import KEY_BITS, NO_KEYS, Keys, among
+from gridclear.grid.limits import KEY_BITS, NO_KEYS, Keys, Kind, among, keys
 from gridclear.model.highs import Basis, LpSolution
 from gridclear.model.problem import Problem
 from gridclear.model.program import Program
@@ -37,7 +37,9 @@ class Assembly:
         tight = np.concatenate([duals.tight_rows for duals in known])
         own, at_upper = self.problem.program, np.zeros(len(self.program.cost), dtype=bool)
         at_upper[: len(x)] = own.upper - x < x - own.lower
-        return Basis(among(self.column_names, basic), at_upper, among(self.row_names, tight))
+        is_basic = among(self.column_names, basic) | _is_of_a_mesh(self.column_names)
+        is_tight = among(self.row_names, tight) | _is_of_a_mesh(self.row_names)
+        return Basis(is_basic, at_upper, is_tight)
 
     def duals(self, solution: LpSolution) -> list[Duals]:
         basic = np.sort(self.column_names[solution.basic_columns])
@@ -49,7 +51,7 @@ class Assembly:
             prices = solution.duals[network.rows] / period.market.period_hours
             shadow = -prices[network.islands :][: len(state.rows.limits)]
             shadow[shadow < 1e-9] = 0
-            site = state.site_credit + prices @ network.factors
+            site = network.credit + prices @ network.factors
             mine = (period.index << KEY_BITS, period.index + 1 << KEY_BITS)
             basis = (names[slice(*names.searchsorted(mine))] for names in (basic, tight, marginal))
             found.append(Duals(prices[: network.islands], site, state.rows.limits, shadow, *basis))
@@ -57,15 +59,20 @@ class Assembly:
 
 
 def assemble(
-    problem: Problem, states: Sequence[State], curvatures: Sequence[Curvature | None] | None = None
+    problem: Problem,
+    states: Sequence[State],
+    curvatures: Sequence[Curvature | None] | None = None,
+    may_use_angles: bool = False,
 ) -> Assembly:
+    """`may_use_angles` is for a caller that reads the programme's solution, and not its rows."""
     own, first = problem.program, problem.periods.start
     networks, (rows, columns) = [], own.matrix.shape
     for state, curvature in zip(states, curvatures or [None] * len(states), strict=True):
-        networks.append(NetworkRows(state, curvature, rows, columns))
+        form = MeshRows if may_use_angles and state.is_crowded else NetworkRows
+        networks.append(form(state, curvature, rows, columns))
         rows, columns = networks[-1].rows.stop, networks[-1].columns.stop
 
-    credit = states[0].period.market.period_hours * np.array([s.site_credit for s in states])
+    credit = states[0].period.market.period_hours * np.array([b.credit for b in networks])
     held_change = problem.held_mw - np.array([state.flow.site_mw for state in states])
     shift = np.concatenate([b.factors @ mw for b, mw in zip(networks, held_change, strict=True)])
     entries = [(own.matrix.data, own.matrix.indices, np.diff(own.matrix.indptr))]
@@ -78,7 +85,7 @@ def assemble(
     own_cost = own.cost - credit.ravel()[problem.place] * problem.mw
     program = Program(
         cost=np.concatenate([own_cost, *(network.cost for network in networks)]),
-        lower=np.append(own.lower, np.zeros(slacks)),
+        lower=np.concatenate([own.lower, *(network.lower for network in networks)]),
         upper=np.concatenate([own.upper, *(network.upper for network in networks)]),
         integer=np.append(own.integer, np.zeros(slacks, dtype=bool)),
         matrix=sparse.csr_array((values, indices.astype(np.int32), starts), (rows, columns)),
@@ -92,6 +99,12 @@ def assemble(
         column_names.append(network.state.period.index << KEY_BITS | network.column_names)
         row_names.append(network.state.period.index << KEY_BITS | network.row_names)
     return Assembly(problem, program, networks, *map(np.concatenate, (column_names, row_names)))
+
+
+def _is_of_a_mesh(names: Keys) -> Bools:
+    """Its angles are always basic and its rows tight, so a basis serves either form of limits."""
+    found: Bools = names & (1 << KEY_BITS) - 1 == keys(Kind.MESH, 0)
+    return found
 
 
 def renamed(duals: Duals, old: Problem, new: Problem) -> Duals:

@@ -84,7 +84,7 @@ class LossTracker:
 
         misfit, before, self._last_misfit = max(error, drift), self._last_misfit, max(error, drift)
         is_slow = misfit > max(0.5 * before, 1) and self._iteration >= self._sharpened_at + 3
-        if is_slow and reached.shadow_price.any():
+        if is_slow and reached.shadow_price.any() and not reached.is_crowded:
             self._sharpened_at = self._iteration
             return reached.sharpened()
         return reached
@@ -109,7 +109,7 @@ class LossTracker:
 def _error_mw(network: NetworkRows, x: Floats, reached: State) -> float:
     """How far the programme's balances and limits are from the true ones where it ended."""
     anchor = network.state
-    moved = anchor.rows.site_factors @ (reached.flow.site_mw - anchor.flow.site_mw)
+    moved = network.limits_moved_mw(x, reached.flow.site_mw - anchor.flow.site_mw)
     expected = anchor.rows.excess_mw(anchor.flow.virtual_mw) + moved
     actual = anchor.rows.excess_mw(reached.flow.virtual_mw)
     in_play = np.maximum(expected, actual) > -_CLOSED_MW

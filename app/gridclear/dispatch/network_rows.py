@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 
 from gridclear.case.market import Floats, Ints
 from gridclear.dispatch.curvature import Curvature
@@ -29,7 +30,7 @@ class NetworkRows:
         self.state, self.islands = state, state.period.network.islands
         self.rows, self.columns = slice(row, row), slice(column, column)
         self._row_parts: list[tuple[Keys, Floats, Floats, Floats]] = []
-        self._column_parts: list[tuple[Keys, Floats, Floats]] = []
+        self._column_parts: list[tuple[Keys, Floats, Floats, Floats]] = []
         self._terms: list[tuple[Ints, Ints, Floats]] = []
 
         balance = self._add_balances()
@@ -37,9 +38,16 @@ class NetworkRows:
         if curvature is not None:
             self._add_curvature(curvature, balance)
 
-        self.row_names, self.factors, self.row_lower, self.row_upper = _joined(self._row_parts)
-        """`factors` is (row, site)."""
-        self.column_names, self.cost, self.upper = _joined(self._column_parts)
+        self._finish()
+
+    @property
+    def credit(self) -> Floats:
+        """By site, $/MWh: what the rows leave out of its price."""
+        return self.state.site_credit
+
+    def limits_moved_mw(self, x: Floats, moved_mw: Floats) -> Floats:
+        """By limit: its change as the programme saw it, where `x` moves the sites so."""
+        return self.state.rows.site_factors @ moved_mw
 
     def entries(self, problem: Problem, injecting: Ints) -> tuple[Floats, np.ndarray, Ints]:
         """Row by row: the values, their columns, and how many each row has."""
@@ -62,6 +70,14 @@ class NetworkRows:
         unserved, surplus = x[self.columns][: 2 * self.islands].reshape(2, -1)
         return unserved - surplus
 
+    def _finish(self) -> None:
+        self.row_names, self.factors, self.row_lower, self.row_upper = _joined(self._row_parts)
+        """`factors` is (row, site)."""
+        self.column_names, self.cost, self.lower, self.upper = _joined(self._column_parts)
+
+    def _limit_factors(self) -> Any:
+        return self.state.rows.site_factors
+
     def _add_balances(self) -> Ints:
         state, period = self.state, self.state.period
         islands, shortage = np.arange(self.islands), state.flow.shortage_mw
@@ -77,7 +93,7 @@ class NetworkRows:
     def _add_limits(self) -> None:
         limits, period = self.state.rows, self.state.period
         room_mw = -limits.excess_mw(self.state.flow.virtual_mw)
-        limit = self._new_rows(limits.limits, limits.site_factors, -np.inf, room_mw)
+        limit = self._new_rows(limits.limits, self._limit_factors(), -np.inf, room_mw)
         payers, payer = np.unique(payer_of(period, limits.limits), return_inverse=True)
         overload = self._new_columns(payers, penalty_of(period.market, payers))
         self._add_terms(limit, overload[payer], -1.0)
@@ -105,10 +121,12 @@ class NetworkRows:
         self.rows = slice(self.rows.start, self.rows.stop + count)
         return np.arange(first, first + count)
 
-    def _new_columns(self, names: Keys, cost_an_hour: ArrayLike, upper: ArrayLike = np.inf) -> Ints:
+    def _new_columns(
+        self, names: Keys, cost_an_hour: ArrayLike, upper: ArrayLike = np.inf, lower: float = 0.0
+    ) -> Ints:
         count, first = len(names), self.columns.stop
         cost = self.state.period.market.period_hours * np.full(count, cost_an_hour)
-        self._column_parts.append((names, cost, np.full(count, upper)))
+        self._column_parts.append((names, cost, np.full(count, lower), np.full(count, upper)))
         self.columns = slice(self.columns.start, first + count)
         return np.arange(first, first + count)
 
@@ -116,5 +134,42 @@ class NetworkRows:
         self._terms.append((rows, columns, np.full(len(rows), values)))
 
 
+class MeshRows(NetworkRows):
+    """The same, with the limits written through angles. Those columns and their rows come last."""
+
+    @property
+    def credit(self) -> Floats:
+        return np.zeros(len(self.state.period.sites))
+
+    def limits_moved_mw(self, x: Floats, moved_mw: Floats) -> Floats:
+        mesh = self.state.mesh
+        return (mesh.on_angles @ x[self._angles] + mesh.on_sites @ moved_mw)[mesh.size :]
+
+    def entries(self, problem: Problem, injecting: Ints) -> tuple[Floats, np.ndarray, Ints]:
+        (rows, sites), columns = self.factors.shape, self.columns.stop
+        places = (problem.site[injecting], injecting)
+        row, column, value = _joined(self._terms)
+        whole = self.factors @ sparse.csr_array((problem.mw[injecting], places), (sites, columns))
+        whole += sparse.csr_array((value, (row, column)), (rows, columns))
+        return whole.data, whole.indices, np.diff(whole.indptr)
+
+    def _limit_factors(self) -> Any:
+        return self.state.mesh.on_sites[self.state.mesh.size :]
+
+    def _finish(self) -> None:
+        mesh, limits = self.state.mesh, self.islands + np.arange(len(self.state.rows.limits))
+        names, terms = np.full(mesh.size, keys(Kind.MESH, 0)), mesh.on_angles.tocoo()
+        rows = np.append(self._new_rows(names, mesh.on_sites[: mesh.size], 0, 0), limits)
+        self._angles = self._new_columns(names, 0, lower=-np.inf)
+        self._add_terms(rows[terms.row], self._angles[terms.col], terms.data)
+        super()._finish()
+
+
 def _joined(parts: list[Any]) -> list[Any]:
-    return [np.concatenate(arrays) for arrays in zip(*parts, strict=True)]
+    return [_stacked(arrays) for arrays in zip(*parts, strict=True)]
+
+
+def _stacked(arrays: tuple[Any, ...]) -> Any:
+    if any(map(sparse.issparse, arrays)):
+        return sparse.vstack(list(map(sparse.csr_array, arrays)), format="csr")
+    return np.concatenate(arrays)

@@ -16,6 +16,7 @@ from gridclear.model.problem import Problem
 SMALL_PERIOD = 300
 """With no more columns than this in a period, all of them are the core."""
 SPARE_COLUMNS = 80
+_COLUMNS_A_LIMIT = 15
 _AT_BOUND = 1e-7
 
 
@@ -34,6 +35,12 @@ def first_core(problem: Problem, states: Sequence[State], more: int = 0) -> Bool
     for injecting, count in zip(problem.injecting, wanted, strict=True):
         chosen[injecting[_smallest(distance[injecting], count)]] = True
     return _with_their_owners(problem, chosen | marginal & (problem.mw != 0)) | (problem.owner < 0)
+
+
+def is_mostly_marginal(problem: Problem, states: Sequence[State]) -> bool:
+    """With a limit for every few columns, a core would be solved many times and end up whole."""
+    limits = sum(len(state.rows.limits) for state in states if state.is_crowded)
+    return _COLUMNS_A_LIMIT * limits > len(problem.column)
 
 
 def able_to_mend(problem: Problem, x: Floats, core: Bools) -> Bools:

@@ -13,7 +13,7 @@ from gridclear.clock import Deadline
 from gridclear.dispatch.assembly import Assembly, assemble
 from gridclear.dispatch.curvature import Curvature
 from gridclear.dispatch.losses import LossTracker
-from gridclear.dispatch.sifting import able_to_mend, first_core, would_move
+from gridclear.dispatch.sifting import able_to_mend, first_core, is_mostly_marginal, would_move
 from gridclear.dispatch.state import Duals, State
 from gridclear.errors import SolveError
 from gridclear.grid.limits import Keys, among
@@ -109,7 +109,7 @@ def missing_limits(state: State) -> Keys:
         return excess.limits[:0]
     worst = excess.worst_by_element(state.period)
     missing = worst.limits[(worst.mw > _VIOLATION_MW) & ~among(worst.limits, state.rows.limits)]
-    return missing[: max(_NEW_LIMITS, len(state.rows.limits) // 2)]
+    return missing if state.is_crowded else missing[: max(_NEW_LIMITS, len(state.rows.limits) // 2)]
 
 
 class _Run:
@@ -168,6 +168,10 @@ class _Run:
             curvatures = self._each(LossTracker.curvature, trackers, self.states)
             assembly, solution, duals = self._solve(curvatures)
             reached, missing = self._reached(duals)
+            if max(map(len, missing)) > _NEW_LIMITS and self.states[0].is_crowded:
+                # Flows that break so many limits are no place to draw the losses.
+                self.states = self._each(State.watching_also, self.states, missing)
+                continue
             reached = self._each(State.watching_also, reached, missing)
             solved = [solution.x] * len(reached)
             self.states = self._each(
@@ -208,9 +212,11 @@ class _Run:
         self, curvatures: Sequence[Curvature | None] | None = None
     ) -> tuple[Assembly, LpSolution, list[Duals]]:
         """One programme, solved over all columns by growing the core. Updates `x` and the duals."""
+        if not self._core.all() and is_mostly_marginal(self.problem, self.states):
+            self._set_core(np.ones_like(self._core))
         while True:
             core, inner = self._core, self._inner
-            assembly = assemble(inner, self.states, curvatures)
+            assembly = assemble(inner, self.states, curvatures, may_use_angles=True)
             size, program = len(inner.column), assembly.program
             try:
                 solution = solve_lp(program, self.deadline, assembly.basis(self.x[core]))

@@ -8,6 +8,7 @@ import numpy as np
 from gridclear.case.market import Floats
 from gridclear.grid.excess import Excess, find_excess, penalty_of
 from gridclear.grid.limits import NO_KEYS, Keys, Kind, among, kind_of
+from gridclear.grid.mesh import Mesh, mesh_at
 from gridclear.grid.period import Period
 from gridclear.grid.power_flow import PowerFlow, flow_drawing, power_flow, tempered_power_flow
 from gridclear.grid.rows import LimitRows, applicable, limit_rows
@@ -19,6 +20,9 @@ if TYPE_CHECKING:
 
 ROUNDING_MW = 1e-4
 """A shortage or overload below this is the solver's tolerance, and is neither paid nor shown."""
+_MANY_BINDING, _ENTRIES_A_BUS = 100, 5
+"""A simplex step reads a dense entry for each limit and each limit that binds, or else a few for
+each bus. Angles are the quicker past so many of the first for one of the second."""
 
 
 @dataclass(frozen=True)
@@ -72,7 +76,18 @@ class State:
 
     @property
     def is_heavy(self) -> bool:
-        return self.period.network.is_heavy(self.rows.site_factors.size)
+        return self.period.network.is_heavy(len(self.rows.limits) * len(self.period.sites))
+
+    @property
+    def is_crowded(self) -> bool:
+        """Whether so many limits bind that a dispatch is quicker through `mesh`."""
+        binding = 0 if self.duals is None else int(np.count_nonzero(self.duals.shadow))
+        most_entries = _ENTRIES_A_BUS * self.period.network.buses
+        return binding >= _MANY_BINDING and binding * len(self.rows.limits) > most_entries
+
+    @lazy
+    def mesh(self) -> Mesh:
+        return mesh_at(self.flow, self.rows)
 
     def moved(self, site_mw: Floats, duals: Duals | None, losses: bool = False) -> "State":
         """At other injections. `losses` starts counting them if this state does not yet."""
@@ -101,17 +116,18 @@ class State:
 
     def priced(self, duals: Duals) -> "State":
         """With newer duals, but the same linearisation: its credit stays."""
-        return self._keeping(replace(self, duals=duals, guesses=self._latest_guesses))
+        return self._keeping(replace(self, duals=duals, guesses=self._latest_guesses), "mesh")
 
     def with_trail(self, trail: "Trail") -> "State":
         return self._keeping(replace(self, trail=trail, guesses=self._latest_guesses))
 
     def watching(self, limits: Keys) -> "State":
         """With rows for exactly these limits, which must be sorted and applicable."""
-        rows, kept = limit_rows(self.period, self.topology, limits), among(limits, self.rows.limits)
-        rows.site_factors[kept] = self.rows.site_factors[
-            self.rows.limits.searchsorted(limits[kept])
-        ]
+        rows = limit_rows(self.period, self.topology, limits)
+        if (sharp := self.rows.own_factors) is not None:
+            factors, kept = rows.site_factors, among(limits, self.rows.limits)
+            factors[kept] = sharp[self.rows.limits.searchsorted(limits[kept])]
+            rows = replace(rows, own_factors=factors)
         return self._keeping(replace(self, rows=rows, guesses=self._latest_guesses))
 
     def watching_also(self, limits: Keys) -> "State":
@@ -125,7 +141,7 @@ class State:
         for i in np.flatnonzero(self.shadow_price):
             alone = rows.flow_prices(1.0 * (np.arange(len(factors)) == i), len(flow.mw))
             factors[i] = -flow.with_losses(flow.lossless_value(alone))[self.period.sites]
-        state = self._keeping(replace(self, rows=replace(rows, site_factors=factors)))
+        state = self._keeping(replace(self, rows=replace(rows, own_factors=factors)))
         vars(state).pop("site_credit", None)
         return state
 
@@ -227,9 +243,9 @@ class State:
         known, (delivery, congestion) = vars(self), self.guesses
         return known.get("delivery", delivery), known.get("congestion", congestion)
 
-    def _keeping(self, state: "State") -> "State":
+    def _keeping(self, state: "State", *also: str) -> "State":
         """Hand what has been worked out about this point to another state at the same point."""
-        for name in ("excess", "overloads", "delivery", "site_delivery", "site_credit"):
+        for name in ("excess", "overloads", "delivery", "site_delivery", "site_credit", *also):
             if name in vars(self):
                 vars(state)[name] = vars(self)[name]
         return state

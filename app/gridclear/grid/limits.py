@@ -28,6 +28,8 @@ class Kind(IntEnum):
     """The angle by which a bus leads the bus `other`."""
     CURVATURE = 6
     """No limit: a direction in which losses curve, and its segment `other`."""
+    MESH = 7
+    """No limit: any bus's balance or angle, where limits are written through those."""
 
 
 def keys(kind: Kind, element: ArrayLike, other: ArrayLike = -1, lower: ArrayLike = False) -> Keys:

@@ -9,6 +9,7 @@ from scipy.sparse.csgraph import connected_components
 from gridclear.case.market import Bools, Floats, Ints, Market
 from gridclear.errors import InputError, some_of
 from gridclear.grid.cuts import Forest, Labels, cut_labels, spanning_forest
+from gridclear.grid.elimination import Elimination, elimination
 from gridclear.grid.laplacian import Laplacian
 
 _PROBES = 32
@@ -87,6 +88,13 @@ class Network:
     @cached_property
     def forest(self) -> Forest:
         return spanning_forest(self.buses, self.start, self.end, self.in_service, self.roots)
+
+    @cached_property
+    def elimination(self) -> Elimination:
+        """The ends of a negative reactance stay, so no pivot is small, whatever is opened."""
+        is_negative, stays = self.mw_per_rad < 0, np.zeros(self.buses, dtype=bool)
+        stays[np.concatenate([self.roots, self.start[is_negative], self.end[is_negative]])] = True
+        return elimination(self.start[self.in_service], self.end[self.in_service], stays)
 
     @cached_property
     def labels(self) -> Labels:

@@ -15,6 +15,7 @@ from gridclear.grid.limits import Keys, Kind, element_of, kind_of, other_of, sig
 from gridclear.grid.period import Period
 from gridclear.grid.screening import outage_factors
 from gridclear.grid.topology import Topology
+from gridclear.parallel import lazy
 
 _NEGLIGIBLE_FACTOR = 1e-9
 _FEW_ROWS = 100
@@ -27,12 +28,27 @@ _Terms = Iterator[tuple[Ints, Ints, Floats]]
 class LimitRows:
     """weights · virtual flows[branches] ≤ bound_mw, with lower limits negated."""
 
+    period: Period
+    topology: Topology
     limits: Keys
     branches: Ints
-    weights: Floats
+    weights: Floats | sparse.csr_array
     bound_mw: Floats
-    site_factors: Floats
-    """(limit, site): the rise in each row for a MW injected."""
+    own_factors: Floats | None = None
+    """If given, they stand in for the lossless `site_factors`."""
+
+    @lazy
+    def site_factors(self) -> Floats:
+        """(limit, site): the rise in each row for a MW injected."""
+        if self.own_factors is not None:
+            return self.own_factors
+        period, opened = self.period, self.topology.opened
+        factors: Floats = self.weights @ period.site_factors.at(self.branches, period.spread_index)
+        if len(opened):
+            on_opened = self.weights @ self.topology.moved[:, self.branches].T
+            factors += on_opened @ period.site_factors.at(opened, period.spread_index)
+        factors[np.abs(factors) < _NEGLIGIBLE_FACTOR] = 0
+        return factors
 
     def excess_mw(self, virtual_mw: Floats) -> Floats:
         return self.weights @ virtual_mw[self.branches] - self.bound_mw
@@ -77,18 +93,16 @@ def limit_rows(period: Period, topology: Topology, limits: Keys) -> LimitRows:
     ]
     row, branch, weight = map(np.concatenate, zip(*terms, strict=True))
     branches, column = np.unique(branch, return_inverse=True)
-    weights = np.zeros((len(limits), len(branches)))
-    np.add.at(weights, (row, column), weight * sign_of(limits)[row])
+    signed, shape = weight * sign_of(limits)[row], (len(limits), len(branches))
+    if len(limits) > _FEW_ROWS:
+        weights = sparse.csr_array((signed, (row, column)), shape)
+    else:
+        np.add.at(weights := np.zeros(shape), (row, column), signed)
     bound = limit_bounds(period, limits)
     if (spread := kind_of(limits) == Kind.BUS_ANGLE).any():
         lines = period.market.branches
         bound[spread] -= weights[spread] @ (lines.mw_per_rad * lines.shift_rad)[branches]
-
-    of_closed = period.site_factors.at(np.append(branches, topology.opened), period.spread_index)
-    on_closed = np.hstack([weights, weights @ topology.moved[:, branches].T])
-    factors = (sparse.csr_array(on_closed) if len(limits) > _FEW_ROWS else on_closed) @ of_closed
-    factors[np.abs(factors) < _NEGLIGIBLE_FACTOR] = 0
-    return LimitRows(limits, branches, weights, bound, factors)
+    return LimitRows(period, topology, limits, branches, weights, bound)
 
 
 def limit_bounds(period: Period, limits: Keys) -> Floats:

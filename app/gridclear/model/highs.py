@@ -26,9 +26,7 @@ _FEASIBLE = int(highspy.SolutionStatus.kSolutionStatusFeasible)
 _NO_SOLUTION = (HighsModelStatus.kInfeasible, HighsModelStatus.kUnboundedOrInfeasible)
 # Tried in turn when a solve fails: tolerances in presolve or a poor basis are the usual causes.
 _SECOND_TRIES: tuple[Options, ...] = ({"presolve": "off"}, {"solver": "ipm"})
-_DENSE_ROW = 30
-_FEW_DENSE_STEPS: Options = {"simplex_scale_strategy": 0, "simplex_dual_edge_weight_strategy": 1}
-"""From a good basis, scaling dense rows and weighing them exactly take as long as the steps."""
+_DENSE_ROW, _MANY_FREE_COLUMNS = 30, 20
 _DEFAULTS: Options = {
     "output_flag": False,
     "presolve": "choose",
@@ -95,8 +93,8 @@ def solve_lp(program: Program, deadline: Deadline, basis: Basis | None = None) -
     if not hasattr(_per_thread, "highs"):
         _per_thread.highs = highspy.Highs()
     highs: highspy.Highs = _per_thread.highs
-    is_dense = basis is not None and program.matrix.nnz > _DENSE_ROW * program.matrix.shape[0]
-    for attempt, options in enumerate((_FEW_DENSE_STEPS if is_dense else {}, *_SECOND_TRIES)):
+    first = {} if basis is None else _from_a_good_basis(program)
+    for attempt, options in enumerate((first, *_SECOND_TRIES)):
         deadline.check()
         _load(highs, program, np.zeros(len(program.cost)), deadline, options)
         if basis is not None and attempt == 0:
@@ -108,6 +106,15 @@ def solve_lp(program: Program, deadline: Deadline, basis: Basis | None = None) -
         if status == HighsModelStatus.kTimeLimit:
             raise TimeLimitError("the time limit was reached")
     raise _failure(highs)
+
+
+def _from_a_good_basis(program: Program) -> Options:
+    """Weighing rows exactly takes as long as the steps, where they are dense or tied by angles."""
+    devex = {"simplex_dual_edge_weight_strategy": 1}
+    if np.isneginf(program.lower).sum() > _MANY_FREE_COLUMNS:
+        return devex
+    is_dense = program.matrix.nnz > _DENSE_ROW * program.matrix.shape[0]
+    return devex | {"simplex_scale_strategy": 0} if is_dense else {}
 
 
 class Resolver:

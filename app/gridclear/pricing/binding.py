@@ -95,7 +95,7 @@ class Binding:
         for i in np.flatnonzero(duals[self.islands :]):
             alone = 1.0 * (np.arange(len(duals)) == self.islands + i)
             factors[i] = -self.bus_response(alone)[sites]
-        return replace(self, rows=replace(self.rows, site_factors=factors))
+        return replace(self, rows=replace(self.rows, own_factors=factors))
 
     def conditions(self) -> Conditions:
         """No price passes its penalty, one that is paid equals it, and no limit's is negative."""
