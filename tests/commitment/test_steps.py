@@ -138,3 +138,10 @@ def test_a_lossy_day_on_which_nothing_opens_is_not_said_to_be_cut_short():
     data["network"]["branches"][0]["r_pu"] = 0.01
     summary = cleared(data, losses=True, mip_gap=0.001, switching={"method": "search"}).summary
     assert not [warning for warning in summary.warnings if "time limit" in warning]
+
+
+def test_where_losses_move_the_flows_the_relaxation_still_reaches_the_true_cost(monkeypatch):
+    hour = with_options(example_case("300_ieee", snapshot=True), {"switching": {"method": "none"}})
+    cost = cleared(hour).summary.total_cost  # every unit must run, so nothing is relaxed
+    monkeypatch.setattr(tuning, "LOSS_DIRECTIONS", 1)
+    assert (1 - 1e-4) * cost < after(hour, price_periods, relax).incumbent.bound < cost + 1

@@ -15,7 +15,7 @@ from gridclear.commitment import tuning
 from gridclear.commitment.responses import Prices, best_response, least_net_cost, net_cost_of
 from gridclear.commitment.subproblems import around, in_play, most_doubtful, near_a_change
 from gridclear.commitment.work import Relaxation, Work
-from gridclear.dispatch.solve import linear_dispatch
+from gridclear.dispatch.solve import COARSE, Estimate, dispatch, linear_dispatch
 from gridclear.errors import TimeLimitError
 from gridclear.model.status import WHOLE
 
@@ -32,6 +32,7 @@ def relax(work: Work, deadline: Deadline) -> None:
     free = most_doubtful(model, regret, count) | near_a_change(on) | priced.irregular
     # Units that are indifferent at these prices may be all that keeps a line within its limit.
     free |= np.abs(priced.on - on) > WHOLE
+    is_at_optimum = False
     for _ in range(tuning.RELAXATION_ROUNDS):
         part = around(model, on, free)
         problem = part.problem
@@ -55,12 +56,29 @@ def relax(work: Work, deadline: Deadline) -> None:
         more = (np.abs(wanted - x[model.on]) > WHOLE) & (gain > slack / len(gain)) & ~free
         is_whole = gain.sum() <= slack or not more.any()
         losses_rest = not any(curvatures) or bound - before <= slack
-        if incumbent.is_proved or (is_whole and losses_rest):
+        if incumbent.is_proved or (is_whole and is_at_optimum):
             return
+        if is_whole and losses_rest:
+            if not _misses_many_losses(work, found):
+                return
+            # Tangents at the relaxation's true optimum give its whole cost as the bound.
+            states = dispatch(problem, found.dispatch.x, states, deadline, COARSE).states
+            is_at_optimum = True
         free |= more
         # Prices set by a shortage say nothing about who is in doubt.
         if not is_whole and gain.sum() < 0.01 * abs(found.cost):
             free |= most_doubtful(model, favoured.regret, count // 2)
+
+
+def _misses_many_losses(work: Work, found: Estimate) -> bool:
+    """Its true flows fall short by the losses that it did not pay for."""
+    states, market = found.dispatch.states, work.model.market
+    if any(state.is_heavy for state in states) or not states[0].period.is_lossy:
+        return False
+    short = sum(s.duals.energy @ s.flow.shortage_mw for s in states if s.duals is not None)
+    unpaid = market.period_hours * (short - market.options.spread_penalty * found.unserved_mw)
+    wanted = max(work.incumbent.wanted_gap, 1e-4) * abs(found.cost)
+    return bool(unpaid > tuning.MISSED_LOSSES * wanted)
 
 
 def _slack(work: Work, cost: float) -> float:
