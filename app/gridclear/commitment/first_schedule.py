@@ -19,7 +19,6 @@ def price_periods(work: Work, deadline: Deadline) -> None:
     incumbent, priced, last = work.incumbent, work.priced, -math.inf
     if not work.is_priced:
         incumbent.prove(last := priced.sweep(incumbent.dispatch_by.share(tuning.FIRST_SWEEP_SHARE)))
-        work.is_priced = True
     while priced.sweeps < tuning.MOST_SWEEPS and not incumbent.is_proved:
         incumbent.prove(bound := priced.sweep(deadline))
         if bound - last <= tuning.SWEEP_GAIN * abs(bound):

@@ -8,7 +8,7 @@ from gridclear.case.market import Floats
 from gridclear.clock import Deadline
 from gridclear.commitment import tuning
 from gridclear.commitment.mip import with_network
-from gridclear.commitment.subproblems import everything
+from gridclear.commitment.subproblems import everything, undecided_cells
 from gridclear.commitment.work import Work
 from gridclear.model.build import Model
 from gridclear.model.highs import lean, solve_mip
@@ -16,10 +16,12 @@ from gridclear.model.highs import lean, solve_mip
 
 def settle_ties(work: Work, deadline: Deadline) -> None:
     """Solve once more with a token charge for being on, which depends on ids alone."""
+    if not undecided_cells(work.model):
+        return
     incumbent, part, limits = work.incumbent, everything(work.model), -1
     columns = part.problem.column
     charge = _token_charges(work.model)[columns]
-    while charge.any() and (best := incumbent.schedule) is not None and limits < incumbent.limits:
+    while (best := incumbent.schedule) is not None and limits < incumbent.limits:
         limits, program = incumbent.limits, with_network(incumbent, part).program
         cost = program.cost + np.pad(charge, (0, len(program.cost) - len(charge)))
         start, options = program.start_from(best.x[columns]), lean(tuning.QUICK_NODES)

@@ -32,12 +32,15 @@ class Work:
         self.relaxation: Relaxation | None = None
         self.locally_best: Schedule | None = None
         """The last schedule that no exchange of units could better."""
-        self.is_priced = False
-        """Whether every period has been cleared alone."""
 
     @cached_property
     def priced(self) -> Decomposition:
         return Decomposition(self.model, self.incumbent.states)
+
+    @property
+    def is_priced(self) -> bool:
+        """Whether every period has been cleared alone."""
+        return self.priced.sweeps > 0
 
     @property
     def is_split(self) -> bool:
