@@ -27,11 +27,12 @@ class WorstFlows:
 
     def consider(self, branches: Ints, outages: Ints, after_mw: Floats) -> None:
         """Take in the flows (outage, branch)."""
-        worst = np.abs(after_mw).argmax(axis=0)
-        mw = after_mw[worst, np.arange(len(branches))]
-        worse = np.abs(mw) > np.abs(self.mw[branches])
-        self.mw[branches[worse]] = mw[worse]
-        self.contingency[branches[worse]] = outages[worst[worse]]
+        size_mw = np.abs(after_mw)
+        # Down columns, argmax is several times slower than max.
+        worse = np.flatnonzero(size_mw.max(axis=0) > np.abs(self.mw[branches]))
+        worst = size_mw[:, worse].argmax(axis=0)
+        self.mw[branches[worse]] = after_mw[worst, worse]
+        self.contingency[branches[worse]] = outages[worst]
 
 
 def worst_flows(
@@ -78,7 +79,9 @@ def _screen_singles(
 
     every = np.arange(len(flow))
     for block in _blocks(suspects, len(flow)):
-        after = flow + topology.transfer_factors(lost[block]) * transfer[block, None]
+        after = topology.transfer_factors(lost[block])
+        after *= transfer[block, None]
+        after += flow
         after[np.arange(len(block)), lost[block]] = 0
         worst.consider(every, outages[block], after)
 

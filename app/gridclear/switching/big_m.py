@@ -7,6 +7,7 @@ left between its ends, at its worst over the other branches that may be open.
 
 import heapq
 import math
+from functools import cache
 from itertools import combinations, islice
 
 import numpy as np
@@ -17,6 +18,9 @@ from gridclear.grid.network import Network
 
 _MOST_PATHS = 150
 _MOST_SUBSETS = 20_000
+
+_Path = tuple[float, list[int]]
+"""Its length, and its branches if that is finite."""
 
 
 def flow_bounds(network: Network, allowed_mw: Floats, throughput_mw: float) -> Floats:
@@ -35,16 +39,6 @@ def angle_spans(network: Network, flow_mw: Floats) -> Floats:
     with np.errstate(divide="ignore", invalid="ignore"):
         span = flow_mw / np.abs(network.mw_per_rad) + np.abs(network.branches.shift_rad)
     return np.where(network.in_service, span, np.inf)
-
-
-def virtual_flow_bounds(
-    network: Network, spans: list[float], candidates: Ints, lost: Ints, max_open: int
-) -> Floats:
-    """By candidate: the greatest |virtual flow| when it is open, and `lost` are out too."""
-    paths = _Paths(network, spans, frozenset(candidates.tolist()))
-    angles = [paths.longest(k, frozenset([k, *lost.tolist()]), max_open - 1) for k in candidates]
-    shift = np.abs(network.branches.shift_rad[candidates])
-    return np.abs(network.mw_per_rad[candidates]) * (angles + shift)
 
 
 def enumerated_bounds(
@@ -68,12 +62,23 @@ def enumerated_bounds(
     return when_open, when_closed, next(sets, None) is None
 
 
-class _Paths:
-    def __init__(self, network: Network, spans: list[float], candidates: frozenset[int]) -> None:
-        self._network, self._spans, self._candidates = network, spans, candidates
-        self._next = network.adjacency
+class Paths:
+    """Around each candidate, with each branch as long as the angle that `flow_mw` allows it."""
 
-    def longest(self, branch: int, out: frozenset[int], more_open: int) -> float:
+    def __init__(self, network: Network, flow_mw: Floats, candidates: Ints) -> None:
+        self.flow_mw, self._network, self._next = flow_mw, network, network.adjacency
+        self._spans = angle_spans(network, flow_mw).tolist()
+        self._candidates = frozenset(candidates.tolist())
+        self._if_intact = cache(self._dijkstra)
+
+    def virtual_flow_bounds(self, candidates: Ints, lost: Ints, max_open: int) -> Floats:
+        """By candidate: the greatest |virtual flow| when it is open, and `lost` are out too."""
+        outs = ((k, frozenset([k, *lost.tolist()])) for k in candidates.tolist())
+        angles = [self._longest(k, out, max_open - 1) for k, out in outs]
+        shift = np.abs(self._network.branches.shift_rad[candidates])
+        return np.abs(self._network.mw_per_rad[candidates]) * (angles + shift)
+
+    def _longest(self, branch: int, out: frozenset[int], more_open: int) -> float:
         """Only opening a candidate that is on the shortest path can make that path longer."""
         worst, waiting, seen = 0.0, [out], {out}
         while waiting:
@@ -96,8 +101,14 @@ class _Paths:
         spans = np.sort(np.array(self._spans)[self._network.in_service])
         return float(spans[-(self._network.buses - 1) :].sum())
 
-    def _shortest(self, branch: int, gone: frozenset[int]) -> tuple[float, list[int]] | None:
-        """Dijkstra, stopping at the far end: scipy's would cover the whole grid every time."""
+    def _shortest(self, branch: int, gone: frozenset[int]) -> _Path | None:
+        """Most contingencies lie off the path, and so share the search of the intact grid."""
+        found = self._if_intact(branch, gone & self._candidates)
+        is_spoilt = found is not None and not (found[1] and gone.isdisjoint(found[1]))
+        return self._dijkstra(branch, gone) if is_spoilt and gone - self._candidates else found
+
+    def _dijkstra(self, branch: int, gone: frozenset[int]) -> _Path | None:
+        """Stopping at the far end: scipy's would cover the whole grid every time."""
         if completing_cuts(self._network.labels[[*gone - {branch}, branch]])[-1]:
             return None  # as the search would find, but only after covering that whole grid
         goal, came = int(self._network.end[branch]), dict[int, tuple[int, int]]()

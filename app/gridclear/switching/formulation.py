@@ -124,12 +124,12 @@ class _Period:
         outage = np.where(kind_of(limits) == Kind.BRANCH, other_of(limits), _INTACT)
         normal_mw = np.abs(period.flow_range_mw).max(axis=0)
         intact = self._allowed(normal_mw + most_mw)
-        is_valid = self._write_state(_INTACT, np.flatnonzero(outage == _INTACT), *intact)
+        is_valid = self._write_state(_INTACT, np.flatnonzero(outage == _INTACT), intact)
         if (outage != _INTACT).any():
             after = self._allowed(period.market.branches.emergency_mw[period.index] + most_mw)
             for lost in np.unique(outage[outage != _INTACT]):
-                is_valid &= self._write_state(lost, np.flatnonzero(outage == lost), *after)
-            self._lift_void_contingencies(outage, intact[0])
+                is_valid &= self._write_state(lost, np.flatnonzero(outage == lost), after)
+            self._lift_void_contingencies(outage, intact.flow_mw)
         return is_valid
 
     @property
@@ -155,15 +155,15 @@ class _Period:
         far: Floats = np.abs(problem.held_mw[self.t] + reach - self.choice.state.flow.site_mw)
         return far.max(axis=0)
 
-    def _allowed(self, allowed_mw: Floats) -> tuple[Floats, list[float]]:
+    def _allowed(self, allowed_mw: Floats) -> big_m.Paths:
         state = self.choice.state
         network = state.period.network
         at_sites = np.abs(state.flow.site_mw).sum() + self._site_range_mw().sum()
         throughput = at_sites + np.abs(state.period.fixed_injection_mw).sum()
         flow_mw = big_m.flow_bounds(network, allowed_mw, throughput)
-        return flow_mw, big_m.angle_spans(network, flow_mw).tolist()
+        return big_m.Paths(network, flow_mw, self.choice.candidates)
 
-    def _write_state(self, outage: int, limits: Ints, flow_mw: Floats, spans: list[float]) -> bool:
+    def _write_state(self, outage: int, limits: Ints, paths: big_m.Paths) -> bool:
         mip, state = self.mip, self.choice.state
         period, network = state.period, state.period.network
         lost = np.empty(0, dtype=np.intp) if outage == _INTACT else period.security.members(outage)
@@ -175,8 +175,8 @@ class _Period:
         own_mw = own.weights @ state.flow.virtual_mw[own.branches]
         among_them = self._transfer_factors(own, candidates)
 
-        when_open = big_m.virtual_flow_bounds(network, spans, candidates, lost, self.max_open)
-        when_closed, is_valid = flow_mw[candidates], True
+        when_open = paths.virtual_flow_bounds(candidates, lost, self.max_open)
+        when_closed, is_valid = paths.flow_mw[candidates], True
         if np.isinf([when_open, when_closed]).any():
             reach = 1.1 * (np.abs(own_mw) + np.abs(own.site_factors) @ self._site_range_mw())
             cancelled = among_them + np.eye(len(candidates))
