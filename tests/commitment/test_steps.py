@@ -145,3 +145,11 @@ def test_where_losses_move_the_flows_the_relaxation_still_reaches_the_true_cost(
     cost = cleared(hour).summary.total_cost  # every unit must run, so nothing is relaxed
     monkeypatch.setattr(tuning, "LOSS_DIRECTIONS", 1)
     assert (1 - 1e-4) * cost < after(hour, price_periods, relax).incumbent.bound < cost + 1
+
+
+def test_a_period_that_leaps_past_its_losses_still_comes_to_rest(monkeypatch):
+    hour = with_options(example_case("300_ieee", snapshot=True), {"switching": {"method": "none"}})
+    cost = cleared(hour).summary.total_cost
+    monkeypatch.setattr(tuning, "LOSS_DIRECTIONS", 1)
+    priced = after(hour).priced
+    assert 0.99 * cost < max(priced.sweep(Deadline()) for _ in range(6)) < cost + 1

@@ -12,7 +12,7 @@ from gridclear.commitment.margins import Margins, NetCost
 from gridclear.dispatch.assembly import renamed
 from gridclear.dispatch.curvature import Curvature
 from gridclear.dispatch.sifting import first_core
-from gridclear.dispatch.solve import linear_dispatch
+from gridclear.dispatch.solve import Estimate, linear_dispatch
 from gridclear.dispatch.state import State
 from gridclear.model.build import Model
 from gridclear.model.problem import Problem
@@ -51,7 +51,7 @@ class PeriodMarket:
         duals, is_alike = other.state.duals, other.state.period.network is self.state.period.network
         duals = renamed(duals, other.problem, self.problem) if duals and is_alike else None
         has_losses = duals is not None and other.state.flow.bus_loss_mw is not None
-        like = self.state.moved(self.problem.site_mw(self.x)[0], duals, has_losses)
+        like = self.state.moved(other.state.flow.site_mw, duals, has_losses)
         self.state = like.watching_also(other.state.rows.limits)
 
     def clear(
@@ -71,7 +71,7 @@ class PeriodMarket:
             problem, x, [state], deadline, core=core, curvatures=[self.curvature]
         )
         assert found is not None
-        state, market = found.dispatch.states[0], self._model.market
+        state, market = _not_too_far(state, found), self._model.market
         assert state.duals is not None
         kept = tuning.CROWDED_LIMIT_SHARE if state.is_crowded else tuning.KEPT_LIMIT_SHARE
         self.x, self.state = found.dispatch.x, state.without_slack_rows(kept)
@@ -100,6 +100,19 @@ class PeriodMarket:
         distance = np.where(misplaced, -1, np.abs(regret) / size_mw)
         near = np.argsort(distance, kind="stable")[: tuning.NEAR_UNITS + misplaced.sum()]
         return first_core(problem, [self.state]) | np.isin(problem.owner, near)
+
+
+def _not_too_far(anchor: State, found: Estimate) -> State:
+    """Where to draw the losses next: only part of the way, after a leap that missed many."""
+    reached = found.dispatch.states[0]
+    missed_mw = reached.flow.shortage_mw.sum() - found.unserved_mw
+    if (
+        anchor.flow.bus_loss_mw is None
+        or missed_mw <= tuning.WILD_LOSS_SHARE * reached.flow.loss_mw
+    ):
+        return reached
+    leap_mw = reached.flow.site_mw - anchor.flow.site_mw
+    return reached.moved(anchor.flow.site_mw + tuning.WILD_STEP * leap_mw, reached.duals)
 
 
 def untied_periods(model: Model) -> Problem:

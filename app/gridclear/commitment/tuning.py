@@ -56,6 +56,9 @@ rows are written through angles they cost little, and a missing one costs a whol
 LOSS_DIRECTIONS = 8
 """Directions in which losses curve. With none, prices swing from sweep to sweep; each adds a dense
 row and ten columns a period."""
+WILD_LOSS_SHARE, WILD_STEP = 0.05, 0.4
+"""A period that misses this share of its losses has leapt past its optimum, in directions that do
+not curve. Its next tangent is taken this share of the way there."""
 SWING_PRICE_SHARE = 0.15
 """An offer this near its price, as a share of the mean price, is one that losses could move."""
 
@@ -72,9 +75,9 @@ FEW_SPLIT_UNITS, PERIOD_DIVE_ROUNDS = 12, 12
 
 FIRST_FREE_SHARE, MOST_FREE_CELLS = 0.1, 1500
 """The cells most in doubt start free. Too few cost a further round, and too many slow each."""
-SPLIT_RELAXATION_SWEEPS = 10
-"""Where many units are fractional it takes at least as long as this many sweeps, and gives nothing
-until it ends. With less time it is not begun."""
+RELAXATION_SWEEPS, SPLIT_RELAXATION_SWEEPS = 2, 10
+"""It takes at least as long as this many sweeps, the more where many units are fractional, and
+gives nothing until it ends. With less time it is not begun, and exchanges get that time."""
 RELAXATION_ROUNDS = 8
 """Each frees the units that would move, and draws the losses again. Three are usually enough."""
 RELAXATION_SLACK = 0.05
