@@ -17,6 +17,7 @@ from gridclear.case.market import Bools, Floats, Split
 from gridclear.clock import Deadline
 from gridclear.dispatch.schedule import Schedule
 from gridclear.errors import TimeLimitError
+from gridclear.parallel import sharing_time
 from gridclear.switching.arrangements import Arrangement, Arrangements
 from gridclear.switching.hour import Trial
 from gridclear.switching.hourly import Hourly
@@ -35,6 +36,7 @@ _WIRED = 24
 _SAMPLED_PERIODS, _DROPPED, _HINTS = 3, 3, 4
 _PATIENCE, _REBUILDS = 4, 8
 """Rounds that may bring nothing in a short horizon, and each one's tries at `Searcher._rebuild`."""
+_BUILDING_ROUNDS = 6
 _REAL_GAIN = 0.003
 _ROUNDS_IF_SHORT, _ROUNDS_IF_LONG = 0.85, 0.7
 """Of the time. The rest goes to committing again, and to pricing and reviewing the plan."""
@@ -47,13 +49,17 @@ def with_splits(
     lines: Switched, deadline: Deadline, may_recommit: bool, report: Callable[[int], None]
 ) -> Switched:
     """`lines` is the plan without them, which stands unless they save more."""
-    rounds = _Rounds(lines, deadline, report)
-    is_cut_short = True
-    with rounds.day.keeping_the_best():
-        rounds.run(deadline.share(_ROUNDS_IF_SHORT if rounds.is_short else _ROUNDS_IF_LONG))
-        is_cut_short = False
-    day, warnings = rounds.day, [*lines.warnings, *rounds.failures]
-    if is_cut_short and not rounds.failures:
+    searches = [_Rounds(lines, lines.schedule, deadline, report)]
+    is_short = searches[0].is_short
+    if is_short and any(lines.schedule.plan):
+        # The best lines can be the very ones that leave no split anything to add.
+        searches.append(_Rounds(lines, lines.baseline, deadline, report))
+    until = deadline.share(_ROUNDS_IF_SHORT if is_short else _ROUNDS_IF_LONG)
+    have_ended = sharing_time(_Rounds.run, searches, until)
+    day = max((search.day for search in searches), key=lambda day: day.saving)
+    failures = [failure for search in searches for failure in search.failures]
+    warnings = [*lines.warnings, *failures]
+    if not (all(have_ended) or failures):
         warnings.append("The time limit cut the search for bus splits short")
     found = lines
     if day.best is not lines.schedule:
@@ -86,34 +92,62 @@ class _Again(Hourly):
 
     proposed: dict[int, list[Opened]] = field(default_factory=dict)
     rebuilds: int = 0
+    most_open: int | None = None
+    """Fewer than the case allows, while a plan is being built up."""
 
     def search(self, moves: Moves, hints: Sequence[Opened]) -> Found:
         proposed = self.proposed.pop(moves.hour.period.index, [])
+        if self.most_open is not None:
+            moves = Moves(moves.hour, moves.allowed, self.most_open)
         return Searcher(moves).again(hints, proposed, self.rebuilds)
 
 
 class _Rounds:
-    def __init__(self, lines: Switched, deadline: Deadline, report: Callable[[int], None]) -> None:
+    def __init__(
+        self, lines: Switched, start: Schedule, deadline: Deadline, report: Callable[[int], None]
+    ) -> None:
         self._deadline, self._report = deadline, report
         self.day = Day(Hourly(lines.baseline, lines.criteria, report), deadline)
-        self.day.best, self.failures = lines.schedule, self.day.failures
+        self.day.best, self.failures = start, self.day.failures
         self._tried: defaultdict[tuple[object, ...], set[Split]] = defaultdict(set)
         """By period and base plan: the splits that have been wired in for it."""
         self.is_short = lines.baseline.model.market.periods <= FEW_PERIODS
         self._tries_all = False
 
-    def run(self, deadline: Deadline) -> None:
+    def run(self, deadline: Deadline) -> bool:
+        """Returns whether it came to its end."""
+        with self.day.keeping_the_best():
+            if self.is_short and not any(self.day.best.plan):
+                self._build_up(deadline)
+            self._improve(deadline)
+            return True
+        return False
+
+    def _build_up(self, deadline: Deadline) -> None:
+        """A few actions at a time, so that each split is arranged for those before it."""
+        most = self.day.market.options.switching.max_open or 0
+        step = most // _BUILDING_ROUNDS + 1
+        for most_open in range(step, most, step):
+            self._round(deadline, most_open=most_open)
+
+    def _improve(self, deadline: Deadline) -> None:
         fruitless, patience = 0, _PATIENCE if self.is_short else 1
         while fruitless < patience or self._tries_all:
-            deadline.check()
-            if not (chosen := self._chosen(list(self._proposals(deadline)))):
-                return
             # While new arrangements still gain, they repay the time better than a deep search.
             is_deep = fruitless > 0 and self.is_short and not self._tries_all
-            day, before = self._searched(chosen, is_deep, deadline), self.day.saving
-            fruitless = 0 if day.saving > (1 + _REAL_GAIN) * before + 1e-6 else fruitless + 1
-            if day.saving > before + 1e-7 * abs(day.baseline.cost):
+            before = self.day.saving
+            if not self._round(deadline, _REBUILDS * is_deep):
+                return
+            fruitless = 0 if self.day.saving > (1 + _REAL_GAIN) * before + 1e-6 else fruitless + 1
+
+    def _round(self, deadline: Deadline, rebuilds: int = 0, most_open: int | None = None) -> bool:
+        """Returns whether there was any split left to try."""
+        deadline.check()
+        if chosen := self._chosen(list(self._proposals(deadline))):
+            day = self._searched(chosen, rebuilds, most_open, deadline)
+            if day.saving > self.day.saving + 1e-7 * abs(day.baseline.cost):
                 self.day = day
+        return bool(chosen)
 
     def _proposals(self, deadline: Deadline) -> Iterator[_Proposal]:
         """In the periods with most congestion: from the plan, from parts of it, and from none."""
@@ -191,13 +225,15 @@ class _Rounds:
             s for k, s in enumerate(market.splits, len(market.plain.branches.ids)) if k in opened
         ]
 
-    def _searched(self, chosen: list[_Proposal], is_deep: bool, deadline: Deadline) -> Day:
+    def _searched(
+        self, chosen: list[_Proposal], rebuilds: int, most_open: int | None, deadline: Deadline
+    ) -> Day:
         before, by_bus = self.day, {split.bus: split for split in self._in_use()}
         by_bus |= {p.split.bus: p.split for p in chosen}
         rewiring = Rewiring(before.best.model, list(by_bus.values()), self._deadline)
         baseline = rewiring.schedule(before.baseline)
         hourly = _Again(baseline, list(criteria_of(baseline)), self._report, passes=1)
-        hourly.rebuilds = _REBUILDS * is_deep
+        hourly.rebuilds, hourly.most_open = rebuilds, most_open
         for place, p in enumerate(chosen):
             self._tried[self._name(p.period, p.base)].add(p.split)
             if place < _HINTS or self._tries_all:
