@@ -24,8 +24,10 @@ lint: install
 bench: install
 	$(UV) run --frozen --group bench python -m benchmarks $(ARGS)
 
+# uv compiles the libraries but not the source, which every solver process would then compile again.
 install: $(UV)
 	$(UV) sync --frozen --all-extras --inexact
+	$(BIN)/python -m compileall -q app
 
 # Debian and Ubuntu package pip and venv apart from Python, so either one will do.
 $(UV):
