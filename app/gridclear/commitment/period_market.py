@@ -106,10 +106,8 @@ def _not_too_far(anchor: State, found: Estimate) -> State:
     """Where to draw the losses next: only part of the way, after a leap that missed many."""
     reached = found.dispatch.states[0]
     missed_mw = reached.flow.shortage_mw.sum() - found.unserved_mw
-    if (
-        anchor.flow.bus_loss_mw is None
-        or missed_mw <= tuning.WILD_LOSS_SHARE * reached.flow.loss_mw
-    ):
+    is_wild = missed_mw > tuning.WILD_LOSS_SHARE * reached.flow.loss_mw
+    if anchor.flow.bus_loss_mw is None or not is_wild:
         return reached
     leap_mw = reached.flow.site_mw - anchor.flow.site_mw
     return reached.moved(anchor.flow.site_mw + tuning.WILD_STEP * leap_mw, reached.duals)

@@ -37,6 +37,7 @@ _SAMPLED_PERIODS, _DROPPED, _HINTS = 3, 3, 4
 _PATIENCE, _REBUILDS = 4, 8
 """Rounds that may bring nothing in a short horizon, and each one's tries at `Searcher._rebuild`."""
 _BUILDING_ROUNDS = 6
+"""The most in which a plan is built up from the closed grid, before it is improved."""
 _REAL_GAIN = 0.003
 _ROUNDS_IF_SHORT, _ROUNDS_IF_LONG = 0.85, 0.7
 """Of the time. The rest goes to committing again, and to pricing and reviewing the plan."""
@@ -50,8 +51,8 @@ def with_splits(
 ) -> Switched:
     """`lines` is the plan without them, which stands unless they save more."""
     searches = [_Rounds(lines, lines.schedule, deadline, report)]
-    is_short = searches[0].is_short
-    if is_short and any(lines.schedule.plan):
+    is_short, rules = searches[0].is_short, lines.baseline.model.market.options.switching
+    if is_short and any(lines.schedule.plan) and rules.max_open != 1:
         # The best lines can be the very ones that leave no split anything to add.
         searches.append(_Rounds(lines, lines.baseline, deadline, report))
     until = deadline.share(_ROUNDS_IF_SHORT if is_short else _ROUNDS_IF_LONG)
