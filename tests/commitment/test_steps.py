@@ -1,5 +1,6 @@
 """Each step's bound and schedule against the reference model, and what happens when one fails."""
 
+import numpy as np
 import pytest
 from polars.testing import assert_frame_equal
 from pytest import approx
@@ -15,8 +16,10 @@ from gridclear.commitment.first_schedule import (
     run_everything,
 )
 from gridclear.commitment.local_search import exchange_units
+from gridclear.commitment.neighbourhoods import top_up
 from gridclear.commitment.period_bounds import bound_periods
 from gridclear.commitment.relaxation import relax
+from gridclear.commitment.subproblems import around
 from gridclear.errors import SolveError
 from market.building import case, line, triangle, unit
 from market.clearing import cleared
@@ -153,3 +156,19 @@ def test_a_period_that_leaps_past_its_losses_still_comes_to_rest(monkeypatch):
     monkeypatch.setattr(tuning, "LOSS_DIRECTIONS", 1)
     priced = after(hour).priced
     assert 0.99 * cost < max(priced.sweep(Deadline()) for _ in range(6)) < cost + 1
+
+
+def test_a_commitment_that_falls_short_by_its_losses_gets_the_cheapest_unit_added():
+    """`far` would just meet the load, but the line loses about 1 MW."""
+    units = [
+        unit("far", "A", 10, 100),
+        unit("small", "B", 30, 5, no_load_cost=50),
+        unit("large", "B", 30, 100, no_load_cost=500),
+    ]
+    work = after(case(units, {"B": 100}, [line("AB", r_pu=0.01)], losses=True), run_everything)
+    incumbent, on = work.incumbent, np.array([[True, False, False]])
+    short = incumbent.dispatched(around(work.model, on, np.zeros_like(on)).x)
+    assert not incumbent.take(short)
+    top_up(incumbent, short, np.ones_like(on), Deadline())
+    assert incumbent.schedule.on.tolist() == [[True, True, False]]
+    assert incumbent.cost == approx(1000 + 50 + 30 * 0.99, abs=0.05)

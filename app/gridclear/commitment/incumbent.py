@@ -90,14 +90,19 @@ class Incumbent:
         self, x: Floats, near: Sequence[State] | None = None, wins_a_tie: bool = False
     ) -> bool:
         """Dispatch the commitment in `x`. Returns whether it is the best so far."""
+        schedule = self.dispatched(x, near)
+        return schedule is not None and self.take(schedule, wins_a_tie)
+
+    def dispatched(self, x: Floats, near: Sequence[State] | None = None) -> Schedule | None:
+        """None if it is the commitment that is held already."""
         integer = self.model.problem.program.integer
         if self.schedule is not None and np.array_equal(x[integer], self.schedule.x[integer]):
-            return False
+            return None
         tolerance = COARSE if self.wanted_gap >= _FINE_GAP else FINE
         began = time.monotonic()
         schedule = schedule_for(self.model, x, near or self.states, self.dispatch_by, tolerance)
         self.dispatch_s = time.monotonic() - began
-        return self.take(schedule, wins_a_tie)
+        return schedule
 
     def take(self, schedule: Schedule, wins_a_tie: bool = False) -> bool:
         if schedule.cost >= self.cost + wins_a_tie * _TIE_DOLLARS:

@@ -126,5 +126,19 @@ def _take_best_of(
         part = _near(incumbent, best, changed)
         mixed = solve_once(incumbent, part, deadline, gap, lean(tuning.WINDOW_NODES), points[0])
         points = points if mixed.x is None else [mixed.x]
-    if points:
-        incumbent.consider(points[0])
+    if points and (tried := incumbent.dispatched(points[0])) and not incumbent.take(tried):
+        columns = np.concatenate([part.problem.column for part in parts])
+        top_up(incumbent, tried, np.isin(best.model.on, columns), deadline)
+
+
+def top_up(incumbent: Incumbent, short: Schedule, free: Bools, deadline: Deadline) -> None:
+    """A MIP misses some losses, so its commitment can fall a few MW short. Add units to it."""
+    if short.cost - short.penalty_cost >= incumbent.cost:
+        return
+    # Drawn at that dispatch, which then hardly moves, the losses are all but exact.
+    there = Incumbent(short.model, incumbent.states)
+    there.take(short)
+    part, gap = _near(there, short, free & ~short.on), tuning.NEIGHBOURHOOD_GAP * there.wanted_gap
+    found = solve_once(there, part, deadline, gap, lean(tuning.NEIGHBOURHOOD_NODES))
+    if found.x is not None and found.objective < incumbent.cost:
+        incumbent.consider(found.x, there.states)
