@@ -22,8 +22,7 @@ from gridclear.model.status import WHOLE
 
 def relax(work: Work, deadline: Deadline) -> None:
     model, priced, incumbent = work.model, work.priced, work.incumbent
-    sweeps = tuning.SPLIT_RELAXATION_SWEEPS if work.is_split else tuning.RELAXATION_SWEEPS
-    if deadline.seconds_left < sweeps * priced.sweep_s:
+    if work.is_split and deadline.seconds_left < tuning.SPLIT_RELAXATION_SWEEPS * priced.sweep_s:
         raise TimeLimitError("there is too little time to begin")
     prices, states = priced.prices, [state.with_losses() for state in priced.states]
     curvatures = [market.curvature for market in priced.markets]

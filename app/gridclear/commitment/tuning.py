@@ -75,9 +75,9 @@ FEW_SPLIT_UNITS, PERIOD_DIVE_ROUNDS = 12, 12
 
 FIRST_FREE_SHARE, MOST_FREE_CELLS = 0.1, 1500
 """The cells most in doubt start free. Too few cost a further round, and too many slow each."""
-RELAXATION_SWEEPS, SPLIT_RELAXATION_SWEEPS = 2, 10
-"""It takes at least as long as this many sweeps, the more where many units are fractional, and
-gives nothing until it ends. With less time it is not begun, and exchanges get that time."""
+SPLIT_RELAXATION_SWEEPS = 10
+"""Where many units are fractional it takes at least as long as this many sweeps, and gives nothing
+until it ends. With less time it is not begun."""
 RELAXATION_ROUNDS = 8
 """Each frees the units that would move, and draws the losses again. Three are usually enough."""
 RELAXATION_SLACK = 0.05
