@@ -101,9 +101,13 @@ def assemble(
     return Assembly(problem, program, networks, *map(np.concatenate, (column_names, row_names)))
 
 
+def _without_period(names: Keys) -> Keys:
+    return names & (1 << KEY_BITS) - 1
+
+
 def _is_of_a_mesh(names: Keys) -> Bools:
     """Its angles are always basic and its rows tight, so a basis serves either form of limits."""
-    found: Bools = names & (1 << KEY_BITS) - 1 == keys(Kind.MESH, 0)
+    found: Bools = _without_period(names) == keys(Kind.MESH, 0)
     return found
 
 
@@ -111,7 +115,7 @@ def renamed(duals: Duals, old: Problem, new: Problem) -> Duals:
     """One period's duals and basis, as a start for another period of the same model."""
 
     def moved(names: Keys, old_places: Ints, new_places: Ints) -> Keys:
-        places = names & (1 << KEY_BITS) - 1
+        places = _without_period(names)
         is_own = among(places, old_places)
         if len(old_places) == len(new_places):
             places[is_own] = new_places[old_places.searchsorted(places[is_own])]

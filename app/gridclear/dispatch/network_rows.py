@@ -29,7 +29,8 @@ class NetworkRows:
     def __init__(self, state: State, curvature: Curvature | None, row: int, column: int) -> None:
         self.state, self.islands = state, state.period.network.islands
         self.rows, self.columns = slice(row, row), slice(column, column)
-        self._row_parts: list[tuple[Keys, Floats, Floats, Floats]] = []
+        self._row_parts: list[tuple[Keys, Floats, Floats]] = []
+        self._factor_parts: list[Floats] = []
         self._column_parts: list[tuple[Keys, Floats, Floats, Floats]] = []
         self._terms: list[tuple[Ints, Ints, Floats]] = []
 
@@ -71,12 +72,16 @@ class NetworkRows:
         return unserved - surplus
 
     def _finish(self) -> None:
-        self.row_names, self.factors, self.row_lower, self.row_upper = _joined(self._row_parts)
-        """`factors` is (row, site)."""
+        self.factors = self._stacked(self._factor_parts)
+        """(row, site)"""
+        self.row_names, self.row_lower, self.row_upper = _joined(self._row_parts)
         self.column_names, self.cost, self.lower, self.upper = _joined(self._column_parts)
 
     def _limit_factors(self) -> Any:
         return self.state.rows.site_factors
+
+    def _stacked(self, factors: list[Floats]) -> Any:
+        return np.concatenate(factors)
 
     def _add_balances(self) -> Ints:
         state, period = self.state, self.state.period
@@ -117,7 +122,8 @@ class NetworkRows:
     def _new_rows(self, names: Keys, factors: Floats, lower: ArrayLike, upper: ArrayLike) -> Ints:
         """Returns them, counted from the period's first."""
         count, first = len(names), self.rows.stop - self.rows.start
-        self._row_parts.append((names, factors, np.full(count, lower), np.full(count, upper)))
+        self._row_parts.append((names, np.full(count, lower), np.full(count, upper)))
+        self._factor_parts.append(factors)
         self.rows = slice(self.rows.start, self.rows.stop + count)
         return np.arange(first, first + count)
 
@@ -156,6 +162,9 @@ class MeshRows(NetworkRows):
     def _limit_factors(self) -> Any:
         return self.state.mesh.on_sites[self.state.mesh.size :]
 
+    def _stacked(self, factors: list[Floats]) -> Any:
+        return sparse.vstack(list(map(sparse.csr_array, factors)), format="csr")
+
     def _finish(self) -> None:
         mesh, limits = self.state.mesh, self.islands + np.arange(len(self.state.rows.limits))
         names, terms = np.full(mesh.size, keys(Kind.MESH, 0)), mesh.on_angles.tocoo()
@@ -166,10 +175,4 @@ class MeshRows(NetworkRows):
 
 
 def _joined(parts: list[Any]) -> list[Any]:
-    return [_stacked(arrays) for arrays in zip(*parts, strict=True)]
-
-
-def _stacked(arrays: tuple[Any, ...]) -> Any:
-    if any(map(sparse.issparse, arrays)):
-        return sparse.vstack(list(map(sparse.csr_array, arrays)), format="csr")
-    return np.concatenate(arrays)
+    return [np.concatenate(arrays) for arrays in zip(*parts, strict=True)]
