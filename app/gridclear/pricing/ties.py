@@ -93,18 +93,31 @@ def _free(
 ) -> tuple[Bools, list[Bools], list[Bools]]:
     """What the equalities leave free: of the tight rows, marginal sites and network duals."""
     inside = np.flatnonzero(columns.is_inside)
-    responses = [binding.site_response(at) for binding, at in zip(bindings, sites, strict=True)]
-    paid = [c.rows[np.flatnonzero(c.is_equality)] for c in map(Binding.conditions, bindings)]
+    # A column in no tight row pins its site's price. That leaves few directions, to be dense in.
+    is_alone = (np.diff(columns.by_row.indptr) == 0) & (columns.mw != 0)
+    is_pinned = np.isin(marginal, columns.place[columns.is_inside & is_alone])
+    pinned = np.split(is_pinned, np.cumsum(list(map(len, sites)))[:-1])
+    bases, responses, paid = [], [], []
+    for binding, at, pins in zip(bindings, sites, pinned, strict=True):
+        conditions = binding.conditions()
+        bases.append(_basis(binding, at[pins], np.ones(len(binding.duals), dtype=bool), noise))
+        responses.append(binding.site_response(at) @ bases[-1])
+        paid.append(conditions.rows[np.flatnonzero(conditions.is_equality)] @ bases[-1])
     at_site = _picking(columns.place[inside], marginal, columns.mw[inside])
     blocks = [
         [columns.by_row[inside], at_site, None],
         [None, -sparse.eye_array(len(marginal)), sparse.block_diag(responses)],
         [None, None, sparse.block_diag(paid)],
     ]
-    free = is_moved(free_moves(sparse.block_array(blocks, format="csr"), noise), noise)
-    sizes = [len(columns.tight), *map(len, sites), *(part.shape[1] for part in responses)]
-    rows, *rest = np.split(free, np.cumsum(sizes)[:-1])
-    return rows, rest[: len(sites)], rest[len(sites) :]
+    moves = free_moves(sparse.block_array(blocks, format="csr"), noise)
+    sizes = [len(columns.tight), *map(len, sites), *(basis.shape[1] for basis in bases)]
+    of_rows, *rest = np.split(moves, np.cumsum(sizes)[:-1])
+    of_duals = [basis @ along for basis, along in zip(bases, rest[len(sites) :], strict=True)]
+    return (
+        is_moved(of_rows, noise),
+        [is_moved(part, noise) for part in rest[: len(sites)]],
+        [is_moved(part, noise) for part in of_duals],
+    )
 
 
 def _with_losses(binding: Binding, free: Bools) -> Binding:
