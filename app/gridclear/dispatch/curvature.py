@@ -21,9 +21,9 @@ _FARTHEST_MW = 2000.0
 _NEAR_KNOTS = 2.0 ** np.arange(-5, 2)
 _STALE_PRICE = 0.3
 """H is worked out again once prices have moved by this share. Steps are then that far out."""
-_FEW_SITES, _THIN = 20, 3e-3
-"""Among more sites than this, smaller entries are left out. That makes the rows several times
-sparser, and changes only the path to the optimum."""
+_FEW_SITES, _THIN_A_SITE, _THIN = 20, 1e-4, (3e-3, 3e-2)
+"""Among more sites than this, small entries are left out, and the more the more sites there are.
+That makes the rows several times sparser, and changes only the path to the optimum."""
 _CAUTION = 0.9
 """Losses move flows too, which H leaves out; a bound must not overstate them."""
 _LEAST_LOSS_SHARE = 1e-5
@@ -89,7 +89,7 @@ class Hessian:
         size = np.abs(directions).max(axis=1, initial=0)
         directions /= size[:, None]
         if len(sites) > _FEW_SITES:
-            directions[np.abs(directions) < _THIN] = 0
+            directions[np.abs(directions) < np.clip(_THIN_A_SITE * len(sites), *_THIN)] = 0
         far = np.geomspace(4 * step_mw, max(_FARTHEST_MW, 8 * step_mw), 5)
         return Curvature(
             sites, directions, stiffer * size**2, np.append(step_mw * _NEAR_KNOTS, far)
