@@ -35,7 +35,7 @@ def test_a_schedule_is_kept_if_time_runs_out_while_its_losses_settle(monkeypatch
     monkeypatch.setattr(Commitment, "dispatched", lambda c, m, _: dispatched(c, m, Deadline(0)))
     rough = cleared(day, **options)
     assert column(rough, "lmps", "lmp") == approx(column(settled, "lmps", "lmp"), rel=2e-3)
-    assert "before losses settled" in rough.summary.warnings[-1]
+    assert "before the dispatch had settled" in rough.summary.warnings[-1]
     assert settled.summary.warnings == rough.summary.warnings[:-1]
 
 

@@ -14,7 +14,7 @@ from gridclear.commitment.mip import keep_statuses
 from gridclear.commitment.search import Search
 from gridclear.dispatch.schedule import Schedule, schedule_for
 from gridclear.dispatch.state import State
-from gridclear.errors import GridclearError, InputError, TimeLimitError
+from gridclear.errors import GridclearError, InputError, SolveError, TimeLimitError
 from gridclear.grid.period import periods_of
 from gridclear.model.build import Model
 from gridclear.model.highs import Infeasible
@@ -56,11 +56,11 @@ class Commitment:
         return schedule is self.first and any(state.period.is_lossy for state in schedule.states)
 
     def dispatched(self, model: Model, deadline: Deadline) -> Schedule:
-        """SCED, at the full offers. Out of time, a rough dispatch is better than none."""
+        """SCED, at the full offers. Where that cannot end, a rough dispatch is better than none."""
         found = self.first
         if found.model is not model:
             return schedule_for(model, found.x, found.states, deadline)
-        with contextlib.suppress(TimeLimitError):
+        with contextlib.suppress(SolveError):
             return found.redispatched(found.states, deadline) if self.is_rough(found) else found
         return found
 

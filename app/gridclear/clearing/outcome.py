@@ -61,7 +61,10 @@ class Outcome:
             *plan_warnings(self.plan),
         ]
         if self.committed.is_rough(self.switched.schedule):
-            warnings.append("The time limit came before losses settled: prices may be 0.2% off")
+            warnings.append(
+                "The time limit, or a solver failure, came before the dispatch had settled:"
+                " see `price_error`"
+            )
         return warnings
 
 

@@ -51,7 +51,11 @@ def round_prices(work: Work, deadline: Deadline) -> None:
     idle = np.maximum([here.of_running for here in net], 1e-3)
     pull = np.where(priced.on > WHOLE, -short - 1e-3, idle)
     on = priced.runs.best([here.charging(cost) for here, cost in zip(net, pull, strict=True)]).on
-    incumbent.consider(completed(work.model, on, priced.irregular, prices, deadline), states)
+    x = completed(work.model, on, priced.irregular, prices, deadline)
+    if incumbent.schedule is None and any(s.is_crowded and s.period.is_lossy for s in states):
+        incumbent.take_in_turn(x, states)
+    else:
+        incumbent.consider(x, states)
 
 
 def _waste(priced: Decomposition) -> float:

@@ -14,7 +14,7 @@ from gridclear.commitment import tuning
 from gridclear.commitment.gap import is_within, relative_gap
 from gridclear.commitment.margins import Margins
 from gridclear.dispatch.curvature import Curvature, in_main_directions
-from gridclear.dispatch.schedule import Schedule, schedule_for
+from gridclear.dispatch.schedule import Schedule, schedule_for, schedule_in_turn
 from gridclear.dispatch.solve import COARSE, FINE
 from gridclear.dispatch.state import State
 from gridclear.model.build import Model
@@ -103,6 +103,12 @@ class Incumbent:
         schedule = schedule_for(self.model, x, near or self.states, self.dispatch_by, tolerance)
         self.dispatch_s = time.monotonic() - began
         return schedule
+
+    def take_in_turn(self, x: Floats, near: Sequence[State]) -> None:
+        """Dispatch one period after another. `x` must keep every resource's own limits."""
+        began = time.monotonic()
+        self.take(schedule_in_turn(self.model, x, near, self.dispatch_by))
+        self.dispatch_s = time.monotonic() - began
 
     def take(self, schedule: Schedule, wins_a_tie: bool = False) -> bool:
         if schedule.cost >= self.cost + wins_a_tie * _TIE_DOLLARS:

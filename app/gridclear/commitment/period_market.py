@@ -49,7 +49,9 @@ class PeriodMarket:
         self.x = np.clip(other.x, self.problem.program.lower, self.problem.program.upper)
         self.site_price, self.reserve_price = other.site_price, other.reserve_price
         duals, is_alike = other.state.duals, other.state.period.network is self.state.period.network
-        duals = renamed(duals, other.problem, self.problem) if duals and is_alike else None
+        old, new = other.problem, self.problem
+        places = (old.column, new.column), (old.row, new.row)
+        duals = renamed(duals, self.index, *places) if duals and is_alike else None
         has_losses = duals is not None and other.state.flow.bus_loss_mw is not None
         like = self.state.moved(other.state.flow.site_mw, duals, has_losses)
         self.state = like.watching_also(other.state.rows.limits)

@@ -111,19 +111,24 @@ def _is_of_a_mesh(names: Keys) -> Bools:
     return found
 
 
-def renamed(duals: Duals, old: Problem, new: Problem) -> Duals:
-    """One period's duals and basis, as a start for another period of the same model."""
+def renamed(
+    duals: Duals, period: int, columns: tuple[Ints, Ints], rows: tuple[Ints, Ints]
+) -> Duals:
+    """One period's duals and basis, as a start for another period of the same model.
 
-    def moved(names: Keys, old_places: Ints, new_places: Ints) -> Keys:
+    Each pair has places in the model: those of the first period, sorted, and those of the other.
+    """
+
+    def moved(names: Keys, old: Ints, new: Ints) -> Keys:
         places = _without_period(names)
-        is_own = among(places, old_places)
-        if len(old_places) == len(new_places):
-            places[is_own] = new_places[old_places.searchsorted(places[is_own])]
-        return np.sort(new.periods.start << KEY_BITS | places)
+        is_own = among(places, old)
+        if len(old) == len(new):
+            places[is_own] = new[old.searchsorted(places[is_own])]
+        return np.sort(period << KEY_BITS | places)
 
     return replace(
         duals,
-        basic_columns=moved(duals.basic_columns, old.column, new.column),
-        tight_rows=moved(duals.tight_rows, old.row, new.row),
-        marginal_columns=moved(duals.marginal_columns, old.column, new.column),
+        basic_columns=moved(duals.basic_columns, *columns),
+        tight_rows=moved(duals.tight_rows, *rows),
+        marginal_columns=moved(duals.marginal_columns, *columns),
     )

@@ -9,10 +9,12 @@ import numpy as np
 from gridclear.case.columns import totals
 from gridclear.case.market import Bools, Floats
 from gridclear.clock import Deadline
+from gridclear.dispatch.in_turn import dispatch_in_turn
 from gridclear.dispatch.solve import FINE, Dispatch
 from gridclear.dispatch.spans import dispatch_in_spans
 from gridclear.dispatch.state import State
 from gridclear.model.build import Model, shedding_owner
+from gridclear.model.problem import Problem
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,10 +87,23 @@ def schedule_for(
     model: Model, x: Floats, states: Sequence[State], deadline: Deadline, tolerance: float = FINE
 ) -> Schedule:
     """SCED: hold every integer at its value in `x`, and dispatch the rest."""
+    x, problem, start = _held(model, x)
+    return _schedule(model, x, dispatch_in_spans(problem, start, states, deadline, tolerance))
+
+
+def schedule_in_turn(
+    model: Model, x: Floats, states: Sequence[State], deadline: Deadline
+) -> Schedule:
+    """The same, far sooner on a crowded day, at a little more cost. The states must have prices."""
+    x, problem, start = _held(model, x)
+    return _schedule(model, x, dispatch_in_turn(model, problem, start, states, deadline))
+
+
+def _held(model: Model, x: Floats) -> tuple[Floats, Problem, Floats]:
+    """`x` within its bounds, what its integers leave to choose, and a start for that."""
     x = np.clip(x, model.problem.program.lower, model.problem.program.upper)
     problem = model.holding(model.problem.program.integer, x)
-    start = np.clip(x[problem.column], problem.program.lower, problem.program.upper)
-    return _schedule(model, x, dispatch_in_spans(problem, start, states, deadline, tolerance))
+    return x, problem, np.clip(x[problem.column], problem.program.lower, problem.program.upper)
 
 
 def _schedule(model: Model, x: Floats, solved: Dispatch) -> Schedule:

@@ -48,8 +48,16 @@ class Model:
     requirement_rows: Ints
     tying_rows: Ints
     """The rows that mean nothing for one period taken alone."""
+    successive_rows: tuple[Ints, Ints]
+    """Rows, and the same rows a period later."""
     is_lowered: bool
     """Whether some limit was brought within reach."""
+
+    @property
+    def successive_columns(self) -> tuple[Ints, Ints]:
+        """Columns, and the same columns a period later."""
+        period = self.problem.period
+        return np.flatnonzero(period < self.market.periods - 1), np.flatnonzero(period > 0)
 
     def holding(self, held: np.ndarray, x: Floats) -> Problem:
         """The problem left when these columns keep their values in `x`, which gains any settled."""
@@ -104,6 +112,7 @@ def build_model(market: Market, within_reach: bool = True) -> Model:
         capacity_rows=row_labels.searchsorted(capacity_rows),
         requirement_rows=row_labels.searchsorted(reserves.requirement_rows),
         tying_rows=row_labels.searchsorted(sheet.tying_labels),
+        successive_rows=sheet.successive(row_labels),
         is_lowered=reach.lowers(market),
     )
 

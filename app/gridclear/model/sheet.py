@@ -82,6 +82,7 @@ class Sheet:
         self._period = pd.RangeIndex(periods, name="period")
         self.tying_labels = np.empty(0, dtype=np.intp)
         self._facts: list[list[np.ndarray]] = []
+        self._series: list[Ints] = []
 
     def axes(self, element: str, count: int) -> Axes:
         return Axes(self.model, self._period, pd.RangeIndex(count, name=element))
@@ -119,6 +120,8 @@ class Sheet:
         """
         added = self.model.add_constraints(constraint, name=name, mask=where)
         labels = np.asarray(added.labels.values, dtype=np.intp)
+        if "period" in added.labels.dims:
+            self._series.append(np.moveaxis(labels, added.labels.dims.index("period"), 0))
         if over_time:
             self.tying_labels = np.append(self.tying_labels, labels[labels >= 0])
         return labels
@@ -127,6 +130,13 @@ class Sheet:
         """The cost, period, owner, bus and MW of every column."""
         cost, period, owner, bus, mw = map(np.concatenate, zip(*self._facts, strict=True))
         return cost.astype(float), period, owner, bus, mw.astype(float)
+
+    def successive(self, row_labels: Ints) -> tuple[Ints, Ints]:
+        """Rows, and the same rows a period later."""
+        pairs = [np.array([labels[:-1].ravel(), labels[1:].ravel()]) for labels in self._series]
+        both = np.hstack([np.empty((2, 0), dtype=np.intp), *pairs])
+        earlier, later = row_labels.searchsorted(both[:, np.isin(both, row_labels).all(axis=0)])
+        return earlier, later
 
     def compile(self) -> tuple[Program, Ints]:
         """The programme, with every inequality turned to ≤, and the label of each of its rows."""

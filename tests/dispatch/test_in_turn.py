@@ -1,0 +1,66 @@
+"""A day dispatched one period after another keeps every rule, and owns up to its prices."""
+
+import pytest
+from pytest import approx
+
+from commitment.setting import after
+from gridclear import example_case
+from gridclear.clearing import proof
+from gridclear.clearing.baseline import Commitment
+from gridclear.clock import Deadline
+from gridclear.commitment import search
+from gridclear.commitment.first_schedule import price_periods, round_prices
+from gridclear.dispatch.schedule import Schedule
+from gridclear.dispatch.state import State
+from gridclear.errors import SolveError
+from market.building import case, line, unit
+from market.clearing import cleared, lmp, mw
+from reference import random_case
+from reference.random_controls import batteries, shifters, with_controls
+
+
+@pytest.fixture
+def only_in_turn(monkeypatch):
+    """As on a crowded day whose time runs out after its first schedule."""
+    monkeypatch.setattr(State, "is_crowded", True)
+    monkeypatch.setattr(proof, "_SMALL_LOSSES", 0)
+    for name in ("STEPS", "STEPS_FOR_FEW_CELLS"):
+        monkeypatch.setattr(search, name, search.STEPS[:2])
+    monkeypatch.setattr(Commitment, "dispatched", lambda committed, *_: committed.first)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_any_day_passes_its_audit(seed, only_in_turn):
+    data = random_case(seed, periods=6 + seed % 3, losses=True)
+    if seed % 2:
+        data = with_controls(data, seed, batteries, shifters)
+    assert cleared(data).summary.audit.passed
+
+
+def test_it_costs_little_more_than_the_exact_dispatch(only_in_turn):
+    first = after(example_case("39_epri__api"), price_periods, round_prices).incumbent.schedule
+    exact = first.redispatched(first.states, Deadline())
+    assert exact.cost * (1 - 1e-6) <= first.cost <= exact.cost * 1.002
+
+
+def test_a_ramp_is_kept_and_the_price_that_misses_it_is_told(only_in_turn):
+    """One more MW in hour 2 would let the cheap unit save $40 in hour 3. It is unseen."""
+    running = {"commitment": "on"}
+    units = [
+        unit("cheap", "A", 10, ramp_up_mw_per_hour=10, **running),
+        unit("dear", "A", 50, **running),
+    ]
+    result = cleared(case(units, {"B": [20, 20, 60]}, [line("AB", r_pu=1e-6)], losses=True))
+    assert mw(result, "cheap") == approx([20, 20, 30], abs=1e-3)
+    assert lmp(result, "A") == approx([10, 10, 50], abs=1e-3)
+    assert result.summary.price_error == approx(40, abs=1e-3)
+    assert any("$40.00/MWh off" in warning for warning in result.summary.warnings)
+
+
+def test_a_solver_failure_in_the_last_dispatch_loses_no_schedule(monkeypatch):
+    def fail(*_):
+        raise SolveError("HiGHS ended with: Unknown")
+
+    monkeypatch.setattr(Schedule, "redispatched", fail)
+    summary = cleared(example_case("14_ieee"), switching={"method": "none"}).summary
+    assert "before the dispatch had settled" in summary.warnings[-1]
