@@ -89,6 +89,10 @@ class Hourly:
             x, plan = schedule.dispatch.x.copy(), schedule.plan
             # Plans are handed on as the pass goes, so passes go forward and back by turns.
             for done, t in enumerate(run if self.passes % 2 else run[::-1]):
+                if deadline.passed:
+                    if self.passes == 1:
+                        self.cut_short.add(t)
+                    continue
                 self.report(t)
                 # The first hour has no plan to start from, so it gets two shares of the time.
                 share = 1 / (len(run) - done) if done else 2 / (len(run) + 1)
