@@ -8,21 +8,20 @@ from gridclear import example_case
 from gridclear.clearing import proof
 from gridclear.clearing.baseline import Commitment
 from gridclear.clock import Deadline
-from gridclear.commitment import search
+from gridclear.commitment import search, tuning
 from gridclear.commitment.first_schedule import price_periods, round_prices
 from gridclear.dispatch.schedule import Schedule
-from gridclear.dispatch.state import State
 from gridclear.errors import SolveError
 from market.building import case, line, unit
 from market.clearing import cleared, lmp, mw
-from reference import random_case
+from reference import random_case, solve
 from reference.random_controls import batteries, shifters, with_controls
 
 
 @pytest.fixture
 def only_in_turn(monkeypatch):
     """As on a crowded day whose time runs out after its first schedule."""
-    monkeypatch.setattr(State, "is_crowded", True)
+    monkeypatch.setattr(tuning, "MOST_BINDING", -1)
     monkeypatch.setattr(proof, "_SMALL_LOSSES", 0)
     for name in ("STEPS", "STEPS_FOR_FEW_CELLS"):
         monkeypatch.setattr(search, name, search.STEPS[:2])
@@ -35,6 +34,14 @@ def test_any_day_passes_its_audit(seed, only_in_turn):
     if seed % 2:
         data = with_controls(data, seed, batteries, shifters)
     assert cleared(data).summary.audit.passed
+
+
+@pytest.mark.parametrize("seed", range(900, 910))
+def test_its_prices_give_a_true_bound(seed, only_in_turn):
+    data = random_case(seed, periods=4)
+    summary, least = cleared(data).summary, solve(data).cost
+    slack = 1e-6 * abs(least) + 0.01
+    assert summary.lower_bound - slack <= least <= summary.total_cost + slack
 
 
 def test_it_costs_little_more_than_the_exact_dispatch(only_in_turn):

@@ -24,6 +24,7 @@ from gridclear.commitment.margins import Margins, NetCost
 from gridclear.commitment.period_market import PeriodMarket, untied_periods
 from gridclear.commitment.responses import Prices, best_response, owned_by
 from gridclear.commitment.runs import Runs
+from gridclear.dispatch.solve import Dispatch
 from gridclear.dispatch.state import State
 from gridclear.model.build import Model, owners_of, shedding_owner
 from gridclear.model.fleet import Fleet
@@ -77,8 +78,15 @@ class Decomposition:
         # Averaging damps a store's all-or-nothing answer to prices.
         self.sweeps, self.sweep_s = self.sweeps + 1, max(self.sweep_s, time.monotonic() - began)
         self.x[self._others.column] += (response - self.x[self._others.column]) / self.sweeps
-        of_demand = sum(market.value_of_demand for market in self.markets)
-        return float(self.runs.cost(self._net)[self.by_runs].sum() + others_cost + of_demand)
+        of_units = self.runs.cost(self._net)[self.by_runs].sum()
+        return float(of_units + others_cost + _value_of_demand(self.states, self.prices))
+
+    def bound_at(self, solved: Dispatch, deadline: Deadline) -> float:
+        """The same bound at the prices of a dispatch."""
+        prices = Prices.published(self.model, solved)
+        _, others_cost = best_response(self.model, self._others, prices, deadline)
+        of_units = self.runs.cost(self.net_costs(prices))[self.by_runs].sum()
+        return float(of_units + others_cost + _value_of_demand(solved.states, prices))
 
     def insisting_on(self, cells: Bools, deadline: Deadline) -> "Decomposition":
         """A copy, repriced with these (period, unit) cells on too. It bounds nothing."""
@@ -137,6 +145,17 @@ class Decomposition:
     def _insistent_net(self) -> list[NetCost]:
         pairs = zip(self._net, self._insisted, strict=True)
         return [replace(net, off=np.where(runs, np.inf, net.off)) for net, runs in pairs]
+
+
+def _value_of_demand(states: Sequence[State], prices: Prices) -> float:
+    """The part of the bound that no resource's choice changes, $."""
+    market = states[0].period.market
+    value = float((prices.reserve * market.requirements.mw).sum())
+    for state, site_price in zip(states, prices.site, strict=True):
+        assert state.duals is not None
+        value += site_price @ state.flow.site_mw + state.duals.energy @ state.flow.shortage_mw
+        value += state.shadow_price @ state.rows.excess_mw(state.flow.virtual_mw)
+    return market.period_hours * value
 
 
 def _irregular(fleet: Fleet) -> Bools:

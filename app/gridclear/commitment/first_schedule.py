@@ -52,8 +52,10 @@ def round_prices(work: Work, deadline: Deadline) -> None:
     pull = np.where(priced.on > WHOLE, -short - 1e-3, idle)
     on = priced.runs.best([here.charging(cost) for here, cost in zip(net, pull, strict=True)]).on
     x = completed(work.model, on, priced.irregular, prices, deadline)
-    if incumbent.schedule is None and any(s.is_crowded and s.period.is_lossy for s in states):
-        incumbent.take_in_turn(x, states)
+    binding = max(np.count_nonzero(s.shadow_price) * s.period.is_lossy for s in states)
+    if incumbent.schedule is None and binding > tuning.MOST_BINDING:
+        # Its prices have seen the true losses, which one sweep of such a day is far from.
+        incumbent.prove(priced.bound_at(incumbent.take_in_turn(x, states).dispatch, deadline))
     else:
         incumbent.consider(x, states)
 

@@ -104,11 +104,12 @@ class Incumbent:
         self.dispatch_s = time.monotonic() - began
         return schedule
 
-    def take_in_turn(self, x: Floats, near: Sequence[State]) -> None:
+    def take_in_turn(self, x: Floats, near: Sequence[State]) -> Schedule:
         """Dispatch one period after another. `x` must keep every resource's own limits."""
         began = time.monotonic()
-        self.take(schedule_in_turn(self.model, x, near, self.dispatch_by))
+        self.take(schedule := schedule_in_turn(self.model, x, near, self.dispatch_by))
         self.dispatch_s = time.monotonic() - began
+        return schedule
 
     def take(self, schedule: Schedule, wins_a_tie: bool = False) -> bool:
         if schedule.cost >= self.cost + wins_a_tie * _TIE_DOLLARS:

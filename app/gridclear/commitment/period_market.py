@@ -33,8 +33,6 @@ class PeriodMarket:
         self.x = self.problem.program.lower.copy()
         self.site_price = np.zeros(len(model.sites))
         self.reserve_price = np.zeros(model.requirement_rows.shape[1])
-        self.value_of_demand = 0.0
-        """The part of the Lagrangian that no resource's choice changes, $."""
         self.curvature: Curvature | None = None
 
     @property
@@ -73,18 +71,11 @@ class PeriodMarket:
             problem, x, [state], deadline, core=core, curvatures=[self.curvature]
         )
         assert found is not None
-        state, market = _not_too_far(state, found), self._model.market
-        assert state.duals is not None
+        state = _not_too_far(state, found)
         kept = tuning.CROWDED_LIMIT_SHARE if state.is_crowded else tuning.KEPT_LIMIT_SHARE
         self.x, self.state = found.dispatch.x, state.without_slack_rows(kept)
         self.reserve_price = found.dispatch.reserve_price(self._model.requirement_rows[self.index])
         self.site_price = state.lmp[state.period.sites]
-        self.value_of_demand = market.period_hours * float(
-            self.site_price @ state.flow.site_mw
-            + state.duals.energy @ state.flow.shortage_mw
-            + state.shadow_price @ state.rows.excess_mw(state.flow.virtual_mw)
-            + self.reserve_price @ market.requirements.mw[self.index]
-        )
 
     def charging(self, premium: Floats, day_x: Floats) -> Problem:
         """An infinite premium settles a status. Budgeted resources do as they do in `day_x`."""

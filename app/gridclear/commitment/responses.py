@@ -29,6 +29,12 @@ class Prices:
         site = [state.duals.site for state in solved.states if state.duals is not None]
         return cls(np.array(site), solved.reserve_price(model.requirement_rows))
 
+    @classmethod
+    def published(cls, model: Model, solved: Dispatch) -> "Prices":
+        """With the LMPs of its true flows, in place of those that its programme saw."""
+        lmps = np.array([state.lmp[model.sites] for state in solved.states])
+        return cls(lmps, solved.reserve_price(model.requirement_rows))
+
 
 def owned_by(model: Model, owners: Ints) -> Problem:
     """The columns and rows of these resources alone."""

@@ -14,6 +14,9 @@ MANY_CELLS = 60_000
 MOST_SPLIT_UNITS = 35
 """With more fractional units than this in the average period, many limits bind, and it is slow
 too."""
+MOST_BINDING = 400
+"""With losses, and more binding limits than this in a period, the first dispatch is made in turn.
+At 275 the exact one is about as quick; at 630 it takes over five times as long."""
 RAMPS_SHARE = 0.5
 """Steps that see no ramp are skipped where ramps account for more than this share of the gap."""
 ALLOWANCE_SHARE = 0.7

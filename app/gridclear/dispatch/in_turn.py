@@ -41,7 +41,7 @@ def dispatch_in_turn(
     # A budget of energy has a row that both halves would draw on.
     are_apart = not ((problem.row_first_period < middle) & (problem.row_period > middle)).any()
     side_by_side(go_on, [range(middle - 1, -1, -1), range(middle + 1, len(states))], are_apart)
-    return Dispatch(problem, day.x, day.states, day.row_duals)
+    return Dispatch(problem, day.x, day.states_to_go_on_from(), day.row_duals)
 
 
 class _Day:
@@ -72,6 +72,19 @@ class _Day:
         rows = problem.row.searchsorted(part.row)
         is_mine = (problem.row_first_period[rows] <= t) & (problem.row_period[rows] >= t)
         self.row_duals[rows[is_mine]] = found.row_duals[is_mine]
+
+    def states_to_go_on_from(self) -> list[State]:
+        """Most ramps in their bases bound only periods in view, and would tie those needlessly."""
+        problem, states = self._problem, []
+        is_idle = (problem.row_first_period != problem.row_period) & ~(self.row_duals < -1e-6)
+        for state in self.states:
+            assert state.duals is not None
+            idle, tight = (
+                state.period.index << KEY_BITS | problem.row[is_idle],
+                state.duals.tight_rows,
+            )
+            states.append(state.priced(replace(state.duals, tight_rows=tight[~among(tight, idle)])))
+        return states
 
     def _part(self, t: int, free: Bools, priced: State) -> Problem:
         """One period, in which the free columns of others inject nothing, and earn these prices."""

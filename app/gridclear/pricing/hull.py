@@ -17,6 +17,7 @@ import numpy as np
 
 from gridclear.case.market import Bools, Floats
 from gridclear.clock import Deadline
+from gridclear.commitment.responses import Prices
 from gridclear.commitment.subproblems import undecided_cells
 from gridclear.dispatch.sifting import first_core
 from gridclear.dispatch.solve import Dispatch, linear_dispatch
@@ -25,7 +26,7 @@ from gridclear.errors import SolveError
 from gridclear.model.problem import Problem
 from gridclear.pricing.alone import WHOLE, Alone, Best
 from gridclear.pricing.mixtures import Mixtures
-from gridclear.pricing.priced import Priced, prices_in
+from gridclear.pricing.priced import Priced
 from gridclear.pricing.rule import Chosen, by_the_rule
 
 _EXACT = 1e-7
@@ -71,7 +72,7 @@ class _Search:
     def run(self) -> None:
         everyone = np.ones(self._alone.count, dtype=bool)
         best = self._alone.best(
-            prices_in(self._schedule.model, self._schedule.dispatch),
+            Prices.published(self._schedule.model, self._schedule.dispatch),
             self._x,
             everyone,
             self._deadline,
@@ -120,7 +121,7 @@ class _Search:
     def _grown(self, mixed: _Mixed, chosen: Chosen, preferred: bool = False) -> bool:
         """Judge these duals. Returns whether the mixtures had to grow."""
         alone, mixtures, x = self._alone, self._mixtures, mixed.x
-        prices, is_split = prices_in(alone.model, chosen.dispatch), alone.is_fractional(x)
+        prices, is_split = Prices.published(alone.model, chosen.dispatch), alone.is_fractional(x)
         is_loose = is_split & ~mixtures.is_mixed
         # One that is whole in its own relaxation is at its best already.
         in_doubt = is_split | mixtures.is_mixed | ~self._is_free
@@ -167,7 +168,7 @@ class _Search:
         return found
 
     def _gains(self, solved: Dispatch, x: Floats, best: Best) -> Floats:
-        costs = self._alone.column_costs(prices_in(self._alone.model, solved))
+        costs = self._alone.column_costs(Prices.published(self._alone.model, solved))
         return self._alone.totals(costs * x) - best.net_cost
 
 

@@ -7,16 +7,9 @@ import numpy as np
 from gridclear.case.market import Bools, Floats
 from gridclear.commitment.responses import Prices
 from gridclear.dispatch.schedule import Schedule
-from gridclear.dispatch.solve import Dispatch
 from gridclear.model.build import Model
 from gridclear.pricing.alone import Alone, Best
 from gridclear.pricing.rule import Chosen, Tied
-
-
-def prices_in(model: Model, solved: Dispatch) -> Prices:
-    """As they would be published. `solved` is a dispatch of this model."""
-    lmps = np.array([state.lmp[model.sites] for state in solved.states])
-    return Prices(lmps, solved.reserve_price(model.requirement_rows))
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +64,7 @@ class Priced:
     def against(self, alone: Alone, best: Best) -> "Priced":
         """With what each resource loses beside its best. At a null price there is no telling."""
         schedule, problem = self.schedule, alone.model.problem
-        costs = alone.column_costs(prices_in(schedule.model, schedule.dispatch))
+        costs = alone.column_costs(Prices.published(schedule.model, schedule.dispatch))
         lost = np.maximum(alone.totals(costs * schedule.x) - best.net_cost, 0).round(6)
         if (unpriced := self.is_unpriced[:, alone.model.sites]).any():
             may_inject = (problem.mw != 0) & (problem.program.upper > problem.program.lower)

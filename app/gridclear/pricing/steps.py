@@ -7,6 +7,7 @@ import numpy as np
 
 from gridclear.case.market import Market
 from gridclear.clock import Deadline
+from gridclear.commitment.responses import Prices
 from gridclear.dispatch.schedule import Schedule
 from gridclear.errors import SolveError
 from gridclear.model.build import build_model
@@ -14,7 +15,7 @@ from gridclear.pricing.alone import Alone
 from gridclear.pricing.columns import discontent
 from gridclear.pricing.directions import facing_either_way
 from gridclear.pricing.hull import hull_prices
-from gridclear.pricing.priced import Priced, prices_in
+from gridclear.pricing.priced import Priced
 from gridclear.pricing.rule import Chosen, by_the_rule
 
 _HULL_SHARE = 0.25
@@ -36,7 +37,10 @@ def price(schedule: Schedule, deadline: Deadline) -> Priced:
     if model.market.options.pricing == "convex_hull":
         seconds = min(seconds_to_price(model.market), deadline.seconds_left)
         return hull_prices(fixed, alone, Deadline.after(seconds))
-    prices, everyone = prices_in(model, fixed.schedule.dispatch), np.ones(alone.count, dtype=bool)
+    prices, everyone = (
+        Prices.published(model, fixed.schedule.dispatch),
+        np.ones(alone.count, dtype=bool),
+    )
     with contextlib.suppress(SolveError):
         best = alone.best(prices, fixed.schedule.x, everyone, Deadline(), _FEW_COLUMNS)
         return fixed.against(alone, best)
