@@ -4,9 +4,10 @@ import re
 
 import pytest
 
-from gridclear.case import parse_case
+from gridclear.case import parse_case, with_options
+from gridclear.case.checks import check_options
 from gridclear.errors import MAX_FAULTS, InputError
-from market.building import bid, case, line, unit
+from market.building import bid, case, line, triangle, unit
 
 UNIT = "offers.generators[1]"
 BRANCH = "network.branches[0]"
@@ -162,3 +163,17 @@ def test_many_faults_are_reported_together_up_to_a_cap():
     with pytest.raises(InputError, match=r"more$") as refusal:
         parse_case(data)
     assert len(refusal.value.faults) == MAX_FAULTS
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"reference": {"bus": "Z"}}, "options.reference.bus: no bus is called 'Z'"),
+        ({"switching": {"method": "listed", "branches": ["ZZ"]}}, "no branch is called 'ZZ'"),
+        ({"purpose": "real_time"}, "needs a clearing to build on"),
+    ],
+)
+def test_options_given_later_are_checked_against_the_case(changes, words):
+    checked = parse_case(triangle())
+    with pytest.raises(InputError, match=words):
+        check_options(with_options(checked, changes), checked)

@@ -8,7 +8,7 @@ import numpy as np
 from gridclear.case.arrays import REACTANCE_FLOOR_PU, ZERO_REACTANCE_PU, to_arrays
 from gridclear.case.contradictions import contradictions
 from gridclear.case.market import Market, Names
-from gridclear.case.references import reference_faults
+from gridclear.case.references import option_faults, reference_faults
 from gridclear.case.schema import Case
 from gridclear.case.unit_rules import least_mw
 from gridclear.errors import MAX_FAULTS, Fault, InputError, some_of
@@ -20,6 +20,14 @@ def check_case(case: Case) -> Market:
     market = to_arrays(case)
     _refuse(contradictions(market))
     return market
+
+
+def check_options(case: Case, checked: Case) -> None:
+    """For a case that differs only in its options from one that has been checked."""
+    if case.options.purpose == checked.options.purpose:
+        _refuse(option_faults(case))
+    else:
+        check_case(case)  # what units may contradict depends on the purpose
 
 
 def case_warnings(case: Case, market: Market) -> list[str]:

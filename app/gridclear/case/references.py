@@ -1,6 +1,7 @@
 """Checks that ids are unique, that every id used exists, and that every series fits the horizon."""
 
 from collections.abc import Container, Iterable, Iterator, Sequence
+from operator import attrgetter
 from typing import Any
 
 from gridclear.case.fields import PRODUCTS
@@ -39,7 +40,7 @@ def reference_faults(case: Case) -> Iterator[Fault]:
         yield from _repeated_ids(place, items)
         for field in bus_fields:
             yield from _unknown(place, items, field, buses, "bus")
-        for field in series:
+        for field in (f for f in series if list in map(type, map(attrgetter(f), items))):
             for i, item in enumerate(items):
                 if isinstance(getattr(item, field), list):
                     yield from _wrong_length(case, f"{place}[{i}]", item, item.id, [field])
@@ -48,7 +49,7 @@ def reference_faults(case: Case) -> Iterator[Fault]:
     yield from _branch_references(case)
     yield from _unit_references(case)
     yield from _load_references(case)
-    yield from _option_references(case, buses)
+    yield from option_faults(case)
 
 
 def _items(case: Case, place: str) -> Sequence[Any]:
@@ -106,18 +107,10 @@ def _reserve_holders(case: Case) -> Iterator[Fault]:
 
 def _branch_references(case: Case) -> Iterator[Fault]:
     branches = {branch.id for branch in case.network.branches}
-    groups = [
-        (f"{place}[{i}].branches", list(item.branches), f" (id {item.id!r})")
-        for place in ("network.interfaces", "network.contingencies")
-        for i, item in enumerate(_items(case, place))
-    ]
-    groups.append(("options.switching.branches", case.options.switching.branches, ""))
-    for place, names, owner in groups:
-        for name in names:
-            if name not in branches:
-                yield Fault(place, f"no branch is called {name!r}{owner}")
-        if len(set(names)) < len(names):
-            yield Fault(place, f"a branch is listed twice{owner}")
+    for place in ("network.interfaces", "network.contingencies"):
+        for i, item in enumerate(_items(case, place)):
+            owner = f" (id {item.id!r})"
+            yield from _listed(f"{place}[{i}].branches", list(item.branches), branches, owner)
     for place in ("network.branches", "network.dc_links"):
         for i, line in enumerate(_items(case, place)):
             if line.from_bus == line.to_bus:
@@ -127,6 +120,14 @@ def _branch_references(case: Case) -> Iterator[Fault]:
         if (line.shift_min_deg is None) != (line.shift_max_deg is None):
             message = f"give both it and shift_max_deg, or neither (id {line.id!r})"
             yield Fault(f"network.branches[{i}].shift_min_deg", message)
+
+
+def _listed(place: str, names: list[str], branches: set[str], owner: str = "") -> Iterator[Fault]:
+    for name in names:
+        if name not in branches:
+            yield Fault(place, f"no branch is called {name!r}{owner}")
+    if len(set(names)) < len(names):
+        yield Fault(place, f"a branch is listed twice{owner}")
 
 
 def _unit_references(case: Case) -> Iterator[Fault]:
@@ -159,10 +160,13 @@ def _load_references(case: Case) -> Iterator[Fault]:
                 yield Fault(f"load.reserves[{i}].zones", message)
 
 
-def _option_references(case: Case, buses: Container[str]) -> Iterator[Fault]:
-    options = case.options
-    if isinstance(options.reference, ReferenceBus) and options.reference.bus not in buses:
-        yield Fault("options.reference.bus", f"no bus is called {options.reference.bus!r}")
+def option_faults(case: Case) -> Iterator[Fault]:
+    options, network = case.options, case.network
+    if listed := options.switching.branches:
+        yield from _listed("options.switching.branches", listed, {b.id for b in network.branches})
+    reference = options.reference
+    if isinstance(reference, ReferenceBus) and reference.bus not in (b.id for b in network.buses):
+        yield Fault("options.reference.bus", f"no bus is called {reference.bus!r}")
     if options.based_on is not None and options.purpose == "market":
         message = "applies only where `purpose` is `reliability`, `look_ahead` or `real_time`"
         yield Fault("options.based_on", message)

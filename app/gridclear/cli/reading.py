@@ -127,7 +127,7 @@ def _read(
     phase_shifters: PhaseShifters = None,
 ) -> "Imported":
     from gridclear.case import with_options
-    from gridclear.case.checks import check_case
+    from gridclear.case.checks import check_options
     from gridclear.formats import read_case
     from gridclear.formats.source import parse_pairs
 
@@ -150,9 +150,7 @@ def _read(
     )
     if not changes:
         return imported
-    case = with_options(imported.case, changes)
-    if changes.keys() & {"reference", "based_on", "purpose", "switching"}:
-        check_case(case)  # these can name a bus or branch, or contradict each other
+    check_options(case := with_options(imported.case, changes), imported.case)
     return replace(imported, case=case)
 
 
