@@ -9,6 +9,7 @@ from commitment.setting import after
 from gridclear import InputError, clear, example_case, parse_case, with_options
 from gridclear.clock import Deadline
 from gridclear.commitment import search, tuning
+from gridclear.commitment.charges import shift_charges
 from gridclear.commitment.first_schedule import (
     price_further,
     price_periods,
@@ -16,7 +17,7 @@ from gridclear.commitment.first_schedule import (
     run_everything,
 )
 from gridclear.commitment.local_search import exchange_units
-from gridclear.commitment.neighbourhoods import top_up
+from gridclear.commitment.neighbourhoods import round_relaxation, top_up
 from gridclear.commitment.period_bounds import bound_periods
 from gridclear.commitment.relaxation import relax
 from gridclear.commitment.subproblems import around
@@ -48,6 +49,23 @@ def test_each_periods_own_mip_beats_the_relaxation_of_the_day():
     assert after(pocket(), price_periods, relax).incumbent.bound == approx(3 * 1210)
     work = after(pocket(), price_periods, round_prices, relax, bound_periods)
     assert work.incumbent.bound == approx(3 * 1400, rel=1e-3)
+
+
+def test_shifting_charges_proves_a_day_that_the_first_charges_do_not():
+    first = (price_periods, round_prices, relax, round_relaxation, exchange_units, bound_periods)
+    work = after(example_case("89_pegase"), *first)
+    assert work.incumbent.bound < 0.998 * work.incumbent.cost
+    shift_charges(work, Deadline())
+    assert work.incumbent.is_proved
+
+
+@pytest.mark.parametrize("seed", range(740, 756))
+def test_no_shift_of_charges_takes_the_bound_past_the_optimum(seed, monkeypatch):
+    """From a poor schedule, so that the shifts are large and go on until they stall."""
+    monkeypatch.setattr(tuning, "FAR_BEHIND", np.inf)
+    data = random_case(seed, periods=4, mip_gap=0)
+    best, work = solve(data).cost, after(data, price_periods, run_everything, shift_charges)
+    assert work.incumbent.bound <= best + 0.01 + 1e-6 * abs(best)
 
 
 @pytest.mark.parametrize("seed", range(700, 724))

@@ -16,6 +16,8 @@ def cut_at_root(work: Work, deadline: Deadline) -> None:
     """A small tree with no heuristics, for the bound that its cuts give."""
     incumbent, part = work.incumbent, _worth_proving(work)
     free_cells = np.isin(part.problem.column, work.model.on).sum()
+    if work.periods_beat_the_day:
+        deadline = deadline.share(tuning.ROOT_SHARE)
     if free_cells + 10 * incumbent.limits <= tuning.LIGHT_TREE:
         solve_within(incumbent, part, deadline, incumbent.wanted_gap, lean(tuning.QUICK_NODES))
 

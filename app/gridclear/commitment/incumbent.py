@@ -138,12 +138,15 @@ def with_limits_of(states: Sequence[State], others: Sequence[State]) -> list[Sta
     return [a.watching_also(b.rows.limits) for a, b in zip(states, others, strict=True)]
 
 
-def curvature_at(state: State, margins: Margins) -> Curvature | None:
+def curvature_at(state: State, margins: Margins, finely: bool = False) -> Curvature | None:
     if state.duals is None or state.flow.bus_loss_mw is None:
         return None
     swing_mw = margins.swing_mw(state.period.index, state.duals.site)
-    return in_main_directions(state, swing_mw, tuning.LOSS_DIRECTIONS)
+    count = tuning.FINE_LOSS_DIRECTIONS if finely else tuning.LOSS_DIRECTIONS
+    return in_main_directions(state, swing_mw, count)
 
 
-def curvatures_at(states: Sequence[State], margins: Margins) -> list[Curvature | None]:
-    return side_by_side(lambda state: curvature_at(state, margins), states, states[0].is_heavy)
+def curvatures_at(
+    states: Sequence[State], margins: Margins, finely: bool = False
+) -> list[Curvature | None]:
+    return side_by_side(lambda s: curvature_at(s, margins, finely), states, states[0].is_heavy)

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from gridclear.clock import Deadline
 from gridclear.commitment import tuning
 from gridclear.commitment.branch_and_cut import branch_and_cut, cut_at_root, dive_whole, solve_whole
+from gridclear.commitment.charges import shift_charges
 from gridclear.commitment.first_schedule import (
     price_further,
     price_periods,
@@ -42,7 +43,7 @@ class Step:
     only_bounds: bool = False
     """It finds no schedule, so no time need be kept for a dispatch."""
     resumes: bool = False
-    """It goes on from the best schedule. Others start afresh, so need more time than before."""
+    """It goes on from where it was. Others start afresh, so need more time than before."""
     is_quick: bool = False
     """Whether it is also taken when committing again on another network."""
     follows_the_proof: bool = False
@@ -80,6 +81,14 @@ def _is_worth_a_tree(work: Work) -> bool:
     return _is_relaxed(work) or not _is_slow_to_relax(work)
 
 
+def _is_worth_shifting(work: Work) -> bool:
+    return work.ramps_matter_little and not _is_slow_to_relax(work)
+
+
+def _is_led_by_periods(work: Work) -> bool:
+    return work.periods_beat_the_day and _is_worth_shifting(work)
+
+
 STEPS = (
     Step(price_periods, tuning.PRICING_SHARE, only_bounds=True, is_quick=True),
     Step(round_prices, 1, _is_worth_rounding, is_quick=True),
@@ -92,7 +101,9 @@ STEPS = (
     Step(exchange_units, tuning.STEP_SHARE, _is_priced, resumes=True, is_quick=True),
     Step(bound_periods, tuning.STEP_SHARE, _is_priced, only_bounds=True),
     Step(cut_at_root, tuning.STEP_SHARE, _is_relaxed),
+    Step(shift_charges, tuning.STEP_SHARE, _is_led_by_periods, only_bounds=True, resumes=True),
     Step(search_neighbourhoods, tuning.STEP_SHARE, _is_relaxed, resumes=True),
+    Step(shift_charges, 1, _is_worth_shifting, only_bounds=True, resumes=True),
     Step(branch_and_cut, 1, _is_worth_a_tree),
 )
 STEPS_FOR_FEW_CELLS = (

@@ -123,6 +123,20 @@ SAMPLE_SHARE, WORTH_BRANCHING = 1 / 6, 0.1
 PERIOD_GAP = 0.1
 """As a share of `mip_gap`: what the periods together may leave unproved."""
 
+# Shifting charges between periods and units
+
+FINE_LOSS_DIRECTIONS = 24
+"""One period's MIP can afford more. They take twice as long, and miss a third as much."""
+FAR_BEHIND = 0.25
+"""Of the gap. A first bound that is so far below the best would take too long to catch up."""
+FIRST_BOX, BOX_GROWTH = 0.1, 1.5
+"""A charge first moves by at most this share of a period's gap. The box grows by this factor after
+a shift that gains half of its promise, and shrinks after one that loses as much."""
+IDLE_SHIFT = 0.01
+"""A charge moves only if each dollar of that promises this much. Others would go to a corner."""
+SHIFTS_A_PASS = 8
+"""About half of them gain nothing but a new plane, so progress is judged over this many."""
+
 # Neighbourhoods
 
 DIVES = 3
@@ -152,6 +166,8 @@ NEIGHBOURHOOD_COLUMNS = 50
 LIGHT_TREE = 6000
 """Free cells, with ten more for each network row, up to which a small tree comes before the slower
 steps. Its cuts then take a few seconds, and often close the gap."""
+ROOT_SHARE = 0.25
+"""Of that tree's time, where the periods' own MIPs lead. Its cuts beat them soon, or not at all."""
 QUICK_NODES, LEAN_NODES = 100, 3000
 """A light MIP is first given trees of these sizes without HiGHS's heuristics, which cost more."""
 TOKEN_CHARGE = 1e-3

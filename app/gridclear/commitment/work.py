@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 from gridclear.case.market import Floats
 from gridclear.commitment import tuning
@@ -11,6 +12,9 @@ from gridclear.commitment.responses import Prices
 from gridclear.dispatch.schedule import Schedule
 from gridclear.dispatch.state import State
 from gridclear.model.status import fractional
+
+if TYPE_CHECKING:
+    from gridclear.commitment.charges import Shifting
 
 
 @dataclass(frozen=True)
@@ -30,6 +34,9 @@ class Work:
     def __init__(self, incumbent: Incumbent) -> None:
         self.incumbent, self.model = incumbent, incumbent.model
         self.relaxation: Relaxation | None = None
+        self.ramps_matter_little = self.periods_beat_the_day = False
+        """What the periods' own MIPs, which see no ramp, have shown."""
+        self.shifting: Shifting | None = None
         self.locally_best: Schedule | None = None
         """The last schedule that no exchange of units could better."""
 

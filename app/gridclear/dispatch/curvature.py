@@ -26,8 +26,9 @@ _FEW_SITES, _THIN_A_SITE, _THIN = 20, 1e-4, (3e-3, 3e-2)
 That makes the rows several times sparser, and changes only the path to the optimum."""
 _CAUTION = 0.9
 """Losses move flows too, which H leaves out; a bound must not overstate them."""
-_LEAST_LOSS_SHARE = 1e-5
-"""Of the load. A direction whose likely swing loses less is not worth a row."""
+_LEAST_LOSS_SHARE = 6.4e-4
+"""Of the load, over the square of the directions asked for. One whose likely swing loses less is
+not worth a row."""
 _KNOT_LOSS_SHARES = np.geomspace(1e-5, 1e-2, 5)
 """Of the load: from a loss too small for any gap to one that no good schedule would add."""
 
@@ -109,6 +110,7 @@ def in_main_directions(state: State, swing_mw: Floats, count: int) -> Curvature 
     load_mw = network.island_totals(np.abs(period.fixed_injection_mw))
     island = int(load_mw.argmax())
     swing_mw = swing_mw * (period.site_factors.island == island)
+    least_mw = _LEAST_LOSS_SHARE / count**2 * load_mw[island]
     count = min(count, int(np.count_nonzero(swing_mw)))
     if not count or state.duals.energy[island] <= 0:
         return None
@@ -120,7 +122,7 @@ def in_main_directions(state: State, swing_mw: Floats, count: int) -> Curvature 
     probes = np.linalg.qr((images * swing_mw).T)[0].T * swing_mw
     images = _bent(state.flow, weight, _flows(state, probes))
     loss_mw, mixes = np.linalg.eigh(probes @ images.T)
-    main = loss_mw > max(_LEAST_LOSS_SHARE * load_mw[island], 1e-9 * loss_mw.max(), 1e-9)
+    main = loss_mw > max(least_mw, 1e-9 * loss_mw.max(), 1e-9)
     if not main.any():
         return None
     directions = (mixes[:, main] / np.sqrt(loss_mw[main])).T @ images

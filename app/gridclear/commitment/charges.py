@@ -1,0 +1,165 @@
+"""The step that raises the periods' bound, by shifting charges between them and the units.
+
+Where a period runs a unit that would rather be off, the charge for that should fall, and the
+reverse. Each answer of a period or a unit bounds its cost at any charges from above. The next
+charges are those that these planes promise most for, within a box around the best so far: the
+boxstep method of Marsten, Hogan & Blankenship (1975).
+"""
+
+import math
+
+import numpy as np
+from scipy import sparse
+
+from gridclear.case.market import Bools, Floats, Ints
+from gridclear.clock import Deadline
+from gridclear.commitment import tuning
+from gridclear.commitment.incumbent import curvatures_at
+from gridclear.commitment.period_mips import SplitDay
+from gridclear.commitment.work import Work
+from gridclear.model.highs import MipSolution, completed_start, lean, solve_lp, solve_mip
+from gridclear.model.program import Program
+from gridclear.parallel import sharing_time, side_by_side
+
+
+def shift_charges(work: Work, deadline: Deadline) -> None:
+    work.shifting = work.shifting or Shifting(work, deadline)
+    work.shifting.run(deadline)
+
+
+class Shifting:
+    """It may be run again with more time, and then goes on from its best charges."""
+
+    def __init__(self, work: Work, deadline: Deadline) -> None:
+        self._incumbent, self._answers = work.incumbent, _Answers(work, deadline)
+        self._centre = np.zeros(work.model.on.shape)
+        self._levels = [self._answers.bound_at(self._centre, deadline.share(0.5))]
+        """Its best bound after each shift."""
+        cost, bound = work.incumbent.cost, work.incumbent.bound
+        self._is_far_behind = bound - self._levels[0] > tuning.FAR_BEHIND * (cost - bound)
+        size_mw = np.maximum(work.model.fleet.max_mw.max(axis=0), 1e-3)
+        gap_a_period = max(cost - self._levels[0], 0) / len(self._centre)
+        self._box = tuning.FIRST_BOX * gap_a_period * np.sqrt(size_mw / size_mw.mean())
+        work.incumbent.prove(self._levels[0])
+
+    def run(self, deadline: Deadline) -> None:
+        answers, levels = self._answers, self._levels
+        while self._is_hopeful and not self._incumbent.is_proved:
+            shift, promised = answers.most_promising(self._centre, self._box, levels[-1], deadline)
+            self._incumbent.prove(bound := answers.bound_at(shift, deadline))
+            kept_share = (bound - levels[-1]) / max(promised - levels[-1], 1e-9)
+            self._box *= tuning.BOX_GROWTH ** (int(kept_share > 0.5) - int(kept_share < -0.5))
+            self._centre = shift if bound > levels[-1] else self._centre
+            levels.append(max(bound, levels[-1]))
+
+    @property
+    def _is_hopeful(self) -> bool:
+        if len(self._levels) <= tuning.SHIFTS_A_PASS:
+            return not self._is_far_behind
+        before = self._levels[-1 - tuning.SHIFTS_A_PASS]
+        return self._levels[-1] - before > tuning.WORTH_A_PASS * (self._incumbent.cost - before)
+
+
+class _Answers:
+    """Shifts are by (period, unit), and count only where a status differs from the schedule's.
+
+    That changes no sum, and leaves the planes sparse.
+    """
+
+    def __init__(self, work: Work, deadline: Deadline) -> None:
+        incumbent, self._priced = work.incumbent, work.priced
+        assert incumbent.schedule is not None
+        curvatures = curvatures_at(incumbent.states, incumbent.margins, finely=True)
+        self._day = day = SplitDay(work, incumbent.states, curvatures, deadline)
+        self._on, self._is_free = incumbent.schedule.on, work.priced.by_runs
+        self._planes = _Planes(sum(self._on.shape), self._on.size)
+        starts = side_by_side(lambda p: completed_start(p.program, p.start, deadline), day.periods)
+        self._points = [[] if x is None else [x] for x in starts]
+        """By period: every answer so far, the cheapest of which starts its next MIP."""
+        none = np.zeros(self._on.shape)
+        self._add_units(none, self._on, self._priced.runs.cost(day.charging(none), self._on))
+        for t, (mip, x) in enumerate(zip(day.periods, starts, strict=True)):
+            if x is not None:
+                self._add_period(t, none, x, mip.program.objective(x))
+
+    def bound_at(self, shift: Floats, deadline: Deadline) -> float:
+        options = {**lean(tuning.PERIOD_NODES[0]), "mip_abs_gap": self._day.slack}
+
+        def branch(t: int, until: Deadline) -> MipSolution:
+            program = self._day.periods[t].refunding(shift[t])
+            start = min(self._points[t], key=program.objective, default=None)
+            return solve_mip(program, until, start=start, options=options)
+
+        found = sharing_time(branch, range(len(shift)), deadline)
+        for t, solution in enumerate(found):
+            if solution.x is not None:
+                self._points[t].append(solution.x)
+                self._add_period(t, shift, solution.x, solution.objective)
+        return sum(solution.bound for solution in found) + self._ask_units(shift)[0]
+
+    def most_promising(
+        self, centre: Floats, box: Floats, level: float, deadline: Deadline
+    ) -> tuple[Floats, float]:
+        """A shift, and the most that its bound can be. Units answer at once, so are asked often."""
+        boxes = np.broadcast_to(box, centre.shape).ravel()
+        while True:
+            shift, values = self._planes.highest(centre.ravel(), boxes, deadline)
+            shift, promised = shift.reshape(centre.shape), values.sum() + self._day.of_budgeted
+            of_units, is_new = self._ask_units(shift)
+            of_periods = values[: len(centre)].sum() - (shift * self._on).sum()
+            if not is_new or promised - (of_periods + of_units) <= 0.1 * (promised - level):
+                return shift, promised
+
+    def _ask_units(self, shift: Floats) -> tuple[float, bool]:
+        """Their part of the bound, and whether any has a new run."""
+        runs = self._priced.runs.best(self._day.charging(shift))
+        is_new = self._add_units(shift, runs.on, runs.cost)
+        return float(runs.cost[self._is_free].sum()) + self._day.of_budgeted, is_new
+
+    def _add_units(self, shift: Floats, on: Bools, cost: Floats) -> bool:
+        (periods, units), before = on.shape, len(self._planes)
+        unshifted = np.where(self._is_free, cost - (shift * on).sum(axis=0), 0)
+        change = (1.0 * on - self._on) * self._is_free
+        for g in np.flatnonzero(np.isfinite(unshifted)).tolist():
+            (when,) = change[:, g].nonzero()
+            self._planes.add(periods + g, unshifted[g], when * units + g, change[when, g])
+        return len(self._planes) > before
+
+    def _add_period(self, t: int, shift: Floats, x: Floats, cost: float) -> None:
+        on = x[self._day.periods[t].statuses]
+        (who,) = (change := (on.round() - self._on[t]) * self._is_free).nonzero()
+        self._planes.add(t, cost + shift[t] @ on, t * len(on) + who, -change[who])
+
+
+class _Planes:
+    """A sum of concave parts, each known only by planes that lie above it."""
+
+    def __init__(self, parts: int, size: int) -> None:
+        self._parts, self._size = parts, size
+        self._known: dict[tuple[int, bytes], tuple[int, float, Ints, Floats]] = {}
+
+    def __len__(self) -> int:
+        return len(self._known)
+
+    def add(self, part: int, at_zero: float, places: Ints, slopes: Floats) -> None:
+        self._known[part, places.tobytes()] = part, at_zero, places, slopes
+
+    def highest(self, centre: Floats, box: Floats, deadline: Deadline) -> tuple[Floats, Floats]:
+        """Where the sum may be highest in the box, and each part there. Idle moves are not made."""
+        part, at_zero, places, slopes = zip(*self._known.values(), strict=True)
+        moving, column = np.unique(np.concatenate(places), return_inverse=True)
+        count, starts = len(moving), np.cumsum([0, *map(len, places)])
+        rise = sparse.csr_array((np.concatenate(slopes), column, starts), (len(part), count))
+        value = sparse.eye_array(self._parts, format="csr")[np.array(part)]
+        free = np.full(self._parts, math.inf)
+        program = Program(
+            cost=np.append(np.full(2 * count, tuning.IDLE_SHIFT), -np.ones(self._parts)),
+            lower=np.append(np.zeros(2 * count), -free),
+            upper=np.append(np.tile(box[moving], 2), free),
+            integer=np.zeros(2 * count + self._parts, dtype=bool),
+            matrix=sparse.hstack([-rise, rise, value], format="csr"),
+            row_lower=np.full(len(part), -math.inf),
+            row_upper=at_zero + rise @ centre[moving],
+        )
+        up, down, values = np.split(solve_lp(program, deadline).x, [count, 2 * count])
+        return centre + np.bincount(moving, up - down, self._size), values
