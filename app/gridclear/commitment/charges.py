@@ -6,19 +6,16 @@ charges are those that these planes promise most for, within a box around the be
 boxstep method of Marsten, Hogan & Blankenship (1975).
 """
 
-import math
-
 import numpy as np
-from scipy import sparse
 
-from gridclear.case.market import Bools, Floats, Ints
+from gridclear.case.market import Bools, Floats
 from gridclear.clock import Deadline
 from gridclear.commitment import tuning
 from gridclear.commitment.incumbent import curvatures_at
 from gridclear.commitment.period_mips import SplitDay
+from gridclear.commitment.planes import Planes
 from gridclear.commitment.work import Work
-from gridclear.model.highs import MipSolution, completed_start, lean, solve_lp, solve_mip
-from gridclear.model.program import Program
+from gridclear.model.highs import MipSolution, completed_start, lean, solve_mip
 from gridclear.parallel import sharing_time, side_by_side
 
 
@@ -72,7 +69,7 @@ class _Answers:
         curvatures = curvatures_at(incumbent.states, incumbent.margins, finely=True)
         self._day = day = SplitDay(work, incumbent.states, curvatures, deadline)
         self._on, self._is_free = incumbent.schedule.on, work.priced.by_runs
-        self._planes = _Planes(sum(self._on.shape), self._on.size)
+        self._planes = Planes(sum(self._on.shape), self._on.size)
         starts = side_by_side(lambda p: completed_start(p.program, p.start, deadline), day.periods)
         self._points = [[] if x is None else [x] for x in starts]
         """By period: every answer so far, the cheapest of which starts its next MIP."""
@@ -129,37 +126,3 @@ class _Answers:
         on = x[self._day.periods[t].statuses]
         (who,) = (change := (on.round() - self._on[t]) * self._is_free).nonzero()
         self._planes.add(t, cost + shift[t] @ on, t * len(on) + who, -change[who])
-
-
-class _Planes:
-    """A sum of concave parts, each known only by planes that lie above it."""
-
-    def __init__(self, parts: int, size: int) -> None:
-        self._parts, self._size = parts, size
-        self._known: dict[tuple[int, bytes], tuple[int, float, Ints, Floats]] = {}
-
-    def __len__(self) -> int:
-        return len(self._known)
-
-    def add(self, part: int, at_zero: float, places: Ints, slopes: Floats) -> None:
-        self._known[part, places.tobytes()] = part, at_zero, places, slopes
-
-    def highest(self, centre: Floats, box: Floats, deadline: Deadline) -> tuple[Floats, Floats]:
-        """Where the sum may be highest in the box, and each part there. Idle moves are not made."""
-        part, at_zero, places, slopes = zip(*self._known.values(), strict=True)
-        moving, column = np.unique(np.concatenate(places), return_inverse=True)
-        count, starts = len(moving), np.cumsum([0, *map(len, places)])
-        rise = sparse.csr_array((np.concatenate(slopes), column, starts), (len(part), count))
-        value = sparse.eye_array(self._parts, format="csr")[np.array(part)]
-        free = np.full(self._parts, math.inf)
-        program = Program(
-            cost=np.append(np.full(2 * count, tuning.IDLE_SHIFT), -np.ones(self._parts)),
-            lower=np.append(np.zeros(2 * count), -free),
-            upper=np.append(np.tile(box[moving], 2), free),
-            integer=np.zeros(2 * count + self._parts, dtype=bool),
-            matrix=sparse.hstack([-rise, rise, value], format="csr"),
-            row_lower=np.full(len(part), -math.inf),
-            row_upper=at_zero + rise @ centre[moving],
-        )
-        up, down, values = np.split(solve_lp(program, deadline).x, [count, 2 * count])
-        return centre + np.bincount(moving, up - down, self._size), values

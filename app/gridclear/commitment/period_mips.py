@@ -57,17 +57,14 @@ class SplitDay:
         assert best is not None
         prices = (work.relaxation or priced).prices
         self._priced, self._charges = priced, _charges(priced, prices)
-        self.of_budgeted = best_response(model, owned_by(model, priced.budgeted), prices, deadline)[
-            1
-        ]
+        budgeted = owned_by(model, priced.budgeted)
+        _, self.of_budgeted = best_response(model, budgeted, prices, deadline)
         refund = _refunds(priced, self._charges, prices)
         self.periods = [
             _mip(priced, *at, refund, best.x) for at in zip(states, curvatures, strict=True)
         ]
-        shares = tuning.PERIOD_GAP * max(
-            work.incumbent.wanted_gap * abs(best.cost), 0.1 * (best.cost - work.incumbent.bound)
-        )
-        self.slack = shares / len(states)
+        wanted, gap = work.incumbent.wanted_gap * abs(best.cost), best.cost - work.incumbent.bound
+        self.slack = tuning.PERIOD_GAP * max(wanted, 0.1 * gap) / len(states)
         """What each period's MIP may leave unproved, $."""
 
     def charging(self, more: Floats) -> list[NetCost]:

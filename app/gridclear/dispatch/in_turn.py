@@ -54,6 +54,7 @@ class _Day:
         matrix = problem.program.matrix
         owners, starts = problem.owner[matrix.indices], matrix.indptr[:-1]
         self._is_shared = np.minimum.reduceat(owners, starts) < np.maximum.reduceat(owners, starts)
+        """By row: it joins several resources, so is met only in its own period's turn."""
         over_time = np.flatnonzero(problem.row_first_period != problem.row_period)
         self._is_tied: Bools = np.isin(problem.owner, problem.owner[matrix[over_time].indices])
 
@@ -79,20 +80,16 @@ class _Day:
         is_idle = (problem.row_first_period != problem.row_period) & ~(self.row_duals < -1e-6)
         for state in self.states:
             assert state.duals is not None
-            idle, tight = (
-                state.period.index << KEY_BITS | problem.row[is_idle],
-                state.duals.tight_rows,
-            )
-            states.append(state.priced(replace(state.duals, tight_rows=tight[~among(tight, idle)])))
+            tight = state.duals.tight_rows
+            tight = tight[~among(tight, state.period.index << KEY_BITS | problem.row[is_idle])]
+            states.append(state.priced(replace(state.duals, tight_rows=tight)))
         return states
 
     def _part(self, t: int, free: Bools, priced: State) -> Problem:
         """One period, in which the free columns of others inject nothing, and earn these prices."""
         assert priced.duals is not None
-        problem = self._problem
-        part = problem.with_rows(~self._is_shared | (problem.row_period == t)).holding(
-            ~free, self.x
-        )
+        in_force = ~self._is_shared | (self._problem.row_period == t)
+        part = self._problem.with_rows(in_force).holding(~free, self.x)
         elsewhere_mw = part.mw * (part.period != t)
         earned = priced.period.market.period_hours * priced.duals.site[part.site] * elsewhere_mw
         return replace(
