@@ -54,7 +54,7 @@ class Shifting:
         if len(self._levels) <= tuning.SHIFTS_A_PASS:
             return not self._is_far_behind
         before = self._levels[-1 - tuning.SHIFTS_A_PASS]
-        return self._levels[-1] - before > tuning.WORTH_A_PASS * (self._incumbent.cost - before)
+        return self._levels[-1] - before > tuning.WORTH_SHIFTING * (self._incumbent.cost - before)
 
 
 class _Answers:

@@ -134,8 +134,9 @@ FIRST_BOX, BOX_GROWTH = 0.1, 1.5
 a shift that gains half of its promise, and shrinks after one that loses as much."""
 IDLE_SHIFT = 0.01
 """A charge moves only if each dollar of that promises this much. Others would go to a corner."""
-SHIFTS_A_PASS = 8
-"""About half of them gain nothing but a new plane, so progress is judged over this many."""
+SHIFTS_A_PASS, WORTH_SHIFTING = 12, 0.02
+"""They go on while so many together close this share of the gap. Half gain only a new plane, and
+most of the first few."""
 
 # Neighbourhoods
 
