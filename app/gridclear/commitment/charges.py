@@ -6,6 +6,8 @@ charges are those that these planes promise most for, within a box around the be
 boxstep method of Marsten, Hogan & Blankenship (1975).
 """
 
+import time
+
 import numpy as np
 
 from gridclear.case.market import Bools, Floats
@@ -30,10 +32,13 @@ class Shifting:
     def __init__(self, work: Work, deadline: Deadline) -> None:
         self._incumbent, self._answers = work.incumbent, _Answers(work, deadline)
         self._centre = np.zeros(work.model.on.shape)
+        began = time.monotonic()
         self._levels = [self._answers.bound_at(self._centre, deadline.share(0.5))]
         """Its best bound after each shift."""
         cost, bound = work.incumbent.cost, work.incumbent.bound
-        self._is_far_behind = bound - self._levels[0] > tuning.FAR_BEHIND * (cost - bound)
+        is_slow = tuning.SHIFTS_A_PASS * (time.monotonic() - began) > deadline.seconds_left
+        may_lag = 0 if is_slow else tuning.FAR_BEHIND * (cost - bound)
+        self._may_catch_up = self._levels[0] >= bound - may_lag
         size_mw = np.maximum(work.model.fleet.max_mw.max(axis=0), 1e-3)
         gap_a_period = max(cost - self._levels[0], 0) / len(self._centre)
         self._box = tuning.FIRST_BOX * gap_a_period * np.sqrt(size_mw / size_mw.mean())
@@ -52,7 +57,7 @@ class Shifting:
     @property
     def _is_hopeful(self) -> bool:
         if len(self._levels) <= tuning.SHIFTS_A_PASS:
-            return not self._is_far_behind
+            return self._may_catch_up
         before = self._levels[-1 - tuning.SHIFTS_A_PASS]
         return self._levels[-1] - before > tuning.WORTH_SHIFTING * (self._incumbent.cost - before)
 

@@ -128,7 +128,8 @@ PERIOD_GAP = 0.1
 FINE_LOSS_DIRECTIONS = 24
 """One period's MIP can afford more. They take twice as long, and miss a third as much."""
 FAR_BEHIND = 0.25
-"""Of the gap. A first bound that is so far below the best would take too long to catch up."""
+"""Of the gap. A first bound that is so far below the best would take too long to catch up. Where
+there is time for only a few shifts, any lag would."""
 FIRST_BOX, BOX_GROWTH = 0.1, 1.5
 """A charge first moves by at most this share of a period's gap. The box grows by this factor after
 a shift that gains half of its promise, and shrinks after one that loses as much."""
