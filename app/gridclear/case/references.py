@@ -40,7 +40,9 @@ def reference_faults(case: Case) -> Iterator[Fault]:
         yield from _repeated_ids(place, items)
         for field in bus_fields:
             yield from _unknown(place, items, field, buses, "bus")
-        for field in (f for f in series if list in map(type, map(attrgetter(f), items))):
+        for field in series:
+            if list not in map(type, map(attrgetter(field), items)):
+                continue  # as on most large cases, and far sooner seen than by the loop below
             for i, item in enumerate(items):
                 if isinstance(getattr(item, field), list):
                     yield from _wrong_length(case, f"{place}[{i}]", item, item.id, [field])

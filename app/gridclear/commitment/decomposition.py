@@ -78,15 +78,13 @@ class Decomposition:
         # Averaging damps a store's all-or-nothing answer to prices.
         self.sweeps, self.sweep_s = self.sweeps + 1, max(self.sweep_s, time.monotonic() - began)
         self.x[self._others.column] += (response - self.x[self._others.column]) / self.sweeps
-        of_units = self.runs.cost(self._net)[self.by_runs].sum()
-        return float(of_units + others_cost + _value_of_demand(self.states, self.prices))
+        return self._bound(self._net, others_cost, self.states, self.prices)
 
     def bound_at(self, solved: Dispatch, deadline: Deadline) -> float:
         """The same bound at the prices of a dispatch."""
         prices = Prices.published(self.model, solved)
         _, others_cost = best_response(self.model, self._others, prices, deadline)
-        of_units = self.runs.cost(self.net_costs(prices))[self.by_runs].sum()
-        return float(of_units + others_cost + _value_of_demand(solved.states, prices))
+        return self._bound(self.net_costs(prices), others_cost, solved.states, prices)
 
     def insisting_on(self, cells: Bools, deadline: Deadline) -> "Decomposition":
         """A copy, repriced with these (period, unit) cells on too. It bounds nothing."""
@@ -101,6 +99,12 @@ class Decomposition:
     def net_costs(self, prices: Prices) -> list[NetCost]:
         both = zip(prices.site, prices.reserve, strict=True)
         return [self.margins.net_cost(t, site, reserve) for t, (site, reserve) in enumerate(both)]
+
+    def _bound(
+        self, net: Sequence[NetCost], others_cost: float, states: Sequence[State], prices: Prices
+    ) -> float:
+        of_units = self.runs.cost(net)[self.by_runs].sum()
+        return float(of_units + others_cost + _value_of_demand(states, prices))
 
     def _price_each_alone(self, deadline: Deadline) -> None:
         fleet, markets = self.model.fleet, self.markets

@@ -37,10 +37,8 @@ def price(schedule: Schedule, deadline: Deadline) -> Priced:
     if model.market.options.pricing == "convex_hull":
         seconds = min(seconds_to_price(model.market), deadline.seconds_left)
         return hull_prices(fixed, alone, Deadline.after(seconds))
-    prices, everyone = (
-        Prices.published(model, fixed.schedule.dispatch),
-        np.ones(alone.count, dtype=bool),
-    )
+    prices = Prices.published(model, fixed.schedule.dispatch)
+    everyone = np.ones(alone.count, dtype=bool)
     with contextlib.suppress(SolveError):
         best = alone.best(prices, fixed.schedule.x, everyone, Deadline(), _FEW_COLUMNS)
         return fixed.against(alone, best)
