@@ -11,9 +11,10 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from gridclear.case.market import Bools, Floats, Ints
+from gridclear.grid.laplacian import FOR_A_GRID
 
 # Pivoting on the diagonal keeps the order, and so the fill; the threshold allows for small pivots.
-_ON_THE_DIAGONAL = {"diag_pivot_thresh": 1e-4, "relax": 1, "options": {"SymmetricMode": True}}
+_ON_THE_DIAGONAL = {"diag_pivot_thresh": 1e-4, **FOR_A_GRID}
 
 
 class Jacobian:

@@ -8,7 +8,7 @@ Q(V, θ) + q_load = q_max, |V| ≤ v_set;  or = q_min, |V| ≥ v_set          wh
 import numpy as np
 
 from gridclear.ac.snapshot import Snapshot, Solution
-from gridclear.case.market import Floats
+from gridclear.case.market import Floats, Ints
 from gridclear.clock import Deadline
 
 _TOLERANCE = 1e-8
@@ -32,9 +32,7 @@ def power_flow(
     v, angle, slack = np.ones(grid.buses), snapshot.dc_angles.copy(), np.zeros(len(references))
     if near is not None:
         v, angle = near.v.copy(), near.angles_for(snapshot)
-        below, above = near.v < v_set - _TOLERANCE, near.v > v_set + _TOLERANCE
-        side += regulates & near.snapshot.regulates & below & np.isfinite(q_max)
-        side -= regulates & near.snapshot.regulates & above & np.isfinite(q_min)
+        side, releases = _limits_reached(snapshot, v_set, near)
     # Rounding in the stiffest branch sets a floor under the mismatch.
     tolerance = max(_TOLERANCE, 1e-14 * abs(grid.ybus.data).max())
     patience = _STEPS_WITHOUT_SWITCHING
@@ -73,3 +71,19 @@ def power_flow(
         if not (patience := patience - 1) or not v.min() > _COLLAPSED_PU:
             return None
     return None
+
+
+def _limits_reached(snapshot: Snapshot, v_set: Floats, near: Solution) -> tuple[Ints, Ints]:
+    """By bus: the reactive limit to start at (1, -1 or 0), and the releases to count as made.
+
+    A bus that hunted in `near` starts at the limit where it stayed, and is released once more.
+    """
+    theirs, q = near.snapshot, near.q_generated
+    stayed = 1 * np.isclose(q, theirs.q_max, atol=1e-6) - np.isclose(q, theirs.q_min, atol=1e-6)
+    hunted = stayed * (near.v - near.v_set) > _TOLERANCE
+    side = np.where(
+        hunted, stayed, 1 * (near.v < v_set - _TOLERANCE) - (near.v > v_set + _TOLERANCE)
+    )
+    side *= snapshot.regulates & theirs.regulates
+    side *= np.isfinite(np.where(side > 0, snapshot.q_max, snapshot.q_min))
+    return side, hunted * (_MOST_RELEASES - 1)

@@ -6,6 +6,8 @@ from scipy.sparse.linalg import splu
 
 from gridclear.case.market import Floats, Ints
 
+FOR_A_GRID = {"relax": 1, "panel_size": 1, "options": {"SymmetricMode": True}}
+"""SuperLU's options. A grid's factors are too sparse to gain from working on blocks of columns."""
 _SINGULAR_RESIDUAL = 1e-3
 
 
@@ -25,13 +27,7 @@ class Laplacian:
         places = (np.concatenate([start, end, every]), np.concatenate([end, start, every]))
         matrix = sparse.csc_array((np.concatenate([between, between, diagonal]), places))
         # Pivoting on the diagonal keeps the fill low; the threshold allows for negative weights.
-        self._factors = splu(
-            matrix,
-            permc_spec="MMD_AT_PLUS_A",
-            diag_pivot_thresh=1e-3,
-            relax=1,
-            options={"SymmetricMode": True},
-        )
+        self._factors = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=1e-3, **FOR_A_GRID)
         if (weight < 0).any():
             probe = np.random.default_rng(0).standard_normal(buses) * self._free
             if not np.abs(matrix @ self.solve(probe) - probe).max() < _SINGULAR_RESIDUAL:
