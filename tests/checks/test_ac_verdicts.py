@@ -118,6 +118,7 @@ def test_a_secure_run_takes_contingencies_in_ac_too():
         "worse",
     )
     assert None not in column(reported, "violations", "contingency")
+    assert column(reported, "plan_checks", "ac_note")[0].endswith("the period has failed already")
     enforced = cleared(data, ac="enforce")
     assert enforced.summary.plan_check.ac == "pass" and enforced.summary.saving > 0
     assert set(column(enforced, "ac_limits", "limit_mw")) == {None}

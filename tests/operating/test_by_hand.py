@@ -6,6 +6,7 @@ import polars as pl
 import pytest
 from pytest import approx
 
+from checks.cases import ring
 from gridclear import InputError, Result, parse_case
 from gridclear.audit import audit
 from gridclear.clearing.preparation import prepare
@@ -220,6 +221,22 @@ def test_an_opening_that_now_overloads_is_told_to_be_unsafe(switched):
 
     assert column(result, "switching_plan", "recheck") == ["no_longer_safe"]
     assert warned(result, "no longer safe in period 1 (AC): they overload more")
+
+
+def test_a_plan_that_fails_in_ac_is_optimised_once_in_each_period_of_the_market():
+    def loaded(load_mw, **horizon):
+        data = ring(load_mw, mvar=60, limit_mw=76, **horizon)
+        data["network"]["buses"][0]["v_max_pu"] = 1
+        return data
+
+    market, previous, checks = cleared(loaded([100, 100], start=DAY)), None, []
+    for time in ("00:45", "00:50", "00:55", "01:00"):
+        previous = later(loaded(150, **at(time)), market, previous=previous)
+        checks.append(previous.tables["plan_checks"].row(0, named=True))
+        assert column(previous, "switching_plan", "recheck") == ["no_longer_safe"]
+
+    assert [c["set_points"] for c in checks] == ["optimised", "case", "case", "optimised"]
+    assert checks[1]["ac_note"].endswith("the plan has failed this check in an earlier run")
 
 
 @pytest.mark.parametrize(

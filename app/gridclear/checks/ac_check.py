@@ -8,7 +8,7 @@ import numpy as np
 
 from gridclear.ac.comparison import Comparison, Study
 from gridclear.ac.set_points import SetPoints
-from gridclear.case.market import Market
+from gridclear.case.market import Bools, Market
 from gridclear.checks.findings import MOST_VIOLATIONS, OUT_OF_TIME, Finding, Violation, worst_of
 from gridclear.checks.snapshots import after_contingency, grid_of, snapshot_of
 from gridclear.clock import Deadline
@@ -44,8 +44,13 @@ def is_unchanged(baseline: Schedule, schedule: Schedule, t: int) -> bool:
 class AcCheck:
     """Checks schedules against one baseline, whose own states it finds only once."""
 
-    def __init__(self, baseline: Schedule, set_points: SetPoints) -> None:
-        self.baseline, self.set_points = baseline, set_points
+    def __init__(
+        self, baseline: Schedule, set_points: SetPoints, has_failed: Bools | None = None
+    ) -> None:
+        """With `has_failed`, by period, only verdicts are wanted: none is optimised that is `worse`
+        whatever comes of it, or that was so in an earlier run.
+        """
+        self.baseline, self.set_points, self._has_failed = baseline, set_points, has_failed
         self._market = baseline.model.market
         self._studies: dict[tuple[int, int], Study] = {}
         self._last_given: Comparison | None = None
@@ -68,15 +73,15 @@ class AcCheck:
     ) -> AcPeriod:
         """With the `first` look at it, optimises what did not pass."""
         state, found = schedule.states[t], dict[int, Comparison]()
-        unchanged, why_not = is_unchanged(self.baseline, schedule, t), None
+        unchanged, why_not = is_unchanged(self.baseline, schedule, t), dict[int, str]()
 
         def settle(outage: int, given: Comparison) -> None:
-            nonlocal why_not
-            found[outage] = given
             if first and not given.passes:
-                why_not = self.set_points.why_not(deadline, has_no_solution=given.closed is None)
-                retry = self._carried if why_not else self._optimised
-                found[outage] = retry(t, outage, given, deadline)
+                if why := self._why_not_optimise(t, given, found, deadline):
+                    why_not[outage] = why
+                retry = self._carried if why else self._optimised
+                given = retry(t, outage, given, deadline)
+            found[outage] = given
             given.snapshot.grid.forget()
             if outage != INTACT:
                 self._studies[t, outage].snapshot.grid.forget()
@@ -87,12 +92,27 @@ class AcCheck:
         intact = found[INTACT]
         # A first look that failed will be followed by a second, which takes the contingencies.
         for outage in _worst_outages(state) if intact.switched and (first or intact.passes) else ():
+            if first and first.comparisons[INTACT] is intact and outage in first.comparisons:
+                settle(outage, first.comparisons[outage])
+                continue
             if (t, outage) not in self._studies:
                 closed = self._studies[t, INTACT].snapshot
                 self._studies[t, outage] = Study(after_contingency(closed, state, outage))
             switched = after_contingency(intact.snapshot, state, outage)
             settle(outage, self._studies[t, outage].as_given(switched, intact, True, deadline))
-        return AcPeriod(_finding(self._market, found, why_not if first else _UNTRIED), found)
+        why_not = why_not if first else {INTACT: _UNTRIED}
+        return AcPeriod(_finding(self._market, found, why_not), found)
+
+    def _why_not_optimise(
+        self, t: int, given: Comparison, others: Mapping[int, Comparison], deadline: Deadline
+    ) -> str | None:
+        if why := self.set_points.why_not(deadline, has_no_solution=given.closed is None):
+            return why
+        if self._has_failed is None:
+            return None
+        if self._has_failed[t] and _is_worse(given):
+            return "the plan has failed this check in an earlier run"
+        return "the period has failed already" if any(map(_is_worse, others.values())) else None
 
     def _optimised(self, t: int, outage: int, given: Comparison, deadline: Deadline) -> Comparison:
         like = self._last_optimised.get(outage) or self._last_optimised.get(INTACT)
@@ -123,6 +143,10 @@ class AcCheck:
 _UNTRIED = "the time limit left no time to choose others"
 
 
+def _is_worse(found: Comparison) -> bool:
+    return found.closed is not None and not found.passes
+
+
 def _worst_outages(state: State) -> list[int]:
     """Those that load some branch most for its rating; failing any, those that lose most flow.
 
@@ -147,24 +171,28 @@ def _worst_outages(state: State) -> list[int]:
     return ranked[: min(max(at_limit, _FEWEST_OUTAGES), _MOST_OUTAGES)]
 
 
-def _finding(market: Market, found: Mapping[int, Comparison], why_not: str | None) -> Finding:
+def _finding(
+    market: Market, found: Mapping[int, Comparison], why_not: Mapping[int, str]
+) -> Finding:
+    """`why_not` says, of each comparison that was not optimised, why not."""
     verdicts, violations, notes = list[Verdict](), list[Violation](), []
     for outage, comparison in found.items():
         if comparison.passes:
             continue
         name = None if outage == INTACT else market.contingencies.ids[outage]
-        verdicts.append("undetermined" if comparison.closed is None else "worse")
+        verdicts.append("worse" if _is_worse(comparison) else "undetermined")
         violations += _violations(market, comparison, name)
         if unsolved := _UNSOLVED.get((comparison.closed is None, comparison.switched is None)):
             after = "" if name is None else f" after contingency {name}"
             notes.append(f"no AC solution was found for {unsolved}{after}")
     if verdicts and why_not:
-        kept = (
-            "were chosen for another period or grid"
-            if found[INTACT].is_optimised
-            else "are the case's"
-        )
-        notes.append(f"the voltage set-points {kept}, since {why_not}")
+        if not found[INTACT].is_optimised:
+            kept = "are the case's"
+        elif INTACT in why_not:
+            kept = "were chosen for another period or grid"
+        else:
+            kept = "were not chosen again after each contingency"
+        notes.append(f"the voltage set-points {kept}, since {next(iter(why_not.values()))}")
     return Finding(worst_of(verdicts), violations[:MOST_VIOLATIONS], "; ".join(notes) or None)
 
 

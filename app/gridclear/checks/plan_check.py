@@ -3,8 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from gridclear.ac.set_points import SetPoints, seconds_to_optimise
-from gridclear.case.market import Market
+from gridclear.case.market import Bools, Market
 from gridclear.checks.ac_check import AcCheck, AcPeriod, is_unchanged
 from gridclear.checks.findings import Finding
 from gridclear.checks.n_minus_1 import n_minus_1
@@ -28,14 +30,18 @@ def check_plan(
     schedule: Schedule,
     deadline: Deadline,
     ac: Sequence[AcPeriod] | None = None,
+    has_failed_ac: Bools | None = None,
 ) -> list[PeriodCheck]:
-    """Nothing, if nothing opens. `ac` is that check, if it has been made already."""
+    """Nothing, if nothing opens. `ac` is that check, if it has been made already.
+
+    `has_failed_ac` marks the periods in which an earlier run found this plan `worse`.
+    """
     if not any(schedule.plan):
         return []
     single = [single_lines(state) for state in schedule.states]
     share = 0.4 if ac is None and _why_not_ac(schedule.model.market) is None else 1
     by_outages = outage_findings(baseline, schedule, deadline.share(share))
-    by_ac = _ac(baseline, schedule, deadline) if ac is None else ac
+    by_ac = _ac(baseline, schedule, has_failed_ac, deadline) if ac is None else ac
     return [
         PeriodCheck(finding, lines.total_load_mw, period)
         for finding, lines, period in zip(by_outages, single, by_ac, strict=True)
@@ -68,8 +74,11 @@ def _why_not_ac(market: Market) -> str | None:
     return "the case has no reactive data" if market.reactive is None else None
 
 
-def _ac(baseline: Schedule, schedule: Schedule, deadline: Deadline) -> list[AcPeriod]:
+def _ac(
+    baseline: Schedule, schedule: Schedule, has_failed: Bools | None, deadline: Deadline
+) -> list[AcPeriod]:
     market = schedule.model.market
     if why := _why_not_ac(market):
         return [AcPeriod(Finding("not_checked", note=why))] * market.periods
-    return AcCheck(baseline, SetPoints(market, _REPORT_BUDGET_S)).of(schedule, deadline)
+    has_failed = np.zeros(market.periods, bool) if has_failed is None else has_failed
+    return AcCheck(baseline, SetPoints(market, _REPORT_BUDGET_S), has_failed).of(schedule, deadline)

@@ -28,6 +28,8 @@ class KeptPlan:
     """The case's branches with the limits that `ac: enforce` had lowered, if it had."""
     was_worse: dict[str, Bools]
     """For each study, by period: whether the plan had failed it already."""
+    has_failed_ac: Bools
+    """By period: the same, or in the run before this one, within one period of `based_on`."""
 
 
 def as_operated(case: Case, base: Base, positions: pl.DataFrame, warnings: list[str]) -> Case:
@@ -93,7 +95,8 @@ def with_plan(
         market, kept_open=wanted & may_open, kept_splits=splits, open_before=open_before
     )
     was_worse = {study: _was_worse(base, study) for study in STUDIES}
-    return market, KeptPlan(_ratings(market, base, warnings), was_worse)
+    has_failed_ac = was_worse["ac"] | _still_worse_in_ac(market, base, *before)
+    return market, KeptPlan(_ratings(market, base, warnings), was_worse, has_failed_ac)
 
 
 def _among(ids: Names, listed: pl.Series) -> Bools:
@@ -173,6 +176,17 @@ def _ratings(market: Market, base: Base, warnings: list[str]) -> Branches | None
     )
     limits = np.fmin(normal, lines.limit_mw), np.fmin(emergency, lines.emergency_mw)
     return replace(lines, limit_mw=limits[0], emergency_mw=limits[1])
+
+
+def _still_worse_in_ac(market: Market, base: Base, before: Result, period: int) -> Bools:
+    """By period: whether `before` failed with the same openings, in that period of `based_on`."""
+    assert market.kept_open is not None
+    has_failed = len(before.table("plan_checks").filter(period=period, ac="worse")) > 0
+    was_open = np.isin(np.arange(market.kept_open.shape[1]), market.open_before)
+    is_same_period = np.arange(base.theirs.periods) + 1 == base.period_before
+    is_same = base.over_our_periods(is_same_period, np.logical_and)
+    still: Bools = has_failed & is_same & (market.kept_open == was_open).all(axis=1)
+    return still
 
 
 def _was_worse(base: Base, study: str) -> Bools:

@@ -9,6 +9,7 @@ from gridclear.case.market import Market
 from gridclear.checks.ac_check import AcPeriod
 from gridclear.checks.enforce import enforced
 from gridclear.checks.plan_check import PeriodCheck, check_plan, seconds_to_check
+from gridclear.clearing.operating import KeptPlan
 from gridclear.clock import Deadline
 from gridclear.dispatch.schedule import Schedule
 from gridclear.switching.alternatives import Alternative, with_alternatives
@@ -44,12 +45,13 @@ def settled(switched: Switched, deadline: Deadline, report: Callable[[int], None
     return Plan(*with_alternatives(switched, deadline), enforced_ac=ac)
 
 
-def checked(plan: Plan, final: Schedule, deadline: Deadline) -> Plan:
+def checked(plan: Plan, final: Schedule, kept: KeptPlan | None, deadline: Deadline) -> Plan:
     """`final` is the schedule as priced, in which an idle store or link may have been turned."""
     pairs = zip(final.states, plan.switched.schedule.states, strict=True)
     is_same = all(np.allclose(a.flow.mw, b.flow.mw, rtol=0, atol=1e-4) for a, b in pairs)
     ac = plan.enforced_ac if is_same else None
-    return replace(plan, checks=check_plan(plan.switched.baseline, final, deadline, ac))
+    has_failed = kept.has_failed_ac if kept else None
+    return replace(plan, checks=check_plan(plan.switched.baseline, final, deadline, ac, has_failed))
 
 
 def _before_checks(market: Market, deadline: Deadline) -> Deadline:

@@ -70,7 +70,7 @@ def clear(
         with stage("price"):
             priced = price(plan.switched.schedule, last)
         with stage.timed("check"):
-            plan = checked(plan, priced.schedule, last)
+            plan = checked(plan, priced.schedule, prepared.kept_plan, last)
             if prepared.kept_plan is not None:
                 plan = rechecked(plan, prepared.kept_plan)
         with stage.timed("price"):
