@@ -57,10 +57,17 @@ def test_enforce_tightens_the_limit_and_prices_the_final_schedule(has_extra, req
     assert column(result, "flows", "limit_mw", branch="AB") == [76]
 
 
-@pytest.mark.parametrize("data", [collapsing(), ring(load_mw=[150, 140], mvar=60, limit_mw=76)])
+@pytest.mark.parametrize(
+    "data",
+    [
+        collapsing(),
+        ring(load_mw=[150, 140], mvar=60, limit_mw=76),
+        ring(mvar=60, limit_mw=155, options={"security": "n-1"}),
+    ],
+)
 def test_solving_both_grids_side_by_side_changes_no_state(data, monkeypatch):
     in_turn = cleared(data)
-    monkeypatch.setattr("gridclear.ac.comparison._BUSES_WORTH_A_THREAD", 0)
+    monkeypatch.setattr("gridclear.ac.grid._BUSES_WORTH_A_THREAD", 0)
     together = cleared(data)
     for table in ("plan_checks", "ac_buses"):
         assert_frame_equal(together.tables[table], in_turn.tables[table])

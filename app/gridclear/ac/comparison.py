@@ -14,8 +14,6 @@ from gridclear.parallel import side_by_side
 
 # In margins: as good as within its limits.
 _WITHIN = 0.01
-# Past this, a power flow is mostly its factorisations, which leave the interpreter free.
-_BUSES_WORTH_A_THREAD = 5000
 
 
 @dataclass(frozen=True)
@@ -60,7 +58,7 @@ class Study:
         )
         closed_state = partial(self._closed_at, closed_set, deadline, starts[0])
         switched_state = partial(_solved, switched, switched_set, deadline)
-        if like and switched.grid.buses > _BUSES_WORTH_A_THREAD:
+        if like and switched.grid.is_heavy:
             closed, found = side_by_side(call, [closed_state, partial(switched_state, starts[1])])
             if closed and not (found or starts[1]):
                 found = switched_state(closed)

@@ -1,7 +1,6 @@
 """The AC model of one topology, in per unit. Branches are MATPOWER's: a π behind a tap."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,8 +10,11 @@ from scipy.sparse.csgraph import connected_components
 from gridclear.ac.jacobian import Jacobian
 from gridclear.case.market import Bools, Floats, Ints, Market
 from gridclear.grid.laplacian import Laplacian
+from gridclear.parallel import lazy
 
 Phasors = NDArray[np.complex128]
+# Past this, a power flow is mostly its factorisations, which leave the interpreter free.
+_BUSES_WORTH_A_THREAD = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,13 +55,17 @@ class Grid:
     def buses(self) -> int:
         return len(self.shunt)
 
-    @cached_property
+    @property
+    def is_heavy(self) -> bool:
+        return self.buses > _BUSES_WORTH_A_THREAD
+
+    @lazy
     def admittances(self) -> Phasors:
         """(4, branch): Yff, Yft, Ytf and Ytt; 0 where it is open."""
         y, ratio, own = self.series, self.ratio, self.series + 0.5j * self.charging
         return self.closed * np.array([own / abs(ratio) ** 2, -y / ratio.conj(), -y / ratio, own])
 
-    @cached_property
+    @lazy
     def ybus(self) -> sparse.csr_array:
         """Every diagonal entry is stored, even one that is 0."""
         start, end, every = self.start[self.closed], self.end[self.closed], np.arange(self.buses)
@@ -68,13 +74,13 @@ class Grid:
         values = np.append(self.admittances[:, self.closed], self.shunt)
         return sparse.csr_array((values, (rows, columns)), shape=(self.buses, self.buses))
 
-    @cached_property
+    @lazy
     def island(self) -> Ints:
         links = (np.ones(self.ybus.nnz), self.ybus.indices, self.ybus.indptr)
         island: Ints = connected_components(sparse.csr_array(links), directed=False)[1]
         return island.astype(np.intp)
 
-    @cached_property
+    @lazy
     def jacobian(self) -> Jacobian:
         return Jacobian(self.ybus, self.island)
 
@@ -110,12 +116,12 @@ class Grid:
         balanced -= np.bincount(self.end, shifted, self.buses)
         return np.zeros(self.buses) if self._dc is None else self._dc.solve(balanced)
 
-    @cached_property
+    @lazy
     def _dc_weight(self) -> Floats:
         impedance = 1 / self.series
         return self.closed / np.copysign(abs(impedance * self.ratio), impedance.imag)
 
-    @cached_property
+    @lazy
     def _dc(self) -> Laplacian | None:
         ends, weight = (self.start[self.closed], self.end[self.closed]), self._dc_weight
         try:

@@ -1,12 +1,12 @@
 """What an AC study is given and what it finds. Neither knows of markets, periods or plans."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from gridclear.ac.grid import Grid, Phasors
 from gridclear.case.market import Bools, Floats, Ints, Market
+from gridclear.parallel import lazy
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,15 +53,15 @@ class Snapshot:
         closed[branches] = False
         return replace(self, grid=replace(self.grid, closed=closed), rating=rating)
 
-    @cached_property
+    @lazy
     def live(self) -> Bools:
         return self.grid.island_totals(self.slack_share) > 0
 
-    @cached_property
+    @lazy
     def regulates(self) -> Bools:
         return self.live & (self.q_max > self.q_min)
 
-    @cached_property
+    @lazy
     def dc_angles(self) -> Floats:
         return self.grid.dc_angles(self.p - self.grid.shunt.real)
 
@@ -74,11 +74,11 @@ class Solution:
     v_set: Floats
     """The set-points that it was solved for."""
 
-    @cached_property
+    @lazy
     def voltage(self) -> Phasors:
         return self.snapshot.live * self.v * np.exp(1j * self.angle)
 
-    @cached_property
+    @lazy
     def sent(self) -> Phasors:
         return self.snapshot.grid.injections(self.voltage)
 
@@ -86,7 +86,7 @@ class Solution:
     def q_generated(self) -> Floats:
         return (self.sent.imag + self.snapshot.q_load) * self.snapshot.live
 
-    @cached_property
+    @lazy
     def loading(self) -> Floats:
         """By branch: the apparent power at whichever end has more."""
         loading: Floats = abs(self.snapshot.grid.flows(self.voltage)).max(axis=0)

@@ -17,6 +17,7 @@ from gridclear.dispatch.state import State
 from gridclear.errors import TimeLimitError
 from gridclear.grid.excess import find_excess
 from gridclear.grid.limits import Kind, element_of, kind_of, other_of
+from gridclear.parallel import side_by_side
 from gridclear.result.summary import Verdict
 
 INTACT = -1
@@ -82,26 +83,44 @@ class AcCheck:
                 retry = self._carried if why else self._optimised
                 given = retry(t, outage, given, deadline)
             found[outage] = given
-            given.snapshot.grid.forget()
-            if outage != INTACT:
-                self._studies[t, outage].snapshot.grid.forget()
+            self._forget(t, outage, given)
 
         settle(INTACT, first.comparisons[INTACT] if first else self._intact(schedule, t, deadline))
         if unchanged:
             return AcPeriod(Finding("pass", note="the plan changes nothing in this period"), found)
         intact = found[INTACT]
         # A first look that failed will be followed by a second, which takes the contingencies.
-        for outage in _worst_outages(state) if intact.switched and (first or intact.passes) else ():
-            if first and first.comparisons[INTACT] is intact and outage in first.comparisons:
-                settle(outage, first.comparisons[outage])
-                continue
-            if (t, outage) not in self._studies:
-                closed = self._studies[t, INTACT].snapshot
-                self._studies[t, outage] = Study(after_contingency(closed, state, outage))
-            switched = after_contingency(intact.snapshot, state, outage)
-            settle(outage, self._studies[t, outage].as_given(switched, intact, True, deadline))
+        outages = _worst_outages(state) if intact.switched and (first or intact.passes) else []
+        known = first.comparisons if first and first.comparisons[INTACT] is intact else {}
+
+        def after(outage: int) -> Comparison:
+            return known.get(outage) or self._after(state, outage, intact, deadline)
+
+        solved = side_by_side(after, outages, intact.snapshot.grid.is_heavy)
+        given = dict(zip(outages, solved, strict=True))
+        # One that stays `worse` settles the verdict, so those go first.
+        for outage in sorted(given, key=lambda k: not _is_worse(given[k])):
+            settle(outage, given[outage])
+        found = {outage: found[outage] for outage in (INTACT, *outages)}
         why_not = why_not if first else {INTACT: _UNTRIED}
         return AcPeriod(_finding(self._market, found, why_not), found)
+
+    def _after(
+        self, state: State, outage: int, intact: Comparison, deadline: Deadline
+    ) -> Comparison:
+        """At the set-points of the intact grids."""
+        if (t := state.period.index, outage) not in self._studies:
+            closed = self._studies[t, INTACT].snapshot
+            self._studies[t, outage] = Study(after_contingency(closed, state, outage))
+        switched = after_contingency(intact.snapshot, state, outage)
+        given = self._studies[t, outage].as_given(switched, intact, True, deadline)
+        self._forget(t, outage, given)
+        return given
+
+    def _forget(self, t: int, outage: int, found: Comparison) -> None:
+        found.snapshot.grid.forget()
+        if outage != INTACT:
+            self._studies[t, outage].snapshot.grid.forget()
 
     def _why_not_optimise(
         self, t: int, given: Comparison, others: Mapping[int, Comparison], deadline: Deadline
