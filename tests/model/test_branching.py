@@ -50,3 +50,13 @@ def test_an_infeasible_relaxation_means_nothing_beats_the_cutoff(solver):
 def test_a_dive_ends_at_a_feasible_choice(seed):
     program, choices = _covering(seed)
     assert tuple(dive(program, np.arange(8), Deadline()).round(6)) in choices
+
+
+def test_a_dive_takes_back_a_batch_that_is_ruinous():
+    """In each of 30 pockets, 0.6 of a free unit fits. A whole one overloads, at $1,000 a MW."""
+    one, none = sparse.eye_array(30), sparse.csr_array((30, 30))
+    rows = sparse.block_array([[-one, -one, none], [one, none, -one]], format="csr")
+    cost, upper = np.repeat([0.0, 10, 1000], 30), np.repeat([1, np.inf, np.inf], 30)
+    row_bounds = np.full(60, -np.inf), np.repeat([-1, 0.6], 30)
+    program = Program(cost, np.zeros(90), upper, upper == 1, rows, *row_bounds)
+    assert program.objective(dive(program, np.arange(30), Deadline())) == approx(30 * 10)

@@ -12,7 +12,7 @@ from gridclear.dispatch.network_rows import MeshRows, NetworkRows
 from gridclear.dispatch.state import Duals, State
 from gridclear.grid.limits import KEY_BITS, NO_KEYS, Keys, Kind, among, keys
 from gridclear.model.highs import Basis, LpSolution
-from gridclear.model.problem import Problem
+from gridclear.model.problem import OUTSIDE_MODEL, Problem
 from gridclear.model.program import Program
 
 
@@ -36,9 +36,12 @@ class Assembly:
             return None
         tight = np.concatenate([duals.tight_rows for duals in known])
         own, at_upper = self.problem.program, np.zeros(len(self.program.cost), dtype=bool)
-        at_upper[: len(x)] = own.upper - x < x - own.lower
+        at_upper[: len(x)] = own.upper[: len(x)] - x < x - own.lower[: len(x)]
         is_basic = among(self.column_names, basic) | _is_of_a_mesh(self.column_names)
         is_tight = among(self.row_names, tight) | _is_of_a_mesh(self.row_names)
+        # The columns of `by_site` are sums of the others, so they too leave a basis as it was.
+        is_basic[: len(own.cost)] |= self.problem.column >= OUTSIDE_MODEL
+        is_tight[: len(own.row_upper)] |= self.problem.row >= OUTSIDE_MODEL
         return Basis(is_basic, at_upper, is_tight)
 
     def duals(self, solution: LpSolution) -> list[Duals]:

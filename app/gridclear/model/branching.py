@@ -10,31 +10,35 @@ import numpy as np
 from gridclear.case.market import Floats, Ints
 from gridclear.clock import Deadline
 from gridclear.errors import SolveError, TimeLimitError
-from gridclear.model.highs import MipSolution, Resolver, lean, solve_mip
+from gridclear.model.highs import Basis, MipSolution, Resolver, lean, solve_mip
 from gridclear.model.program import Program
 
 _INTEGRAL = 1e-6
 _DEAR_STEP = 1e-4
 """A rounding that adds this share to the cost is worth a second solve to question."""
+_RUINOUS_STEP = 1e-2
+"""Several that add this share together are taken back, and only the first is rounded."""
 _AT_ONCE, _SINGLY = 0.2, 25
 """A fifth at a time takes tens of solves in place of hundreds; the last few decide the quality."""
 
 
-def dive(program: Program, binaries: Ints, deadline: Deadline) -> Floats | None:
+def dive(
+    program: Program, binaries: Ints, deadline: Deadline, basis: Basis | None = None
+) -> Floats | None:
     """Round up the nearest of these columns and solve again, until all are whole. None if stuck.
 
     While many are fractional, a share of them is rounded at once. The last few go singly, and
     where rounding one up costs much, as when a unit's minimum overloads a line, down is tried too.
     """
-    solver = Resolver(program, deadline, presolve=True)
+    solver = Resolver(program, deadline, presolve=True, basis=basis)
     if (cost := solver.objective()) == math.inf:
         return None
-    x, much = solver.x, _DEAR_STEP * abs(cost)
+    x, much, ruinous = solver.x, _DEAR_STEP * abs(cost), _RUINOUS_STEP * abs(cost)
     while len(split := binaries[np.abs(x[binaries] - x[binaries].round()) > _INTEGRAL]):
         count = int(_AT_ONCE * len(split)) if len(split) > _SINGLY else 1
         nearest, before = split[np.argsort(-x[split], kind="stable")[:count]], cost
         solver.bound_columns(nearest, 1, 1)
-        if (cost := solver.objective()) == math.inf and count > 1:
+        if (cost := solver.objective()) > before + ruinous and count > 1:
             solver.bound_columns(nearest[1:], 0, 1)
             nearest, cost = nearest[:1], solver.objective()
         x = solver.x

@@ -120,10 +120,18 @@ def _from_a_good_basis(program: Program) -> Options:
 class Resolver:
     """One linear programme, solved again and again from its last basis as bounds change."""
 
-    def __init__(self, program: Program, deadline: Deadline, presolve: bool = False) -> None:
+    def __init__(
+        self,
+        program: Program,
+        deadline: Deadline,
+        presolve: bool = False,
+        basis: Basis | None = None,
+    ) -> None:
         self._highs, self._deadline = highspy.Highs(), deadline
         options = {"presolve": "choose" if presolve else "off"}
         _load(self._highs, program, np.zeros(len(program.cost)), deadline, options)
+        if basis is not None:
+            _start_from(self._highs, program, basis)
 
     def bound_column(self, column: int, lower: float, upper: float) -> None:
         self._highs.changeColBounds(column, lower, upper)
