@@ -19,9 +19,12 @@ from gridclear.commitment.first_schedule import (
 from gridclear.commitment.local_search import exchange_units
 from gridclear.commitment.neighbourhoods import round_relaxation, top_up
 from gridclear.commitment.period_bounds import bound_periods
+from gridclear.commitment.period_mips import SplitDay
 from gridclear.commitment.relaxation import relax
 from gridclear.commitment.subproblems import around
+from gridclear.commitment.swaps import swap_units
 from gridclear.errors import SolveError
+from gridclear.model.highs import solve_lp
 from market.building import case, line, triangle, unit
 from market.clearing import cleared
 from reference import random_case, random_switching_case, solve
@@ -51,6 +54,36 @@ def test_each_periods_own_mip_beats_the_relaxation_of_the_day():
     assert work.incumbent.bound == approx(3 * 1400, rel=1e-3)
 
 
+def test_the_periods_bound_pays_for_ramps_that_no_period_can_see():
+    """`remote` climbs 20 MW an hour from 30, so B's own units make 50 and then 30 MW."""
+    data = pocket()
+    data["load"]["loads"][0]["mw"] = [30, 100, 100]
+    data["offers"]["generators"][0] |= {"commitment": "on", "ramp_up_mw_per_hour": 20}
+    work = after(data, price_periods, round_prices, relax)
+    day = SplitDay(work, work.relaxation.states, work.relaxation.curvatures, Deadline())
+    of_periods = sum(solve_lp(mip.program, Deadline()).objective for mip in day.periods)
+    assert of_periods + day.of_resources == approx(10 * (30 + 50 + 70) + 31 * (50 + 30))
+
+
+@pytest.mark.parametrize("seed", range(760, 784))
+def test_with_tolls_the_periods_stay_below_the_optimum(seed, monkeypatch):
+    monkeypatch.setattr(tuning, "FAR_BEHIND", np.inf)
+    data = random_case(seed, periods=5, mip_gap=0)
+    best, work = solve(data).cost, after(data, price_periods, run_everything, relax, shift_charges)
+    assert work.incumbent.bound <= best + 0.01 + 1e-6 * abs(best)
+
+
+def test_a_swap_finds_the_many_small_units_that_replace_a_large_one():
+    """It takes all ten to make B's 10 MW, which is more partners than an exchange looks for."""
+    small = [unit(f"small {i}", "B", 30, 1, no_load_cost=50) for i in range(10)]
+    data = pocket(periods=6)
+    data["offers"]["generators"][2:] = small
+    work = after(data, price_periods, round_prices, exchange_units)
+    assert work.incumbent.cost == approx(6 * (900 + 210 + 1000))
+    swap_units(work, Deadline())
+    assert work.incumbent.cost == approx(6 * (900 + 300 + 500))
+
+
 def test_shifting_charges_proves_a_day_that_the_first_charges_do_not():
     first = (price_periods, round_prices, relax, round_relaxation, exchange_units, bound_periods)
     work = after(example_case("89_pegase"), *first)
@@ -76,7 +109,12 @@ def test_every_step_keeps_the_optimum_between_its_bound_and_its_schedule(seed):
     best, work = solve(data).cost, after(data)
     slack = 0.01 + 1e-6 * abs(best)
     for step in search.STEPS:
-        if step.is_ready(work) or step.run in (price_further, exchange_units, bound_periods):
+        if step.is_ready(work) or step.run in (
+            price_further,
+            exchange_units,
+            bound_periods,
+            swap_units,
+        ):
             step.run(work, Deadline())
             assert work.incumbent.bound - slack <= best <= work.incumbent.cost + slack, step.run
     assert work.incumbent.cost == approx(best, abs=slack + data["options"]["mip_gap"] * abs(best))

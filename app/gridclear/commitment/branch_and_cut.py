@@ -4,6 +4,7 @@ import numpy as np
 
 from gridclear.clock import Deadline
 from gridclear.commitment import tuning
+from gridclear.commitment.gap import is_within
 from gridclear.commitment.incumbent import with_limits_of
 from gridclear.commitment.mip import dive_within, solve_within
 from gridclear.commitment.subproblems import Subproblem, around, everything
@@ -13,13 +14,17 @@ from gridclear.model.highs import lean
 
 
 def cut_at_root(work: Work, deadline: Deadline) -> None:
-    """A small tree with no heuristics, for the bound that its cuts give."""
+    """A small tree, mostly for the bound that its cuts give."""
     incumbent, part = work.incumbent, _worth_proving(work)
     free_cells = np.isin(part.problem.column, work.model.on).sum()
     if work.periods_beat_the_day:
         deadline = deadline.share(tuning.ROOT_SHARE)
     if free_cells + 10 * incumbent.limits <= tuning.LIGHT_TREE:
-        solve_within(incumbent, part, deadline, incumbent.wanted_gap, lean(tuning.QUICK_NODES))
+        is_far = not is_within(
+            incumbent.cost, incumbent.bound, tuning.FAR_GAPS * incumbent.wanted_gap
+        )
+        options = lean(tuning.QUICK_NODES, sub_mips=is_far and not work.periods_beat_the_day)
+        solve_within(incumbent, part, deadline, incumbent.wanted_gap, options)
 
 
 def branch_and_cut(work: Work, deadline: Deadline) -> None:

@@ -22,8 +22,22 @@ from gridclear.parallel import sharing_time, side_by_side
 
 
 def shift_charges(work: Work, deadline: Deadline) -> None:
-    work.shifting = work.shifting or Shifting(work, deadline)
-    work.shifting.run(deadline)
+    """After its share of the time it makes way for other steps, unless a proof is in sight."""
+    incumbent, own_time = work.incumbent, deadline.share(tuning.STEP_SHARE)
+    shifting = work.shifting = work.shifting or Shifting(work, own_time)
+    began, first = time.monotonic(), incumbent.bound
+    while shifting.is_hopeful and not incumbent.is_proved:
+        shifting.shift(deadline)
+        pace = (incumbent.bound - first) / (time.monotonic() - began)
+        missing = incumbent.cost - incumbent.good_enough
+        if own_time.passed and pace * deadline.seconds_left < tuning.PACE_TO_SPARE * missing:
+            return
+
+
+def shift_further(work: Work, deadline: Deadline) -> None:
+    shifting = work.shifting = work.shifting or Shifting(work, deadline)
+    while shifting.is_hopeful and not work.incumbent.is_proved:
+        shifting.shift(deadline)
 
 
 class Shifting:
@@ -44,18 +58,17 @@ class Shifting:
         self._box = tuning.FIRST_BOX * gap_a_period * np.sqrt(size_mw / size_mw.mean())
         work.incumbent.prove(self._levels[0])
 
-    def run(self, deadline: Deadline) -> None:
+    def shift(self, deadline: Deadline) -> None:
         answers, levels = self._answers, self._levels
-        while self._is_hopeful and not self._incumbent.is_proved:
-            shift, promised = answers.most_promising(self._centre, self._box, levels[-1], deadline)
-            self._incumbent.prove(bound := answers.bound_at(shift, deadline))
-            kept_share = (bound - levels[-1]) / max(promised - levels[-1], 1e-9)
-            self._box *= tuning.BOX_GROWTH ** (int(kept_share > 0.5) - int(kept_share < -0.5))
-            self._centre = shift if bound > levels[-1] else self._centre
-            levels.append(max(bound, levels[-1]))
+        shift, promised = answers.most_promising(self._centre, self._box, levels[-1], deadline)
+        self._incumbent.prove(bound := answers.bound_at(shift, deadline))
+        kept_share = (bound - levels[-1]) / max(promised - levels[-1], 1e-9)
+        self._box *= tuning.BOX_GROWTH ** (int(kept_share > 0.5) - int(kept_share < -0.5))
+        self._centre = shift if bound > levels[-1] else self._centre
+        levels.append(max(bound, levels[-1]))
 
     @property
-    def _is_hopeful(self) -> bool:
+    def is_hopeful(self) -> bool:
         if len(self._levels) <= tuning.SHIFTS_A_PASS:
             return self._may_catch_up
         before = self._levels[-1 - tuning.SHIFTS_A_PASS]
@@ -69,7 +82,7 @@ class _Answers:
     """
 
     def __init__(self, work: Work, deadline: Deadline) -> None:
-        incumbent, self._priced = work.incumbent, work.priced
+        incumbent = work.incumbent
         assert incumbent.schedule is not None
         curvatures = curvatures_at(incumbent.states, incumbent.margins, finely=True)
         self._day = day = SplitDay(work, incumbent.states, curvatures, deadline)
@@ -79,7 +92,7 @@ class _Answers:
         self._points = [[] if x is None else [x] for x in starts]
         """By period: every answer so far, the cheapest of which starts its next MIP."""
         none = np.zeros(self._on.shape)
-        self._add_units(none, self._on, self._priced.runs.cost(day.charging(none), self._on))
+        self._add_units(none, self._on, day.runs.cost(day.charging(none), self._on))
         for t, (mip, x) in enumerate(zip(day.periods, starts, strict=True)):
             if x is not None:
                 self._add_period(t, none, x, mip.program.objective(x))
@@ -106,7 +119,7 @@ class _Answers:
         boxes = np.broadcast_to(box, centre.shape).ravel()
         while True:
             shift, values = self._planes.highest(centre.ravel(), boxes, deadline)
-            shift, promised = shift.reshape(centre.shape), values.sum() + self._day.of_budgeted
+            shift, promised = shift.reshape(centre.shape), values.sum() + self._day.constant
             of_units, is_new = self._ask_units(shift)
             of_periods = values[: len(centre)].sum() - (shift * self._on).sum()
             if not is_new or promised - (of_periods + of_units) <= 0.1 * (promised - level):
@@ -114,9 +127,9 @@ class _Answers:
 
     def _ask_units(self, shift: Floats) -> tuple[float, bool]:
         """Their part of the bound, and whether any has a new run."""
-        runs = self._priced.runs.best(self._day.charging(shift))
+        runs = self._day.runs.best(self._day.charging(shift))
         is_new = self._add_units(shift, runs.on, runs.cost)
-        return float(runs.cost[self._is_free].sum()) + self._day.of_budgeted, is_new
+        return float(runs.cost[self._is_free].sum()) + self._day.constant, is_new
 
     def _add_units(self, shift: Floats, on: Bools, cost: Floats) -> bool:
         (periods, units), before = on.shape, len(self._planes)

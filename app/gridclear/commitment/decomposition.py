@@ -24,6 +24,7 @@ from gridclear.commitment.margins import Margins, NetCost
 from gridclear.commitment.period_market import PeriodMarket, untied_periods
 from gridclear.commitment.responses import Prices, best_response, owned_by
 from gridclear.commitment.runs import Runs
+from gridclear.dispatch.curvature import Curvature
 from gridclear.dispatch.solve import Dispatch
 from gridclear.dispatch.state import State
 from gridclear.model.build import Model, owners_of, shedding_owner
@@ -53,6 +54,10 @@ class Decomposition:
     @property
     def states(self) -> list[State]:
         return [market.state for market in self.markets]
+
+    @property
+    def curvatures(self) -> list[Curvature | None]:
+        return [market.curvature for market in self.markets]
 
     @property
     def prices(self) -> Prices:
@@ -97,8 +102,7 @@ class Decomposition:
         return other
 
     def net_costs(self, prices: Prices) -> list[NetCost]:
-        both = zip(prices.site, prices.reserve, strict=True)
-        return [self.margins.net_cost(t, site, reserve) for t, (site, reserve) in enumerate(both)]
+        return self.margins.net_costs(prices.site, prices.reserve)
 
     def _bound(
         self, net: Sequence[NetCost], others_cost: float, states: Sequence[State], prices: Prices

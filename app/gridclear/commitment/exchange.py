@@ -67,7 +67,7 @@ class Exchange:
         deadline: Deadline,
     ) -> None:
         self._priced, self._fleet = priced, priced.model.fleet
-        self._movable = _movable(priced, on)
+        self._movable = movable_units(priced, on)
         self._is_heavy = states[0].is_heavy
         self._trials = side_by_side(
             lambda s: PeriodTrials(priced, s, on[s.period.index], self._movable, day_x, deadline),
@@ -252,7 +252,7 @@ class Exchange:
         return [p.net.charging(cost, which) for p, cost in zip(self._trials, on_cost, strict=True)]
 
 
-def _movable(priced: Decomposition, on: Bools) -> Bools:
+def movable_units(priced: Decomposition, on: Bools) -> Bools:
     """By unit: those that prices leave nearest a change of run."""
     fleet, regret = priced.model.fleet, priced.runs.best(priced.net_costs(priced.prices)).regret
     size_mw = np.maximum(fleet.max_mw.max(axis=0), 1e-3)

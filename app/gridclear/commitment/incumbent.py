@@ -42,6 +42,8 @@ class Incumbent:
         """A dispatch may outlast the step that asks for it, since that step is wasted without."""
         self.dispatch_s = 0.0
         """How long the last one took."""
+        self.draws_finely = False
+        """Whether losses curve in more directions than at first."""
 
     @property
     def cost(self) -> float:
@@ -67,7 +69,11 @@ class Incumbent:
     @cached_property
     def curvatures(self) -> list[Curvature | None]:
         """Of the losses, around `states`."""
-        return curvatures_at(self.states, self.margins)
+        return curvatures_at(self.states, self.margins, self.draws_finely)
+
+    def draw_losses_finely(self) -> None:
+        self.draws_finely = True
+        vars(self).pop("curvatures", None)
 
     @cached_property
     def allowance(self) -> Allowance:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gridclear.case.columns import totals
 from gridclear.case.fields import DOWNWARD_PRODUCTS, PRODUCTS
 from gridclear.case.market import Floats, Ints
 from gridclear.commitment import tuning
@@ -35,8 +36,19 @@ class NetCost:
 
 
 class Margins:
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, tolls: Floats | None = None) -> None:
+        """`tolls` add to the cost of the model's columns."""
         market, offers = model.market, model.market.units.reserves
+        self._block_price, self._offer_price = market.units.blocks.price, offers.price
+        self._cost_at_min = model.fleet.cost_at_min
+        if tolls is not None:
+            hourly = tolls / market.period_hours
+            self._block_price = self._block_price + hourly[model.block]
+            self._cost_at_min = self._cost_at_min + hourly[model.on]
+            by_offer = totals(
+                hourly[model.award], model.award_offer, len(market.reserve_offers.unit)
+            )
+            self._offer_price = offers.price + by_offer[:, : len(offers.unit)]
         self._market, self._fleet = market, model.fleet
         self._site, self._sites = model.sites.searchsorted(market.units.bus), len(model.sites)
         self._online_mw = online_cap_mw(market, model.fleet)
@@ -59,11 +71,18 @@ class Margins:
         swing = np.where(breaks_even & ~fleet.forced_on[t], fleet.max_mw[t], swing)
         return np.bincount(self._site, swing * ~fleet.forced_off[t], self._sites).astype(float)
 
+    def net_costs(self, site_price: Floats, reserve_price: Floats) -> list[NetCost]:
+        """For each period."""
+        both = zip(site_price, reserve_price, strict=True)
+        return [self.net_cost(t, site, reserve) for t, (site, reserve) in enumerate(both)]
+
     def net_cost(self, t: int, site_price: Floats, reserve_price: Floats) -> NetCost:
         """`reserve_price` is by requirement."""
         lmp = site_price[self._site]
         fleet, offers, units = self._fleet, self._market.units.reserves, len(lmp)
-        value = np.maximum(reserve_price @ self._market.requirements.counts - offers.price[t], 0)
+        value = np.maximum(
+            reserve_price @ self._market.requirements.counts - self._offer_price[t], 0
+        )
         worth, room = np.zeros((2, len(self._offered), units))
         worth[self._slot, offers.unit], room[self._slot, offers.unit] = value, self._online_mw[t]
         up, down = (
@@ -85,7 +104,7 @@ class Margins:
         bottom, top = (
             np.minimum(mw[t], cap[owner]) for mw in (fleet.block_bottom_mw, fleet.block_top_mw)
         )
-        margin, first = blocks.price[t] - lmp[owner], np.flatnonzero(blocks.is_first)
+        margin, first = self._block_price[t] - lmp[owner], np.flatnonzero(blocks.is_first)
 
         filled = np.cumsum(margin * (top - bottom))
         filled -= np.append(0, filled)[first][owner]
@@ -95,7 +114,7 @@ class Margins:
             mw = np.clip(corner, low, cap)
             energy = np.add.reduceat(margin * (np.clip(mw[owner], bottom, top) - bottom), first)
             least = np.minimum(least, energy - up.earns(cap - mw) - down.earns(mw - low))
-        return least + fleet.cost_at_min[t] - lmp * low
+        return least + self._cost_at_min[t] - lmp * low
 
 
 @dataclass(frozen=True)

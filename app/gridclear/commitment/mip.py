@@ -9,9 +9,10 @@ from gridclear.clock import Deadline
 from gridclear.commitment import tuning
 from gridclear.commitment.cover import with_cover_rows
 from gridclear.commitment.gap import is_within, relative_gap
-from gridclear.commitment.incumbent import Incumbent
+from gridclear.commitment.incumbent import Incumbent, with_limits_of
 from gridclear.commitment.pooling import poolable, with_pooled_shedding
 from gridclear.commitment.subproblems import Subproblem, around
+from gridclear.commitment.work import Relaxation
 from gridclear.dispatch.assembly import Assembly, assemble
 from gridclear.model.branching import dive
 from gridclear.model.highs import MipSolution, Options, completed_start, solve_mip
@@ -91,16 +92,27 @@ def keep_statuses(incumbent: Incumbent, on: Bools, deadline: Deadline) -> None:
         incumbent.consider(part.x)
 
 
-def dive_within(incumbent: Incumbent, part: Subproblem, deadline: Deadline) -> None:
+def dive_within(
+    incumbent: Incumbent, part: Subproblem, deadline: Deadline, relaxed: Relaxation | None = None
+) -> None:
     """A commitment from the relaxation. Again, if its dispatch meets limits not yet seen."""
     statuses = np.flatnonzero(np.isin(part.problem.column, incumbent.model.on))
     for _ in range(tuning.DIVES):
-        limits, program = incumbent.limits, with_network(incumbent, part).program
-        found = dive(program, statuses, deadline)
+        limits, basis = incumbent.limits, None
+        if relaxed is None or not limits:
+            program = with_network(incumbent, part).program
+        else:
+            # From cold, the first solve takes several times as long as all the rest.
+            states = with_limits_of(relaxed.states, incumbent.states)
+            assembly = assemble(part.problem.by_site(), states, relaxed.curvatures)
+            program, basis = assembly.program, assembly.basis(relaxed.x[part.problem.column])
+        found = dive(program, statuses, deadline, basis)
         if found is None or program.objective(found) >= incumbent.cost:
             return
         keep_statuses(incumbent, part.whole(found)[incumbent.model.on] > 0.5, deadline)
-        as_expected = is_within(incumbent.cost, program.objective(found), incumbent.wanted_gap / 2)
+        gap = relative_gap(incumbent.cost, incumbent.bound) or 0
+        worth = max(incumbent.wanted_gap / 2, tuning.WORTH_A_DIVE * gap)
+        as_expected = is_within(incumbent.cost, program.objective(found), worth)
         if incumbent.is_proved or incumbent.limits == limits or as_expected:
             return
 

@@ -32,7 +32,19 @@ def round_relaxation(work: Work, deadline: Deadline) -> None:
     assert relaxed is not None
     part = around(work.model, relaxed.on > 0.5, _in_doubt(work, relaxed, _first_size(relaxed)))
     far = ~in_play(part.problem, relaxed.states, tuning.NEIGHBOURHOOD_COLUMNS)
-    dive_within(incumbent, part.holding(far, relaxed.x), deadline)
+    dive_within(incumbent, part.holding(far, relaxed.x), deadline, relaxed)
+
+
+def search_windows(work: Work, deadline: Deadline) -> None:
+    """The quick part of the next step. Where ramps matter, it mends what exchanges cannot see."""
+    relaxed, incumbent = work.relaxation, work.incumbent
+    assert relaxed is not None
+    for offset in (0, tuning.WINDOW_PERIODS // 2):
+        if (best := incumbent.schedule) is None or incumbent.is_proved:
+            return
+        _in_windows(work, _first_size(relaxed), offset, deadline)
+        if incumbent.closed_share(best.cost) < tuning.WORTH_A_PASS:
+            return
 
 
 def search_neighbourhoods(work: Work, deadline: Deadline) -> None:
@@ -45,11 +57,7 @@ def search_neighbourhoods(work: Work, deadline: Deadline) -> None:
     while (best := incumbent.schedule) is not None and not incumbent.is_proved:
         if deadline.passed or idle_passes >= (1 if is_slow else tuning.IDLE_PASSES):
             return
-        free = _in_doubt(work, relaxed, size) | (best.on != (relaxed.on > 0.5))
-        free |= near_a_change(best.on)
-        wide = free | most_doubtful(work.model, relaxed.regret, tuning.WINDOW_WIDENING * size)
-        windows = _windows(incumbent, wide, offset)
-        _take_best_of(incumbent, windows, lean(tuning.WINDOW_NODES), deadline)
+        free = _in_windows(work, size, offset, deadline)
         # Windows are far quicker, so the whole day is searched only once they gain little.
         if not incumbent.is_proved and incumbent.closed_share(best.cost) < tuning.WORTH_A_PASS:
             run_cells = min(tuning.RUN_WIDENING * size, tuning.MOST_RUN_CELLS)
@@ -61,6 +69,16 @@ def search_neighbourhoods(work: Work, deadline: Deadline) -> None:
         offset = tuning.WINDOW_PERIODS // 2 - offset
         if incumbent.closed_share(best.cost) < tuning.WORTH_A_PASS:
             size, idle_passes = int(min(2 * size, most)), idle_passes + 1
+
+
+def _in_windows(work: Work, size: int, offset: int, deadline: Deadline) -> Bools:
+    """One pass. Returns the neighbourhood that its windows widened."""
+    relaxed, incumbent, best = work.relaxation, work.incumbent, work.incumbent.schedule
+    assert relaxed is not None and best is not None
+    free = _in_doubt(work, relaxed, size) | (best.on != (relaxed.on > 0.5)) | near_a_change(best.on)
+    wide = free | most_doubtful(work.model, relaxed.regret, tuning.WINDOW_WIDENING * size)
+    _take_best_of(incumbent, _windows(incumbent, wide, offset), lean(tuning.WINDOW_NODES), deadline)
+    return free
 
 
 def _first_size(relaxed: Relaxation) -> int:

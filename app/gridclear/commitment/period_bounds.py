@@ -17,8 +17,8 @@ def bound_periods(work: Work, deadline: Deadline) -> None:
     incumbent, priced, best = work.incumbent, work.priced, work.incumbent.schedule
     if best is None:
         return
-    states = with_limits_of((work.relaxation or priced).states, incumbent.states)
-    day = SplitDay(work, states, [market.curvature for market in priced.markets], deadline)
+    drawn = work.relaxation or priced
+    day = SplitDay(work, with_limits_of(drawn.states, incumbent.states), drawn.curvatures, deadline)
     mips, of_resources, slack = day.periods, day.of_resources, day.slack
 
     bounds = np.array(side_by_side(lambda mip: solve_lp(mip.program, deadline).objective, mips))

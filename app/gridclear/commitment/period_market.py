@@ -100,8 +100,11 @@ def _not_too_far(anchor: State, found: Estimate) -> State:
     reached = found.dispatch.states[0]
     missed_mw = reached.flow.shortage_mw.sum() - found.unserved_mw
     is_wild = missed_mw > tuning.WILD_LOSS_SHARE * reached.flow.loss_mw
-    if anchor.flow.bus_loss_mw is None or not is_wild:
-        return reached
+    return part_way(anchor, reached) if is_wild and anchor.flow.bus_loss_mw is not None else reached
+
+
+def part_way(anchor: State, reached: State) -> State:
+    """A tangent between the two, with the duals of `reached`. Whole steps swing to and fro."""
     leap_mw = reached.flow.site_mw - anchor.flow.site_mw
     return reached.moved(anchor.flow.site_mw + tuning.WILD_STEP * leap_mw, reached.duals)
 

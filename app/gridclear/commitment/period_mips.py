@@ -19,9 +19,11 @@ from gridclear.case.market import Floats, Ints
 from gridclear.clock import Deadline
 from gridclear.commitment import tuning
 from gridclear.commitment.decomposition import Decomposition
-from gridclear.commitment.margins import NetCost
+from gridclear.commitment.margins import Margins, NetCost
 from gridclear.commitment.pooling import poolable, with_pooled_shedding
 from gridclear.commitment.responses import Prices, as_price_takers, best_response, owned_by
+from gridclear.commitment.runs import Runs
+from gridclear.commitment.tolls import Tolls
 from gridclear.commitment.work import Work
 from gridclear.dispatch.assembly import assemble
 from gridclear.dispatch.curvature import Curvature
@@ -56,12 +58,18 @@ class SplitDay:
         priced, best, model = work.priced, work.incumbent.schedule, work.model
         assert best is not None
         prices = (work.relaxation or priced).prices
-        self._priced, self._charges = priced, _charges(priced, prices)
+        tolls = work.relaxation.tolls if work.relaxation else Tolls.none(model)
+        self.runs = priced.runs.with_tolls(
+            tolls.by_column[model.start], tolls.by_column[model.stop]
+        )
+        net = Margins(model, tolls.by_column).net_costs(prices.site, prices.reserve)
+        self._priced, self._charges = priced, _charges(self.runs, net)
         budgeted = owned_by(model, priced.budgeted)
-        _, self.of_budgeted = best_response(model, budgeted, prices, deadline)
-        refund = _refunds(priced, self._charges, prices)
+        self.constant = best_response(model, budgeted, prices, deadline)[1] + tolls.constant
+        """The part of the bound that no charge moves."""
+        refund = _refunds(priced, self._charges, prices) - tolls.by_column
         self.periods = [
-            _mip(priced, *at, refund, best.x) for at in zip(states, curvatures, strict=True)
+            period_mip(priced, *at, refund, best.x) for at in zip(states, curvatures, strict=True)
         ]
         wanted, gap = work.incumbent.wanted_gap * abs(best.cost), best.cost - work.incumbent.bound
         self.slack = tuning.PERIOD_GAP * max(wanted, 0.1 * gap) / len(states)
@@ -73,14 +81,13 @@ class SplitDay:
 
     @property
     def of_resources(self) -> float:
-        of_units = self._priced.runs.cost(self._charges)[self._priced.by_runs]
-        return float(of_units.sum()) + self.of_budgeted
+        of_units = self.runs.cost(self._charges)[self._priced.by_runs]
+        return float(of_units.sum()) + self.constant
 
 
-def _charges(priced: Decomposition, prices: Prices) -> list[NetCost]:
+def _charges(runs: Runs, net_costs: Sequence[NetCost]) -> list[NetCost]:
     """Net costs, less as much of each unit's regrets as leaves its best run the best."""
-    runs = priced.runs
-    charges = [net.charging(net.of_running) for net in priced.net_costs(prices)]
+    charges = [net.charging(net.of_running) for net in net_costs]
     for share in tuning.REGRET_SHARES:
         so_far = runs.at_start()
         for t, ahead in enumerate(runs.to_go(charges)):
@@ -101,7 +108,7 @@ def _refunds(priced: Decomposition, charges: list[NetCost], prices: Prices) -> F
     return refund
 
 
-def _mip(
+def period_mip(
     priced: Decomposition, state: State, curvature: Curvature | None, refund: Floats, x: Floats
 ) -> PeriodMip:
     market = priced.markets[state.period.index]

@@ -12,10 +12,13 @@ import numpy as np
 from gridclear.case.market import Bools, Floats
 from gridclear.clock import Deadline
 from gridclear.commitment import tuning
+from gridclear.commitment.incumbent import curvatures_at
+from gridclear.commitment.period_market import part_way
 from gridclear.commitment.responses import Prices, best_response, least_net_cost, net_cost_of
 from gridclear.commitment.subproblems import around, in_play, most_doubtful, near_a_change
+from gridclear.commitment.tolls import tolls_at
 from gridclear.commitment.work import Relaxation, Work
-from gridclear.dispatch.solve import COARSE, Estimate, dispatch, linear_dispatch
+from gridclear.dispatch.solve import Estimate, linear_dispatch
 from gridclear.errors import TimeLimitError
 from gridclear.model.status import WHOLE
 
@@ -25,14 +28,13 @@ def relax(work: Work, deadline: Deadline) -> None:
     if work.is_split and deadline.seconds_left < tuning.SPLIT_RELAXATION_SWEEPS * priced.sweep_s:
         raise TimeLimitError("there is too little time to begin")
     prices, states = priced.prices, [state.with_losses() for state in priced.states]
-    curvatures = [market.curvature for market in priced.markets]
+    curvatures = priced.curvatures
     favoured = priced.runs.best(priced.net_costs(prices))
     on, regret, bound = favoured.on, favoured.regret, -math.inf
     count = min(int(tuning.FIRST_FREE_SHARE * np.isfinite(regret).sum()), tuning.MOST_FREE_CELLS)
     free = most_doubtful(model, regret, count) | near_a_change(on) | priced.irregular
     # Units that are indifferent at these prices may be all that keeps a line within its limit.
     free |= np.abs(priced.on - on) > WHOLE
-    is_at_optimum = False
     for _ in range(tuning.RELAXATION_ROUNDS):
         part = around(model, on, free)
         problem = part.problem
@@ -41,7 +43,7 @@ def relax(work: Work, deadline: Deadline) -> None:
         core = in_play(problem, states) if has_limits else np.ones(len(x), dtype=bool)
         found = linear_dispatch(problem, x, states, deadline, core=core, curvatures=curvatures)
         assert found is not None
-        x, states = part.whole(found.dispatch.x), found.dispatch.states
+        x, anchors, states = part.whole(found.dispatch.x), states, found.dispatch.states
         prices, slack = Prices.of(model, found.dispatch), _slack(work, found.cost)
         favoured = priced.runs.best(priced.net_costs(prices))
         gain, wanted = _gain_from_moving(work, x, prices, favoured.cost, free, slack, deadline)
@@ -51,40 +53,44 @@ def relax(work: Work, deadline: Deadline) -> None:
         # A unit's best run leaves ramps out, so it may cost less than the bound allowed for.
         unseen = net_cost_of(model, x, prices) - gain - favoured.cost
         flip_bound = bound - unseen + np.abs(favoured.regret)
-        work.relaxation = Relaxation(x, x[model.on], prices, states, favoured.regret, flip_bound)
+        if (unpaid := _unpaid_losses(found)) > tuning.MISSED_LOSSES * _wanted(work, found.cost):
+            states = list(map(part_way, anchors, states))
+            if not incumbent.draws_finely:
+                incumbent.draw_losses_finely()
+                curvatures, before = curvatures_at(states, incumbent.margins, True), -math.inf
+        duals = problem.row, found.dispatch.row_duals
+        tolls = tolls_at(model, x, *duals, np.flatnonzero(priced.by_runs))
+        work.relaxation = Relaxation(
+            x, x[model.on], prices, states, curvatures, tolls, favoured.regret, flip_bound
+        )
 
         more = (np.abs(wanted - x[model.on]) > WHOLE) & (gain > slack / len(gain)) & ~free
         is_whole = gain.sum() <= slack or not more.any()
-        losses_rest = not any(curvatures) or bound - before <= slack
-        if incumbent.is_proved or (is_whole and is_at_optimum):
+        losses_rest = min(bound - before, unpaid / 2) <= slack
+        if incumbent.is_proved or (is_whole and losses_rest):
             return
-        if is_whole and losses_rest:
-            if not _misses_many_losses(work, found):
-                return
-            # Tangents at the relaxation's true optimum give its whole cost as the bound.
-            states = dispatch(problem, found.dispatch.x, states, deadline, COARSE).states
-            is_at_optimum = True
         free |= more
         # Prices set by a shortage say nothing about who is in doubt.
         if not is_whole and gain.sum() < 0.01 * abs(found.cost):
             free |= most_doubtful(model, favoured.regret, count // 2)
 
 
-def _misses_many_losses(work: Work, found: Estimate) -> bool:
-    """Its true flows fall short by the losses that it did not pay for."""
-    states, market = found.dispatch.states, work.model.market
-    if any(state.is_heavy for state in states) or not states[0].period.is_lossy:
-        return False
+def _unpaid_losses(found: Estimate) -> float:
+    """What its true flows fall short by, $. A better tangent adds about half to the bound."""
+    states = found.dispatch.states
+    market = states[0].period.market
     short = sum(s.duals.energy @ s.flow.shortage_mw for s in states if s.duals is not None)
     unpaid = market.period_hours * (short - market.options.spread_penalty * found.unserved_mw)
-    wanted = max(work.incumbent.wanted_gap, 1e-4) * abs(found.cost)
-    return bool(unpaid > tuning.MISSED_LOSSES * wanted)
+    return float(unpaid) if states[0].period.is_lossy else 0.0
+
+
+def _wanted(work: Work, cost: float) -> float:
+    return max(work.incumbent.wanted_gap, 1e-5) * abs(cost)
 
 
 def _slack(work: Work, cost: float) -> float:
     """What the bound may leave unclaimed: little beside the gap that is wanted or that remains."""
-    incumbent = work.incumbent
-    wanted = max(incumbent.wanted_gap, 1e-5) * abs(cost)
+    incumbent, wanted = work.incumbent, _wanted(work, cost)
     remaining = 0 if incumbent.schedule is None else incumbent.cost - cost
     return tuning.RELAXATION_SLACK * min(max(wanted, 0.2 * remaining), 5 * wanted)
 

@@ -4,6 +4,7 @@ A state is on or off, and for how long. Minimum times, start-up tiers and outage
 are left out, so the cost found is never above the true one.
 """
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -74,6 +75,13 @@ class Runs:
         self._last_outage = np.maximum.accumulate(np.where(units.outage[:, which], now, -1))
         waited = units.initial_periods[which] + now
         self._first_start = startup_cost(units, np.broadcast_to(which, waited.shape), waited)
+        self._tolls = np.zeros((2, periods, 1))
+
+    def with_tolls(self, on_start: Floats, on_stop: Floats) -> "Runs":
+        """With these added to the cost of each, by (period, unit)."""
+        other = copy.copy(self)
+        other._tolls = np.array([on_start, on_stop])
+        return other
 
     def best(self, net: Sequence[NetCost]) -> BestRuns:
         free = chosen = self.at_start()
@@ -132,7 +140,8 @@ class Runs:
         starting = np.vstack([np.where(rested, self._restart_cost, np.inf), self._first_start[t]])
         served = (self._on_ages >= units.min_up_periods[which]) | units.outage[t, which]
         stopping = np.vstack([np.where(served, 0, np.inf), np.zeros(len(which))])
-        stopping += units.shutdown_cost[which]
+        starting += self._tolls[0, t]
+        stopping += units.shutdown_cost[which] + self._tolls[1, t]
         if t == 0:
             unknown = ~units.has_initial[which]
             starting[:, unknown] = stopping[:, unknown] = np.inf

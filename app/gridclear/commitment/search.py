@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from gridclear.clock import Deadline
 from gridclear.commitment import tuning
 from gridclear.commitment.branch_and_cut import branch_and_cut, cut_at_root, dive_whole, solve_whole
-from gridclear.commitment.charges import shift_charges
+from gridclear.commitment.charges import shift_charges, shift_further
 from gridclear.commitment.first_schedule import (
     price_further,
     price_periods,
@@ -22,10 +22,15 @@ from gridclear.commitment.first_schedule import (
 )
 from gridclear.commitment.incumbent import Incumbent
 from gridclear.commitment.local_search import exchange_units
-from gridclear.commitment.neighbourhoods import round_relaxation, search_neighbourhoods
+from gridclear.commitment.neighbourhoods import (
+    round_relaxation,
+    search_neighbourhoods,
+    search_windows,
+)
 from gridclear.commitment.period_bounds import bound_periods
 from gridclear.commitment.relaxation import relax
 from gridclear.commitment.subproblems import undecided_cells
+from gridclear.commitment.swaps import swap_units
 from gridclear.commitment.ties import settle_ties
 from gridclear.commitment.work import Work
 from gridclear.dispatch.schedule import Schedule
@@ -89,6 +94,10 @@ def _is_led_by_periods(work: Work) -> bool:
     return work.periods_beat_the_day and _is_worth_shifting(work)
 
 
+def _is_led_by_the_day(work: Work) -> bool:
+    return _is_relaxed(work) and not work.periods_beat_the_day
+
+
 STEPS = (
     Step(price_periods, tuning.PRICING_SHARE, only_bounds=True, is_quick=True),
     Step(round_prices, 1, _is_worth_rounding, is_quick=True),
@@ -100,10 +109,13 @@ STEPS = (
     Step(round_relaxation, tuning.STEP_SHARE, _is_relaxed, is_quick=True),
     Step(exchange_units, tuning.STEP_SHARE, _is_priced, resumes=True, is_quick=True),
     Step(bound_periods, tuning.STEP_SHARE, _is_priced, only_bounds=True),
+    Step(search_windows, tuning.STEP_SHARE, _is_led_by_the_day),
     Step(cut_at_root, tuning.STEP_SHARE, _is_relaxed),
-    Step(shift_charges, tuning.STEP_SHARE, _is_led_by_periods, only_bounds=True, resumes=True),
+    Step(swap_units, tuning.STEP_SHARE, _is_led_by_periods),
+    Step(exchange_units, tuning.STEP_SHARE, _is_led_by_periods, resumes=True),
+    Step(shift_charges, 1, _is_led_by_periods, only_bounds=True),
     Step(search_neighbourhoods, tuning.STEP_SHARE, _is_relaxed, resumes=True),
-    Step(shift_charges, 1, _is_worth_shifting, only_bounds=True, resumes=True),
+    Step(shift_further, 1, _is_worth_shifting, only_bounds=True, resumes=True),
     Step(branch_and_cut, 1, _is_worth_a_tree),
 )
 STEPS_FOR_FEW_CELLS = (

@@ -86,8 +86,8 @@ RELAXATION_ROUNDS = 8
 RELAXATION_SLACK = 0.05
 """It ends when further rounds could add no more than this share of `mip_gap` to the bound."""
 MISSED_LOSSES = 0.5
-"""Of `mip_gap`. If it leaves more than this of its losses unpaid, they are followed exactly, which
-adds about half of that to the bound. On a heavy grid it would take longer than all the rest."""
+"""Of `mip_gap`. If it leaves more than this of its losses unpaid, all the day's programmes
+draw them finely from then on, and its own tangents move only part of the way."""
 UNITS_A_PROGRAMME = 10
 """Simplex is far quicker on many small programmes than on their sum."""
 
@@ -111,6 +111,13 @@ LEAST_MOVE = 0.002
 WORTH_A_PASS = 0.05
 """A search goes round again while its last pass closed this share of the gap."""
 
+# Swapping units for the whole day
+
+SWAP_PERIODS, SWAP_NODES = 3, 300
+"""The lightest, the heaviest and one between. A fourth period takes longer, and finds no more."""
+WORTH_A_SWAP = 0.1
+"""Of the gap. A swap that promises less loses it in the periods that were not seen."""
+
 # Bounds from each period's MIP
 
 REGRET_SHARES = (0.1, 0.1, 0.2, 0.3, 0.5, 1.0)
@@ -126,7 +133,8 @@ PERIOD_GAP = 0.1
 # Shifting charges between periods and units
 
 FINE_LOSS_DIRECTIONS = 24
-"""One period's MIP can afford more. They take twice as long, and miss a third as much."""
+"""For one period's MIP, and for a day whose relaxation misses many. They take twice as long, and
+miss a third as much."""
 FAR_BEHIND = 0.25
 """Of the gap. A first bound that is so far below the best would take too long to catch up. Where
 there is time for only a few shifts, any lag would."""
@@ -135,6 +143,8 @@ FIRST_BOX, BOX_GROWTH = 0.1, 1.5
 a shift that gains half of its promise, and shrinks after one that loses as much."""
 IDLE_SHIFT = 0.01
 """A charge moves only if each dollar of that promises this much. Others would go to a corner."""
+PACE_TO_SPARE = 2
+"""Shifts gain less and less, so a proof is in sight only at this many times the pace it needs."""
 SHIFTS_A_PASS, WORTH_SHIFTING = 12, 0.02
 """They go on while so many together close this share of the gap. Half gain only a new plane, and
 most of the first few."""
@@ -143,6 +153,8 @@ most of the first few."""
 
 DIVES = 3
 """A dive is made again when its dispatch meets new limits. By the third, few are new."""
+WORTH_A_DIVE = 0.4
+"""Of the gap. If its dispatch cost less than this over what it promised, exchanges do better."""
 IDLE_PASSES = 2
 """Passes that gain little, after which the gap is taken to lie in the bound."""
 WINDOW_WIDENING, RUN_WIDENING = 2, 4
@@ -170,6 +182,8 @@ LIGHT_TREE = 6000
 steps. Its cuts then take a few seconds, and often close the gap."""
 ROOT_SHARE = 0.25
 """Of that tree's time, where the periods' own MIPs lead. Its cuts beat them soon, or not at all."""
+FAR_GAPS = 5
+"""Times `mip_gap`. From further off cuts alone prove nothing, so that tree seeks a schedule too."""
 QUICK_NODES, LEAN_NODES = 100, 3000
 """A light MIP is first given trees of these sizes without HiGHS's heuristics, which cost more."""
 TOKEN_CHARGE = 1e-3

@@ -9,6 +9,8 @@ from gridclear.commitment import tuning
 from gridclear.commitment.decomposition import Decomposition
 from gridclear.commitment.incumbent import Incumbent
 from gridclear.commitment.responses import Prices
+from gridclear.commitment.tolls import Tolls
+from gridclear.dispatch.curvature import Curvature
 from gridclear.dispatch.schedule import Schedule
 from gridclear.dispatch.state import State
 from gridclear.model.status import fractional
@@ -24,6 +26,9 @@ class Relaxation:
     """(period, unit), between 0 and 1."""
     prices: Prices
     states: list[State]
+    """Where to draw its losses, with its duals."""
+    curvatures: list[Curvature | None]
+    tolls: Tolls
     regret: Floats
     """(period, unit): at those prices, the cost of being on less that of being off."""
     flip_bound: Floats

@@ -37,6 +37,7 @@ class Model:
     start: Ints
     stop: Ints
     warm_start: Ints
+    block: Ints
     award: Ints
     award_offer: Ints
     stored: Ints
@@ -103,6 +104,7 @@ def build_model(market: Market, within_reach: bool = True) -> Model:
         start=columns_of(status.start),
         stop=columns_of(status.stop),
         warm_start=warm_start,
+        block=columns_of(output.block_mw),
         award=reserves.award,
         award_offer=reserves.offer,
         stored=stored,
