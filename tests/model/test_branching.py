@@ -59,4 +59,5 @@ def test_a_dive_takes_back_a_batch_that_is_ruinous():
     cost, upper = np.repeat([0.0, 10, 1000], 30), np.repeat([1, np.inf, np.inf], 30)
     row_bounds = np.full(60, -np.inf), np.repeat([-1, 0.6], 30)
     program = Program(cost, np.zeros(90), upper, upper == 1, rows, *row_bounds)
-    assert program.objective(dive(program, np.arange(30), Deadline())) == approx(30 * 10)
+    found = dive(program, np.arange(30), Deadline(), overloads=range(60, 90))
+    assert program.objective(found) == approx(30 * 10)

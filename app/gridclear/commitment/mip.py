@@ -100,13 +100,15 @@ def dive_within(
     for _ in range(tuning.DIVES):
         limits, basis = incumbent.limits, None
         if relaxed is None or not limits:
-            program = with_network(incumbent, part).program
+            assembly = with_network(incumbent, part)
         else:
             # From cold, the first solve takes several times as long as all the rest.
             states = with_limits_of(relaxed.states, incumbent.states)
             assembly = assemble(part.problem.by_site(), states, relaxed.curvatures)
-            program, basis = assembly.program, assembly.basis(relaxed.x[part.problem.column])
-        found = dive(program, statuses, deadline, basis)
+            basis = assembly.basis(relaxed.x[part.problem.column])
+        program, columns = assembly.program, range(len(assembly.program.cost))
+        overloads = [k for network in assembly.networks for k in columns[network.overload_columns]]
+        found = dive(program, statuses, deadline, basis, overloads)
         if found is None or program.objective(found) >= incumbent.cost:
             return
         keep_statuses(incumbent, part.whole(found)[incumbent.model.on] > 0.5, deadline)

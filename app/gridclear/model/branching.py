@@ -4,6 +4,7 @@ HiGHS's MIP solver spends far longer setting up, and on each node, than these pr
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -17,28 +18,35 @@ _INTEGRAL = 1e-6
 _DEAR_STEP = 1e-4
 """A rounding that adds this share to the cost is worth a second solve to question."""
 _RUINOUS_STEP = 1e-2
-"""Several that add this share together are taken back, and only the first is rounded."""
+"""Several that add this share in overloads are taken back, and only the first is rounded."""
 _AT_ONCE, _SINGLY = 0.2, 25
 """A fifth at a time takes tens of solves in place of hundreds; the last few decide the quality."""
 
 
 def dive(
-    program: Program, binaries: Ints, deadline: Deadline, basis: Basis | None = None
+    program: Program,
+    binaries: Ints,
+    deadline: Deadline,
+    basis: Basis | None = None,
+    overloads: Sequence[int] = (),
 ) -> Floats | None:
     """Round up the nearest of these columns and solve again, until all are whole. None if stuck.
 
     While many are fractional, a share of them is rounded at once. The last few go singly, and
     where rounding one up costs much, as when a unit's minimum overloads a line, down is tried too.
+    `overloads` are the columns that pay for such things.
     """
     solver = Resolver(program, deadline, presolve=True, basis=basis)
     if (cost := solver.objective()) == math.inf:
         return None
     x, much, ruinous = solver.x, _DEAR_STEP * abs(cost), _RUINOUS_STEP * abs(cost)
+    penalty = program.cost * np.isin(np.arange(len(x)), overloads)
     while len(split := binaries[np.abs(x[binaries] - x[binaries].round()) > _INTEGRAL]):
         count = int(_AT_ONCE * len(split)) if len(split) > _SINGLY else 1
         nearest, before = split[np.argsort(-x[split], kind="stable")[:count]], cost
         solver.bound_columns(nearest, 1, 1)
-        if (cost := solver.objective()) > before + ruinous and count > 1:
+        cost = solver.objective()
+        if count > 1 and (cost == math.inf or penalty @ (solver.x - x) > ruinous):
             solver.bound_columns(nearest[1:], 0, 1)
             nearest, cost = nearest[:1], solver.objective()
         x = solver.x
