@@ -48,8 +48,10 @@ class AcCheck:
     def __init__(
         self, baseline: Schedule, set_points: SetPoints, has_failed: Bools | None = None
     ) -> None:
-        """With `has_failed`, by period, only verdicts are wanted: none is optimised that is `worse`
-        whatever comes of it, or that was so in an earlier run.
+        """`has_failed` marks the periods that an earlier run found `worse`.
+
+        With it only verdicts are wanted, so nothing is optimised in a period that is known to fail.
+        Without it everything is, since repairs start from the optimised states.
         """
         self.baseline, self.set_points, self._has_failed = baseline, set_points, has_failed
         self._market = baseline.model.market
@@ -88,7 +90,17 @@ class AcCheck:
         settle(INTACT, first.comparisons[INTACT] if first else self._intact(schedule, t, deadline))
         if unchanged:
             return AcPeriod(Finding("pass", note="the plan changes nothing in this period"), found)
-        intact = found[INTACT]
+        given = self._contingencies(state, found[INTACT], first, deadline)
+        # One that stays `worse` settles the verdict, so those go first.
+        for outage in sorted(given, key=lambda k: not _is_worse(given[k])):
+            settle(outage, given[outage])
+        found = {outage: found[outage] for outage in (INTACT, *given)}
+        why_not = why_not if first else {INTACT: _UNTRIED}
+        return AcPeriod(_finding(self._market, found, why_not), found)
+
+    def _contingencies(
+        self, state: State, intact: Comparison, first: AcPeriod | None, deadline: Deadline
+    ) -> dict[int, Comparison]:
         # A first look that failed will be followed by a second, which takes the contingencies.
         outages = _worst_outages(state) if intact.switched and (first or intact.passes) else []
         known = first.comparisons if first and first.comparisons[INTACT] is intact else {}
@@ -97,13 +109,7 @@ class AcCheck:
             return known.get(outage) or self._after(state, outage, intact, deadline)
 
         solved = side_by_side(after, outages, intact.snapshot.grid.is_heavy)
-        given = dict(zip(outages, solved, strict=True))
-        # One that stays `worse` settles the verdict, so those go first.
-        for outage in sorted(given, key=lambda k: not _is_worse(given[k])):
-            settle(outage, given[outage])
-        found = {outage: found[outage] for outage in (INTACT, *outages)}
-        why_not = why_not if first else {INTACT: _UNTRIED}
-        return AcPeriod(_finding(self._market, found, why_not), found)
+        return dict(zip(outages, solved, strict=True))
 
     def _after(
         self, state: State, outage: int, intact: Comparison, deadline: Deadline

@@ -15,6 +15,7 @@ from gridclear.commitment import tuning
 from gridclear.commitment.incumbent import curvatures_at
 from gridclear.commitment.period_market import part_way
 from gridclear.commitment.responses import Prices, best_response, least_net_cost, net_cost_of
+from gridclear.commitment.runs import BestRuns
 from gridclear.commitment.subproblems import around, in_play, most_doubtful, near_a_change
 from gridclear.commitment.tolls import tolls_at
 from gridclear.commitment.work import Relaxation, Work
@@ -30,11 +31,8 @@ def relax(work: Work, deadline: Deadline) -> None:
     prices, states = priced.prices, [state.with_losses() for state in priced.states]
     curvatures = priced.curvatures
     favoured = priced.runs.best(priced.net_costs(prices))
-    on, regret, bound = favoured.on, favoured.regret, -math.inf
-    count = min(int(tuning.FIRST_FREE_SHARE * np.isfinite(regret).sum()), tuning.MOST_FREE_CELLS)
-    free = most_doubtful(model, regret, count) | near_a_change(on) | priced.irregular
-    # Units that are indifferent at these prices may be all that keeps a line within its limit.
-    free |= np.abs(priced.on - on) > WHOLE
+    on, bound = favoured.on, -math.inf
+    free, count = _first_free(work, favoured)
     for _ in range(tuning.RELAXATION_ROUNDS):
         part = around(model, on, free)
         problem = part.problem
@@ -73,6 +71,15 @@ def relax(work: Work, deadline: Deadline) -> None:
         # Prices set by a shortage say nothing about who is in doubt.
         if not is_whole and gain.sum() < 0.01 * abs(found.cost):
             free |= most_doubtful(model, favoured.regret, count // 2)
+
+
+def _first_free(work: Work, favoured: BestRuns) -> tuple[Bools, int]:
+    """The cells that start free, and how many of them were chosen as the most in doubt."""
+    on, regret = favoured.on, favoured.regret
+    count = min(int(tuning.FIRST_FREE_SHARE * np.isfinite(regret).sum()), tuning.MOST_FREE_CELLS)
+    free = most_doubtful(work.model, regret, count) | near_a_change(on) | work.priced.irregular
+    # Units that are indifferent at these prices may be all that keeps a line within its limit.
+    return free | (np.abs(work.priced.on - on) > WHOLE), count
 
 
 def _unpaid_losses(found: Estimate) -> float:
