@@ -16,7 +16,7 @@ from gridclear.commitment.first_schedule import (
     round_prices,
     run_everything,
 )
-from gridclear.commitment.local_search import exchange_units
+from gridclear.commitment.local_search import exchange_units, shake_units
 from gridclear.commitment.neighbourhoods import round_relaxation, top_up
 from gridclear.commitment.period_bounds import bound_periods
 from gridclear.commitment.period_mips import SplitDay
@@ -82,6 +82,14 @@ def test_a_swap_finds_the_many_small_units_that_replace_a_large_one():
     assert work.incumbent.cost == approx(6 * (900 + 210 + 1000))
     swap_units(work, Deadline())
     assert work.incumbent.cost == approx(6 * (900 + 300 + 500))
+
+
+def test_a_shake_leaves_a_schedule_that_no_exchange_betters():
+    first = (price_periods, round_prices, relax, round_relaxation, exchange_units)
+    work = after(with_options(example_case("24_ieee_rts"), {"mip_gap": 0.005}), *first)
+    assert work.locally_best is work.incumbent.schedule and not work.incumbent.is_proved
+    shake_units(work, Deadline())
+    assert work.incumbent.is_proved
 
 
 def test_shifting_charges_proves_a_day_that_the_first_charges_do_not():

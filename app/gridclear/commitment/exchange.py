@@ -6,7 +6,8 @@ each first in a few periods. It never solves more than one period at a time, whi
 quick where many limits bind.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import chain
 
@@ -20,6 +21,8 @@ from gridclear.commitment.margins import NetCost
 from gridclear.commitment.period_trials import PeriodTrials
 from gridclear.commitment.responses import Prices
 from gridclear.commitment.runs import Runs
+from gridclear.dispatch.curvature import Curvature
+from gridclear.dispatch.schedule import Schedule
 from gridclear.dispatch.state import State
 from gridclear.parallel import side_by_side
 
@@ -61,19 +64,21 @@ class Exchange:
     def __init__(
         self,
         priced: Decomposition,
+        start: Schedule,
         states: Sequence[State],
-        on: Bools,
-        day_x: Floats,
+        curvatures: Sequence[Curvature | None],
         deadline: Deadline,
     ) -> None:
+        on = start.on
         self._priced, self._fleet = priced, priced.model.fleet
-        self._movable = movable_units(priced, on)
+        self.movable = movable_units(priced, on)
         self._is_heavy = states[0].is_heavy
-        self._trials = side_by_side(
-            lambda s: PeriodTrials(priced, s, on[s.period.index], self._movable, day_x, deadline),
-            states,
-            self._is_heavy,
-        )
+
+        def trials(t: int) -> PeriodTrials:
+            drawn = states[t], curvatures[t]
+            return PeriodTrials(priced, *drawn, on[t], self.movable, start.x, deadline)
+
+        self._trials = side_by_side(trials, range(len(on)), self._is_heavy)
         self._surprise = np.zeros(on.shape)
         """(period, unit): how much more a change of status was found to cost than prices said."""
         wanted_gap = max(priced.model.market.options.mip_gap, 1e-4)
@@ -108,11 +113,31 @@ class Exchange:
             if with_partners:
                 tried += self._sampled(self._moves(self._with_partners(tried)))
                 tried += self._sampled(self._moves(self._where_they_pay(tried)))
-            moved = np.zeros(len(self._movable), dtype=bool)
+            moved = np.zeros(len(self.movable), dtype=bool)
             for trial in sorted(tried, key=lambda trial: trial.likely_cost):
                 move, is_hopeful = trial.move, trial.likely_cost < -self._least_saving
                 if is_hopeful and not moved[move.units].any() and self._make(move):
                     moved[move.units] = True
+
+    def go_to(self, wanted: Bools) -> None:
+        """Take the runs nearest to these, whatever they cost."""
+        runs = self._priced.runs.nearest(wanted, self._charging(np.zeros(wanted.shape)))
+
+        def change(t: int) -> None:
+            period = self._trials[t]
+            if len(units := np.flatnonzero((period.on != runs[t]) & self.movable)):
+                period.force(units, runs[t, units])
+
+        side_by_side(change, range(len(runs)), self._is_heavy)
+
+    @contextmanager
+    def holding(self, units: Ints) -> Iterator[None]:
+        """Meanwhile these movable units keep their runs."""
+        self.movable[units] = False
+        try:
+            yield
+        finally:
+            self.movable[units] = True
 
     def _single_moves(self) -> list[Move]:
         on = self.on
@@ -120,7 +145,7 @@ class Exchange:
         net = self._charging(expected)
         best = self._priced.runs.best(net)
         gain = self._priced.runs.cost(net, on) - best.cost
-        units = np.flatnonzero(self._movable & (gain > self._least_saving))
+        units = np.flatnonzero(self.movable & (gain > self._least_saving))
         return self._moves([Wish(units[[i]], best.on[:, [g]]) for i, g in enumerate(units)])
 
     def _with_partners(self, tried: Sequence[Sampled]) -> list[Wish]:
@@ -148,7 +173,7 @@ class Exchange:
         net, before, starts = period.net_cost().of_running, period.net.of_running, move.on[t, 0]
         gain = net - np.maximum(before, 0) if starts else np.minimum(before, 0) - net
         gain = gain / np.sqrt(np.maximum(self._fleet.max_mw[t], 1e-3))
-        is_free = self._movable & ~self._fleet.forced_on[t] & ~self._fleet.forced_off[t]
+        is_free = self.movable & ~self._fleet.forced_on[t] & ~self._fleet.forced_off[t]
         gain[~is_free | (period.on != starts)] = gain[move.units] = 0
         best = np.argsort(-gain, kind="stable")[: tuning.PARTNERS]
         return best[gain[best] > 0]

@@ -19,7 +19,7 @@ def bound_periods(work: Work, deadline: Deadline) -> None:
         return
     drawn = work.relaxation or priced
     day = SplitDay(work, with_limits_of(drawn.states, incumbent.states), drawn.curvatures, deadline)
-    mips, of_resources, slack = day.periods, day.of_resources, day.slack
+    mips, of_resources = day.periods, day.of_resources
 
     bounds = np.array(side_by_side(lambda mip: solve_lp(mip.program, deadline).objective, mips))
     gap = incumbent.cost - incumbent.bound
@@ -28,7 +28,7 @@ def bound_periods(work: Work, deadline: Deadline) -> None:
     work.ramps_matter_little = True
     open_gaps = np.full(len(bounds), np.inf)
 
-    def branch(nodes: int, t: int, until: Deadline) -> None:
+    def branch(nodes: int, slack: float, t: int, until: Deadline) -> None:
         options = {**lean(nodes), "mip_abs_gap": slack}
         found = solve_mip(mips[t].program, until, start=mips[t].start, options=options)
         bounds[t] = max(bounds[t], found.bound)
@@ -36,16 +36,17 @@ def bound_periods(work: Work, deadline: Deadline) -> None:
 
     stride, relaxed = round(1 / tuning.SAMPLE_SHARE), bounds.sum()
     is_sample = np.arange(len(bounds)) % stride == min(stride, len(bounds)) // 2
-    few, *more = tuning.PERIOD_NODES
+    few, many = tuning.PERIOD_NODES
     sample = np.flatnonzero(is_sample).tolist()
-    sharing_time(partial(branch, few), sample, deadline.share(1.5 * is_sample.mean()))
+    sharing_time(partial(branch, few, day.slack), sample, deadline.share(1.5 * is_sample.mean()))
     promised = of_resources + relaxed + (bounds.sum() - relaxed) / is_sample.mean()
     if promised < incumbent.bound + tuning.WORTH_BRANCHING * gap and not deadline.passed:
         return
     work.periods_beat_the_day = True
-    for nodes, chosen in ((few, ~is_sample), *((nodes, np.True_) for nodes in more)):
+    passes = (few, day.slack, ~is_sample), (many, tuning.LATER_PERIOD_GAP * day.slack, np.True_)
+    for nodes, slack, chosen in passes:
         unproved = np.flatnonzero(chosen & (open_gaps > 1.01 * slack)).tolist()
-        sharing_time(partial(branch, nodes), unproved, deadline)
+        sharing_time(partial(branch, nodes, slack), unproved, deadline)
         incumbent.prove(of_resources + float(bounds.sum()))
         if incumbent.is_proved or deadline.passed:
             return

@@ -11,9 +11,11 @@ from gridclear.commitment import tuning
 from gridclear.commitment.decomposition import Decomposition
 from gridclear.commitment.margins import NetCost
 from gridclear.dispatch.assembly import assemble
+from gridclear.dispatch.curvature import Curvature
 from gridclear.dispatch.sifting import first_core
 from gridclear.dispatch.solve import linear_dispatch, missing_limits
 from gridclear.dispatch.state import State
+from gridclear.errors import SolveError
 from gridclear.grid.excess import penalty_of
 from gridclear.grid.rows import limit_rows
 from gridclear.model.branching import explore
@@ -28,6 +30,7 @@ class PeriodTrials:
         self,
         priced: Decomposition,
         state: State,
+        curvature: Curvature | None,
         on: Bools,
         movable: Bools,
         day_x: Floats,
@@ -38,7 +41,7 @@ class PeriodTrials:
         problem = _for_whole_units(priced, market.charging(np.where(on, -np.inf, np.inf), day_x))
         x = np.clip(day_x[problem.column], problem.program.lower, problem.program.upper)
         moves = np.isin(problem.owner, np.flatnonzero(movable))
-        found = linear_dispatch(problem, x, [state], deadline, curvatures=[market.curvature])
+        found = linear_dispatch(problem, x, [state], deadline, curvatures=[curvature])
         assert found is not None
         self.state = found.dispatch.states[0].without_slack_rows(tuning.KEPT_LIMIT_SHARE)
         """Where the network is linearised, with the limits that have rows from the start."""
@@ -53,7 +56,7 @@ class PeriodTrials:
         self._requirements = self._problem.row.searchsorted(priced.model.requirement_rows[self._t])
         rows = self.state.rows
         thin = replace(self.state, rows=replace(rows, own_factors=self._thinned(rows.site_factors)))
-        assembly = assemble(self._problem, [thin], [market.curvature])
+        assembly = assemble(self._problem, [thin], [curvature])
         self._factors, self._credit = assembly.networks[0].factors, thin.site_credit
         self._limits = rows.limits
         self._solver = Resolver(assembly.program, deadline)
@@ -73,6 +76,15 @@ class PeriodTrials:
         x = explore(self._solver, columns, cutoff, tuning.PARTNER_NODES).x
         self._solver.bound_columns(columns, was, was)
         return units[:0] if x is None else units[(x[columns] > 0.5) != was]
+
+    def force(self, units: Ints, on: Bools) -> None:
+        """Make this change stand, whatever it costs. Raises SolveError if it has no dispatch."""
+        cost = self.cost_if(units, on)
+        while cost < np.inf and self.meet_new_limits():
+            cost = self.cost_if(units, on)
+        if cost == np.inf:
+            raise SolveError("a period has no dispatch with these units")
+        self.keep(cost, on)
 
     def undo(self) -> None:
         was = self.on[self._tried]

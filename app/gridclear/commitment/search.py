@@ -21,7 +21,7 @@ from gridclear.commitment.first_schedule import (
     run_everything,
 )
 from gridclear.commitment.incumbent import Incumbent
-from gridclear.commitment.local_search import exchange_units
+from gridclear.commitment.local_search import exchange_units, shake_units
 from gridclear.commitment.neighbourhoods import (
     round_relaxation,
     search_neighbourhoods,
@@ -114,6 +114,7 @@ STEPS = (
     Step(swap_units, tuning.STEP_SHARE, _is_led_by_periods),
     Step(exchange_units, tuning.STEP_SHARE, _is_led_by_periods, resumes=True),
     Step(shift_charges, 1, _is_led_by_periods, only_bounds=True),
+    Step(shake_units, tuning.STEP_SHARE, _is_relaxed),
     Step(search_neighbourhoods, tuning.STEP_SHARE, _is_relaxed, resumes=True),
     Step(shift_further, 1, _is_worth_shifting, only_bounds=True, resumes=True),
     Step(branch_and_cut, 1, _is_worth_a_tree),

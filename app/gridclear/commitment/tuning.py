@@ -110,6 +110,8 @@ LEAST_MOVE = 0.002
 """A move must save this share of `mip_gap`, or it is not worth its trials."""
 WORTH_A_PASS = 0.05
 """A search goes round again while its last pass closed this share of the gap."""
+SHAKEN_UNITS, SHAKES = 2, 12
+"""Units forced at a time, and shakes in a row that may bring nothing. Most gains take fewer."""
 
 # Swapping units for the whole day
 
@@ -129,6 +131,8 @@ SAMPLE_SHARE, WORTH_BRANCHING = 1 / 6, 0.1
 """This share of the periods goes first, and must promise this share of the gap for the rest to."""
 PERIOD_GAP = 0.1
 """As a share of `mip_gap`: what the periods together may leave unproved."""
+LATER_PERIOD_GAP = 0.2
+"""As a share of that, on the later visit. A proof often lacks no more than the first left."""
 
 # Shifting charges between periods and units
 
