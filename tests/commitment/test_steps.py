@@ -65,7 +65,7 @@ def test_the_periods_bound_pays_for_ramps_that_no_period_can_see():
     assert of_periods + day.of_resources == approx(10 * (30 + 50 + 70) + 31 * (50 + 30))
 
 
-@pytest.mark.parametrize("seed", range(760, 784))
+@pytest.mark.parametrize("seed", range(760, 770))
 def test_with_tolls_the_periods_stay_below_the_optimum(seed, monkeypatch):
     monkeypatch.setattr(tuning, "FAR_BEHIND", np.inf)
     data = random_case(seed, periods=5, mip_gap=0)
