@@ -2,7 +2,8 @@
 
 Ramps tie periods together, and so do the limits on output at a start or a stop. Adding λ·(a·x − b)
 to the cost, for any such row a·x ≤ b and λ ≥ 0, makes no schedule dearer. With λ from the day's
-relaxation, the periods together lose nothing beside it.
+relaxation, the periods together lose little beside it: only what a row was worth that the
+relaxation had turned into a bound.
 """
 
 from dataclasses import dataclass
