@@ -36,7 +36,7 @@ def round_relaxation(work: Work, deadline: Deadline) -> None:
 
 
 def search_windows(work: Work, deadline: Deadline) -> None:
-    """The quick part of the next step. Where ramps matter, it mends what exchanges cannot see."""
+    """The quick part of `search_neighbourhoods`. It sees the ramps that exchanges cannot."""
     relaxed, incumbent = work.relaxation, work.incumbent
     assert relaxed is not None
     for offset in (0, tuning.WINDOW_PERIODS // 2):
