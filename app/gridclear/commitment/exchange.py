@@ -252,8 +252,7 @@ class Exchange:
                 added[t] = self._trials[t].cost_if(move.units, move.on[t]) - self._trials[t].cost
 
         def meet_limits_in(t: int) -> None:
-            while np.isfinite(added[t]) and self._trials[t].meet_new_limits():
-                added[t] = self._trials[t].cost_if(move.units, move.on[t]) - self._trials[t].cost
+            added[t] = self._trials[t].cost_within_limits() - self._trials[t].cost
 
         saves = move.run_cost + move.by_prices.sum() < -self._least_saving
         sample, every = _spread(changed, tuning.SAMPLE_PERIODS), changed.tolist()

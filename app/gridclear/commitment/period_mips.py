@@ -23,7 +23,6 @@ from gridclear.commitment.margins import Margins, NetCost
 from gridclear.commitment.pooling import poolable, with_pooled_shedding
 from gridclear.commitment.responses import Prices, as_price_takers, best_response, owned_by
 from gridclear.commitment.runs import Runs
-from gridclear.commitment.tolls import Tolls
 from gridclear.commitment.work import Work
 from gridclear.dispatch.assembly import assemble
 from gridclear.dispatch.curvature import Curvature
@@ -57,8 +56,7 @@ class SplitDay:
     ) -> None:
         priced, best, model = work.priced, work.incumbent.schedule, work.model
         assert best is not None
-        prices = (work.relaxation or priced).prices
-        tolls = work.relaxation.tolls if work.relaxation else Tolls.none(model)
+        prices, tolls = (work.relaxation or priced).prices, work.tolls()
         self.runs = priced.runs.with_tolls(
             tolls.by_column[model.start], tolls.by_column[model.stop]
         )

@@ -62,13 +62,20 @@ class PeriodTrials:
         self._solver = Resolver(assembly.program, deadline)
         self._solver.bound_columns(self._statuses[movable], on[movable], on[movable])
         self._tried = np.empty(0, dtype=np.intp)
-        self.keep(self._solver.objective(certain=True), on[:0])
+        self._tried_cost = self._solver.objective(certain=True)
+        self.keep(self._tried_cost, on[:0])
 
     def cost_if(self, units: Ints, on: Bools, cutoff: float = np.inf) -> float:
         """With these units so. Infinite if that is `cutoff` or more."""
         self._solver.bound_columns(self._statuses[units], on, on)
-        self._tried = units
-        return self._solver.objective(cutoff)
+        self._tried, self._tried_cost = units, self._solver.objective(cutoff)
+        return self._tried_cost
+
+    def cost_within_limits(self) -> float:
+        """Of the last trial, once every limit that it breaks has a row."""
+        while self._tried_cost < np.inf and self._meet_new_limits():
+            self._tried_cost = self._solver.objective()
+        return self._tried_cost
 
     def best_to_change(self, units: Ints, cutoff: float) -> Ints:
         """Which of these should change status too, after the last trial, to cost under `cutoff`."""
@@ -79,10 +86,8 @@ class PeriodTrials:
 
     def force(self, units: Ints, on: Bools) -> None:
         """Make this change stand, whatever it costs. Raises SolveError if it has no dispatch."""
-        cost = self.cost_if(units, on)
-        while cost < np.inf and self.meet_new_limits():
-            cost = self.cost_if(units, on)
-        if cost == np.inf:
+        self.cost_if(units, on)
+        if (cost := self.cost_within_limits()) == np.inf:
             raise SolveError("a period has no dispatch with these units")
         self.keep(cost, on)
 
@@ -99,7 +104,7 @@ class PeriodTrials:
         """At the prices of the last solve."""
         return self._priced.margins.net_cost(self._t, *self._last_prices())
 
-    def meet_new_limits(self) -> bool:
+    def _meet_new_limits(self) -> bool:
         """Add a row for each limit that the last solve breaks. Returns whether there was any."""
         problem, anchor, period = self._problem, self.state, self.state.period
         reached = anchor.nudged(self._last_site_mw())

@@ -17,7 +17,6 @@ from gridclear.commitment.period_market import part_way
 from gridclear.commitment.responses import Prices, best_response, least_net_cost, net_cost_of
 from gridclear.commitment.runs import BestRuns
 from gridclear.commitment.subproblems import around, in_play, most_doubtful, near_a_change
-from gridclear.commitment.tolls import tolls_at
 from gridclear.commitment.work import Relaxation, Work
 from gridclear.dispatch.solve import Estimate, linear_dispatch
 from gridclear.errors import TimeLimitError
@@ -57,9 +56,8 @@ def relax(work: Work, deadline: Deadline) -> None:
                 incumbent.draw_losses_finely()
                 curvatures, before = curvatures_at(states, incumbent.margins, True), -math.inf
         duals = problem.row, found.dispatch.row_duals
-        tolls = tolls_at(model, x, *duals, np.flatnonzero(priced.by_runs))
         work.relaxation = Relaxation(
-            x, x[model.on], prices, states, curvatures, tolls, favoured.regret, flip_bound
+            x, x[model.on], prices, states, curvatures, *duals, favoured.regret, flip_bound
         )
 
         more = (np.abs(wanted - x[model.on]) > WHOLE) & (gain > slack / len(gain)) & ~free

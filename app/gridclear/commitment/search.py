@@ -98,26 +98,41 @@ def _is_led_by_the_day(work: Work) -> bool:
     return _is_relaxed(work) and not work.periods_beat_the_day
 
 
-STEPS = (
+_HOLD_A_SCHEDULE = (
     Step(price_periods, tuning.PRICING_SHARE, only_bounds=True, is_quick=True),
     Step(round_prices, 1, _is_worth_rounding, is_quick=True),
     Step(run_everything, 1, _has_no_schedule),
+)
+_PUT_OFF_A_SLOW_RELAXATION = (
     Step(price_further, tuning.PRICING_SHARE, _is_large, only_bounds=True, is_quick=True),
     Step(exchange_units, tuning.STEP_SHARE, _is_slow_to_relax, resumes=True, is_quick=True),
     Step(price_further, tuning.PRICING_SHARE, _is_large, only_bounds=True, is_quick=True),
+)
+_RELAX_AND_ROUND = (
     Step(relax, tuning.STEP_SHARE, _is_priced, only_bounds=True, is_quick=True),
     Step(round_relaxation, tuning.STEP_SHARE, _is_relaxed, is_quick=True),
     Step(exchange_units, tuning.STEP_SHARE, _is_priced, resumes=True, is_quick=True),
+)
+_CLOSE_THE_GAP_CHEAPLY = (
     Step(bound_periods, tuning.STEP_SHARE, _is_priced, only_bounds=True),
     Step(search_windows, tuning.STEP_SHARE, _is_led_by_the_day),
     Step(cut_at_root, tuning.STEP_SHARE, _is_relaxed),
     Step(swap_units, tuning.STEP_SHARE, _is_led_by_periods),
     Step(exchange_units, tuning.STEP_SHARE, _is_led_by_periods, resumes=True),
     Step(shift_charges, 1, _is_led_by_periods, only_bounds=True),
+)
+_USE_THE_TIME_THAT_IS_LEFT = (
     Step(shake_units, tuning.STEP_SHARE, _is_relaxed),
     Step(search_neighbourhoods, tuning.STEP_SHARE, _is_relaxed, resumes=True),
     Step(shift_further, 1, _is_worth_shifting, only_bounds=True, resumes=True),
     Step(branch_and_cut, 1, _is_worth_a_tree),
+)
+STEPS = (
+    *_HOLD_A_SCHEDULE,
+    *_PUT_OFF_A_SLOW_RELAXATION,
+    *_RELAX_AND_ROUND,
+    *_CLOSE_THE_GAP_CHEAPLY,
+    *_USE_THE_TIME_THAT_IS_LEFT,
 )
 STEPS_FOR_FEW_CELLS = (
     Step(dive_whole, tuning.STEP_SHARE, is_quick=True),

@@ -4,12 +4,14 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-from gridclear.case.market import Floats
+import numpy as np
+
+from gridclear.case.market import Floats, Ints
 from gridclear.commitment import tuning
 from gridclear.commitment.decomposition import Decomposition
 from gridclear.commitment.incumbent import Incumbent
 from gridclear.commitment.responses import Prices
-from gridclear.commitment.tolls import Tolls
+from gridclear.commitment.tolls import Tolls, tolls_at
 from gridclear.dispatch.curvature import Curvature
 from gridclear.dispatch.schedule import Schedule
 from gridclear.dispatch.state import State
@@ -28,7 +30,9 @@ class Relaxation:
     states: list[State]
     """Where to draw its losses, with its duals."""
     curvatures: list[Curvature | None]
-    tolls: Tolls
+    rows: Ints
+    duals: Floats
+    """Of those rows of the model."""
     regret: Floats
     """(period, unit): at those prices, the cost of being on less that of being off."""
     flip_bound: Floats
@@ -48,6 +52,13 @@ class Work:
     @cached_property
     def priced(self) -> Decomposition:
         return Decomposition(self.model, self.incumbent.states)
+
+    def tolls(self) -> Tolls:
+        """What the relaxation paid for the rows that no period sees alone."""
+        if (relaxed := self.relaxation) is None:
+            return Tolls.none(self.model)
+        units = np.flatnonzero(self.priced.by_runs)
+        return tolls_at(self.model, relaxed.x, relaxed.rows, relaxed.duals, units)
 
     @property
     def is_priced(self) -> bool:
