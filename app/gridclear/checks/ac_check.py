@@ -46,14 +46,19 @@ class AcCheck:
     """Checks schedules against one baseline, whose own states it finds only once."""
 
     def __init__(
-        self, baseline: Schedule, set_points: SetPoints, has_failed: Bools | None = None
+        self,
+        baseline: Schedule,
+        set_points: SetPoints,
+        *,
+        verdicts_only: bool = False,
+        has_failed: Bools | None = None,
     ) -> None:
-        """`has_failed` marks the periods that an earlier run found `worse`.
+        """Repairs start from optimised states. For `verdicts_only`, a failed period needs none.
 
-        With it only verdicts are wanted, so nothing is optimised in a period that is known to fail.
-        Without it everything is, since repairs start from the optimised states.
+        `has_failed` marks the periods that an earlier run found `worse`.
         """
-        self.baseline, self.set_points, self._has_failed = baseline, set_points, has_failed
+        self.baseline, self.set_points = baseline, set_points
+        self._verdicts_only, self._has_failed = verdicts_only, has_failed
         self._market = baseline.model.market
         self._studies: dict[tuple[int, int], Study] = {}
         self._last_given: Comparison | None = None
@@ -133,11 +138,11 @@ class AcCheck:
     ) -> str | None:
         if why := self.set_points.why_not(deadline, has_no_solution=given.closed is None):
             return why
-        if self._has_failed is None:
-            return None
-        if self._has_failed[t] and _is_worse(given):
+        if self._has_failed is not None and self._has_failed[t] and _is_worse(given):
             return "the plan has failed this check in an earlier run"
-        return "the period has failed already" if any(map(_is_worse, others.values())) else None
+        if self._verdicts_only and any(map(_is_worse, others.values())):
+            return "the period has failed already"
+        return None
 
     def _optimised(self, t: int, outage: int, given: Comparison, deadline: Deadline) -> Comparison:
         like = self._last_optimised.get(outage) or self._last_optimised.get(INTACT)

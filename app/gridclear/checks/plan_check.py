@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
 from gridclear.ac.set_points import SetPoints, seconds_to_optimise
 from gridclear.case.market import Bools, Market
 from gridclear.checks.ac_check import AcCheck, AcPeriod, is_unchanged
@@ -80,5 +78,6 @@ def _ac(
     market = schedule.model.market
     if why := _why_not_ac(market):
         return [AcPeriod(Finding("not_checked", note=why))] * market.periods
-    has_failed = np.zeros(market.periods, bool) if has_failed is None else has_failed
-    return AcCheck(baseline, SetPoints(market, _REPORT_BUDGET_S), has_failed).of(schedule, deadline)
+    set_points = SetPoints(market, _REPORT_BUDGET_S)
+    check = AcCheck(baseline, set_points, verdicts_only=True, has_failed=has_failed)
+    return check.of(schedule, deadline)
