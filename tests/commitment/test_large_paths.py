@@ -8,7 +8,7 @@ from pytest import approx
 from gridclear.commitment import search, tuning
 from gridclear.dispatch import sifting
 from gridclear.formats import example_case
-from gridclear.switching import hourly_mip
+from gridclear.switching import candidate_mip
 from market.clearing import cleared, column, plan, states
 from reference import random_case, random_switching_case, solve
 
@@ -25,7 +25,7 @@ def force(monkeypatch, path):
     monkeypatch.setattr(tuning, "NEAR_UNITS", 1)
     monkeypatch.setattr(sifting, "SMALL_PERIOD", 0)
     monkeypatch.setattr(sifting, "SPARE_COLUMNS", 1)
-    monkeypatch.setattr(hourly_mip, "MORE_COLUMNS", 0)
+    monkeypatch.setattr(candidate_mip, "MORE_COLUMNS", 0)
     monkeypatch.setattr("gridclear.grid.network.HEAVY_BUSES", 0)
 
 

@@ -20,16 +20,18 @@ from gridclear.clock import Deadline
 from gridclear.dispatch.schedule import Schedule
 from gridclear.dispatch.state import State
 from gridclear.errors import SolveError, TimeLimitError, some_of
-from gridclear.switching.day import in_period, on_plan
-from gridclear.switching.hour import is_safe
+from gridclear.switching.applying import in_period, on_plan
 from gridclear.switching.hourly import Hourly
 from gridclear.switching.plan import Switched, Worth, spells, total_cost
 from gridclear.switching.review import review
 from gridclear.switching.selection import searched
+from gridclear.switching.trials import is_safe
 
 _MOST_SEARCHES, _FRUITLESS_SEARCHES = 12, 3
 # Of the time left. Most of a round goes to the checks that follow its search.
 _SEARCH_SHARE = 0.35
+# The plan that passes must still be reviewed, and a mended baseline must still have a plan found.
+_BEFORE_REVIEW, _BASELINE_SHARE = 0.9, 0.4
 # A search is begun only with time for this many checks of what it finds.
 _CHECKS_A_ROUND = 4
 
@@ -42,7 +44,7 @@ def enforced(
         return switched, None
     if switched.schedule.model.market.reactive is None:
         return _dropped(switched, "the case has no reactive data to check it with"), None
-    work = _Enforcement(switched, deadline.share(0.9), report)
+    work = _Enforcement(switched, deadline.share(_BEFORE_REVIEW), report)
     why = "no part of it was found that passes and still saves"
     try:
         work.run(switched.schedule)
@@ -136,7 +138,7 @@ class _Enforcement:
     def _mended_baseline(self, periods: list[int]) -> Schedule:
         """Tighten those periods until they keep every AC limit, or as far as that goes."""
         cheapest = closed = self.mender.baseline
-        deadline = self.deadline.share(0.4)
+        deadline = self.deadline.share(_BASELINE_SHARE)
         for _ in range(MOST_TIGHTENINGS):
             tighter = {
                 t: state

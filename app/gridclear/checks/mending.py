@@ -28,11 +28,11 @@ from gridclear.clock import Deadline
 from gridclear.dispatch.schedule import Schedule
 from gridclear.dispatch.state import State
 from gridclear.grid.period import Period
-from gridclear.switching.day import in_period, on_plan, without
-from gridclear.switching.hour import is_safe
+from gridclear.switching.applying import in_period, on_plan, without
 from gridclear.switching.hourly import Hourly
 from gridclear.switching.moves import toggled
 from gridclear.switching.plan import Opened, Spell, rules_of, spells
+from gridclear.switching.trials import is_safe
 
 MOST_TIGHTENINGS = 8
 """Of one period on one topology. Two or three are usual."""

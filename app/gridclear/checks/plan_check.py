@@ -14,6 +14,8 @@ from gridclear.dispatch.schedule import Schedule
 
 # What `report` may spend on set-points: a day of 600 buses, or one hour of 5,000.
 _REPORT_BUDGET_S = 20.0
+# Of the time, where the AC check is still to come and is the slower of the two.
+_OUTAGES_SHARE = 0.4
 
 
 @dataclass(frozen=True)
@@ -37,7 +39,7 @@ def check_plan(
     if not any(schedule.plan):
         return []
     single = [single_lines(state) for state in schedule.states]
-    share = 0.4 if ac is None and _why_not_ac(schedule.model.market) is None else 1
+    share = _OUTAGES_SHARE if ac is None and _why_not_ac(schedule.model.market) is None else 1
     by_outages = outage_findings(baseline, schedule, deadline.share(share))
     by_ac = _ac(baseline, schedule, has_failed_ac, deadline) if ac is None else ac
     return [

@@ -14,7 +14,7 @@ from gridclear.checks.ac_check import INTACT
 from gridclear.checks.n_minus_1 import flows_after
 from gridclear.dispatch.state import State
 from gridclear.grid.period import Period
-from gridclear.switching.day import in_period
+from gridclear.switching.applying import in_period
 
 # In margins. Those that are not yet too far over are tightened too, which saves a round.
 _WORTH_TIGHTENING = 0.5

@@ -24,7 +24,7 @@ from gridclear.grid.period import Period
 from gridclear.grid.topology import Topology
 from gridclear.model.build import Model
 from gridclear.result.timing import in_ranges
-from gridclear.switching.day import in_period, on_plan, without
+from gridclear.switching.applying import in_period, on_plan, without
 from gridclear.switching.hourly import Hourly
 from gridclear.switching.plan import Opened, Spell, Switched, Worth, total_cost
 from gridclear.switching.rankings import criteria_of

@@ -47,7 +47,8 @@ class Shifting:
         self._incumbent, self._answers = work.incumbent, _Answers(work, deadline)
         self._centre = np.zeros(work.model.on.shape)
         began = time.monotonic()
-        self._levels = [self._answers.bound_at(self._centre, deadline.share(0.5))]
+        until = deadline.share(tuning.FIRST_SHIFT_SHARE)
+        self._levels = [self._answers.bound_at(self._centre, until)]
         """Its best bound after each shift."""
         cost, bound = work.incumbent.cost, work.incumbent.bound
         is_slow = tuning.SHIFTS_A_PASS * (time.monotonic() - began) > deadline.seconds_left

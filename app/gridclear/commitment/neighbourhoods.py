@@ -129,7 +129,7 @@ def _take_best_of(
 ) -> None:
     best, gap = incumbent.schedule, tuning.NEIGHBOURHOOD_GAP * incumbent.wanted_gap
     assert best is not None
-    until = deadline.share(0.7)
+    until = deadline.share(tuning.WINDOWS_SHARE)
     incumbent.curvatures  # noqa: B018 (worked out once, before the threads want it)
 
     def solve(part: Subproblem) -> MipSolution:

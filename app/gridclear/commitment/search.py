@@ -164,8 +164,9 @@ class Search:
                 self.incumbent.dispatch_by = hard if _has_no_schedule(self._work) else last
                 kept_s = 0 if step.only_bounds else dispatch_s
                 until = self.incumbent.dispatch_by.less(kept_s)
-                deadline = until.share(step.share if is_first else max(step.share, 0.8))
-                least_s = kept_s if step.resumes else 1.2 * self._tried_for_s.get(step, 0)
+                share = step.share if is_first else max(step.share, tuning.RETRY_SHARE)
+                deadline, tried_s = until.share(share), self._tried_for_s.get(step, 0)
+                least_s = kept_s if step.resumes else tuning.RETRY_GROWTH * tried_s
                 if deadline.seconds_left > least_s and step.is_ready(self._work):
                     self._take(step, deadline)
 

@@ -43,7 +43,7 @@ def swap_units(work: Work, deadline: Deadline) -> None:
     none = np.where(program.integer, 0, np.nan)
     if not len(swaps.unit) or (start := completed_start(program, none, deadline)) is None:
         return
-    gap, until = tuning.NEIGHBOURHOOD_GAP * incumbent.wanted_gap, deadline.share(0.5)
+    gap, until = tuning.NEIGHBOURHOOD_GAP * incumbent.wanted_gap, deadline.share(tuning.SWAP_SHARE)
     options = lean(tuning.SWAP_NODES, sub_mips=True)
     found = solve_mip(program, until, gap=gap, start=start, options=options)
     promised = program.objective(start) - found.objective

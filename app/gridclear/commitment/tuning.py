@@ -39,6 +39,12 @@ SETTLING_SHARE = 0.4
 """Of a dispatch's time: kept at the end, for following the best schedule's losses to the cent."""
 STEP_SHARE = 0.4
 """For any later step: enough to end, and too little to starve the rest."""
+RETRY_SHARE, RETRY_GROWTH = 0.8, 1.2
+"""A step that ran out gets this share next. One that starts afresh needs so many times as long."""
+WINDOWS_SHARE, SWAP_SHARE = 0.7, 0.5
+"""Of those steps' time, for their MIPs. What they find must still be combined and dispatched."""
+FIRST_SHIFT_SHARE = 0.5
+"""A first bound that takes longer leaves no time for a shift."""
 
 # Pricing the periods
 

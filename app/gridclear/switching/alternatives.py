@@ -18,13 +18,14 @@ from gridclear.dispatch.solve import COARSE, FINE, linear_dispatch
 from gridclear.dispatch.state import State
 from gridclear.errors import SolveError
 from gridclear.model.breakers import BreakerRules
-from gridclear.switching.day import in_period, on_plan
-from gridclear.switching.hour import Trial, is_safe
+from gridclear.switching import shares
+from gridclear.switching.applying import in_period, on_plan
 from gridclear.switching.hourly import Hourly
 from gridclear.switching.moves import Moves, toggled
 from gridclear.switching.plan import Opened, Switched, operations, rules_of, total_cost
 from gridclear.switching.review import review
 from gridclear.switching.screen import Screen
+from gridclear.switching.trials import Trial, is_safe
 
 # The numbers of operations that are tried. One between takes the plan of the last before it.
 _EVERY_BUDGET, _LADDER = tuple(range(1, 13)), (*range(1, 7), 8, 12, 24, 48, 96)
@@ -53,7 +54,7 @@ def with_alternatives(switched: Switched, deadline: Deadline) -> tuple[Switched,
     found: list[Alternative] = []
     with contextlib.suppress(SolveError):
         if operations(switched.schedule.plan).sum() > 1:
-            for alternative in _Alternatives(switched, deadline.share(0.85)).each():
+            for alternative in _Alternatives(switched, deadline.share(shares.ALTERNATIVES)).each():
                 found.append(alternative)
     with contextlib.suppress(SolveError):
         if found and total_cost(found[-1].schedule) < total_cost(switched.schedule):

@@ -12,11 +12,11 @@ from gridclear.dispatch.schedule import Schedule
 from gridclear.dispatch.state import State
 from gridclear.grid.period import Period
 from gridclear.parallel import sharing_time
-from gridclear.switching.hour import Hour, Trial
 from gridclear.switching.moves import Moves
 from gridclear.switching.plan import Opened, Scores
 from gridclear.switching.rankings import Criteria
 from gridclear.switching.search import FEW_PERIODS, Found, Searcher, scores_of
+from gridclear.switching.trials import Hour, Trial
 
 _FEW_OUTAGES = 50
 _RUNS = 4

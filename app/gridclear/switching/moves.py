@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridclear.case.market import Bools, Ints
-from gridclear.switching.hour import Hour, Trial
 from gridclear.switching.plan import Opened
 from gridclear.switching.scoring import effects_of, promising
 from gridclear.switching.screen import Screen
+from gridclear.switching.trials import Hour, Trial
 
 _VERIFIED = 3
 _PAIRED = 5

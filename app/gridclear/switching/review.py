@@ -11,7 +11,7 @@ from gridclear.dispatch.state import ROUNDING_MW, State
 from gridclear.errors import SolveError, TimeLimitError
 from gridclear.grid.excess import element_ids, payer_of
 from gridclear.grid.topology import Topology
-from gridclear.switching.day import without
+from gridclear.switching.applying import without
 from gridclear.switching.hourly import Hourly
 from gridclear.switching.moves import toggled
 from gridclear.switching.plan import Opened, Spell, Worth, spells, switching_cost

@@ -19,9 +19,9 @@ from gridclear.dispatch.sifting import first_core
 from gridclear.grid.limits import Keys, Kind, keys, kind_of
 from gridclear.grid.rows import limit_rows
 from gridclear.model.highs import Resolver
-from gridclear.switching.hour import Hour, Trial
 from gridclear.switching.plan import Opened
 from gridclear.switching.scoring import Effects, effects_of
+from gridclear.switching.trials import Hour, Trial
 
 _OVERLOADS_EACH = 2
 

@@ -9,11 +9,11 @@ import numpy as np
 
 from gridclear.case.market import Ints
 from gridclear.errors import SolveError, TimeLimitError
-from gridclear.switching.hour import Trial
-from gridclear.switching.hourly_mip import best_over
+from gridclear.switching.candidate_mip import best_over
 from gridclear.switching.moves import Effort, Moves, toggled
 from gridclear.switching.plan import Opened, Scores
 from gridclear.switching.screen import Screen
+from gridclear.switching.trials import Trial
 
 FEW_PERIODS = 6
 """Over more periods, plans handed from hour to hour do most of what a deep search does for one."""

@@ -13,7 +13,8 @@ from gridclear.dispatch.state import State
 from gridclear.errors import TimeLimitError
 from gridclear.model.breakers import BreakerRules, choice_program
 from gridclear.model.highs import solve_mip
-from gridclear.switching.day import on_plan
+from gridclear.switching import shares
+from gridclear.switching.applying import on_plan
 from gridclear.switching.hourly import Hourly
 from gridclear.switching.moves import toggled
 from gridclear.switching.plan import Opened, rules_of
@@ -38,11 +39,12 @@ def searched(hourly: Hourly, schedule: Schedule, deadline: Deadline) -> list[Sta
         return hourly.improve(schedule, deadline)
     is_long_search = market.options.switching.method == "search" and market.periods > FEW_PERIODS
     near, free_passes = schedule, _FREE_PASSES if is_long_search and not hourly.passes else 0
-    states = hourly.improve(near, deadline.share(0.35 if free_passes else 0.5))
+    share = shares.FREE_PASS if free_passes else shares.ONLY_PASS
+    states = hourly.improve(near, deadline.share(share))
     with contextlib.suppress(TimeLimitError):
         for left in reversed(range(free_passes)):
-            near = near.redispatched(states, deadline.share(0.3), COARSE)
-            states = hourly.improve(near, deadline.share(0.35)) if left else near.states
+            near = near.redispatched(states, deadline.share(shares.BETWEEN_FREE_PASSES), COARSE)
+            states = hourly.improve(near, deadline.share(share)) if left else near.states
     wished = [state.topology.key for state in states]
     return on_plan(states, operable_plan(hourly, schedule, near, wished, deadline))
 
@@ -61,7 +63,7 @@ def operable_plan(
     costs: _Costs = [{plan[t]: dearer[t], near.plan[t]: 0.0} for t in periods]
     options = [_likely(hourly, plan, wished, popular, t) for t in periods]
     for done in range(_ROUNDS):
-        _add_costs(costs, options, hourly, near, deadline.share(0.6))
+        _add_costs(costs, options, hourly, near, deadline.share(shares.COSTING_PATHS))
         before = plan
         with contextlib.suppress(TimeLimitError):
             plan = _best_path(costs, rules_of(schedule.model.market), deadline) or plan

@@ -20,7 +20,7 @@ from gridclear.grid.limits import Keys, Kind, keys
 from gridclear.grid.rows import limit_rows
 from gridclear.model.highs import Resolver
 from gridclear.switching.arrangements import Arrangement
-from gridclear.switching.hour import Hour, Trial
+from gridclear.switching.trials import Hour, Trial
 
 _PASSES, _CHECKED, _LIMITS_EACH = 4, 10, 4
 """In each pass, so many of the best are checked for limits that the programme lacks."""

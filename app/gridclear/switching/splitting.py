@@ -18,8 +18,8 @@ from gridclear.clock import Deadline
 from gridclear.dispatch.schedule import Schedule
 from gridclear.errors import TimeLimitError
 from gridclear.parallel import sharing_time
+from gridclear.switching import shares
 from gridclear.switching.arrangements import Arrangement, Arrangements
-from gridclear.switching.hour import Trial
 from gridclear.switching.hourly import Hourly
 from gridclear.switching.moves import Moves, toggled
 from gridclear.switching.plan import Opened, Switched, total_cost
@@ -28,6 +28,7 @@ from gridclear.switching.rewiring import Rewiring
 from gridclear.switching.search import FEW_PERIODS, Found, Searcher
 from gridclear.switching.split_screen import screened
 from gridclear.switching.switch import Day
+from gridclear.switching.trials import Trial
 
 _BUSES, _EACH_BUS, _SCREENED = 40, 12, 160
 """From one plan: buses scored, arrangements taken from each, and the most that are screened."""
@@ -39,8 +40,6 @@ _PATIENCE, _REBUILDS = 4, 8
 _BUILDING_ROUNDS = 6
 """The most in which a plan is built up from the closed grid, before it is improved."""
 _REAL_GAIN = 0.003
-_ROUNDS_IF_SHORT, _ROUNDS_IF_LONG = 0.85, 0.7
-"""Of the time. The rest goes to committing again, and to pricing and reviewing the plan."""
 _FEW_BUSES, _FEW_ARRANGEMENTS = 8, 400
 """Where a grid has no more, all are screened. For one action in one period, each is then
 re-solved too if the screen is not exact."""
@@ -55,7 +54,9 @@ def with_splits(
     if is_short and any(lines.schedule.plan) and rules.max_open != 1:
         # The best lines can be the very ones that leave no split anything to add.
         searches.append(_Rounds(lines, lines.baseline, deadline, report))
-    until = deadline.share(_ROUNDS_IF_SHORT if is_short else _ROUNDS_IF_LONG)
+    until = deadline.share(
+        shares.SPLIT_ROUNDS_IF_SHORT if is_short else shares.SPLIT_ROUNDS_IF_LONG
+    )
     have_ended = sharing_time(_Rounds.run, searches, until)
     day = max((search.day for search in searches), key=lambda day: day.saving)
     failures = [failure for search in searches for failure in search.failures]
@@ -64,7 +65,7 @@ def with_splits(
         warnings.append("The time limit cut the search for bus splits short")
     found = lines
     if day.best is not lines.schedule:
-        day.work_until = deadline.share(0.5)
+        day.work_until = deadline.share(shares.AFTER_SPLITS)
         with day.keeping_the_best():
             day.go_round_again(may_recommit)
         found = day.finish()
@@ -242,10 +243,11 @@ class _Rounds:
                 hourly.proposed.setdefault(p.period, []).append(plan)
         day = Day(hourly, self._deadline)
         day.work_until, day.failures = deadline, self.failures
+        share = shares.SPLIT_PASS_IF_SHORT if self.is_short else shares.SPLIT_PASS_IF_LONG
         with contextlib.suppress(TimeLimitError):
             with contextlib.suppress(np.linalg.LinAlgError):
                 day.offer(rewiring.schedule(before.best))
-            day.switch_each_hour(0.5 if self.is_short else 0.8)
+            day.switch_each_hour(share)
         return day
 
 

@@ -12,13 +12,14 @@ from gridclear.commitment.subproblems import undecided_cells
 from gridclear.dispatch.schedule import Schedule, schedule_for
 from gridclear.dispatch.solve import COARSE, FINE
 from gridclear.errors import SolveError, TimeLimitError, some_of
-from gridclear.switching.day import made_safe, on_plan, without
+from gridclear.switching import shares
+from gridclear.switching.applying import made_safe, on_plan, without
 from gridclear.switching.hourly import Hourly
+from gridclear.switching.joint import jointly, polished
 from gridclear.switching.plan import Spell, Switched, Worth, rules_of, total_cost
 from gridclear.switching.rankings import Criteria, criteria_of
 from gridclear.switching.review import Closings, review
 from gridclear.switching.selection import searched
-from gridclear.switching.whole_day import jointly, polished
 
 _MOST_ROUNDS = 5
 _WORTH_A_ROUND = 0.02
@@ -39,14 +40,15 @@ def switch(
     """`recommit` is None where the commitment must stand."""
     day = Day(Hourly(baseline, criteria, report), deadline)
     options = baseline.model.market.options.switching
+    is_joint = options.mode == "joint"
     with day.keeping_the_best():
-        day.switch_each_hour(0.6 if options.mode == "hourly" else 0.3)
+        day.switch_each_hour(shares.BEFORE_JOINT if is_joint else shares.EARLY_PASS)
         if options.method == "search":
-            day.go_round_again(recommit is not None and options.mode == "hourly")
+            day.go_round_again(recommit is not None and not is_joint)
     with day.keeping_the_best():
         if recommit is not None:
-            day.give_back_time(recommit, 0.6 if options.mode == "hourly" else 0.3)
-        if options.mode == "joint":
+            day.give_back_time(recommit, shares.BEFORE_JOINT if is_joint else shares.GIVEN_BACK)
+        if is_joint:
             day.solve_jointly()
         else:
             day.polish()
@@ -59,8 +61,7 @@ class Day:
     def __init__(self, hourly: Hourly, deadline: Deadline) -> None:
         self.hourly, self.deadline, self.best = hourly, deadline, hourly.baseline
         self.market = hourly.baseline.model.market
-        # The rest is kept for dispatching, pricing and reviewing the plan.
-        self.work_until = deadline.share(0.8)
+        self.work_until = deadline.share(shares.WORK)
         self.joint_bound: float | None = None
         self.failures: list[str] = []
 
@@ -82,9 +83,9 @@ class Day:
         for done in range(_MOST_ROUNDS):
             before = total_cost(self.best)
             if done or self.market.periods > 1:
-                self.switch_each_hour(0.7 if done else 0.6)
+                self.switch_each_hour(shares.LATE_PASS if done else shares.EARLY_PASS)
             if may_recommit and any(self.best.plan) and undecided_cells(self.best.model):
-                self._commit_again(self.work_until.share(0.5))
+                self._commit_again(self.work_until.share(shares.COMMITTING_AGAIN))
             if before - total_cost(self.best) <= _WORTH_A_ROUND * self.saving:
                 return
 
@@ -97,7 +98,7 @@ class Day:
         self._credit_baseline(better)
         if any(plan):
             self.offer(better.redispatched(on_plan(better.states, plan), self.deadline, COARSE))
-            self.switch_each_hour(0.7)
+            self.switch_each_hour(shares.LATE_PASS)
 
     @contextlib.contextmanager
     def keeping_the_best(self) -> Iterator[None]:
@@ -136,7 +137,7 @@ class Day:
                 exact = self._safe(last.redispatched(states, self.deadline), FINE)
                 if exact is None or total_cost(exact) > total_cost(schedule) + rounding:
                     break
-                worth = review(self.hourly, exact, closings, self.deadline.share(0.7))
+                worth = review(self.hourly, exact, closings, self.deadline.share(shares.REVIEW))
                 schedule = exact
                 if not (idle := _apart([spell for spell in worth if worth[spell].is_idle])):
                     break

@@ -14,11 +14,12 @@ from gridclear.dispatch.assembly import assemble
 from gridclear.dispatch.schedule import Schedule, schedule_for
 from gridclear.errors import TimeLimitError
 from gridclear.model.highs import solve_lp
-from gridclear.switching.day import on_plan
+from gridclear.switching import shares
+from gridclear.switching.applying import on_plan
 from gridclear.switching.formulation import Choice
-from gridclear.switching.hour import is_safe
 from gridclear.switching.mip import PlanFinder
 from gridclear.switching.plan import rules_of, total_cost
+from gridclear.switching.trials import is_safe
 
 _FRUITLESS_ROUNDS = 4
 # A polish proves nothing, so it gets a fixed amount of work: ties among plans can take hours.
@@ -76,10 +77,11 @@ def _solve(
                 break
             cutoff = cost - max(1e-8 * abs(cost), 1e-4)
             start = (best.plan, best.x[part.problem.column])
+            until = deadline.share(shares.JOINT_SOLVE)
             if baseline is None:
-                proposal = finder.propose(np.inf, deadline.share(0.9), gap, start=start)
+                proposal = finder.propose(np.inf, until, gap, start=start)
             else:
-                proposal = finder.propose(cutoff, deadline.share(0.9), nodes=_POLISH_NODES)
+                proposal = finder.propose(cutoff, until, nodes=_POLISH_NODES)
             if proposal is None:
                 break
             plan, x = proposal[0], part.x.copy()

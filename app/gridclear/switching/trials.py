@@ -15,12 +15,12 @@ from gridclear.dispatch.state import ROUNDING_MW, State
 from gridclear.errors import SolveError, TimeLimitError
 from gridclear.grid.limits import NO_KEYS
 from gridclear.grid.topology import Topology
+from gridclear.switching import shares
 from gridclear.switching.plan import Opened
 
 # A saving below this share of the hour's cost is taken for the solver's noise.
 _NOISE_LOSSLESS, _NOISE_LOSSY = 2e-8, 1e-5
 _KEPT_ROW_SHARE = 0.15
-_SEARCH_SHARE = 0.8
 _REMEMBERED = 25
 _SHARP_WORK = 10_000
 
@@ -76,7 +76,7 @@ class Hour:
 
     @contextmanager
     def leaving_time_to_finish(self) -> Iterator[None]:
-        whole, self.deadline = self.deadline, self.deadline.share(_SEARCH_SHARE)
+        whole, self.deadline = self.deadline, self.deadline.share(shares.ONE_HOUR)
         try:
             yield
         finally:

@@ -1,4 +1,4 @@
-"""Turns hourly plans into a day that holds together."""
+"""Puts a plan onto a day's states, and closes what turns out to be unsafe."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -9,8 +9,8 @@ from gridclear.dispatch.solve import COARSE
 from gridclear.dispatch.state import State
 from gridclear.grid.period import Period
 from gridclear.grid.topology import Topology
-from gridclear.switching.hour import is_safe
 from gridclear.switching.plan import Opened, Spell, rules_of, spells
+from gridclear.switching.trials import is_safe
 
 
 def on_plan(states: Sequence[State], plan: Sequence[Opened]) -> list[State]:

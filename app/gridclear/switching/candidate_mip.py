@@ -8,8 +8,8 @@ from gridclear.case.market import Ints
 from gridclear.dispatch.sifting import first_core
 from gridclear.model.breakers import BreakerRules
 from gridclear.switching.formulation import Choice
-from gridclear.switching.hour import Hour, Trial
 from gridclear.switching.mip import PlanFinder
+from gridclear.switching.trials import Hour, Trial
 
 MORE_COLUMNS = 400
 _LOSSY_REPEATS = 2
