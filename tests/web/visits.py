@@ -4,6 +4,8 @@ from contextlib import contextmanager
 
 from playwright.sync_api import expect
 
+from service.harness import eventually
+
 # Only stops a broken test from hanging.
 _PATIENCE_MS = 60_000
 expect.set_options(timeout=_PATIENCE_MS)
@@ -37,8 +39,13 @@ def visit(browser, server, path, refusals=()):
 def filled(page, name):
     """A card, once it has been brought into view and has loaded."""
     card = page.locator(f"#{name}")
-    card.scroll_into_view_if_needed()
-    expect(card).to_have_attribute("aria-busy", "false")
+
+    def has_loaded():
+        # Again each time: a page that has just reloaded goes back to where it was scrolled before.
+        card.scroll_into_view_if_needed()
+        return card.get_attribute("aria-busy") == "false"
+
+    eventually(has_loaded)
     assert card.locator(".note.bad").all_inner_texts() == []
     return card
 
