@@ -4,6 +4,7 @@ Routes take their bodies as bytes, to parse them in a child process, so FastAPI 
 they expect. They say it with `json_body`, and `install` adds the schemas.
 """
 
+from functools import cache, partial
 from typing import Any
 
 from fastapi import FastAPI
@@ -44,7 +45,12 @@ def json_body(model: type[BaseModel], example: Any) -> dict[str, Any]:
 
 
 def install(app: FastAPI) -> None:
-    document = app.openapi()
+    """It is made when first asked for, since that takes as long as the rest of starting up."""
+    app.openapi = cache(partial(_document, app))  # type: ignore[method-assign]
+
+
+def _document(app: FastAPI) -> dict[str, Any]:
+    document = FastAPI.openapi(app)
     _, extra = models_json_schema(
         [(model, "validation") for model in (ClearingRequest, RerunRequest, StudyRequest, Problem)],
         ref_template=_REFERENCE,
@@ -62,4 +68,4 @@ def install(app: FastAPI) -> None:
         for operation in operations.values():
             if "422" in operation["responses"]:
                 operation["responses"]["422"] = documented(422)[422]
-    app.openapi = lambda: document  # type: ignore[method-assign]
+    return document

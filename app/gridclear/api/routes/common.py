@@ -1,9 +1,10 @@
 """Parameters and answers that several routes share."""
 
+from collections.abc import Mapping
 from typing import Annotated, Any, TypeVar
 
 from fastapi import Depends, Header, Query, Request
-from pydantic import BaseModel, ConfigDict, Field, GetPydanticSchema
+from pydantic import BaseModel, ConfigDict, Field, GetPydanticSchema, create_model
 
 from gridclear.api.problems import documented
 from gridclear.errors import InputError
@@ -11,6 +12,8 @@ from gridclear.resources import Resource
 from gridclear.serving.access import PUBLISH, SUBMIT
 from gridclear.serving.parameters import Cursor
 from gridclear.store.keys import Key
+
+M = TypeVar("M", bound=BaseModel)
 
 IdempotencyKey = Annotated[
     str | None,
@@ -54,6 +57,14 @@ class Parameters(BaseModel):
     """Refuses an unknown parameter: a misspelt filter must not quietly return every row."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True)
+
+
+def made_model(
+    name: str, base: type[M], fields: Mapping[str, Any], doc: str | None = None
+) -> type[M]:
+    """It has no source, and Pydantic would spend seconds in all looking for its docstrings."""
+    config = {"use_attribute_docstrings": False}
+    return create_model(name, __base__=base, __doc__=doc, __cls_kwargs__=config, **fields)
 
 
 def query_of(model: type[Parameters]) -> Any:

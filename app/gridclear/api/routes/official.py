@@ -1,12 +1,12 @@
 """What has been published, and the official results by time."""
 
 from datetime import UTC, datetime
-from typing import Annotated, Any
+from typing import Annotated
 from uuid import UUID
 
 import polars as pl
 from fastapi import APIRouter, Request, Response
-from pydantic import AwareDatetime, Field, create_model
+from pydantic import AwareDatetime, Field
 
 from gridclear.api.routes import common
 from gridclear.api.routes.table_formats import AS_FILES, TableQuery, answer, filter_on, page_model
@@ -67,8 +67,8 @@ def list_publications(
 def _add_route(name: str, table: Table) -> None:
     title = "Official" + name.title().replace("_", "")
     keys = [column for column in table.columns if column.key and column.name != "period"]
-    fields: dict[str, Any] = {column.name: filter_on(column) for column in keys}
-    query_model = create_model(f"{title}Query", __base__=OfficialQuery, **fields)
+    fields = {column.name: filter_on(column) for column in keys}
+    query_model = common.made_model(f"{title}Query", OfficialQuery, fields)
 
     async def get(request: Request, service: ServiceDep, query: OfficialQuery) -> Response:
         filters = {key: values for key in fields if (values := getattr(query, key))}

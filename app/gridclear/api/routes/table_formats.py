@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 import anyio
 import polars as pl
 from fastapi import Request, Response
-from pydantic import BaseModel, Field, create_model
+from pydantic import BaseModel, Field
 
 from gridclear.api.routes import common
 from gridclear.errors import InputError
@@ -69,8 +69,8 @@ def page_model(table: Table, title: str, leading: Mapping[str, Any] = {}) -> typ
         column.name: (_PYTHON_TYPES[column.type] | None, Field(description=column.meaning))
         for column in table.columns
     }
-    row: Any = create_model(f"{title}Row", __base__=Resource, __doc__=table.meaning, **columns)
-    return create_model(f"{title}Page", __base__=common.Page, items=(list[row], ...))
+    row: Any = common.made_model(f"{title}Row", Resource, columns, table.meaning)
+    return common.made_model(f"{title}Page", common.Page, {"items": (list[row], ...)})
 
 
 def _page(read: Reader, limit: int) -> Response:

@@ -1,11 +1,10 @@
 """A route for each declared result table."""
 
-from typing import Annotated, Any
+from typing import Annotated
 from uuid import UUID
 
 import polars as pl
 from fastapi import APIRouter, Request, Response
-from pydantic import create_model
 
 from gridclear.api.problems import documented
 from gridclear.api.routes import common
@@ -19,8 +18,8 @@ router = APIRouter(prefix="/v1/clearings/{id}", tags=["Result tables"])
 
 def _add_route(table: Table) -> None:
     title = table.name.title().replace("_", "")
-    fields: dict[str, Any] = {c.name: filter_on(c) for c in table.columns if c.key}
-    query_model = create_model(f"{title}Query", __base__=TableQuery, **fields)
+    fields = {c.name: filter_on(c) for c in table.columns if c.key}
+    query_model = common.made_model(f"{title}Query", TableQuery, fields)
 
     async def get(id: UUID, request: Request, service: ServiceDep, query: TableQuery) -> Response:
         filters = {key: values for key in table.keys if (values := getattr(query, key))}
