@@ -184,7 +184,7 @@ def scores_of(moves: Moves) -> Scores:
     hour, start = moves.hour, moves.hour.start
     hours, branches = hour.period.market.period_hours, moves.promising(start, _RANKED)
     estimated, verified = np.full((2, len(branches)), np.nan)
-    with contextlib.suppress(TimeLimitError):
+    with contextlib.suppress(SolveError):
         screen = Screen(hour, start, branches)
         estimated[:] = [
             start.cost - screen.cost(toggled(start.opened, k)) for k in branches.tolist()

@@ -9,7 +9,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
 from gridclear.case.market import Floats
 from gridclear.dispatch.assembly import assemble
@@ -18,7 +17,7 @@ from gridclear.dispatch.solve import missing_limits
 from gridclear.dispatch.state import State
 from gridclear.grid.limits import Keys, Kind, keys
 from gridclear.grid.rows import limit_rows
-from gridclear.model.highs import Resolver
+from gridclear.model.extensions import Extender, Extensions
 from gridclear.switching.arrangements import Arrangement
 from gridclear.switching.trials import Hour, Trial
 
@@ -57,46 +56,34 @@ class _Screen:
     ) -> None:
         core, x = first_core(hour.problem, [state], _MORE_COLUMNS), base.dispatch.x
         problem = hour.problem if core.all() else hour.problem.holding(~core, x)
-        program, count = assemble(problem, [state]).program, len(ways)
-        on_rows = np.zeros((len(program.row_upper), count))
-        on_limits = state.rows.weights @ directions[:, state.rows.branches].T
-        on_rows[len(on_rows) - len(on_limits) :] = on_limits
-
         pool = np.unique(np.concatenate([way.split.branches for way in ways]))
         own = limit_rows(state.period, state.topology, keys(Kind.BRANCH, pool)).site_factors
-        by_column = np.zeros((count, len(program.cost)))
+        by_column = np.zeros((len(ways), len(problem.mw)))
         for row, way in zip(by_column, ways, strict=True):
             leaves = (way.signs @ own[pool.searchsorted(way.split.branches)])[problem.site]
-            row[: len(leaves)] = problem.mw * (leaves - np.isin(problem.owner, way.split.resources))
-        self._level = by_column[:, : core.sum()] @ x[core] + [way.crossing_mw for way in ways]
-        blocks = [[program.matrix, _thin(on_rows)], [_thin(by_column), sparse.eye_array(count)]]
-        self._first_row, self._first_column = program.matrix.shape
-        program = replace(
-            program.with_columns(np.zeros(count), 0, 0),
-            matrix=sparse.block_array(blocks, format="csr"),
-            row_lower=np.append(program.row_lower, np.full(count, -np.inf)),
-            row_upper=np.append(program.row_upper, np.full(count, np.inf)),
+            row[:] = problem.mw * (leaves - np.isin(problem.owner, way.split.resources))
+        turns = Extensions(
+            in_last_rows=directions[:, state.rows.branches] @ state.rows.weights.T,
+            lower=np.full(len(ways), -np.inf),
+            upper=np.full(len(ways), np.inf),
+            on_first_columns=by_column,
+            on_each_other=np.eye(len(ways)),
+            level=by_column @ x[core] + [way.crossing_mw for way in ways],
         )
-        self._solver, self._made = Resolver(program, hour.deadline), 0
+        self._extender = Extender(assemble(problem, [state]).program, turns, hour.deadline)
         self._state, self._problem, self._directions = state, problem, directions
-        self._unsplit = self._solver.objective(certain=True)
+        self._unsplit = self._extender.plain_objective
         self._offset = base.cost - self._unsplit
 
     def cost(self, way: int) -> float:
-        solver, self._made, before = self._solver, way, self._made
-        solver.bound_column(self._first_column + before, 0, 0)
-        solver.bound_row(self._first_row + before, -math.inf, math.inf)
-        solver.bound_column(self._first_column + way, -math.inf, math.inf)
-        solver.bound_row(self._first_row + way, self._level[way], self._level[way])
-        return solver.objective(self._unsplit) + self._offset
+        return self._extender.objective([way], self._unsplit) + self._offset
 
     def limits_broken(self, way: int) -> Keys:
         state, problem = self._state, self._problem
-        if self.cost(way) == math.inf:
+        if (x := self._extender.x([way], self._unsplit)) is None:
             return state.rows.limits[:0]
-        x = self._solver.x
         flow = state.nudged(problem.site_mw(x[: len(problem.mw)])[0]).flow
-        virtual = flow.virtual_mw + x[self._first_column + way] * self._directions[way]
+        virtual = flow.virtual_mw + x[-1] * self._directions[way]
         flow = replace(flow, virtual_mw=virtual, mw=flow.topology.actual(virtual))
         return missing_limits(State(flow, state.rows))[:_LIMITS_EACH]
 
@@ -109,7 +96,3 @@ def _loss_costs(state: State, ways: Sequence[Arrangement], directions: Floats) -
     price = (state.lmp[network.start] + state.lmp[network.end]) / 2
     after = flow + np.array([way.crossing_mw for way in ways])[:, None] * directions
     return (after**2 - flow**2) @ state.topology.actual(price * state.flow.loss_per_mw2)
-
-
-def _thin(dense: Floats) -> sparse.csr_array:
-    return sparse.csr_array(np.where(np.abs(dense) > 1e-8, dense, 0))

@@ -1,0 +1,66 @@
+"""A programme with a few extensions costs what it does when written out whole."""
+
+import math
+from itertools import combinations
+
+import numpy as np
+import pytest
+from pytest import approx
+from scipy import optimize, sparse
+
+from gridclear.clock import Deadline
+from gridclear.model.extensions import Extender, Extensions
+from gridclear.model.program import Program
+
+ROWS, COLUMNS, EXTENSIONS = 4, 7, 4
+
+
+def drawn(seed):
+    """Small whole numbers, so that there are ties, zeros and extensions with no solution."""
+    dice = np.random.default_rng(seed)
+
+    def whole(*shape):
+        return dice.integers(-2, 3, shape).astype(float)
+
+    box, slack = np.full(COLUMNS, 3.0), np.full(ROWS, 2.0)
+    matrix = sparse.csr_array(whole(ROWS, COLUMNS))
+    program = Program(whole(COLUMNS), -box, box, box < 0, matrix, -slack, slack)
+    reach = dice.choice([1, np.inf], EXTENSIONS)
+    entries = whole(EXTENSIONS, COLUMNS - 2), whole(EXTENSIONS, EXTENSIONS)
+    return program, Extensions(whole(EXTENSIONS, 2), -reach, reach, *entries, 6 * whole(EXTENSIONS))
+
+
+def written_out(program, extensions, chosen):
+    columns = np.pad(extensions.in_last_rows[chosen].T, ((ROWS - 2, 0), (0, 0)))
+    rows = np.pad(extensions.on_first_columns[chosen], ((0, 0), (0, 2)))
+    matrix = np.block(
+        [[program.matrix.toarray(), columns], [rows, extensions.on_each_other[chosen][:, chosen]]]
+    )
+    level = extensions.level[chosen]
+    found = optimize.milp(
+        np.append(program.cost, np.zeros(len(chosen))),
+        bounds=(
+            np.append(program.lower, extensions.lower[chosen]),
+            np.append(program.upper, extensions.upper[chosen]),
+        ),
+        constraints=(
+            matrix,
+            np.append(program.row_lower, level),
+            np.append(program.row_upper, level),
+        ),
+    )
+    return found.fun if found.success else math.inf
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_each_choice_is_costed_as_if_no_other_had_been(seed):
+    program, extensions = drawn(seed)
+    extender = Extender(program, extensions, Deadline())
+    assert extender.plain_objective == approx(written_out(program, extensions, []))
+    for size in (2, 0, 1, 3):
+        for chosen in map(list, combinations(range(EXTENSIONS), size)):
+            cost = written_out(program, extensions, chosen)
+            assert extender.objective(chosen, cost - 0.5) == math.inf
+            assert extender.objective(chosen) == approx(cost)
+            x = extender.x(chosen)
+            assert (math.inf if x is None else program.objective(x[:COLUMNS])) == approx(cost)
