@@ -160,9 +160,7 @@ class _Rounds:
         for t in busy[::step][: FEW_PERIODS if self.is_short else _SAMPLED_PERIODS]:
             moves = self.day.hourly.moves(best, best.dispatch.x, t, deadline)
             hour, start = moves.hour, moves.hour.start
-            dropped = moves.weakest_first(start)[: _DROPPED if self.is_short else 1]
-            plans = [start.opened, *(toggled(start.opened, k) for k in dropped), ()]
-            for opened in dict.fromkeys(plans):
+            for opened in dict.fromkeys([start.opened, *self._parts(moves), ()]):
                 if moves.cap is not None and len(opened) >= moves.cap:
                     continue
                 base = start if opened == start.opened else hour.trial(start, opened)
@@ -171,6 +169,14 @@ class _Rounds:
                 if ways := self._arrangements(best, base):
                     for way, cost in zip(ways, screened(hour, base, ways), strict=True):
                         yield _Proposal(way.split, t, opened, base.cost - cost, start.cost - cost)
+
+    def _parts(self, moves: Moves) -> list[Opened]:
+        """The plan less one weak action. Fruitless rounds go on to the stronger ones."""
+        start, t = moves.hour.start, moves.hour.period.index
+        parts = [toggled(start.opened, k) for k in moves.weakest_first(start)]
+        if not self.is_short:
+            return parts[:1]
+        return sorted(parts, key=lambda part: self._name(t, part) in self._tried)[:_DROPPED]
 
     def _arrangements(self, schedule: Schedule, base: Trial) -> list[Arrangement]:
         state, period = base.state, base.state.period
