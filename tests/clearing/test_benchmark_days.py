@@ -6,11 +6,12 @@ from polars.testing import assert_frame_equal
 from pytest import approx
 
 from commitment.setting import after
-from gridclear import example_case, read_case
+from gridclear import example_case, parse_case, read_case
 from gridclear.clearing.baseline import Commitment
 from gridclear.clock import Deadline
 from gridclear.commitment.first_schedule import price_periods
 from gridclear.commitment.relaxation import relax
+from gridclear.switching.search import FEW_PERIODS
 from market.clearing import cleared, column
 
 
@@ -62,3 +63,14 @@ def test_a_few_operations_keep_most_of_a_days_saving():
     free, held = (cleared(case, losses=False, ac="none", switching=s).summary for s in ({}, rules))
     assert held.switching_operations <= 6 < free.switching_operations
     assert 0.85 * free.saving <= held.saving <= free.saving + 1e-3 * free.baseline_cost
+
+
+def test_many_like_hours_each_save_what_a_deep_search_of_one_does():
+    """Here the quick search, which most hours of a long horizon get, finds only 71% of it."""
+    hour = example_case("162_ieee_dtc", snapshot=True)
+    data, periods = hour.model_dump(exclude_unset=True), FEW_PERIODS + 1
+    data["horizon"]["periods"] = periods
+    data["load"]["profiles"]["system"] *= periods
+    options = {"losses": False, "ac": "none", "switching": {"max_open": 5, "candidates": 3}}
+    one, many = (cleared(case, **options).summary for case in (hour, parse_case(data)))
+    assert many.saving == approx(periods * one.saving, rel=0.01)

@@ -12,6 +12,7 @@ from gridclear.dispatch.schedule import Schedule
 from gridclear.dispatch.state import State
 from gridclear.grid.period import Period
 from gridclear.parallel import sharing_time
+from gridclear.switching import shares
 from gridclear.switching.moves import Moves
 from gridclear.switching.plan import Opened, Scores
 from gridclear.switching.rankings import Criteria
@@ -84,6 +85,7 @@ class Hourly:
         busy = [
             t for t, state in enumerate(states) if state.shadow_price.any() or state.topology.key
         ]
+        leads = self.leads(schedule, deadline.share(shares.LEADS)) if self.passes == 2 else []
 
         def search(run: Sequence[int], deadline: Deadline) -> None:
             x, plan = schedule.dispatch.x.copy(), schedule.plan
@@ -97,13 +99,28 @@ class Hourly:
                 # The first hour has no plan to start from, so it gets two shares of the time.
                 share = 1 / (len(run) - done) if done else 2 / (len(run) + 1)
                 moves = self.moves(schedule, x, t, deadline.share(share))
-                hints = [plan[t - 1] if t else (), *plan[t + 1 : t + 2]]
+                hints = [plan[t - 1] if t else (), *plan[t + 1 : t + 2], *leads]
                 trial = self._search(moves, hints)
                 x[moves.hour.columns] = trial.dispatch.x
                 states[t], plan[t] = trial.state, trial.opened
 
         self.each_period(schedule, busy, deadline, search)
         return states
+
+    def leads(self, schedule: Schedule, deadline: Deadline) -> list[Opened]:
+        """Plans for every period of a long horizon to try, from a deep search of a few."""
+        market, found = schedule.model.market, dict[int, Opened]()
+        if market.options.switching.method != "search" or market.periods <= FEW_PERIODS:
+            return []
+
+        def search(run: Sequence[int], deadline: Deadline) -> None:
+            for done, t in enumerate(run):
+                share = deadline.share(1 / (len(run) - done))
+                found[t] = Searcher(self.moves(schedule, schedule.dispatch.x, t, share)).lead()
+
+        periods = telling_periods(self.baseline, _RUNS)
+        self.each_period(schedule, periods, deadline, search)
+        return list(dict.fromkeys(found[t] for t in periods if found[t] != schedule.plan[t]))
 
     def search(self, moves: Moves, hints: Sequence[Opened]) -> Found:
         """One period, by the case's method."""
@@ -132,3 +149,10 @@ class Hourly:
         if found.has_failed:
             self.failed.add(t)
         return found.trial
+
+
+def telling_periods(schedule: Schedule, count: int) -> list[int]:
+    """The most congested period, and others spread over the rest but for the mildest."""
+    rent = [state.shadow_price @ np.abs(state.rows.bound_mw) for state in schedule.states]
+    busy = [t for t in np.argsort(rent, kind="stable")[::-1].tolist() if rent[t] > 0]
+    return busy[:: max(len(busy) // (count + 1), 1)][:count]

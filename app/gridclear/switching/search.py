@@ -16,13 +16,13 @@ from gridclear.switching.screen import Screen
 from gridclear.switching.trials import Trial
 
 FEW_PERIODS = 6
-"""Over more periods, plans handed from hour to hour do most of what a deep search does for one."""
+"""Over more periods, only a few are searched deeply, and plans are handed from hour to hour."""
 _DEEP = Effort(pool=40, weakest=None, least_gain=0.0)
 _QUICK = Effort(pool=20, weakest=3, least_gain=0.01)
 _FRESH_CANDIDATES, _MIP_NODES = 6, 300
 _MANY_CANDIDATES = 25
 _RANKED, _VERIFIED = 50, 3
-_PATIENCE = 100
+_PATIENCE, _LEADING_PATIENCE = 100, 12
 _WANDER = 0.03
 
 
@@ -68,11 +68,18 @@ class Searcher:
                 if self._solve_mip(candidates, None):
                     self._descend()
             if self._is_deep and is_first:
-                size = period.market.periods * (1 + period.network.buses / 3000)
-                self._rebuild(int(_PATIENCE / size))
+                self._rebuild(int(_PATIENCE / (period.market.periods * self._size)))
                 while self._mix_in_fresh_candidates():
                     self._descend()
         return self._finish(hints)
+
+    def lead(self) -> Opened:
+        """Search one hour of a long horizon deeply, for a plan that the others can try."""
+        self._effort = _DEEP
+        with self._searching():
+            self._descend()
+            self._rebuild(int(_LEADING_PATIENCE / self._size))
+        return self._best.opened
 
     def again(self, hints: Sequence[Opened], proposed: Sequence[Opened], patience: int) -> Found:
         """With new actions to hand: descend from the best of these plans, then rebuild."""
@@ -92,6 +99,11 @@ class Searcher:
                 yield
         except SolveError:
             self._has_failed = True
+
+    @property
+    def _size(self) -> float:
+        """About how much longer a move takes than on a small grid."""
+        return 1 + self._hour.period.network.buses / 3000
 
     @property
     def _saving(self) -> float:

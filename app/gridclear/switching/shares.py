@@ -14,6 +14,8 @@ ALTERNATIVES = 0.85
 
 EARLY_PASS, LATE_PASS = 0.6, 0.7
 """The first two leave more, since committing again can change what is worth opening."""
+LEADS = 0.4
+"""Of the second pass, for searching a few hours deeply. Every hour must then try their plans."""
 ONE_HOUR = 0.8
 """Of an hour's time, for its search. The rest drops useless openings and verifies the plan."""
 COMMITTING_AGAIN = 0.5

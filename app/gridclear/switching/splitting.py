@@ -20,7 +20,7 @@ from gridclear.errors import TimeLimitError
 from gridclear.parallel import sharing_time
 from gridclear.switching import shares
 from gridclear.switching.arrangements import Arrangement, Arrangements
-from gridclear.switching.hourly import Hourly
+from gridclear.switching.hourly import Hourly, telling_periods
 from gridclear.switching.moves import Moves, toggled
 from gridclear.switching.plan import Opened, Switched, total_cost
 from gridclear.switching.rankings import criteria_of
@@ -90,12 +90,15 @@ class _Proposal:
 
 @dataclass
 class _Again(Hourly):
-    """A search that starts from the proposals, and leaves out the MIPs."""
+    """A search that starts from the proposals, and leaves out the MIPs and the leads."""
 
     proposed: dict[int, list[Opened]] = field(default_factory=dict)
     rebuilds: int = 0
     most_open: int | None = None
     """Fewer than the case allows, while a plan is being built up."""
+
+    def leads(self, schedule: Schedule, deadline: Deadline) -> list[Opened]:
+        return []
 
     def search(self, moves: Moves, hints: Sequence[Opened]) -> Found:
         proposed = self.proposed.pop(moves.hour.period.index, [])
@@ -153,11 +156,8 @@ class _Rounds:
 
     def _proposals(self, deadline: Deadline) -> Iterator[_Proposal]:
         """In the periods with most congestion: from the plan, from parts of it, and from none."""
-        best, baseline = self.day.best, self.day.baseline
-        rent = [s.shadow_price @ np.abs(s.rows.bound_mw) for s in baseline.states]
-        busy = [t for t in np.argsort(rent, kind="stable")[::-1].tolist() if rent[t] > 0]
-        step = 1 if self.is_short else max(len(busy) // (_SAMPLED_PERIODS + 1), 1)
-        for t in busy[::step][: FEW_PERIODS if self.is_short else _SAMPLED_PERIODS]:
+        best, count = self.day.best, FEW_PERIODS if self.is_short else _SAMPLED_PERIODS
+        for t in telling_periods(self.day.baseline, count):
             moves = self.day.hourly.moves(best, best.dispatch.x, t, deadline)
             hour, start = moves.hour, moves.hour.start
             for opened in dict.fromkeys([start.opened, *self._parts(moves), ()]):
