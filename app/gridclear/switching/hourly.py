@@ -85,7 +85,9 @@ class Hourly:
         busy = [
             t for t, state in enumerate(states) if state.shadow_price.any() or state.topology.key
         ]
-        leads = self.leads(schedule, deadline.share(shares.LEADS)) if self.passes == 2 else []
+        # Where even the quick search ran out of time, finishing it comes first.
+        goes_deep = self.passes == 2 and not self.cut_short
+        leads = self.leads(schedule, deadline.share(shares.LEADS)) if goes_deep else []
 
         def search(run: Sequence[int], deadline: Deadline) -> None:
             x, plan = schedule.dispatch.x.copy(), schedule.plan
