@@ -11,6 +11,7 @@ from gridclear.clearing.baseline import Commitment
 from gridclear.clock import Deadline
 from gridclear.commitment.first_schedule import price_periods
 from gridclear.commitment.relaxation import relax
+from gridclear.switching.hourly import Hourly
 from gridclear.switching.search import FEW_PERIODS
 from market.clearing import cleared, column
 
@@ -38,6 +39,18 @@ def test_a_schedule_is_kept_if_time_runs_out_while_its_losses_settle(monkeypatch
     assert column(rough, "lmps", "lmp") == approx(column(settled, "lmps", "lmp"), rel=2e-3)
     assert "before the dispatch had settled" in rough.summary.warnings[-1]
     assert settled.summary.warnings == rough.summary.warnings[:-1]
+
+
+def test_a_warning_tells_of_hours_that_got_only_the_quick_search(monkeypatch):
+    improve = Hourly.improve
+
+    def with_time_for_one_pass(hourly, schedule, deadline):
+        return improve(hourly, schedule, Deadline(0) if hourly.passes else deadline)
+
+    monkeypatch.setattr(Hourly, "improve", with_time_for_one_pass)
+    summary = cleared(example_case("5_pjm"), losses=False, ac="none").summary
+    assert summary.saving > 0
+    assert any("time limit cut switching short" in warning for warning in summary.warnings)
 
 
 def rts_day():

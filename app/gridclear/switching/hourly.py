@@ -40,6 +40,13 @@ class Hourly:
     barred: dict[int, set[int]] = field(default_factory=dict)
     """By period: branches that failed a check there, and may not open again."""
 
+    @property
+    def _thorough_pass(self) -> int:
+        """The one that goes deep and checks the paper's rankings. Later ones only polish."""
+        market = self.baseline.model.market
+        is_long = market.options.switching.method == "search" and market.periods > FEW_PERIODS
+        return 2 if is_long else 1
+
     def rebase(self, baseline: Schedule, criteria: Sequence[Criteria]) -> None:
         """Rankings come from the baseline, so a new one has them all made again."""
         self.baseline, self.criteria = baseline, criteria
@@ -86,7 +93,7 @@ class Hourly:
             t for t, state in enumerate(states) if state.shadow_price.any() or state.topology.key
         ]
         # Where even the quick search ran out of time, finishing it comes first.
-        goes_deep = self.passes == 2 and not self.cut_short
+        goes_deep = self.passes == self._thorough_pass == 2 and not self.cut_short
         leads = self.leads(schedule, deadline.share(shares.LEADS)) if goes_deep else []
 
         def search(run: Sequence[int], deadline: Deadline) -> None:
@@ -94,7 +101,7 @@ class Hourly:
             # Plans are handed on as the pass goes, so passes go forward and back by turns.
             for done, t in enumerate(run if self.passes % 2 else run[::-1]):
                 if deadline.passed:
-                    if self.passes == 1:
+                    if self.passes <= self._thorough_pass:
                         self.cut_short.add(t)
                     continue
                 self.report(t)
@@ -111,9 +118,7 @@ class Hourly:
 
     def leads(self, schedule: Schedule, deadline: Deadline) -> list[Opened]:
         """Plans for every period of a long horizon to try, from a deep search of a few."""
-        market, found = schedule.model.market, dict[int, Opened]()
-        if market.options.switching.method != "search" or market.periods <= FEW_PERIODS:
-            return []
+        found: dict[int, Opened] = {}
 
         def search(run: Sequence[int], deadline: Deadline) -> None:
             for done, t in enumerate(run):
@@ -133,8 +138,7 @@ class Hourly:
                 self.scores[t] = scores_of(moves)
             # The better the plan to beat, the sooner the paper's MIPs are seen not to.
             rankings: dict[bytes, Ints] = {}
-            is_long = period.market.periods > FEW_PERIODS
-            if self.passes == (2 if is_long else 1):
+            if self.passes == self._thorough_pass:
                 known = self.criteria[t]
                 ranked = (np.sort(known.ranked(m, options.candidates)) for m in RANKING_METHODS)
                 rankings = {candidates.tobytes(): candidates for candidates in ranked}
@@ -146,7 +150,7 @@ class Hourly:
         self.steps.setdefault(t, []).extend(found.steps)
         if moves.hour.solves or not found.is_cut_short:
             self.searched.add(t)
-        if found.is_cut_short and self.passes == 1:
+        if found.is_cut_short and self.passes <= self._thorough_pass:
             self.cut_short.add(t)
         if found.has_failed:
             self.failed.add(t)
