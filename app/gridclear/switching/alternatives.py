@@ -22,6 +22,7 @@ from gridclear.switching import shares
 from gridclear.switching.applying import in_period, on_plan
 from gridclear.switching.hourly import Hourly
 from gridclear.switching.moves import Moves, toggled
+from gridclear.switching.passes import spread_over
 from gridclear.switching.plan import Opened, Switched, operations, rules_of, total_cost
 from gridclear.switching.review import review
 from gridclear.switching.screen import Screen
@@ -127,8 +128,7 @@ class _Alternatives:
         """Add the opening that saves most in a few telling periods. Runners-up are kept too."""
         saved = self.baseline.dispatch.period_cost - self.final.dispatch.period_cost
         ranked = [t for t in np.argsort(-saved, kind="stable").tolist() if self.final.plan[t]]
-        step = max(len(ranked) // (_SAMPLED_PERIODS + 1), 1)
-        samples = [self._moves(t) for t in ranked[::step][:_SAMPLED_PERIODS]]
+        samples = [self._moves(t) for t in spread_over(ranked, _SAMPLED_PERIODS)]
         bases, fresh, pool = [m.hour.start for m in samples], self._candidates(), list[Opened]()
         chain: Opened = ()
         for _ in range(length):

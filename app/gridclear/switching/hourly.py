@@ -14,9 +14,10 @@ from gridclear.grid.period import Period
 from gridclear.parallel import sharing_time
 from gridclear.switching import shares
 from gridclear.switching.moves import Moves
+from gridclear.switching.passes import Pass, telling_periods
 from gridclear.switching.plan import Opened, Scores
 from gridclear.switching.rankings import Criteria
-from gridclear.switching.search import FEW_PERIODS, Found, Searcher, scores_of
+from gridclear.switching.search import Found, Searcher, scores_of
 from gridclear.switching.trials import Hour, Trial
 
 _FEW_OUTAGES = 50
@@ -39,13 +40,6 @@ class Hourly:
     steps: dict[int, list[Opened]] = field(default_factory=dict)
     barred: dict[int, set[int]] = field(default_factory=dict)
     """By period: branches that failed a check there, and may not open again."""
-
-    @property
-    def _thorough_pass(self) -> int:
-        """The one that goes deep and checks the paper's rankings. Later ones only polish."""
-        market = self.baseline.model.market
-        is_long = market.options.switching.method == "search" and market.periods > FEW_PERIODS
-        return 2 if is_long else 1
 
     def rebase(self, baseline: Schedule, criteria: Sequence[Criteria]) -> None:
         """Rankings come from the baseline, so a new one has them all made again."""
@@ -88,28 +82,28 @@ class Hourly:
 
     def improve(self, schedule: Schedule, deadline: Deadline) -> list[State]:
         """Each congested period's best topology, with its dispatch."""
-        states, self.passes = list(schedule.states), self.passes + 1
+        states, this_pass = list(schedule.states), Pass.after(self.passes, schedule.model.market)
+        self.passes += 1
         busy = [
             t for t, state in enumerate(states) if state.shadow_price.any() or state.topology.key
         ]
         # Where even the quick search ran out of time, finishing it comes first.
-        goes_deep = self.passes == self._thorough_pass == 2 and not self.cut_short
+        goes_deep = this_pass.follows_a_quick_one and not self.cut_short
         leads = self.leads(schedule, deadline.share(shares.LEADS)) if goes_deep else []
 
         def search(run: Sequence[int], deadline: Deadline) -> None:
             x, plan = schedule.dispatch.x.copy(), schedule.plan
-            # Plans are handed on as the pass goes, so passes go forward and back by turns.
-            for done, t in enumerate(run if self.passes % 2 else run[::-1]):
+            order = run[::-1] if this_pass.runs_back else run
+            # The first hour has no plan to start from, so it gets two shares of the time.
+            for t, share in deadline.dealt(order, first=2):
                 if deadline.passed:
-                    if self.passes <= self._thorough_pass:
+                    if not this_pass.is_polish:
                         self.cut_short.add(t)
                     continue
                 self.report(t)
-                # The first hour has no plan to start from, so it gets two shares of the time.
-                share = 1 / (len(run) - done) if done else 2 / (len(run) + 1)
-                moves = self.moves(schedule, x, t, deadline.share(share))
+                moves = self.moves(schedule, x, t, share)
                 hints = [plan[t - 1] if t else (), *plan[t + 1 : t + 2], *leads]
-                trial = self._search(moves, hints)
+                trial = self._search(moves, hints, this_pass)
                 x[moves.hour.columns] = trial.dispatch.x
                 states[t], plan[t] = trial.state, trial.opened
 
@@ -121,44 +115,36 @@ class Hourly:
         found: dict[int, Opened] = {}
 
         def search(run: Sequence[int], deadline: Deadline) -> None:
-            for done, t in enumerate(run):
-                share = deadline.share(1 / (len(run) - done))
+            for t, share in deadline.dealt(run):
                 found[t] = Searcher(self.moves(schedule, schedule.dispatch.x, t, share)).lead()
 
         periods = telling_periods(self.baseline, _RUNS)
         self.each_period(schedule, periods, deadline, search)
         return list(dict.fromkeys(found[t] for t in periods if found[t] != schedule.plan[t]))
 
-    def search(self, moves: Moves, hints: Sequence[Opened]) -> Found:
+    def search(self, moves: Moves, hints: Sequence[Opened], this_pass: Pass) -> Found:
         """One period, by the case's method."""
         period = moves.hour.period
-        t, options, is_first = period.index, period.market.options.switching, self.passes == 1
+        t, options = period.index, period.market.options.switching
         if options.method == "search":
-            if is_first:
+            if this_pass.is_first:
                 self.scores[t] = scores_of(moves)
             # The better the plan to beat, the sooner the paper's MIPs are seen not to.
             rankings: dict[bytes, Ints] = {}
-            if self.passes == self._thorough_pass:
+            if this_pass.is_thorough:
                 known = self.criteria[t]
                 ranked = (np.sort(known.ranked(m, options.candidates)) for m in RANKING_METHODS)
                 rankings = {candidates.tobytes(): candidates for candidates in ranked}
-            return Searcher(moves).everywhere(list(rankings.values()), hints, is_first)
+            return Searcher(moves).everywhere(list(rankings.values()), hints, this_pass.is_first)
         return Searcher(moves).among(self.candidates(period), hints)
 
-    def _search(self, moves: Moves, hints: Sequence[Opened]) -> Trial:
-        t, found = moves.hour.period.index, self.search(moves, hints)
+    def _search(self, moves: Moves, hints: Sequence[Opened], this_pass: Pass) -> Trial:
+        t, found = moves.hour.period.index, self.search(moves, hints, this_pass)
         self.steps.setdefault(t, []).extend(found.steps)
         if moves.hour.solves or not found.is_cut_short:
             self.searched.add(t)
-        if found.is_cut_short and self.passes <= self._thorough_pass:
+        if found.is_cut_short and not this_pass.is_polish:
             self.cut_short.add(t)
         if found.has_failed:
             self.failed.add(t)
         return found.trial
-
-
-def telling_periods(schedule: Schedule, count: int) -> list[int]:
-    """The most congested period, and others spread over the rest but for the mildest."""
-    rent = [state.shadow_price @ np.abs(state.rows.bound_mw) for state in schedule.states]
-    busy = [t for t in np.argsort(rent, kind="stable")[::-1].tolist() if rent[t] > 0]
-    return busy[:: max(len(busy) // (count + 1), 1)][:count]

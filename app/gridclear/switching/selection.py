@@ -17,6 +17,7 @@ from gridclear.switching import shares
 from gridclear.switching.applying import on_plan
 from gridclear.switching.hourly import Hourly
 from gridclear.switching.moves import toggled
+from gridclear.switching.passes import is_long_search
 from gridclear.switching.plan import Opened, rules_of
 from gridclear.switching.search import FEW_PERIODS
 
@@ -37,8 +38,10 @@ def searched(hourly: Hourly, schedule: Schedule, deadline: Deadline) -> list[Sta
     market = schedule.model.market
     if not rules_of(market).tie_periods:
         return hourly.improve(schedule, deadline)
-    is_long_search = market.options.switching.method == "search" and market.periods > FEW_PERIODS
-    near, free_passes = schedule, _FREE_PASSES if is_long_search and not hourly.passes else 0
+    near, free_passes = (
+        schedule,
+        _FREE_PASSES if is_long_search(market) and not hourly.passes else 0,
+    )
     share = shares.FREE_PASS if free_passes else shares.ONLY_PASS
     states = hourly.improve(near, deadline.share(share))
     with contextlib.suppress(TimeLimitError):
@@ -102,8 +105,7 @@ def _add_costs(
     deadline: Deadline,
 ) -> None:
     def price(run: Sequence[int], deadline: Deadline) -> None:
-        for done, t in enumerate(run):
-            share = deadline.share(1 / (len(run) - done))
+        for t, share in deadline.dealt(run):
             moves = hourly.moves(schedule, schedule.dispatch.x, t, share)
             hour, start = moves.hour, moves.hour.start
             with contextlib.suppress(TimeLimitError):

@@ -20,8 +20,9 @@ from gridclear.errors import TimeLimitError
 from gridclear.parallel import sharing_time
 from gridclear.switching import shares
 from gridclear.switching.arrangements import Arrangement, Arrangements
-from gridclear.switching.hourly import Hourly, telling_periods
+from gridclear.switching.hourly import Hourly
 from gridclear.switching.moves import Moves, toggled
+from gridclear.switching.passes import Pass, telling_periods
 from gridclear.switching.plan import Opened, Switched, total_cost
 from gridclear.switching.rankings import criteria_of
 from gridclear.switching.rewiring import Rewiring
@@ -100,7 +101,7 @@ class _Again(Hourly):
     def leads(self, schedule: Schedule, deadline: Deadline) -> list[Opened]:
         return []
 
-    def search(self, moves: Moves, hints: Sequence[Opened]) -> Found:
+    def search(self, moves: Moves, hints: Sequence[Opened], this_pass: Pass) -> Found:
         proposed = self.proposed.pop(moves.hour.period.index, [])
         if self.most_open is not None:
             moves = Moves(moves.hour, moves.allowed, self.most_open)
