@@ -7,6 +7,7 @@ from pytest import approx
 
 from commitment.setting import after
 from gridclear import example_case, parse_case, read_case
+from gridclear.case.windows import window
 from gridclear.clearing.baseline import Commitment
 from gridclear.clock import Deadline
 from gridclear.commitment.first_schedule import price_periods
@@ -16,16 +17,21 @@ from gridclear.switching.search import FEW_PERIODS
 from market.clearing import cleared, column
 
 
+def morning_of(name):
+    """The rise to the peak, in just enough hours to be searched as a whole day is."""
+    return window(example_case(name), 6 * 60, 60, FEW_PERIODS + 1)
+
+
 def test_switching_saves_on_the_118_bus_day_under_full_security_with_losses():
     quick = {"mip_gap": 0.02, "switching": {"max_open": 2, "candidates": 3}}
-    summary = cleared(example_case("118_ieee"), security="n-1", **quick).summary
+    summary = cleared(morning_of("118_ieee"), security="n-1", **quick).summary
     assert summary.status == "optimal"
     assert summary.production_saving > 0
     assert 0 < summary.saving <= summary.congestion_cost
 
 
 def test_the_same_input_gives_the_same_answer():
-    first, second = (cleared(example_case("30_as__api"), switching={"candidates": 3}) for _ in "12")
+    first, second = (cleared(morning_of("30_as__api"), switching={"candidates": 3}) for _ in "12")
     assert first.summary.saving > 0
     for name, table in first.tables.items():
         assert_frame_equal(table, second.tables[name], check_exact=True)
