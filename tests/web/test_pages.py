@@ -149,3 +149,25 @@ def test_the_page_shows_what_moves_to_a_second_busbar(api):
     period = api.http.get(f"{page}/binding", params={"period": 1}).text
     assert "Split buses" in period
     assert "Phase shifters" in period
+
+
+def test_the_diagram_marks_a_split_bus_and_takes_no_branch_for_its_coupler(api):
+    case = crossroads()
+    case["network"]["branches"][0]["id"] = "X"
+    case["options"]["switching"]["max_open_angle_deg"] = 0.5
+    id = cleared(api, case)
+    assert api.client.table(id, "constraints", kind="coupler_angle")["element"].to_list() == ["X"]
+
+    diagram = api.http.get(f"/clearings/{id}/diagram?period=1").json()
+
+    assert next(b["state"] for b in diagram["branches"] if b["id"] == "X") == "closed"
+    split = [(bus["id"], bus["second_lmp"]) for bus in diagram["buses"] if bus["is_split"]]
+    assert split == [("X", api.client.table(id, "splits")["lmp"][0])]
+
+
+def test_an_interface_of_units_alone_is_shown(api):
+    case = triangle()
+    case["network"]["interfaces"] = [{"id": "plant", "generators": {"cheap": 1}, "max_mw": 55}]
+    page = f"/clearings/{cleared(api, case)}"
+    assert "plant" in api.http.get(f"{page}/binding?period=2").text
+    assert len(api.http.get(f"{page}/diagram?period=2").json()["buses"]) == 3

@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from gridclear.web.layout import Points, lay_out
+from gridclear.web.plan import splits
 from gridclear.web.reading import Reading
 from gridclear.web.topology import Topology
 
@@ -16,6 +17,7 @@ _WHOLE_GRID_BUSES = 320
 _MOST_BUSES = 160
 _MOST_MARKED = 24
 _STEPS = 3
+_LIMITS_AT_A_BUS = ("bus_angle", "coupler_angle")
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,9 @@ class Bus:
     x: float
     y: float
     lmp: float | None
+    is_split: bool
+    second_lmp: float | None
+    """That of its second busbar, if it is split."""
 
 
 @dataclass(frozen=True)
@@ -47,7 +52,8 @@ class Diagram:
 def diagram(result: Reading, period: int) -> Diagram:
     grid, prices = result.topology(), result.table("lmps", period=period)
     states = _marked(result, grid, period)
-    buses, note = _chosen(grid, list(states), prices)
+    second_lmp = {row["bus"]: row["lmp"] for row in splits(result, period)}
+    buses, note = _chosen(grid, list(states), list(second_lmp), prices)
     place = {bus: i for i, bus in enumerate(buses)}
     links = {
         id: (place[a], place[b]) for id, (a, b) in grid.ends.items() if a in place and b in place
@@ -57,7 +63,7 @@ def diagram(result: Reading, period: int) -> Diagram:
     points = _points(grid, buses, tuple(links.values())).round(4).tolist()
     return Diagram(
         [
-            Bus(bus, grid.label(bus), x, y, lmp.get(bus))
+            Bus(bus, grid.label(bus), x, y, lmp.get(bus), bus in second_lmp, second_lmp.get(bus))
             for bus, (x, y) in zip(buses, points, strict=True)
         ],
         [
@@ -72,7 +78,8 @@ def _marked(result: Reading, grid: Topology, period: int) -> dict[str, State]:
     """Opened branches, then those at a limit, the costliest first."""
     opened = result.table("switching", period=period)["branch"]
     states: dict[str, State] = dict.fromkeys(opened, "opened")
-    limits = result.table("constraints", period=period).filter(pl.col("kind") != "bus_angle")
+    limits = result.table("constraints", period=period)
+    limits = limits.filter(~pl.col("kind").is_in(_LIMITS_AT_A_BUS))
     limits = limits.sort("overload_mw", "shadow_price", descending=True, maintain_order=True)
     for element, kind, overload_mw in limits.select("element", "kind", "overload_mw").rows():
         for branch in grid.interfaces[element] if kind == "interface" else [element]:
@@ -80,16 +87,20 @@ def _marked(result: Reading, grid: Topology, period: int) -> dict[str, State]:
     return states
 
 
-def _chosen(grid: Topology, marked: list[str], prices: pl.DataFrame) -> tuple[list[str], str]:
+def _chosen(
+    grid: Topology, marked: list[str], split: list[str], prices: pl.DataFrame
+) -> tuple[list[str], str]:
     if len(grid.neighbours) <= _WHOLE_GRID_BUSES:
         return list(grid.neighbours), f"All {len(grid.neighbours):,} buses."
-    seeds = [bus for branch in marked[:_MOST_MARKED] for bus in grid.ends[branch]]
+    seeds = [*split, *(bus for branch in marked[:_MOST_MARKED] for bus in grid.ends[branch])]
     centre = "the opened and binding branches"
     if len(marked) > _MOST_MARKED:
         centre = f"the first {_MOST_MARKED} of {len(marked):,} opened and binding branches"
-    elif not marked:
+    elif not seeds:
         seeds = prices.top_k(1, by="lmp")["bus"].to_list()
         centre = "the dearest, since no branch is opened or binding"
+    if split:
+        centre = f"the split buses and {centre}"
     buses = grid.around(seeds, _MOST_BUSES, _STEPS)
     return buses, f"{len(buses)} of {len(grid.neighbours):,} buses: those nearest {centre}."
 

@@ -67,7 +67,9 @@ def _decoded(database: Database, network_id: UUID) -> Topology:
     return Topology(
         neighbours,
         ends,
-        interfaces={str(i["id"]): list(i["branches"]) for i in network.get("interfaces", ())},
+        interfaces={
+            str(i["id"]): list(i.get("branches", ())) for i in network.get("interfaces", ())
+        },
         names={id: bus["name"] for id, bus in buses.items() if bus.get("name")},
         places={
             id: (bus["longitude"], bus["latitude"])

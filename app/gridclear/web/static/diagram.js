@@ -28,7 +28,8 @@ export async function drawDiagram(chart, { buses, branches, note }, day) {
     annotations: labels(chart, buses, joined),
   };
   await draw(chart, traces, layout, ({ customdata }) => customdata && day.chooseBus(customdata));
-  return `${note} ${clipped} Tags are branch ids. Point for figures; drag to zoom.`;
+  const squares = buses.some((bus) => bus.is_split) ? " A square is a split bus." : "";
+  return `${note} ${clipped} Tags are branch ids.${squares} Point for figures; drag to zoom.`;
 }
 
 function lines(branches, state) {
@@ -63,8 +64,14 @@ function describe({ id, ends, state, mw, limit_mw }) {
   return `Branch ${plain(id)} (${plain(ends[0].id)} → ${plain(ends[1].id)}): ${state}${flow}`;
 }
 
+function describeBus({ label, lmp, is_split, second_lmp }) {
+  const second = is_split ? `<br>${number(second_lmp, 2)} $/MWh on its second busbar` : "";
+  return `Bus ${plain(label)}<br>${number(lmp, 2)} $/MWh${second}`;
+}
+
 function dots(buses) {
   const few = buses.length <= MOST_BUSES_NAMED;
+  const size = few ? 18 : buses.length <= 150 ? 11 : 8;
   return {
     mode: few ? "markers+text" : "markers",
     x: buses.map((bus) => bus.x),
@@ -73,13 +80,15 @@ function dots(buses) {
     text: buses.map((bus) => plain(bus.id, 16)),
     textposition: "top center",
     cliponaxis: false,
-    hovertext: buses.map((bus) => `Bus ${plain(bus.label)}<br>${number(bus.lmp, 2)} $/MWh`),
+    hovertext: buses.map(describeBus),
     hoverinfo: "text",
     marker: {
       color: buses.map((bus) => bus.lmp),
       coloraxis: "coloraxis",
-      size: few ? 18 : buses.length <= 150 ? 11 : 8,
-      line: { color: "#fff", width: 1 },
+      size: buses.map((bus) => size + 4 * bus.is_split),
+      symbol: buses.map((bus) => (bus.is_split ? "square" : "circle")),
+      opacity: 1,
+      line: { color: buses.map((bus) => (bus.is_split ? COLOURS.black : "#fff")), width: 1 },
     },
     showlegend: false,
   };
