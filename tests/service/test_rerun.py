@@ -5,6 +5,7 @@ import uuid
 import pytest
 from pytest import approx
 
+from market.building import crossroads
 from service.cases import BASELINE_COST, SWITCHED_COST, triangle
 from service.harness import gridclear_here
 
@@ -35,6 +36,22 @@ def test_a_veto_closes_the_line_and_the_comparison_shows_what_that_does(api, fir
     changes = [(row.bus, row.largest_change) for row in found.prices]
     assert changes == [("C", approx(40)), ("B", approx(20))]
     assert "3,600.00" in gridclear_here("compare", first.id, vetoed.id, "--url", api.url).stdout
+
+
+def test_plans_that_differ_only_in_a_split_are_told_apart(api):
+    split = api.client.wait(api.submit(crossroads()))
+    whole = again(api, split, network={"buses": [{"id": "X", "splittable": False}]})
+    moved = api.client.table(split.id, "splits", bus="X")["element"].sort()
+
+    found = api.client.compare(split.id, whole.id)
+
+    assert (found.plan, len(moved)) == ([], 2)
+    at_x = [(s.element, s.only_a, s.only_b) for s in found.splits if s.bus == "X"]
+    assert at_x == [(branch, [1], []) for branch in moved]
+    page = api.http.get("/compare", params={"a": split.id, "b": whole.id}).text
+    printed = gridclear_here("compare", split.id, whole.id, "--url", api.url).stdout
+    assert f"branch {moved[0]}" in page and f"branch {moved[0]}" in printed
+    assert "The plans are the same" not in page
 
 
 @pytest.mark.parametrize(

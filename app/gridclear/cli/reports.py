@@ -23,6 +23,10 @@ def print_differences(found: Differences) -> None:
     _print_some(("Unit", "On only in A", "On only in B", "A MWh", "B MWh"), units, len(units))
     plan = [(row.branch, row.only_a, row.only_b) for row in found.plan]
     _print_some(("Branch", "Open only in A", "Open only in B"), plan, len(plan))
+    if moved := [(s.bus, f"{s.kind} {s.element}", s.only_a, s.only_b) for s in found.splits]:
+        _print_some(
+            ("Split bus", "On its second busbar", "Only in A", "Only in B"), moved, len(moved)
+        )
     limits = [
         (row.element, row.contingency or "", row.only_a, row.only_b, row.value_a, row.value_b)
         for row in found.binding_limits

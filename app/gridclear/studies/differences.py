@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict
 from gridclear.result import Result
 from gridclear.result.timing import Timing, timing_of
 
-TABLES = ("periods", "dispatch", "switching", "constraints", "lmps")
+TABLES = ("periods", "dispatch", "switching", "splits", "constraints", "lmps")
 """What `differences` reads."""
 
 _TOTALS = (
@@ -18,6 +18,7 @@ _TOTALS = (
     "penalty_cost",
     "switching_cost",
     "saving",
+    "penalty_saving",
     "load_payment",
     "generator_revenue",
     "congestion_rent",
@@ -82,6 +83,17 @@ class BranchChange(_Record):
     only_b: list[int]
 
 
+class SplitChange(_Record):
+    """An element that stands on the second busbar of a split bus at different times."""
+
+    bus: str
+    kind: str
+    element: str
+    only_a: list[int]
+    """The periods of `a` in which it stands there alone."""
+    only_b: list[int]
+
+
 class LimitChange(_Record):
     """A limit that binds at different times, or at different prices."""
 
@@ -120,6 +132,7 @@ class Differences(_Record):
     periods: list[PeriodChange]
     commitment: list[UnitChange]
     plan: list[BranchChange]
+    splits: list[SplitChange]
     binding_limits: list[LimitChange]
     prices: list[BusChange]
     """The 100 buses whose prices differ most."""
@@ -145,7 +158,8 @@ def differences(a: Result, b: Result, timings: tuple[Timing, Timing] | None = No
         "costs": [{"name": name, "a": x, "b": y, "change": y - x} for name, x, y in totals],
         "periods": _periods(pair, lmps, first, second).to_dicts(),
         "commitment": _units(pair).to_dicts(),
-        "plan": _branches(pair).to_dicts(),
+        "plan": _in_one_alone(pair, "switching", ["branch"]).to_dicts(),
+        "splits": _in_one_alone(pair, "splits", ["bus", "kind", "element"]).to_dicts(),
         "binding_limits": _limits(pair).to_dicts(),
         "prices": buses.head(_MOST_BUSES).to_dicts(),
         "buses_changed": len(buses),
@@ -160,7 +174,7 @@ class _Pair:
     def beside(self, table: str, keys: list[str], value: pl.Expr, *kept: pl.Expr) -> pl.DataFrame:
         """The value in `a` and in `b`, by key and shared stretch. Null where one has no row."""
         first, second = (
-            result.tables[table]
+            result.table(table)
             .filter(*kept, True)
             .select(pl.col("period").alias(f"period_{side}"), *keys, value.alias(side))
             .join(self.shared, f"period_{side}")
@@ -194,10 +208,9 @@ def _units(pair: _Pair) -> pl.DataFrame:
     return _differing(units, pl.col("mwh_b") - pl.col("mwh_a"), _LEAST_MWH, ["resource"])
 
 
-def _branches(pair: _Pair) -> pl.DataFrame:
-    opened = pair.beside("switching", ["branch"], pl.col("period"))
-    changed = opened.filter(_A.is_null() | _B.is_null())
-    return changed.group_by("branch").agg(**_alone()).sort("branch")
+def _in_one_alone(pair: _Pair, table: str, keys: list[str]) -> pl.DataFrame:
+    changed = pair.beside(table, keys, pl.col("period")).filter(_A.is_null() | _B.is_null())
+    return changed.group_by(keys).agg(**_alone()).sort(keys)
 
 
 def _limits(pair: _Pair) -> pl.DataFrame:
