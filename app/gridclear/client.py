@@ -185,7 +185,7 @@ class Client:
         yield from map(Publication.model_validate, self._listed("/v1/publications", filters))
 
     def official(self, name: str, **filters: Any) -> pl.DataFrame:
-        """`prices`, `schedules` or `reserve_prices` by time: `market=`, `purpose=`, `since=`…"""
+        """`prices`, `schedules`, `reserve_prices` or `splits` by time: `market=`, `since=`…"""
         query = _query({"format": "parquet", **filters})
         return pl.read_parquet(
             io.BytesIO(self._request("GET", f"/v1/{name}", params=query).content)

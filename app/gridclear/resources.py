@@ -25,7 +25,12 @@ PART_PATHS: dict[PartKind, str] = {
     "load": "/v1/loads",
 }
 
-OFFICIAL_TABLES = {"prices": "lmps", "schedules": "dispatch", "reserve_prices": "reserve_prices"}
+OFFICIAL_TABLES = {
+    "prices": "lmps",
+    "schedules": "dispatch",
+    "reserve_prices": "reserve_prices",
+    "splits": "splits",
+}
 """The result tables that are served by time, under the names of their routes."""
 
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]

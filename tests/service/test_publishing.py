@@ -9,6 +9,7 @@ import pytest
 
 from gridclear.client import Client, ServiceError
 from gridclear.store import keys, publications, removal
+from market.building import crossroads
 from service.cases import triangle
 from service.harness import gridclear_here
 
@@ -81,6 +82,17 @@ def test_a_correction_supersedes_only_its_own_times_and_erases_nothing(api, mark
     history = [(made.clearing_id, made.status) for made in client.publications(market=market)]
     assert history == [(first.id, "official"), (second.id, "superseded"), (first.id, "superseded")]
     assert api.http.delete(f"/v1/clearings/{second.id}").status_code == 409
+
+
+def test_the_price_of_a_second_busbar_is_official_too(api, market):
+    case = crossroads() | {"market": market, "horizon": {"periods": 1, "start": NOON.isoformat()}}
+    stored = api.client.table(published(api.client, case).id, "splits")
+
+    served = api.client.official("splits", market=market, bus="X")
+
+    assert served.select(stored.columns).equals(stored) and set(served["starts_at"]) == {NOON}
+    view = "SELECT element, lmp FROM official_splits WHERE market = %s"
+    assert sorted(api.site.sql(view, market)) == sorted(stored.select("element", "lmp").rows())
 
 
 def test_racing_publications_leave_one_official_and_no_reader_sees_a_mix(api, market):

@@ -12,7 +12,7 @@ from alembic import command
 from polars.testing import assert_frame_equal
 
 from gridclear.errors import GridclearError
-from gridclear.resources import Failure, StudyRequest
+from gridclear.resources import OFFICIAL_TABLES, Failure, StudyRequest
 from gridclear.result import TABLES
 from gridclear.settings import Settings
 from gridclear.store import opening, parts, queue, removal, results, schema
@@ -27,6 +27,9 @@ def test_the_migrations_build_the_declared_tables_and_views(database):
         for name, table in TABLES.items():
             shown = [column["name"] for column in sa.inspect(connection).get_columns(name)]
             assert shown == ["clearing_id", *table.schema]
+        for name, table in OFFICIAL_TABLES.items():
+            shown = [c["name"] for c in sa.inspect(connection).get_columns(f"official_{name}")]
+            assert shown[shown.index("period") :] == TABLES[table].schema.names()
 
 
 def test_an_upgrade_is_asked_for_and_mends_text_that_sql_could_not_read(site):
