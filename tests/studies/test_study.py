@@ -10,8 +10,9 @@ from gridclear.clearing import clear
 from gridclear.errors import InputError
 from gridclear.formats import example_case
 from gridclear.studies import Variant, study, study_options
+from market.building import crossroads
 from service.cases import BASELINE_COST, SWITCHED_COST, triangle
-from service.harness import gridclear
+from service.harness import gridclear, gridclear_here
 
 
 def test_the_papers_tables_for_a_case_worked_by_hand():
@@ -47,6 +48,23 @@ def test_a_variant_costs_what_it_costs_cleared_alone():
     assert found.total_costs[1].total_cost == pytest.approx(alone.total_cost, rel=1e-3)
     by_variant = found.frames()["table3"].drop("period").sum().row(0)
     assert by_variant == pytest.approx([row.total_cost for row in found.total_costs])
+
+
+def test_a_study_tells_of_penalties_failed_checks_and_splits(tmp_path):
+    """Closed, A-C must carry 100 MW against its 40, at $2,000 a MWh."""
+    case = triangle()
+    del case["offers"]["generators"][1]
+    (file := tmp_path / "case.json").write_text(json.dumps(case))
+
+    closed, switched = study(parse_case(case), [{"method": "cr"}]).notes
+    printed = gridclear_here("study", file, "--variants", '[{"method": "cr"}]').stdout
+
+    assert (closed.penalty_saving, switched.penalty_saving) == pytest.approx((0, 120_000))
+    assert (closed.plan_check, switched.plan_check.n_minus_1) == (None, "worse")
+    assert "cr optimal 120,000 0 worse" in " ".join(printed.split())
+    assert "baseline: Branch A-C is overloaded" in printed
+    assert "cr: The plan is worse than the closed grid under N-1" in printed
+    assert [note.split_buses for note in study(parse_case(crossroads()), [{}]).notes] == [0, 1]
 
 
 def test_variants_keep_the_cases_other_settings():

@@ -60,6 +60,9 @@ def study(
     for name, frame in comparison.frames().items():
         if name in _TITLES:
             _print_table(_TITLES[name], frame)
+    _print_table("Beside those tables", _notes(comparison))
+    warnings = (f"{note.variant}: {text}" for note in comparison.notes for text in note.warnings)
+    print_warnings(warnings, stderr=False)
 
 
 def _parse_variants(variants: str | None) -> Any:
@@ -80,6 +83,17 @@ def _files(comparison: "Comparison") -> dict[str, bytes]:
 
     tables = {f"{name}.csv": table_bytes(f, "csv") for name, f in comparison.frames().items()}
     return tables | {"study.json": comparison.model_dump_json(indent=2).encode() + b"\n"}
+
+
+def _notes(comparison: "Comparison") -> "pl.DataFrame":
+    import polars as pl
+
+    rows = [
+        note.model_dump(exclude={"plan_check", "warnings"})
+        | {study: getattr(note.plan_check, study, None) for study in ("n_minus_1", "ac")}
+        for note in comparison.notes
+    ]
+    return pl.DataFrame(rows)
 
 
 def _write(folder: Path, files: dict[str, bytes]) -> None:

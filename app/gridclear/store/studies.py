@@ -18,7 +18,7 @@ _row = schema.clearings.c
 def get(connection: sa.Connection, study_id: UUID) -> Study:
     members = _members(connection, study_id)
     done = [member for member in members if member.status == "succeeded"]
-    tables = ("periods", "switching")
+    tables = ("periods", "switching", "splits")
     results = {member.variant: clearings.result(connection, member.id, tables) for member in done}
     options = {member.variant: Options.model_validate(member.options) for member in done}
     comparison = compare(results, options) if results else None

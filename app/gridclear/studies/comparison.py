@@ -7,6 +7,7 @@ from pydantic import BaseModel, ConfigDict
 
 from gridclear.case.options import Options
 from gridclear.result import Result
+from gridclear.result.summary import PlanCheck
 from gridclear.studies.variants import BASELINE
 
 
@@ -67,6 +68,21 @@ class TotalCost(_Row):
     """`saving`, less what a better commitment found on the way would save all closed, $."""
 
 
+class Note(_Row):
+    """What the paper's tables leave unsaid of a variant, or of the baseline."""
+
+    variant: str
+    status: str
+    """As in its summary."""
+    penalty_saving: float
+    """The part of its `saving` in Table 4 that is penalties, $."""
+    split_buses: int
+    """Buses that are split at some time. Table 1 counts lines alone."""
+    plan_check: PlanCheck | None
+    warnings: list[str]
+    """For a variant, those that the baseline does not have too."""
+
+
 class Comparison(_Row):
     """What a study found."""
 
@@ -78,6 +94,7 @@ class Comparison(_Row):
     """Table 3 and Figure 2: the cost of each period under each variant."""
     total_costs: list[TotalCost]
     """Table 4: the cost of the whole horizon under each variant."""
+    notes: list[Note] = []
 
     def frames(self) -> dict[str, pl.DataFrame]:
         """`table1` to `table4` laid out as in the paper, and `figure2` with a row a point."""
@@ -92,7 +109,7 @@ class Comparison(_Row):
 
 
 def compare(results: Mapping[str, Result], options: Mapping[str, Options]) -> Comparison:
-    """Compare results by name, the baseline among them. Reads `periods` and `switching` only."""
+    """Compare results by name, the baseline among them. Reads `periods`, `switching`, `splits`."""
     baseline = results[BASELINE]
     return Comparison(
         solve_times=[
@@ -111,6 +128,7 @@ def compare(results: Mapping[str, Result], options: Mapping[str, Options]) -> Co
             )
         ],
         total_costs=[_total_cost(name, result, baseline) for name, result in results.items()],
+        notes=[_note(name, result, baseline) for name, result in results.items()],
     )
 
 
@@ -137,6 +155,18 @@ def _total_cost(name: str, result: Result, baseline: Result) -> TotalCost:
         saving=saving,
         saving_share=saving / abs(closed) if closed else None,
         switching_saving=result.summary.saving,
+    )
+
+
+def _note(name: str, result: Result, baseline: Result) -> Note:
+    summary, told = result.summary, () if name == BASELINE else baseline.summary.warnings
+    return Note(
+        variant=name,
+        status=summary.status,
+        penalty_saving=baseline.summary.penalty_cost - summary.penalty_cost,
+        split_buses=result.table("splits")["bus"].n_unique(),
+        plan_check=summary.plan_check,
+        warnings=[warning for warning in summary.warnings if warning not in told],
     )
 
 

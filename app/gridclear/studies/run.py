@@ -11,7 +11,7 @@ from gridclear.studies.comparison import Comparison, compare
 from gridclear.studies.variants import BASELINE, Variant, Variants, study_options
 
 # All that the comparison and the variants need. A large day's other tables take gigabytes.
-_KEPT = ("periods", "switching", "dispatch")
+_KEPT = ("periods", "switching", "splits", "dispatch")
 
 
 class _Request(Part):
