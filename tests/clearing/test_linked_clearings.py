@@ -66,6 +66,23 @@ def test_an_earlier_clearing_of_another_length_is_refused():
         _reliability(case(FLEET, {"A": [80, 90, 100]}), market)
 
 
+def test_as_many_periods_at_other_times_are_matched_by_time_or_with_a_warning():
+    """`efficient` runs in the market's second hour alone."""
+
+    def forecast(start):
+        return case(FLEET, {"A": [60, 60]}, start=f"2026-07-{start}Z", period_minutes=30)
+
+    market = cleared(case(FLEET, {"A": [80, 190]}, start="2026-07-01T00:00Z"))
+    first, second, tomorrow = (
+        _reliability(forecast(start), market) for start in ("01T00:00", "01T01:00", "02T00:00")
+    )
+
+    assert states(market)["efficient"] == states(tomorrow)["efficient"] == [False, True]
+    assert (states(first)["efficient"], states(second)["efficient"]) == ([False] * 2, [True] * 2)
+    told = [any("by period number" in w for w in r.summary.warnings) for r in (first, tomorrow)]
+    assert told == [False, True]
+
+
 def _next_day(today, tomorrow):
     return cleared(tomorrow, {"today": cleared(today)}, initial_from="today")
 

@@ -41,14 +41,17 @@ class Base:
         """Its period in the moment before this run begins, counted from 1. 0 if it has none."""
         return int((self.offset_minutes - HAIR_MINUTES) // self.theirs.period_minutes) + 1
 
+    def covers(self, periods: int) -> bool:
+        """Whether it spans the first so many periods of this run."""
+        end = self.offset_minutes + periods * self.ours.period_minutes
+        return self.offset_minutes >= -HAIR_MINUTES and end <= self.theirs.minutes + HAIR_MINUTES
+
     def require_cover(self, periods: int) -> None:
-        """It must span the first so many periods of this run."""
         if (self.ours.start is None) != (self.theirs.start is None):
             lacking = "this case" if self.ours.start is None else "that clearing"
             raise InputError.at(PLACE, f"periods are matched by time, but {lacking} has no start")
-        length = self.theirs.periods * self.theirs.period_minutes
-        end = self.offset_minutes + periods * self.ours.period_minutes
-        if self.offset_minutes < -HAIR_MINUTES or end > length + HAIR_MINUTES:
+        if not self.covers(periods):
+            length = self.theirs.minutes
             span = f"{length / 60:g} hours"
             if start := self.theirs.start:
                 span = f"{start.isoformat()} to {(start + timedelta(minutes=length)).isoformat()}"
@@ -90,7 +93,7 @@ class Base:
     def hours_until_stop(self, on: Bools) -> Floats:
         """By unit: for how long after this run's end `on` keeps it running."""
         minutes = self.theirs.period_minutes
-        end = self.offset_minutes + self.ours.periods * self.ours.period_minutes
+        end = self.offset_minutes + self.ours.minutes
         first = min(int((end + HAIR_MINUTES) // minutes), len(on) - 1)
         stop = minutes * (first + on[first:].argmin(axis=0))
         return np.where(on[first:].all(axis=0), np.inf, np.maximum(stop - end, 0) / 60)

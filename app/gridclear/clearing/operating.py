@@ -36,7 +36,7 @@ def as_operated(case: Case, base: Base, positions: pl.DataFrame, warnings: list[
     """Without virtuals, and with a state for each unit that gives none."""
     if case.offers.virtuals:
         warnings.append("Virtuals take no part after the market run: their positions are closed")
-    if base.ours.start is None and _minutes(base.ours) < _minutes(base.theirs) - HAIR_MINUTES:
+    if base.ours.start is None and base.ours.minutes < base.theirs.minutes - HAIR_MINUTES:
         warnings.append("With no `horizon.start`, this run is taken to begin when `based_on` does")
     if gone := sorted(set(positions["bus"].drop_nulls()) - {bus.id for bus in case.network.buses}):
         raise InputError.at(
@@ -101,10 +101,6 @@ def with_plan(
 
 def _among(ids: Names, listed: pl.Series) -> Bools:
     return text(ids).is_in(listed.implode()).to_numpy()
-
-
-def _minutes(timing: Timing) -> float:
-    return timing.periods * timing.period_minutes
 
 
 def _follows(ours: Timing, previous: Result, warnings: list[str]) -> bool:

@@ -14,7 +14,7 @@ from gridclear.clearing.base import PLACE, Base
 from gridclear.clearing.earlier import Earlier, commitments_in, continued, keeping
 from gridclear.clearing.reliability import without_bids
 from gridclear.result import TABLES, Result
-from gridclear.result.timing import in_ranges
+from gridclear.result.timing import HAIR_MINUTES, in_ranges
 
 
 @dataclass(frozen=True)
@@ -50,15 +50,24 @@ def _for_reliability(
         market = check_case(without_bids(case))
     if base is None:
         return Prepared(market, warnings, np.zeros(market.units.outage.shape, dtype=bool))
-    if base.theirs.periods != market.periods and base.ours.start and base.theirs.start:
-        base.require_cover(market.binding_periods)
-        kept_on = base.over_our_periods(base.running(market.units.ids), np.logical_or)
-    else:
-        kept_on = commitments_in(base.result, market, PLACE)
+    kept_on = _commitments_of(base, market, warnings)
     prepared = Prepared(keeping(market, kept_on, warnings), warnings, kept_on)
     if positions.is_beyond_recall(base):
         return prepared
     return replace(prepared, positions=positions.carried(base, market))
+
+
+def _commitments_of(base: Base, market: Market, warnings: list[str]) -> Bools:
+    """By time where that can be done. Otherwise as many periods are matched by their numbers."""
+    ours, theirs = base.ours, base.theirs
+    is_timed = ours.start and theirs.start
+    if is_timed and (base.covers(market.binding_periods) or theirs.periods != ours.periods):
+        base.require_cover(market.binding_periods)
+        return base.over_our_periods(base.running(market.units.ids), np.logical_or)
+    kept_on = commitments_in(base.result, market, PLACE)
+    if max(abs(base.offset_minutes), abs(ours.minutes - theirs.minutes)) > HAIR_MINUTES:
+        warnings.append("`based_on` is for other times: its commitments are kept by period number")
+    return kept_on
 
 
 def _for_operation(

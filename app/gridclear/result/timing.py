@@ -23,6 +23,10 @@ class Timing:
     def of(cls, horizon: Horizon) -> "Timing":
         return cls(horizon.start, horizon.period_minutes, horizon.periods)
 
+    @property
+    def minutes(self) -> float:
+        return self.periods * self.period_minutes
+
     def minutes_after(self, other: "Timing") -> float:
         """Two horizons that do not both have a start are taken to begin together."""
         if self.start is None or other.start is None:
