@@ -141,6 +141,23 @@ def test_a_day_of_25_hours_is_matched_by_time_across_the_change_of_clock():
     assert on[14] != on[-1]
 
 
+@pytest.mark.parametrize(
+    ("limits", "levels"),
+    [
+        ({"capacity_mwh": [40, 10], "initial_mwh": 40, "discharge_price": 99}, [40, 40, 25, 10]),
+        ({"capacity_mwh": 40, "min_mwh": [30, 0], "discharge_price": 99}, [15, 30, 30, 30]),
+    ],
+)
+def test_a_store_has_the_whole_hour_to_meet_a_limit_on_its_energy(limits, levels):
+    store = {"id": "s", "bus": "A", "charge_mw": 30, "discharge_mw": 30} | limits
+    day = parse_case(case([unit("only", "A", 20)], {"A": [60, 90]}, storage=[store]))
+
+    live = [run.result for run in market_day(day, minutes=30) if run.purpose == "real_time"]
+
+    held = [r.tables["final_state"].filter(kind="storage")["stored_mwh"].item() for r in live]
+    assert held == approx(levels, abs=1e-3)
+
+
 def test_a_night_runs_through_all_four_processes_and_the_settlements_add_up():
     runs = list(market_day(autumn([70, 95, 130, 110]), minutes=60, load_factor=1.05))
 

@@ -125,8 +125,11 @@ def _bids(market: Market) -> Iterator[Fault]:
 def _stores(market: Market) -> Iterator[Fault]:
     stores, place = market.stores, "offers.storage"
     least, most = stores.level_range_mwh
+    is_overfull = stores.initial_mwh > stores.capacity_mwh.max(0)
+    # A short run may see only the end of a fall in capacity.
+    is_overfull &= market.options.purpose not in OPERATING
     crossed = (
-        (stores.initial_mwh > stores.capacity_mwh.max(0), "initial_mwh", "exceeds capacity_mwh"),
+        (is_overfull, "initial_mwh", "exceeds capacity_mwh"),
         (stores.min_mwh > stores.capacity_mwh, "min_mwh", "exceeds capacity_mwh"),
         (stores.final_min_mwh > stores.capacity_mwh[-1], "final_min_mwh", "exceeds capacity_mwh"),
         (stores.final_max_mwh < least[-1], "final_max_mwh", "is below the least final level"),

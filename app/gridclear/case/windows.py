@@ -9,6 +9,8 @@ import numpy as np
 from pydantic import BaseModel, Discriminator
 
 from gridclear.case.load import Load
+from gridclear.case.market import Floats
+from gridclear.case.offers import Offers, Storage
 from gridclear.case.schema import Case
 
 M = TypeVar("M", bound=BaseModel)
@@ -21,9 +23,13 @@ def window(
     """Each period takes the values that the case has at its middle.
 
     With `smooth`, fixed loads go in straight lines between the middles of the case's periods.
+    A store's limits on energy hold at their ends, and always go in straight lines between those.
     """
     horizon = case.horizon
-    middles = (from_minute + period_minutes * (np.arange(periods) + 0.5)) / horizon.period_minutes
+    middles, ends = (
+        (from_minute + period_minutes * (np.arange(periods) + part)) / horizon.period_minutes
+        for part in (0.5, 1)
+    )
 
     def stepped(values: list[Any]) -> list[Any]:
         return [values[int(t)] for t in middles]
@@ -42,10 +48,28 @@ def window(
     parts = {
         "horizon": horizon.model_copy(update=times),
         "network": _resampled(case.network, stepped),
-        "offers": _resampled(case.offers, stepped),
+        "offers": _offers(case.offers, stepped, ends),
         "load": _load(case.load, stepped, interpolated if smooth else stepped),
     }
     return case.model_copy(update=parts)
+
+
+def _offers(offers: Offers, stepped: Resample, ends: Floats) -> Offers:
+    stores = [
+        _resampled(store, stepped).model_copy(update=_energy_limits(store, ends))
+        for store in offers.storage
+    ]
+    return _resampled(offers, stepped).model_copy(update={"storage": stores})
+
+
+def _energy_limits(store: Storage, ends: Floats) -> dict[str, list[float]]:
+    """At these times, which are counted in the case's periods. They start from its first level."""
+    limits = {}
+    for name, looser in (("min_mwh", min), ("capacity_mwh", max)):
+        given = np.atleast_1d(getattr(store, name))
+        path = [looser(given[0], store.initial_mwh), *given]
+        limits[name] = np.interp(ends, np.arange(len(path)), path).tolist()
+    return limits
 
 
 def _load(load: Load, stepped: Resample, for_demand: Resample) -> Load:

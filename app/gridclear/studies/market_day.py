@@ -134,7 +134,7 @@ class _Day:
         hours = (end - begin) / _HOUR
         kept = (1 - np.max(store.self_discharge_per_hour)) ** hours
         reach = kept * (now + hours * np.min(store.charge_mw) * np.min(store.charge_efficiency))
-        least = max(min(aim, reach - 1e-5, np.min(store.capacity_mwh)), 0.0)
+        least = max(min(aim, reach - 1e-5, np.ravel(store.capacity_mwh)[-1]), 0.0)
         most = (
             store.final_max_mwh
             if end == self.case.horizon.periods * self.case.horizon.period_minutes
