@@ -300,3 +300,12 @@ def test_the_audit_finds_a_market_that_misstates_its_positions(market):
     }
     prepared = prepare(parse_case(case(fleet(), {"A": [80, 120]}, start=DAY)), None)
     assert "net position" in audit(prepared.market, replace(market, tables=spoilt)).findings[0]
+
+
+def test_resources_that_only_the_market_had_are_closed_out_beside_a_bid():
+    bids, inc = [bid("q", "A", 10, 90)], [bid("v", "A", 30, 5, kind="inc")]
+    market = cleared(case(fleet(), {"A": 50}, demand_bids=bids, virtuals=inc))
+
+    result = later(case(fleet()[:1], {"A": 50}, demand_bids=bids), market)
+
+    assert money(result) == approx({"base": 600, "q": 0, "v": -600, "peaker": 0})

@@ -10,6 +10,7 @@ from gridclear.audit.prices import Prices
 from gridclear.audit.reading import Index, Tables
 from gridclear.audit.schedule import BID_KINDS, Schedule, sum_by
 from gridclear.case.market import Floats, Market
+from gridclear.case.purposes import OPERATING
 from gridclear.result import Summary
 
 # A move of this size, at this margin, gains enough not to be taken for rounding.
@@ -22,6 +23,10 @@ def opportunity_findings(
     rows, units, bids = tables["settlement"], market.units, market.bids
     every = rows.numbers("lost_opportunity", nullable=True)
     yield from _totals(every, summary)
+    if market.options.purpose in OPERATING:  # its rows may be of resources that only the market had
+        if not np.isnan(every).all():
+            yield "Settlement: a deviation has a lost_opportunity"
+        return
 
     def column(name: str, kind: str, index: Index) -> Floats:
         return rows.of_kind(kind).by_element("resource", index).numbers(name, nullable=True)
