@@ -101,6 +101,38 @@ def test_splits_and_other_controls_are_kept_and_leave_no_deviation(seed):
     assert second.tables["switching_orders"]["action"].equals(orders)
 
 
+@pytest.mark.parametrize("seed", SPLIT_SEEDS)
+@pytest.mark.parametrize("splitter", ["market", "reliability"])
+def test_a_position_is_priced_where_its_holder_stands_now(seed, splitter):
+    """The other run splits nothing. No load deviates, so none pays."""
+    data = controlled(seed)
+    methods = {"market": "none", "reliability": "none", splitter: "search"}
+    market = cleared(data, switching={"method": methods["market"]})
+    links = {"purpose": "reliability", "based_on": "market"}
+    base = cleared(data, {"market": market}, switching={"method": methods["reliability"]}, **links)
+
+    result = after(base, data)
+
+    prices = {
+        (t, bus, None): p for t, bus, p in result.tables["lmps"]["period", "bus", "lmp"].rows()
+    }
+    prices |= {
+        (t, bus, 2): p for t, bus, p in result.tables["splits"]["period", "bus", "lmp"].rows()
+    }
+    earned = dict.fromkeys(market.tables["settlement"]["resource"], 0)
+    pairs = zip(
+        *(r.tables["dispatch"].filter(kind="generator").to_dicts() for r in (market, result)),
+        strict=True,
+    )
+    for sold, made in pairs:
+        price = made["lmp"] or prices[made["period"], made["bus"], made["busbar"]]
+        earned[made["resource"]] += (made["mw"] - sold["mw"]) * price
+    assert dict(result.tables["settlement"]["resource", "energy_revenue"].rows()) == approx(
+        earned, abs=1e-4
+    )
+    assert result.summary.load_payment == approx(0, abs=1e-3)
+
+
 def controlled(seed):
     data = random_switching_case(seed, 2)
     data["horizon"]["start"] = "2026-07-01T00:00Z"

@@ -13,6 +13,7 @@ from gridclear.clearing import operating, positions
 from gridclear.clearing.base import PLACE, Base
 from gridclear.clearing.earlier import Earlier, commitments_in, continued, keeping
 from gridclear.clearing.reliability import without_bids
+from gridclear.clearing.split_positions import on_their_busbars
 from gridclear.result import TABLES, Result
 from gridclear.result.timing import HAIR_MINUTES, in_ranges
 
@@ -90,4 +91,6 @@ def _for_operation(
     market, kept_on = operating.with_commitments(operated, market, base, warnings)
     market, plan = operating.with_plan(market, base, previous, warnings)
     may_add = case.options.purpose == "look_ahead"
-    return Prepared(market, warnings, kept_on if may_add else None, held, plan)
+    return Prepared(
+        market, warnings, kept_on if may_add else None, on_their_busbars(held, market), plan
+    )
