@@ -176,8 +176,12 @@ def test_a_day_of_25_hours_is_matched_by_time_across_the_change_of_clock():
 @pytest.mark.parametrize(
     ("limits", "levels"),
     [
-        ({"capacity_mwh": [40, 10], "initial_mwh": 40, "discharge_price": 99}, [40, 40, 25, 10]),
+        (
+            {"capacity_mwh": [40, 10], "initial_mwh": 40, "discharge_price": [99, 90]},
+            [40, 40, 25, 10],
+        ),
         ({"capacity_mwh": 40, "min_mwh": [30, 0], "discharge_price": 99}, [15, 30, 30, 30]),
+        ({"capacity_mwh": 99, "final_max_mwh": 0, "charge_price": [-90, 0]}, [15, 30, 15, 0]),
     ],
 )
 def test_a_store_has_the_whole_hour_to_meet_a_limit_on_its_energy(limits, levels):

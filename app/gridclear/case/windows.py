@@ -9,7 +9,6 @@ import numpy as np
 from pydantic import BaseModel, Discriminator
 
 from gridclear.case.load import Load
-from gridclear.case.market import Floats
 from gridclear.case.offers import Offers, Storage
 from gridclear.case.schema import Case
 
@@ -54,7 +53,7 @@ def window(
     return case.model_copy(update=parts)
 
 
-def _offers(offers: Offers, stepped: Resample, ends: Floats) -> Offers:
+def _offers(offers: Offers, stepped: Resample, ends: np.ndarray) -> Offers:
     stores = [
         _resampled(store, stepped).model_copy(update=_energy_limits(store, ends))
         for store in offers.storage
@@ -62,7 +61,7 @@ def _offers(offers: Offers, stepped: Resample, ends: Floats) -> Offers:
     return _resampled(offers, stepped).model_copy(update={"storage": stores})
 
 
-def _energy_limits(store: Storage, ends: Floats) -> dict[str, list[float]]:
+def _energy_limits(store: Storage, ends: np.ndarray) -> dict[str, list[float]]:
     """At these times, which are counted in the case's periods. They start from its first level."""
     limits = {}
     for name, looser in (("min_mwh", min), ("capacity_mwh", max)):

@@ -10,6 +10,7 @@ import polars as pl
 from gridclear.case import Case, with_options
 from gridclear.case.offers import Generator, Storage
 from gridclear.case.purposes import Purpose
+from gridclear.case.schema import Horizon
 from gridclear.case.windows import window
 from gridclear.errors import InputError
 from gridclear.result import Result
@@ -17,6 +18,7 @@ from gridclear.result.files import read_result
 from gridclear.result.timing import timing_of
 
 _LOOK_AHEAD_MINUTES, _LOOK_AHEAD_PERIODS, _HOUR = 15, 8, 60
+_HAIR_MWH = 1e-5
 _SOME_DAY = datetime(2000, 1, 1, tzinfo=UTC)
 
 
@@ -77,6 +79,11 @@ class _Day:
         self._results: dict[str, Result] = {}
         self._previous = case.options.initial_from
         self._made_mwh: dict[str, float] = {}
+        self._capped = {
+            store.id
+            for store in case.offers.storage
+            if store.final_max_mwh is not None or np.ptp(store.capacity_mwh)
+        }
         self._first_levels: dict[str, dict[str, float]] = {}
 
     def clear(self, name: str, purpose: Purpose, case: Case, based_on: str | None = None) -> Run:
@@ -109,7 +116,7 @@ class _Day:
             minute + minutes * periods,
         )
         units = [self._unit(unit, minute, end) for unit in case.offers.generators]
-        stores = [self._store(store, minute, end, guide) for store in case.offers.storage]
+        stores = [self._store(store, case.horizon, end, guide) for store in case.offers.storage]
         offers = {"generators": units, "storage": stores, "virtuals": []}
         return case.model_copy(update={"offers": case.offers.model_copy(update=offers)})
 
@@ -126,22 +133,17 @@ class _Day:
             changes["max_energy_mwh"] = float(max(left, until - before, 0))
         return unit.model_copy(update=changes)
 
-    def _store(self, store: Storage, begin: int, end: int, guide: str) -> Storage:
-        """It must keep the level that `guide` planned, as far as it can charge to that."""
+    def _store(self, store: Storage, horizon: Horizon, end: int, guide: str) -> Storage:
+        """It must keep the level that `guide` planned, as far as it can reach that.
+
+        It may hold more, unless the day has a limit ahead that it could then miss.
+        """
         minutes, levels = self._planned(guide, "storage", store.id, "stored_mwh")
-        now = self._level(store)
         aim = np.interp(end, minutes, np.append(self._first_levels[guide][store.id], levels))
-        hours = (end - begin) / _HOUR
-        kept = (1 - np.max(store.self_discharge_per_hour)) ** hours
-        reach = kept * (now + hours * np.min(store.charge_mw) * np.min(store.charge_efficiency))
-        least = max(min(aim, reach - 1e-5, np.ravel(store.capacity_mwh)[-1]), 0.0)
-        most = (
-            store.final_max_mwh
-            if end == self.case.horizon.periods * self.case.horizon.period_minutes
-            else None
-        )
-        least = least if most is None else min(least, most)
-        return store.model_copy(update={"final_min_mwh": float(least), "final_max_mwh": most})
+        lowest, highest = _reach_mwh(store, self._level(store), horizon)
+        least = float(max(min(aim, highest - _HAIR_MWH), 0.0))
+        most = float(max(aim, lowest) + _HAIR_MWH) if store.id in self._capped else None
+        return store.model_copy(update={"final_min_mwh": least, "final_max_mwh": most})
 
     def _level(self, store: Storage) -> float:
         if self._previous is None:
@@ -163,6 +165,22 @@ class _Day:
         begins = timing.minutes_after(timing_of(self._results["market"]))
         values = result.tables["dispatch"].filter(kind=kind, resource=resource)[column].to_numpy()
         return begins + timing.period_minutes * np.arange(timing.periods + 1), values
+
+
+def _reach_mwh(store: Storage, now: float, horizon: Horizon) -> tuple[float, float]:
+    """The lowest and the highest level at which it can end."""
+
+    def each(values: float | list[float]) -> np.ndarray:
+        return np.broadcast_to(values, horizon.periods)
+
+    hours, lowest, highest = horizon.period_hours, now, now
+    kept = (1 - each(store.self_discharge_per_hour)) ** hours
+    gain = hours * each(store.charge_mw) * each(store.charge_efficiency)
+    drop = hours * each(store.discharge_mw) / each(store.discharge_efficiency)
+    for t in range(horizon.periods):
+        lowest = max(kept[t] * lowest - drop[t], each(store.min_mwh)[t])
+        highest = min(kept[t] * highest + gain[t], each(store.capacity_mwh)[t])
+    return lowest, highest
 
 
 def _name(purpose: Purpose, minute: int) -> str:
