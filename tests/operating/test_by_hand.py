@@ -14,6 +14,7 @@ from market.building import bid, case, line, triangle, unit
 from market.clearing import cleared, column, lmp, mw, plan, states
 
 DAY = "2026-07-01T00:00Z"
+LIVE = {"purpose": "real_time", "based_on": "base"}
 
 
 def at(time, minutes=5):
@@ -309,3 +310,18 @@ def test_resources_that_only_the_market_had_are_closed_out_beside_a_bid():
     result = later(case(fleet()[:1], {"A": 50}, demand_bids=bids), market)
 
     assert money(result) == approx({"base": 600, "q": 0, "v": -600, "peaker": 0})
+
+
+def test_a_unit_that_is_derated_below_its_minimum_is_out_and_not_refused(market):
+    units = [fleet()[0], unit("peaker", "A", 50, 5, min_mw=10)]
+    result = later(case(units, {"A": 100}, **at("01:10"), **LIVE), market)
+    assert states(result)["peaker"] == [False]
+    assert warned(result, "now out: peaker")
+
+
+def test_a_unit_that_must_run_starts_within_its_minimum_down_time(market):
+    rested = {"min_down_hours": 3, "initial": {"on": False, "hours": 1}}
+    units = fleet(commitment=["market", "on"], **rested)
+    result = later(case(units, {"A": [80, 80]}, **at("00:10"), **LIVE), market)
+    assert states(result)["peaker"] == [False, True]
+    assert warned(result, "within their minimum down time, since they must run: peaker")

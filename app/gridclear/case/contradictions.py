@@ -14,9 +14,11 @@ _UNITS = "offers.generators"
 
 
 def contradictions(market: Market) -> Iterator[Fault]:
-    yield from _unit_limits(market.units)
+    yield from _unit_states(market.units)
     yield from _unit_offers(market.units)
-    if market.options.purpose not in OPERATING:  # there, a unit that cannot follow is let lag
+    # In real time a unit is taken as it is found: derated, early or lagging, with a warning.
+    if market.options.purpose not in OPERATING:
+        yield from _unit_limits(market.units)
         yield from _forced_running(market.units, market.period_hours)
     yield from _bids(market)
     yield from _stores(market)
@@ -54,7 +56,6 @@ def _unit_limits(units: Units) -> Iterator[Fault]:
     off = forced_off(units)
     for wrong, field, message in (
         ((low > high) & ~derated, "min_mw", "exceeds max_mw"),
-        (~units.initial_on & (np.abs(units.initial_mw) > 0), "initial.mw", "must be 0 when off"),
         (units.must_run & off, "commitment", "is `on` while the unit still owes minimum down time"),
         (
             units.must_run & left_off(units) & ~off,
@@ -63,6 +64,11 @@ def _unit_limits(units: Units) -> Iterator[Fault]:
         ),
     ):
         yield from _faults(wrong, _UNITS, units.ids, field, message)
+
+
+def _unit_states(units: Units) -> Iterator[Fault]:
+    wrong = ~units.initial_on & (np.abs(units.initial_mw) > 0)
+    yield from _faults(wrong, _UNITS, units.ids, "initial.mw", "must be 0 when off")
 
 
 def _block_faults(blocks: Steps, sign: Floats, place: str, ids: Names) -> Iterator[Fault]:

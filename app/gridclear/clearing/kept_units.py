@@ -36,6 +36,7 @@ def held_to(
 
     `periods_until_stop` is how long each is to go on running after the last period.
     """
+    units = _called_early(units, warnings)
     course = _course(units, wanted)
     held_on, is_eased = course.on & ~is_free, course.highest_mw < units.min_mw - _TOLERANCE_MW
     warnings += _departures(units, wanted, course, is_free, is_eased)
@@ -47,6 +48,17 @@ def held_to(
         must_run=units.must_run | held_on,
         kept_off=~course.on & ~is_free,
     )
+
+
+def _called_early(units: Units, warnings: list[str]) -> Units:
+    """A unit owes time off only until it must run."""
+    first_run = np.where(units.must_run.any(axis=0), units.must_run.argmax(axis=0), np.inf)
+    is_early = ~units.initial_on & (first_run < units.owed_periods)
+    if is_early.any():
+        names = some_of(units.ids[is_early])
+        warnings.append(f"Started within their minimum down time, since they must run: {names}")
+    owed = np.where(is_early, first_run, units.owed_periods).astype(np.intp)
+    return replace(units, owed_periods=owed)
 
 
 def _course(units: Units, wanted: Bools) -> Course:
