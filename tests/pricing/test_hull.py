@@ -26,6 +26,16 @@ def test_a_peakers_no_load_cost_enters_the_price():
     assert result.tables["dispatch"].equals(fixed.tables["dispatch"])
 
 
+def test_a_line_may_be_priced_against_the_way_that_it_is_full():
+    """`block` is too large to run, so B exports. A share of it would have A export instead."""
+    units = [unit("block", "A", 10, min_mw=200), unit("a", "A", 50), unit("b", "B", 20)]
+    data = case(units, {"A": 50, "B": 40}, [line("AB", limit_mw=30)], pricing="convex_hull")
+    result = cleared(data)
+    assert column(result, "flows", "mw") == approx([-30])
+    assert lmp(result, "A") + lmp(result, "B") == approx([10, 20])
+    assert sorted(column(result, "constraints", "shadow_price")) == approx([0, 10])
+
+
 @pytest.mark.parametrize("seed", range(int(os.environ.get("SEEDS", "5"))))
 def test_round_cases_by_enumeration(seed):
     data = round_case(seed, pricing="convex_hull")

@@ -8,6 +8,7 @@ weighted by susceptance, must cancel. So no shift factor is needed.
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+import polars as pl
 
 from gridclear.audit.findings import RELATIVE, TOLERANCE_DEG, TOLERANCE_MW, Subjects, margin
 from gridclear.audit.limits import Loading
@@ -31,8 +32,7 @@ def congestion_findings(
     price_error: float,
 ) -> Iterator[str]:
     lines, count = market.branches, len(market.buses.ids)
-    rows = tables["constraints"]
-    rows = rows.only(rows.numbers("shadow_price") > 0)
+    rows = _priced(market, tables["constraints"])
     closed, is_coupler = lines.in_service & ~schedule.opened, np.isinf(lines.mw_per_rad)
     stiffness = np.where(closed & ~is_coupler, lines.mw_per_rad, 0)
     charges = _charges(market, schedule, loading, topologies, rows, tables)
@@ -83,6 +83,13 @@ def congestion_findings(
     wrong = np.abs(strain(prices.congestion) + at_buses(per_rad * charge, -1) + pull) > doubt
     message = "its congestion component does not follow from the shadow prices in `constraints`"
     yield from buses.where(wrong & ~is_exempt, message)
+
+
+def _priced(market: Market, rows: Rows) -> Rows:
+    """Convex-hull prices may charge one side of a limit while the schedule is at the other."""
+    is_twice = pl.struct("period", "element", "kind", "contingency").is_duplicated()
+    frame = rows.frame.with_columns(both_sides=is_twice & (market.options.pricing == "convex_hull"))
+    return Rows(rows.name, frame, rows.periods).only(rows.numbers("shadow_price") > 0)
 
 
 def _charges(
@@ -172,6 +179,7 @@ def _signed(rows: Rows, low_mw: Floats, high_mw: Floats) -> tuple[Floats, Floats
     mw, price = rows.numbers("mw"), rows.numbers("shadow_price")
     near = margin(mw) + TOLERANCE_MW
     side = 1.0 * (mw >= high_mw - near) - (mw <= low_mw + near)
+    side *= ~rows.frame["both_sides"].to_numpy()
     return side * price, (side == 0) * price
 
 
