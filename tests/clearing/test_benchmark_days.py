@@ -2,6 +2,7 @@
 
 from importlib.resources import files
 
+import pytest
 from polars.testing import assert_frame_equal
 from pytest import approx
 
@@ -14,6 +15,8 @@ from gridclear.commitment.first_schedule import price_periods
 from gridclear.commitment.relaxation import relax
 from gridclear.switching.hourly import Hourly
 from gridclear.switching.search import FEW_PERIODS
+from gridclear.switching.switch import Day
+from market.building import triangle
 from market.clearing import cleared, column
 
 
@@ -57,6 +60,22 @@ def test_a_warning_tells_of_hours_that_got_only_the_quick_search(monkeypatch):
     summary = cleared(example_case("5_pjm"), losses=False, ac="none").summary
     assert summary.saving > 0
     assert any("time limit cut switching short" in warning for warning in summary.warnings)
+
+
+@pytest.mark.parametrize("has_time_to_check", [True, False])
+def test_a_plan_that_is_late_takes_the_checks_time_or_is_reported_lost(
+    monkeypatch, has_time_to_check
+):
+    finish = Day.finish
+
+    def late(day, at_the_latest):
+        day.deadline = Deadline(0)
+        return finish(day, at_the_latest if has_time_to_check else Deadline(0))
+
+    monkeypatch.setattr(Day, "finish", late)
+    summary = cleared(triangle(), switching={"method": "search"}).summary
+    is_told = any("saves about $3,938 could be dispatched" in text for text in summary.warnings)
+    assert (summary.saving, is_told) == (approx(3937.5 * has_time_to_check), not has_time_to_check)
 
 
 def rts_day():

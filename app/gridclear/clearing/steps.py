@@ -107,7 +107,7 @@ def _commit_and_switch(
             recommit = committed.bettered if may_recommit else None
             search = time_to_search(model.market, deadline)
             first = search.share(_BEFORE_SPLITS) if splits else search
-            switched = switch(closed, criteria, first, recommit, stage.at_period)
+            switched = switch(closed, criteria, first, recommit, stage.at_period, deadline)
             if splits:
                 switched = with_splits(switched, search, may_recommit, stage.at_period)
             plan = settled(switched, deadline, stage.at_period)

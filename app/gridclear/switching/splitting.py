@@ -69,7 +69,7 @@ def with_splits(
         day.work_until = deadline.share(shares.AFTER_SPLITS)
         with day.keeping_the_best():
             day.go_round_again(may_recommit)
-        found = day.finish()
+        found = day.finish(deadline)
     if total_cost(found.schedule) >= total_cost(lines.schedule):
         return replace(lines, warnings=warnings)
     scores = lines.scores | found.scores  # type: ignore[operator]

@@ -16,7 +16,7 @@ from gridclear.switching import shares
 from gridclear.switching.applying import made_safe, on_plan, without
 from gridclear.switching.hourly import Hourly
 from gridclear.switching.joint import jointly, polished
-from gridclear.switching.plan import Spell, Switched, Worth, rules_of, total_cost
+from gridclear.switching.plan import Opened, Spell, Switched, Worth, rules_of, total_cost
 from gridclear.switching.rankings import Criteria, criteria_of
 from gridclear.switching.review import Closings, review
 from gridclear.switching.selection import searched
@@ -36,8 +36,12 @@ def switch(
     deadline: Deadline,
     recommit: Recommit | None,
     report: Callable[[int], None],
+    at_the_latest: Deadline,
 ) -> Switched:
-    """`recommit` is None where the commitment must stand."""
+    """`recommit` is None where the commitment must stand.
+
+    Sooner than lose the whole plan, its exact dispatch may go on until `at_the_latest`.
+    """
     day = Day(Hourly(baseline, criteria, report), deadline)
     options = baseline.model.market.options.switching
     is_joint = options.mode == "joint"
@@ -52,7 +56,7 @@ def switch(
             day.solve_jointly()
         else:
             day.polish()
-    return day.finish()
+    return day.finish(at_the_latest)
 
 
 class Day:
@@ -125,23 +129,19 @@ class Day:
         self.best, self.joint_bound = proved.schedule, proved.bound
         self._credit_baseline(self.best)
 
-    def finish(self) -> Switched:
+    def finish(self, at_the_latest: Deadline) -> Switched:
         """Price the day exactly, and drop the openings that turn out to save nothing."""
         worth: dict[Spell, Worth] = {}
         closings: Closings = {}
-        schedule = self.baseline
+        schedule, rounding = self.baseline, 1e-7 * abs(self.baseline.cost)
         with self.keeping_the_best():
-            plan, last = self.best.plan, self.best
-            while last is not self.baseline:
-                states, rounding = on_plan(last.states, plan), 1e-7 * abs(schedule.cost)
-                exact = self._safe(last.redispatched(states, self.deadline), FINE)
-                if exact is None or total_cost(exact) > total_cost(schedule) + rounding:
-                    break
+            exact = None if self.best is self.baseline else self._best_exactly(at_the_latest)
+            while exact is not None and total_cost(exact) <= total_cost(schedule) + rounding:
                 worth = review(self.hourly, exact, closings, self.deadline.share(shares.REVIEW))
                 schedule = exact
                 if not (idle := _apart([spell for spell in worth if worth[spell].is_idle])):
                     break
-                plan, last = without(exact.plan, idle), exact
+                exact = self._exactly(exact, without(exact.plan, idle), self.deadline)
         if not any(schedule.plan) or total_cost(schedule) >= self.baseline.cost:
             schedule, worth = self.baseline, {}
         hourly = self.hourly
@@ -157,14 +157,29 @@ class Day:
         )
 
     def offer(self, schedule: Schedule) -> None:
-        safe = self._safe(schedule, COARSE)
+        safe = self._safe(schedule, COARSE, self.deadline)
         if safe is not None and total_cost(safe) < total_cost(self.best):
             self.best = safe
 
-    def _safe(self, schedule: Schedule, tolerance: float) -> Schedule | None:
+    def _best_exactly(self, deadline: Deadline) -> Schedule | None:
+        try:
+            return self._exactly(self.best, self.best.plan, deadline)
+        except TimeLimitError:
+            self.failures.append(
+                f"The time limit came before a plan that saves about ${self.saving:,.0f} could be"
+                " dispatched exactly, so it is not used"
+            )
+            return None
+
+    def _exactly(
+        self, near: Schedule, plan: Sequence[Opened], deadline: Deadline
+    ) -> Schedule | None:
+        return self._safe(near.redispatched(on_plan(near.states, plan), deadline), FINE, deadline)
+
+    def _safe(self, schedule: Schedule, tolerance: float, deadline: Deadline) -> Schedule | None:
         if self.joint_bound is not None:
             return None if any(state.breaks_angle_cap for state in schedule.states) else schedule
-        return made_safe(schedule, self.baseline, self.deadline, tolerance)
+        return made_safe(schedule, self.baseline, deadline, tolerance)
 
     def _commit_again(self, deadline: Deadline) -> None:
         if (better := committed_again(self.best, deadline)) is not self.best:
