@@ -26,6 +26,17 @@ def test_a_peakers_no_load_cost_enters_the_price():
     assert result.tables["dispatch"].equals(fixed.tables["dispatch"])
 
 
+@pytest.mark.parametrize("initial", [None, {"on": True}])
+def test_free_reserve_that_is_not_awarded_earns_nothing(initial):
+    """`spare` runs only to hold 10 MW. Its $800 is spread over the 20 MW that it could hold."""
+    offer = {"min_mw": 20, "reserves": {"spin": {"max_mw": 20}}, "initial": initial}
+    units = [unit("base", "A", 20), unit("spare", "A", 60, **offer)]
+    needs = [{"id": "spin", "mw": 10}]
+    result = cleared(case(units, {"A": 100}, reserves=needs, pricing="convex_hull"))
+    assert column(result, "reserve_prices", "price") == approx([40])
+    assert column(result, "settlement", "lost_opportunity") == approx([0, 400])
+
+
 def test_a_line_may_be_priced_against_the_way_that_it_is_full():
     """`block` is too large to run, so B exports. A share of it would have A export instead."""
     units = [unit("block", "A", 10, min_mw=200), unit("a", "A", 50), unit("b", "B", 20)]

@@ -27,6 +27,7 @@ from gridclear.clearing.settlement import Payments, payments, settlement_table
 from gridclear.commitment.gap import is_within, relative_gap
 from gridclear.dispatch.schedule import Schedule
 from gridclear.model.build import owners_of
+from gridclear.pricing.awards import needed_awards_mw
 from gridclear.pricing.priced import Priced
 from gridclear.result import EDITION, TABLES, Audit, Result, Summary
 from gridclear.switching.plan import Switched, operations, switching_cost, total_cost
@@ -92,9 +93,7 @@ def result_of(case: Case, outcome: Outcome) -> Result:
     paid = payments(schedule, prices)
     if is_second:
         deviations = Deviations(schedule, prices, tables["positions"])
-        net = deviations.settlement(
-            tables["settlement"], resource_tables.needed_awards_mw(schedule)
-        )
+        net = deviations.settlement(tables["settlement"], needed_awards_mw(schedule))
         tables["settlement"], paid = TABLES["settlement"].frame(net), deviations.payments(paid)
     warnings = [*outcome.warnings, *explain(schedule, tables)]
     warnings += price_warnings(outcome.priced, tables["price_ties"])
@@ -105,7 +104,7 @@ def _tables(
     case: Case, outcome: Outcome, prices: Prices, added: Bools | None
 ) -> dict[str, pl.DataFrame]:
     schedule = outcome.priced.schedule
-    market, awards_mw = schedule.model.market, resource_tables.needed_awards_mw(schedule)
+    market, awards_mw = schedule.model.market, needed_awards_mw(schedule)
     constraints = network_tables.constraint_table(schedule)
     frames = {
         "periods": _period_table(case, outcome, constraints),

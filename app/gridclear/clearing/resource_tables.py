@@ -61,20 +61,6 @@ def dispatch_table(schedule: Schedule, added: Bools | None, lmp: Floats) -> pl.D
     return pl.concat(parts, how="diagonal").fill_nan(None).sort("period", maintain_order=True)
 
 
-def needed_awards_mw(schedule: Schedule) -> Floats:
-    """(period, offer). The solver may award more free reserve than needed: cut it pro rata."""
-    market, awards = schedule.model.market, np.maximum(schedule.award_mw, 0)
-    needs, free = market.requirements, market.reserve_offers.price == 0
-    if (counts := needs.all_counts).nnz:
-        patterns, group = np.unique(counts.toarray() > 0, axis=1, return_inverse=True)
-        for i, serves in enumerate(patterns.T):
-            spare = (awards @ counts.T - needs.mw)[:, serves].min(axis=1, initial=np.inf)
-            cuttable = awards * (free & (group.ravel() == i))
-            share = np.clip(spare / np.maximum(cuttable.sum(axis=1), _LEAST_MW), 0, 1)
-            awards -= cuttable * share[:, None]
-    return np.where(awards > _LEAST_MW, awards, 0.0)
-
-
 def award_table(market: Market, awards_mw: Floats) -> pl.DataFrame:
     resource, product = text(market.reserve_offer_ids), text(market.reserve_offers.product)
     return by_period(

@@ -9,6 +9,7 @@ from gridclear.commitment.responses import Prices
 from gridclear.dispatch.schedule import Schedule
 from gridclear.model.build import Model
 from gridclear.pricing.alone import Alone, Best
+from gridclear.pricing.awards import as_awarded
 from gridclear.pricing.rule import Chosen, Tied
 
 
@@ -65,7 +66,7 @@ class Priced:
         """With what each resource loses beside its best. At a null price there is no telling."""
         schedule, problem = self.schedule, alone.model.problem
         costs = alone.column_costs(Prices.published(schedule.model, schedule.dispatch))
-        lost = np.maximum(alone.totals(costs * schedule.x) - best.net_cost, 0).round(6)
+        lost = np.maximum(alone.totals(costs * as_awarded(schedule)) - best.net_cost, 0).round(6)
         if (unpriced := self.is_unpriced[:, alone.model.sites]).any():
             may_inject = (problem.mw != 0) & (problem.program.upper > problem.program.lower)
             lost[alone.totals(may_inject & unpriced.ravel()[problem.place]) > 0] = np.nan
