@@ -8,6 +8,8 @@ import numpy as np
 import polars as pl
 
 from gridclear.case.market import Floats, Market, Split
+from gridclear.clearing.busbars import on_second_busbar
+from gridclear.clearing.positions import owner_names
 from gridclear.result import TABLES
 
 _BUSBAR, _KIND = pl.col("busbar"), pl.col("kind")
@@ -31,15 +33,11 @@ def on_their_busbars(positions: pl.DataFrame, market: Market) -> pl.DataFrame:
 
 
 def _resources(rows: pl.DataFrame, market: Market, split: Split) -> pl.DataFrame:
-    units, stores, bids = market.units, market.stores, market.bids
-    names = np.concatenate(
-        ["generator " + units.ids, "storage " + stores.ids, bids.kind + " " + bids.ids]
-    )
-    name = _KIND + " " + pl.col("resource")
-    busbar = pl.when(name.is_in(names[list(split.resources)].tolist())).then(2)
-    return rows.with_columns(
-        busbar=pl.when(name.is_in(names.tolist())).then(busbar).otherwise(_BUSBAR)
-    )
+    kinds, ids = owner_names(market)
+    name, known = _KIND + " " + pl.col("resource"), kinds + " " + ids
+    busbar = pl.when(name.is_in(list(map(" ".join, on_second_busbar(market, split))))).then(2)
+    is_known = name.is_in(known.implode())
+    return rows.with_columns(busbar=pl.when(is_known).then(busbar).otherwise(_BUSBAR))
 
 
 def _fixed(rows: pl.DataFrame, market: Market, split: Split) -> pl.DataFrame:

@@ -38,10 +38,8 @@ def searched(hourly: Hourly, schedule: Schedule, deadline: Deadline) -> list[Sta
     market = schedule.model.market
     if not rules_of(market).tie_periods:
         return hourly.improve(schedule, deadline)
-    near, free_passes = (
-        schedule,
-        _FREE_PASSES if is_long_search(market) and not hourly.passes else 0,
-    )
+    near = schedule
+    free_passes = _FREE_PASSES if is_long_search(market) and not hourly.passes else 0
     share = shares.FREE_PASS if free_passes else shares.ONLY_PASS
     states = hourly.improve(near, deadline.share(share))
     with contextlib.suppress(TimeLimitError):
