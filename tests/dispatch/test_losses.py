@@ -1,5 +1,7 @@
 """Losses that run away on the way to a dispatch, and the curvature that a bound may count."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -7,9 +9,12 @@ from scipy.optimize import minimize_scalar
 
 from commitment.setting import after
 from gridclear import example_case
-from gridclear.commitment.first_schedule import price_periods
+from gridclear.clock import Deadline
+from gridclear.commitment.first_schedule import price_periods, run_everything
+from gridclear.dispatch import solve
 from gridclear.dispatch.curvature import in_main_directions
 from gridclear.grid.settling import settled
+from gridclear.model.highs import solve_lp
 from market.building import case, line, unit
 from market.clearing import cleared, column
 
@@ -50,3 +55,23 @@ def test_the_main_directions_never_overstate_the_losses_of_a_move():
 def test_a_good_guess_is_still_improved():
     """Or prices that start from the last ones would stop short, and never be seen to settle."""
     assert settled(lambda x: 0.1 * x + 0.9, np.array([1.0005]), 1e-3) == approx([1.00005])
+
+
+def test_losses_are_drawn_afresh_where_a_small_pockets_price_has_left_zero(monkeypatch):
+    """Two units share a pocket's export. Its three buses are too few to make the grid stale."""
+    units = [unit("grid", "A", 50, 900), unit("q", "Q", 0, 300), unit("r", "R", 0, 300)]
+    lines = [line("PA", limit_mw=200), line("QP", r_pu=0.01), line("RP", r_pu=0.03)]
+    lines += [{"id": str(i), "from_bus": "A", "to_bus": str(i), "x_pu": 0.1} for i in range(200)]
+    data = case([u | {"commitment": "on"} for u in units], {"A": 500}, lines, losses=True)
+    free = after(data, run_everything).incumbent.schedule.dispatch
+    program = free.problem.program
+    dear = replace(free.problem, program=replace(program, cost=np.maximum(program.cost, 20)))
+    start = free.x + np.select([free.problem.owner == 1, free.problem.owner == 2], [-40, 40])
+    state = free.states[0].moved(dear.site_mw(start)[0], free.states[0].duals)
+
+    solves = []
+    monkeypatch.setattr(solve, "solve_lp", lambda *given: solves.append(1) or solve_lp(*given))
+    found = solve.dispatch(dear, start, [state.with_trail(free.states[0].trail)], Deadline())
+    q_mw, r_mw = found.states[0].flow.mw[1:3]
+    assert q_mw == approx(3 * r_mw, rel=1e-3)
+    assert len(solves) < 15

@@ -67,11 +67,16 @@ class Hessian:
         self._rows = np.empty((0, len(state.period.sites)))
         self._weight = np.maximum(resistance * twice_price, 2 * _LEAST_PRICE * np.abs(resistance))
 
-    def suits(self, state: State) -> bool:
-        """Whether prices are still near enough for a step to be about the right length."""
+    def suits(self, state: State, everywhere: bool = False) -> bool:
+        """Whether prices are still near enough for a step to be about the right length.
+
+        A few buses seldom matter. But where a pocket's price has left zero, its losses curve a
+        hundred times more than is drawn, and the dispatch swings.
+        """
         was, now = self._lmp, state.lmp
         is_near = np.abs(now - was) <= _STALE_PRICE * (np.abs(now) + _LEAST_PRICE)
-        return is_near.mean() > 0.98 and state.flow.loss_share == self._flow.loss_share
+        is_enough = is_near.all() if everywhere else is_near.mean() > 0.98
+        return bool(is_enough) and state.flow.loss_share == self._flow.loss_share
 
     def curvature(self, sites: Ints, step_mw: float, stiffer: float) -> Curvature:
         """Every direction among these sites, drawn finely for steps up to this size.

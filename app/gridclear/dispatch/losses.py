@@ -35,7 +35,7 @@ class LossTracker:
         self._sites: Ints = np.empty(0, dtype=np.intp)
         self._hessian: Hessian | None = None
         self._step_mw, self._stiffer, self._iteration = _FIRST_STEP_MW, 1.0, 0
-        self._last_misfit, self._sharpened_at = np.inf, 0
+        self._last_misfit, self._sharpened_at, self._is_slow = np.inf, 0, False
         self._closed_mw = max(_CLOSED_MW, 1e6 * tolerance**4)
         self.price, self.has_converged = 1.0, False
         self._look_at(state)
@@ -54,7 +54,7 @@ class LossTracker:
     def curvature(self, state: State) -> Curvature | None:
         if not state.period.is_lossy or state.duals is None:
             return None
-        if self._hessian is None or not self._hessian.suits(state):
+        if self._hessian is None or not self._hessian.suits(state, self._is_slow):
             self._hessian = Hessian(state)
         return self._hessian.curvature(self._sites, self._step_mw, self._stiffer)
 
@@ -67,7 +67,6 @@ class LossTracker:
         if self._iteration > 1:
             self._include(moved[step[moved] > 0.01 * step.max()])
         self._look_at(reached)
-        self._step_mw = float(np.clip(0.5 * step.max(), _LEAST_STEP_MW, 10 * _FIRST_STEP_MW))
 
         error = _error_mw(network, x, reached) / self._closed_mw
         drift = np.abs(reached.lmp[reached.period.sites] - reached.duals.site).max()
@@ -76,6 +75,9 @@ class LossTracker:
         is_exact = network.state.flow.loss_share == reached.flow.loss_share == 1
         is_priced = drift <= 1 or self._iteration > 2 * _PATIENCE
         self.has_converged = is_exact and error <= 1 and is_priced
+        # A period that only waits for others needs no finer knots, and those take many pivots.
+        least_mw = self._step_mw if self.has_converged else _LEAST_STEP_MW
+        self._step_mw = float(np.clip(0.5 * step.max(), least_mw, 10 * _FIRST_STEP_MW))
         # Once prices are right, or will not come right, short steps close the balance exactly.
         if error > 1 and (is_late or (drift <= 1 and step.max() ** 2 * self._stiffer < 1e3)):
             self._stiffer = min(self._stiffer * (3 if is_late else 10), 1e9)
@@ -83,8 +85,9 @@ class LossTracker:
             self._stiffer = 1.0
 
         misfit, before, self._last_misfit = max(error, drift), self._last_misfit, max(error, drift)
-        is_slow = misfit > max(0.5 * before, 1) and self._iteration >= self._sharpened_at + 3
-        if is_slow and reached.shadow_price.any() and not reached.is_crowded:
+        self._is_slow = misfit > max(0.5 * before, 1)
+        is_due = self._is_slow and self._iteration >= self._sharpened_at + 3
+        if is_due and reached.shadow_price.any() and not reached.is_crowded:
             self._sharpened_at = self._iteration
             return reached.sharpened()
         return reached
