@@ -7,6 +7,8 @@ from pytest import approx
 
 from commitment.setting import after
 from gridclear import InputError, clear, example_case, parse_case, with_options
+from gridclear.clearing.baseline import first_states
+from gridclear.clearing.reliability import at_commitment_cost
 from gridclear.clock import Deadline
 from gridclear.commitment import search, tuning
 from gridclear.commitment.charges import shift_charges
@@ -16,6 +18,7 @@ from gridclear.commitment.first_schedule import (
     round_prices,
     run_everything,
 )
+from gridclear.commitment.incumbent import Incumbent
 from gridclear.commitment.local_search import exchange_units, shake_units
 from gridclear.commitment.neighbourhoods import round_relaxation, top_up
 from gridclear.commitment.period_bounds import bound_periods
@@ -23,6 +26,7 @@ from gridclear.commitment.period_mips import SplitDay
 from gridclear.commitment.relaxation import relax
 from gridclear.commitment.subproblems import around
 from gridclear.commitment.swaps import swap_units
+from gridclear.commitment.work import Work
 from gridclear.errors import SolveError
 from gridclear.model.highs import solve_lp
 from market.building import case, line, triangle, unit
@@ -236,3 +240,15 @@ def test_a_commitment_that_falls_short_by_its_losses_gets_the_cheapest_unit_adde
     top_up(incumbent, short, np.ones_like(on), Deadline())
     assert incumbent.schedule.on.tolist() == [[True, True, False]]
     assert incumbent.cost == approx(1000 + 50 + 30 * 0.99, abs=0.05)
+
+
+def test_a_reliability_run_is_bounded_at_commitment_cost_and_not_at_the_offers(monkeypatch):
+    """Energy is free there, so the relaxation runs all of `small` and 40% of `large`."""
+    units = [
+        unit("small", "A", 50, 60, no_load_cost=300),
+        unit("large", "A", 50, 100, no_load_cost=1000),
+    ]
+    model = at_commitment_cost(after(case(units, {"A": 100})).model)
+    work = Work(Incumbent(model, first_states(model, Deadline())))
+    price_periods(work, Deadline())
+    assert work.incumbent.bound == approx(300 + 0.4 * 1000)

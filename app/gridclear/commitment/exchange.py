@@ -22,7 +22,6 @@ from gridclear.commitment.period_trials import PeriodTrials
 from gridclear.commitment.responses import Prices
 from gridclear.commitment.runs import Runs
 from gridclear.dispatch.curvature import Curvature
-from gridclear.dispatch.schedule import Schedule
 from gridclear.dispatch.state import State
 from gridclear.parallel import side_by_side
 
@@ -64,19 +63,19 @@ class Exchange:
     def __init__(
         self,
         priced: Decomposition,
-        start: Schedule,
+        x: Floats,
         states: Sequence[State],
         curvatures: Sequence[Curvature | None],
         deadline: Deadline,
     ) -> None:
-        on = start.on
+        on = x[priced.model.on] > 0.5
         self._priced, self._fleet = priced, priced.model.fleet
         self.movable = movable_units(priced, on)
         self._is_heavy = states[0].is_heavy
 
         def trials(t: int) -> PeriodTrials:
             drawn = states[t], curvatures[t]
-            return PeriodTrials(priced, *drawn, on[t], self.movable, start.x, deadline)
+            return PeriodTrials(priced, *drawn, on[t], self.movable, x, deadline)
 
         self._trials = side_by_side(trials, range(len(on)), self._is_heavy)
         self._surprise = np.zeros(on.shape)

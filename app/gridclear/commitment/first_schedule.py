@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -55,7 +56,9 @@ def round_prices(work: Work, deadline: Deadline) -> None:
     binding = max(np.count_nonzero(s.shadow_price) * s.period.is_lossy for s in states)
     if incumbent.schedule is None and binding > tuning.MOST_BINDING:
         # Its prices have seen the true losses, which one sweep of such a day is far from.
-        incumbent.prove(priced.bound_at(incumbent.take_in_turn(x, states).dispatch, deadline))
+        solved = incumbent.take_in_turn(x, states).dispatch
+        solved = replace(solved, states=list(map(incumbent.outlets.searched, solved.states)))
+        incumbent.prove(priced.bound_at(solved, deadline))
     else:
         incumbent.consider(x, states)
 

@@ -13,6 +13,7 @@ from gridclear.clock import Deadline
 from gridclear.commitment import tuning
 from gridclear.commitment.gap import is_within, relative_gap
 from gridclear.commitment.margins import Margins
+from gridclear.commitment.outlets import Outlets
 from gridclear.dispatch.curvature import Curvature, in_main_directions
 from gridclear.dispatch.schedule import Schedule, schedule_for, schedule_in_turn
 from gridclear.dispatch.solve import COARSE, FINE
@@ -32,9 +33,11 @@ class Incumbent:
         states: Sequence[State],
         report: Callable[[float | None], None] = lambda gap: None,
     ) -> None:
-        self.model, self.report = model, report
+        self.outlets, self.report = Outlets(model, [state.period for state in states]), report
+        self.model = self.outlets.model
+        """The search's own, as are `states`. Only schedules are of the model that was given."""
         self.wanted_gap = model.market.options.mip_gap
-        self.states = list(states)
+        self.states = list(map(self.outlets.searched, states))
         """Where the network is linearised, with every limit met so far."""
         self.schedule: Schedule | None = None
         self.bound = -math.inf
@@ -48,6 +51,12 @@ class Incumbent:
     @property
     def cost(self) -> float:
         return math.inf if self.schedule is None else self.schedule.cost
+
+    @property
+    def x(self) -> Floats:
+        """The best schedule, in every column of `model`."""
+        assert self.schedule is not None
+        return self.outlets.x_of(self.schedule)
 
     @property
     def is_proved(self) -> bool:
@@ -79,7 +88,7 @@ class Incumbent:
     def allowance(self) -> Allowance:
         """What must come off `bound` for losses that pay, at the schedule's prices."""
         assert self.schedule is not None
-        return loss_allowance(self.model.problem, self.schedule.states)
+        return loss_allowance(self.schedule.model.problem, self.schedule.states)
 
     def prove(self, bound: float) -> None:
         self.bound = max(self.bound, bound)
@@ -87,6 +96,7 @@ class Incumbent:
 
     def learn(self, states: Sequence[State]) -> None:
         """Take the limits of these states, and their linearisation unless a schedule gives one."""
+        states = list(map(self.outlets.searched, states))
         if self.schedule is None:
             self._anchor_at(states)
         else:
@@ -101,19 +111,20 @@ class Incumbent:
 
     def dispatched(self, x: Floats, near: Sequence[State] | None = None) -> Schedule | None:
         """None if it is the commitment that is held already."""
-        integer = self.model.problem.program.integer
+        model, x, near = self._in_truth(x, near or self.states)
+        integer = model.problem.program.integer
         if self.schedule is not None and np.array_equal(x[integer], self.schedule.x[integer]):
             return None
         tolerance = COARSE if self.wanted_gap >= _FINE_GAP else FINE
         began = time.monotonic()
-        schedule = schedule_for(self.model, x, near or self.states, self.dispatch_by, tolerance)
+        schedule = schedule_for(model, x, near, self.dispatch_by, tolerance)
         self.dispatch_s = time.monotonic() - began
         return schedule
 
     def take_in_turn(self, x: Floats, near: Sequence[State]) -> Schedule:
         """Dispatch one period after another. `x` must keep every resource's own limits."""
         began = time.monotonic()
-        self.take(schedule := schedule_in_turn(self.model, x, near, self.dispatch_by))
+        self.take(schedule := schedule_in_turn(*self._in_truth(x, near), self.dispatch_by))
         self.dispatch_s = time.monotonic() - began
         return schedule
 
@@ -122,7 +133,7 @@ class Incumbent:
             self.learn(schedule.states)
             return False
         self.schedule = schedule
-        self._anchor_at(schedule.states)
+        self._anchor_at(list(map(self.outlets.searched, schedule.states)))
         vars(self).pop("allowance", None)
         # The search makes room for the allowance, unless that would leave it too little.
         asked = self.model.market.options.mip_gap
@@ -134,6 +145,10 @@ class Incumbent:
     def closed_share(self, cost_before: float) -> float:
         """How much of the gap has been closed since the schedule cost this."""
         return (cost_before - self.cost) / max(cost_before - self.bound, 1e-9)
+
+    def _in_truth(self, x: Floats, near: Sequence[State]) -> tuple[Model, Floats, list[State]]:
+        outlets = self.outlets
+        return outlets.true_model, outlets.true_x(x), list(map(outlets.true, near))
 
     def _anchor_at(self, states: Sequence[State]) -> None:
         self.states = with_limits_of(states, self.states)

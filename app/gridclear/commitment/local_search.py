@@ -18,7 +18,8 @@ def exchange_units(work: Work, deadline: Deadline) -> None:
     incumbent, best = work.incumbent, work.incumbent.schedule
     if best is None or best is work.locally_best:
         return
-    exchange = Exchange(work.priced, best, incumbent.states, work.priced.curvatures, deadline)
+    priced = work.priced
+    exchange = Exchange(priced, incumbent.x, incumbent.states, priced.curvatures, deadline)
     gap, first = best.cost - incumbent.bound, exchange.cost
     unseen = best.cost - first
     if unseen > tuning.RAMPS_SHARE * gap:
@@ -52,7 +53,7 @@ def _shaken_to_a_gain(work: Work, dice: np.random.Generator, deadline: Deadline)
         return False
     # A shake moves far, so coarse losses would show it gains that are not there.
     curvatures = curvatures_at(incumbent.states, incumbent.margins, finely=True)
-    exchange = Exchange(work.priced, best, incumbent.states, curvatures, deadline)
+    exchange = Exchange(work.priced, incumbent.x, incumbent.states, curvatures, deadline)
     gap, first = best.cost - incumbent.bound, exchange.cost
     pull = (relaxed.on - best.on) * (np.abs(relaxed.on - best.on) > WHOLE) * exchange.movable
     odds = np.abs(pull).sum(axis=0) * np.sqrt(work.model.fleet.max_mw.max(axis=0).clip(0))

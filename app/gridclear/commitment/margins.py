@@ -36,20 +36,14 @@ class NetCost:
 
 
 class Margins:
-    def __init__(self, model: Model, tolls: Floats | None = None) -> None:
+    def __init__(self, model: Model, tolls: Floats | float = 0.0) -> None:
         """`tolls` add to the cost of the model's columns."""
         market, offers = model.market, model.market.units.reserves
-        self._block_price, self._offer_price = market.units.blocks.price, offers.price
-        self._cost_at_min = model.fleet.cost_at_min
-        if tolls is not None:
-            hourly = tolls / market.period_hours
-            self._block_price = self._block_price + hourly[model.block]
-            self._cost_at_min = self._cost_at_min + hourly[model.on]
-            by_offer = totals(
-                hourly[model.award], model.award_offer, len(market.reserve_offers.unit)
-            )
-            self._offer_price = offers.price + by_offer[:, : len(offers.unit)]
-        self._market, self._fleet = market, model.fleet
+        # The model's costs and not the offers, since a reliability run leaves some of those out.
+        hourly = (model.problem.program.cost + tolls) / market.period_hours
+        self._block_price, self._cost_at_min = hourly[model.block], hourly[model.on]
+        self._online_price, self._offline_price = _award_prices(model, hourly)
+        self._market, self._fleet, self._beyond = market, model.fleet, model.beyond
         self._site, self._sites = model.sites.searchsorted(market.units.bus), len(model.sites)
         self._online_mw = online_cap_mw(market, model.fleet)
         self._offline_mw = offline_cap_mw(market, model.fleet)
@@ -62,11 +56,10 @@ class Margins:
         fleet, blocks, lmp = self._fleet, self._fleet.units.blocks, site_price[self._site]
         units, near = len(lmp), tuning.SWING_PRICE_SHARE * np.abs(site_price).mean()
         block_mw = fleet.block_mw[t]
-        is_near = np.abs(blocks.price[t] - lmp[blocks.owner]) <= near
+        price = self._block_price[t]
+        is_near = np.abs(price - lmp[blocks.owner]) <= near
         swing = np.bincount(blocks.owner, block_mw * is_near, units)
-        at_most = fleet.cost_at_min[t] + np.bincount(
-            blocks.owner, block_mw * blocks.price[t], units
-        )
+        at_most = self._cost_at_min[t] + np.bincount(blocks.owner, block_mw * price, units)
         breaks_even = np.abs(at_most - lmp * fleet.max_mw[t]) <= near * fleet.max_mw[t]
         swing = np.where(breaks_even & ~fleet.forced_on[t], fleet.max_mw[t], swing)
         return np.bincount(self._site, swing * ~fleet.forced_off[t], self._sites).astype(float)
@@ -80,9 +73,8 @@ class Margins:
         """`reserve_price` is by requirement."""
         lmp = site_price[self._site]
         fleet, offers, units = self._fleet, self._market.units.reserves, len(lmp)
-        value = np.maximum(
-            reserve_price @ self._market.requirements.counts - self._offer_price[t], 0
-        )
+        paid = reserve_price @ self._market.requirements.counts
+        value = np.maximum(paid - self._online_price[t], 0)
         worth, room = np.zeros((2, len(self._offered), units))
         worth[self._slot, offers.unit], room[self._slot, offers.unit] = value, self._online_mw[t]
         up, down = (
@@ -93,7 +85,8 @@ class Margins:
         for cap in (fleet.first_mw[t], fleet.last_mw[t]):
             extra = self._least(t, lmp, cap, up, down) - on if (cap < fleet.max_mw[t]).any() else 0
             limited.append(np.where(cap < fleet.min_mw[t] - 1e-6, np.inf, extra))
-        off = -np.bincount(offers.unit, value * self._offline_mw[t], units)
+        standing = np.maximum(paid - self._offline_price[t], 0) * self._offline_mw[t]
+        off = -np.bincount(offers.unit, standing, units)
         return NetCost(*(self._market.period_hours * cost for cost in (on, off, *limited)))
 
     def _least(self, t: int, lmp: Floats, cap: Floats, up: "_Stack", down: "_Stack") -> Floats:
@@ -109,12 +102,32 @@ class Margins:
         filled = np.cumsum(margin * (top - bottom))
         filled -= np.append(0, filled)[first][owner]
         reserve = up.earns(cap[owner] - top, owner) + down.earns(top - low[owner], owner)
-        least = np.minimum.reduceat(filled - reserve, first)
-        for corner in (low, *(cap - up.total_mw), *(low + down.total_mw)):
+        least = np.minimum.reduceat(filled - reserve + self._penalty(t, top, owner), first)
+        for corner in (low, *(cap - up.total_mw), *(low + down.total_mw), *self._outlet_mw(t)):
             mw = np.clip(corner, low, cap)
             energy = np.add.reduceat(margin * (np.clip(mw[owner], bottom, top) - bottom), first)
-            least = np.minimum(least, energy - up.earns(cap - mw) - down.earns(mw - low))
+            reserve = up.earns(cap - mw) + down.earns(mw - low)
+            least = np.minimum(least, energy - reserve + self._penalty(t, mw))
         return least + self._cost_at_min[t] - lmp * low
+
+    def _outlet_mw(self, t: int) -> list[Floats]:
+        return [] if self._beyond is None else [self._beyond.mw[t]]
+
+    def _penalty(self, t: int, mw: Floats, unit: Ints | slice = slice(None)) -> Floats | float:
+        if (beyond := self._beyond) is None:
+            return 0.0
+        return beyond.price[t, unit] * np.maximum(mw - beyond.mw[t, unit], 0)
+
+
+def _award_prices(model: Model, hourly: Floats) -> tuple[Floats, Floats]:
+    """(period, unit's offer): while it is on, and while it is off."""
+    count = len(model.market.units.reserves.unit)
+    awards = np.flatnonzero(model.award_offer < count)
+    online, offline = (
+        totals(hourly[model.award[:, part]], model.award_offer[part], count)
+        for part in np.split(awards, [count])
+    )
+    return online, offline
 
 
 @dataclass(frozen=True)

@@ -60,7 +60,7 @@ def solve_once(
     assembly = with_pooled_shedding(assembly) if pooled.any() else assembly
     program = with_cover_rows(incumbent.model, assembly)
     if start is None and incumbent.schedule is not None:
-        start = incumbent.schedule.x
+        start = incumbent.x
     is_proof = part.valid_up_to > -np.inf
     asked_gap = gap if is_proof else incumbent.wanted_gap
 

@@ -106,9 +106,9 @@ def _doubtful_runs(
 
 def _near(incumbent: Incumbent, best: Schedule, free: Bools) -> Subproblem:
     """Units whose status is settled, and which are far from their price, keep their output too."""
-    part = around(best.model, best.on, free)
+    part = around(incumbent.model, best.on, free)
     far = ~in_play(part.problem, incumbent.states, tuning.NEIGHBOURHOOD_COLUMNS)
-    return part.holding(far, best.x)
+    return part.holding(far, incumbent.outlets.x_of(best))
 
 
 def _windows(incumbent: Incumbent, free: Bools, offset: int) -> list[Subproblem]:
@@ -120,7 +120,7 @@ def _windows(incumbent: Incumbent, free: Bools, offset: int) -> list[Subproblem]
         part = _near(incumbent, best, free & inside[:, None])
         period = part.problem.period
         is_far = (period < first - 1) | (period > first + width)
-        windows.append(part.holding(is_far & (part.problem.mw != 0), best.x))
+        windows.append(part.holding(is_far & (part.problem.mw != 0), incumbent.x))
     return [part for part in windows if part.problem.program.integer.any()]
 
 
@@ -154,7 +154,7 @@ def top_up(incumbent: Incumbent, short: Schedule, free: Bools, deadline: Deadlin
     if short.cost - short.penalty_cost >= incumbent.cost:
         return
     # Drawn at that dispatch, which then hardly moves, the losses are all but exact.
-    there = Incumbent(short.model, incumbent.states)
+    there = Incumbent(short.model, list(map(incumbent.outlets.true, incumbent.states)))
     there.take(short)
     part, gap = _near(there, short, free & ~short.on), tuning.NEIGHBOURHOOD_GAP * there.wanted_gap
     found = solve_once(there, part, deadline, gap, lean(tuning.NEIGHBOURHOOD_NODES))

@@ -112,7 +112,5 @@ def part_way(anchor: State, reached: State) -> State:
 def untied_periods(model: Model) -> Problem:
     """The model with no start, no stop, no integer, and no row that ties periods together."""
     whole = model.problem
-    about_time = np.zeros(len(whole.column), dtype=bool)
-    about_time[model.start] = about_time[model.stop] = about_time[model.warm_start] = True
     untied = whole.with_rows(~np.isin(whole.row, model.tying_rows)).relaxed()
-    return untied.holding(about_time, np.zeros(len(about_time)))
+    return untied.holding(model.is_about_time, np.zeros(len(whole.column)))

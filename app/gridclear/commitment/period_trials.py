@@ -150,4 +150,5 @@ def _for_whole_units(priced: Decomposition, problem: Problem) -> Problem:
     """Without the rows "this block or award needs its unit on", which only fractions need."""
     model = priced.model
     by_status = problem.program.matrix @ np.isin(problem.column, model.on)
-    return problem.with_rows((by_status >= 0) | np.isin(problem.row, model.capacity_rows))
+    caps = np.append(model.capacity_rows, [] if model.beyond is None else model.beyond.rows)
+    return problem.with_rows((by_status >= 0) | np.isin(problem.row, caps))

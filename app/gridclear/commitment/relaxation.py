@@ -55,9 +55,8 @@ def relax(work: Work, deadline: Deadline) -> None:
             if not incumbent.draws_finely:
                 incumbent.draw_losses_finely()
                 curvatures, before = curvatures_at(states, incumbent.margins, True), -math.inf
-        duals = problem.row, found.dispatch.row_duals
         work.relaxation = Relaxation(
-            x, x[model.on], prices, states, curvatures, *duals, favoured.regret, flip_bound
+            x, x[model.on], prices, states, curvatures, favoured.regret, flip_bound
         )
 
         more = (np.abs(wanted - x[model.on]) > WHOLE) & (gain > slack / len(gain)) & ~free

@@ -75,18 +75,26 @@ def least_net_cost(
     model: Model, units: Ints, prices: Prices, deadline: Deadline
 ) -> tuple[Floats, Floats]:
     """Each of these units' relaxed best, ramps included: its net cost, and when it is on."""
-    chosen = owned_by(model, units)
+    x = own_answers(model, units, prices, deadline)[0]
+    return net_cost_of(model, x, prices)[units], x[model.on[:, units]]
 
-    def solve(group: Ints) -> tuple[Ints, Floats]:
+
+def own_answers(
+    model: Model, units: Ints, prices: Prices, deadline: Deadline
+) -> tuple[Floats, Floats]:
+    """These units' relaxed best: its columns and duals, with 0 for the rest of the model."""
+    chosen = owned_by(model, units)
+    x, duals = np.zeros(len(model.problem.column)), np.zeros(len(model.problem.row))
+
+    def solve(group: Ints) -> None:
         part = chosen.holding(~np.isin(chosen.owner, group), np.zeros(len(chosen.owner)))
-        return part.column, best_response(model, part, prices, deadline)[0]
+        found = solve_lp(as_price_takers(model, part, prices), deadline)
+        x[part.column] = found.x
+        duals[part.row[~np.isin(part.row, model.requirement_rows)]] = found.duals
 
     size = tuning.UNITS_A_PROGRAMME
-    groups = [units[i : i + size] for i in range(0, len(units), size)]
-    x = np.zeros(len(model.problem.column))
-    for columns, values in side_by_side(solve, groups):
-        x[columns] = values
-    return net_cost_of(model, x, prices)[units], x[model.on[:, units]]
+    side_by_side(solve, [units[i : i + size] for i in range(0, len(units), size)])
+    return x, duals
 
 
 def completed(

@@ -74,12 +74,10 @@ def _swaps(work: Work, on: Bools, sample: list[int]) -> _Swaps:
 
 def _program(work: Work, best: Schedule, weights: dict[int, int], swaps: _Swaps) -> Program:
     """The sample's dispatches side by side, then the swaps, which set their statuses."""
-    incumbent, no_refund = work.incumbent, np.zeros(len(best.x))
+    incumbent, x = work.incumbent, work.incumbent.x
     parts, statuses = list[Program](), []
     for t, weight in weights.items():
-        mip = period_mip(
-            work.priced, incumbent.states[t], incumbent.curvatures[t], no_refund, best.x
-        )
+        mip = period_mip(work.priced, incumbent.states[t], incumbent.curvatures[t], 0 * x, x)
         own, loose = mip.program, np.zeros_like(mip.program.integer)
         statuses.append(mip.statuses + sum(len(part.cost) for part in parts))
         parts.append(

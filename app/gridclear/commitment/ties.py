@@ -21,10 +21,10 @@ def settle_ties(work: Work, deadline: Deadline) -> None:
     incumbent, part, limits = work.incumbent, everything(work.model), -1
     columns = part.problem.column
     charge = _token_charges(work.model)[columns]
-    while (best := incumbent.schedule) is not None and limits < incumbent.limits:
+    while incumbent.schedule is not None and limits < incumbent.limits:
         limits, program = incumbent.limits, with_network(incumbent, part).program
         cost = program.cost + np.pad(charge, (0, len(program.cost) - len(charge)))
-        start, options = program.start_from(best.x[columns]), lean(tuning.QUICK_NODES)
+        start, options = program.start_from(incumbent.x[columns]), lean(tuning.QUICK_NODES)
         found = solve_mip(replace(program, cost=cost), deadline, start=start, options=options)
         if found.x is None or incumbent.consider(part.whole(found.x), wins_a_tie=True):
             return

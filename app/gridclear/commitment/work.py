@@ -1,16 +1,17 @@
 """What the steps of a commitment hand on to each other."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gridclear.case.market import Floats, Ints
+from gridclear.case.market import Floats
+from gridclear.clock import Deadline
 from gridclear.commitment import tuning
 from gridclear.commitment.decomposition import Decomposition
 from gridclear.commitment.incumbent import Incumbent
-from gridclear.commitment.responses import Prices
+from gridclear.commitment.responses import Prices, net_cost_of
 from gridclear.commitment.tolls import Tolls, tolls_at
 from gridclear.dispatch.curvature import Curvature
 from gridclear.dispatch.schedule import Schedule
@@ -19,6 +20,8 @@ from gridclear.model.status import fractional
 
 if TYPE_CHECKING:
     from gridclear.commitment.charges import Shifting
+
+_CENT = 0.01
 
 
 @dataclass(frozen=True)
@@ -30,9 +33,6 @@ class Relaxation:
     states: list[State]
     """Where to draw its losses, with its duals."""
     curvatures: list[Curvature | None]
-    rows: Ints
-    duals: Floats
-    """Of those rows of the model."""
     regret: Floats
     """(period, unit): at those prices, the cost of being on less that of being off."""
     flip_bound: Floats
@@ -53,12 +53,15 @@ class Work:
     def priced(self) -> Decomposition:
         return Decomposition(self.model, self.incumbent.states)
 
-    def tolls(self) -> Tolls:
-        """What the relaxation paid for the rows that no period sees alone."""
+    def tolls(self, deadline: Deadline) -> Tolls:
+        """For the units that would do better in the relaxation if they had no ramps."""
         if (relaxed := self.relaxation) is None:
             return Tolls.none(self.model)
-        units = np.flatnonzero(self.priced.by_runs)
-        return tolls_at(self.model, relaxed.x, relaxed.rows, relaxed.duals, units)
+        priced, prices = self.priced, relaxed.prices
+        unlimited = [replace(n.charging(n.on), off=n.off) for n in priced.net_costs(prices)]
+        own = net_cost_of(self.model, relaxed.x, prices)
+        is_held_back = own - priced.runs.cost(unlimited) > _CENT
+        return tolls_at(self.model, prices, np.flatnonzero(is_held_back & priced.by_runs), deadline)
 
     @property
     def is_priced(self) -> bool:

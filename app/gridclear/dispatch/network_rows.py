@@ -90,7 +90,7 @@ class NetworkRows:
         delivered = (islands[:, None] == period.site_factors.island) * state.site_delivery
         balance = self._new_rows(names, delivered, shortage, shortage)
         unserved = self._new_columns(names, options.spread_penalty)
-        surplus = self._new_columns(names + 1, options.penalties.energy)
+        surplus = self._new_columns(names + 1, options.penalties.energy - period.surplus_rebate)
         self._add_terms(balance, unserved, 1.0)
         self._add_terms(balance, surplus, -1.0)
         return balance

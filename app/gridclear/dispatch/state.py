@@ -114,6 +114,11 @@ class State:
             flow, limit_rows(self.period, topology, limits), self.duals, self._latest_guesses
         )
 
+    def under(self, period: Period, duals: Duals | None) -> "State":
+        """In a period that differs only in limits which have no row here."""
+        flow, rows = replace(self.flow, period=period), replace(self.rows, period=period)
+        return State(flow, rows, duals, self._latest_guesses)
+
     def priced(self, duals: Duals) -> "State":
         """With newer duals, but the same linearisation: its credit stays."""
         return self._keeping(replace(self, duals=duals, guesses=self._latest_guesses), "mesh")

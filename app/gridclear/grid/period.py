@@ -68,6 +68,8 @@ class Period:
     security: Security
     site_factors: SiteFactors
     spread_index: int
+    surplus_rebate: float = 0.0
+    """$/MWh that a programme takes off the penalty on a surplus, where its bound needs that."""
 
     @property
     def sites(self) -> Ints:

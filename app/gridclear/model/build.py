@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridclear.case.market import Floats, Ints, Market
+from gridclear.case.market import Bools, Floats, Ints, Market
 from gridclear.model.bids import add_bids
 from gridclear.model.directions import Directions
 from gridclear.model.fleet import Fleet, fleet_of
@@ -19,6 +19,17 @@ from gridclear.model.sheet import NOWHERE, Sheet, columns_of, open_sheet
 from gridclear.model.startup import add_warm_starts
 from gridclear.model.status import add_minimum_times, add_status
 from gridclear.model.storage import add_storage
+
+
+@dataclass(frozen=True)
+class Beyond:
+    """What units pay for output beyond a level."""
+
+    mw: Floats
+    price: Floats
+    """Both are (period, unit)."""
+    rows: Ints
+    """(period, unit that pays)"""
 
 
 @dataclass(frozen=True)
@@ -53,12 +64,21 @@ class Model:
     """Rows, and the same rows a period later."""
     is_lowered: bool
     """Whether some limit was brought within reach."""
+    beyond: Beyond | None = None
+    """Only in a commitment's search, where it stands for the limit of a unit's only branch."""
 
     @property
     def successive_columns(self) -> tuple[Ints, Ints]:
         """Columns, and the same columns a period later."""
         period = self.problem.period
         return np.flatnonzero(period < self.market.periods - 1), np.flatnonzero(period > 0)
+
+    @property
+    def is_about_time(self) -> Bools:
+        """By column: whether it is a start or a stop, which one period alone does not have."""
+        found = np.zeros(len(self.problem.column), dtype=bool)
+        found[self.start] = found[self.stop] = found[self.warm_start] = True
+        return found
 
     def holding(self, held: np.ndarray, x: Floats) -> Problem:
         """The problem left when these columns keep their values in `x`, which gains any settled."""
