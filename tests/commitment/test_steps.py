@@ -13,6 +13,7 @@ from gridclear.clock import Deadline
 from gridclear.commitment import search, tuning
 from gridclear.commitment.charges import shift_charges
 from gridclear.commitment.first_schedule import (
+    keep_pricing,
     price_further,
     price_periods,
     round_prices,
@@ -77,6 +78,14 @@ def test_with_tolls_the_periods_stay_below_the_optimum(seed, monkeypatch):
     assert work.incumbent.bound <= best + 0.01 + 1e-6 * abs(best)
 
 
+def test_more_sweeps_raise_the_bound_towards_the_relaxations():
+    day = with_options(example_case("300_ieee"), {"losses": False})
+    work = after(day, price_periods, round_prices)
+    first = work.incumbent.bound
+    keep_pricing(work, Deadline())
+    assert first < work.incumbent.bound <= after(day, price_periods, relax).incumbent.bound + 1
+
+
 def test_a_swap_finds_the_many_small_units_that_replace_a_large_one():
     """It takes all ten to make B's 10 MW, which is more partners than an exchange looks for."""
     small = [unit(f"small {i}", "B", 30, 1, no_load_cost=50) for i in range(10)]
@@ -122,6 +131,7 @@ def test_every_step_keeps_the_optimum_between_its_bound_and_its_schedule(seed):
     slack = 0.01 + 1e-6 * abs(best)
     for step in search.STEPS:
         if step.is_ready(work) or step.run in (
+            keep_pricing,
             price_further,
             exchange_units,
             bound_periods,

@@ -7,9 +7,10 @@ from gridclear.commitment import tuning
 from gridclear.commitment.gap import is_within
 from gridclear.commitment.incumbent import with_limits_of
 from gridclear.commitment.mip import dive_within, solve_within
-from gridclear.commitment.subproblems import Subproblem, around, everything
+from gridclear.commitment.subproblems import Subproblem, around, everything, is_light
 from gridclear.commitment.work import Work
 from gridclear.dispatch.solve import ROUGH, dispatch, linear_dispatch
+from gridclear.errors import TimeLimitError
 from gridclear.model.highs import lean
 
 
@@ -19,7 +20,7 @@ def cut_at_root(work: Work, deadline: Deadline) -> None:
     free_cells = np.isin(part.problem.column, work.model.on).sum()
     if work.periods_beat_the_day:
         deadline = deadline.share(tuning.ROOT_SHARE)
-    if free_cells + 10 * incumbent.limits <= tuning.LIGHT_TREE:
+    if is_light(int(free_cells), incumbent.limits):
         is_far = not is_within(
             incumbent.cost, incumbent.bound, tuning.FAR_GAPS * incumbent.wanted_gap
         )
@@ -28,6 +29,8 @@ def cut_at_root(work: Work, deadline: Deadline) -> None:
 
 
 def branch_and_cut(work: Work, deadline: Deadline) -> None:
+    if deadline.seconds_left < tuning.ROOT_RELAXATIONS * work.relaxing_s:
+        raise TimeLimitError("there is too little time to begin")
     solve_within(work.incumbent, _worth_proving(work), deadline, work.incumbent.wanted_gap)
 
 
@@ -50,7 +53,7 @@ def dive_whole(work: Work, deadline: Deadline) -> None:
         incumbent.prove(incumbent.cost)
         return
     x, core = part.x[problem.column], np.ones(len(problem.column), dtype=bool)
-    if incumbent.schedule is None and any(state.period.is_lossy for state in incumbent.states):
+    if incumbent.schedule is None and incumbent.is_lossy:
         near = dispatch(problem, x, incumbent.states, deadline, ROUGH)
         x = near.x
         incumbent.learn(near.states)

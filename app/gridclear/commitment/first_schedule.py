@@ -10,6 +10,7 @@ from gridclear.clock import Deadline
 from gridclear.commitment import tuning
 from gridclear.commitment.decomposition import Decomposition
 from gridclear.commitment.responses import completed
+from gridclear.commitment.subproblems import is_light, undecided_cells
 from gridclear.commitment.work import Work
 from gridclear.errors import SolveError
 from gridclear.model.status import WHOLE, fractional
@@ -22,9 +23,14 @@ def price_periods(work: Work, deadline: Deadline) -> None:
         incumbent.prove(last := priced.sweep(incumbent.dispatch_by.share(tuning.FIRST_SWEEP_SHARE)))
     while priced.sweeps < tuning.MOST_SWEEPS and not incumbent.is_proved:
         incumbent.prove(bound := priced.sweep(deadline))
-        if bound - last <= tuning.SWEEP_GAIN * abs(bound):
+        if bound - last <= tuning.SWEEP_GAIN * abs(bound) or _is_quick_to_relax(work):
             return
         last = bound
+
+
+def _is_quick_to_relax(work: Work) -> bool:
+    limits = sum(len(state.rows.limits) for state in work.priced.states)
+    return not work.incumbent.is_lossy and is_light(undecided_cells(work.model), limits)
 
 
 def price_further(work: Work, deadline: Deadline) -> None:
@@ -35,6 +41,17 @@ def price_further(work: Work, deadline: Deadline) -> None:
         incumbent.prove(priced.sweep(deadline))
         if incumbent.bound - before < tuning.WORTH_A_SWEEP * missing:
             return
+
+
+def keep_pricing(work: Work, deadline: Deadline) -> None:
+    """Where the relaxation may never end, sweeps are the surer way to a bound, if a slow one."""
+    incumbent, before = work.incumbent, -math.inf
+    while incumbent.bound - before > tuning.WORTH_A_ROUND * (incumbent.cost - incumbent.bound):
+        before = incumbent.bound
+        for _ in range(tuning.ROUND_SWEEPS):
+            if incumbent.is_proved:
+                return
+            incumbent.prove(work.priced.sweep(deadline))
 
 
 def round_prices(work: Work, deadline: Deadline) -> None:

@@ -71,6 +71,10 @@ class Incumbent:
     def limits(self) -> int:
         return sum(len(state.rows.limits) for state in self.states)
 
+    @property
+    def is_lossy(self) -> bool:
+        return any(state.period.is_lossy for state in self.states)
+
     @cached_property
     def margins(self) -> Margins:
         return Margins(self.model)

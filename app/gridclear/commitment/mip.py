@@ -26,7 +26,6 @@ def solve_within(
     options: Options | None = None,
 ) -> None:
     """Solve, dispatch, and return to the MIP while the dispatch shows it something new."""
-    is_lossy = any(state.period.is_lossy for state in incumbent.states)
     rounds = 0
     while True:
         limits, found = incumbent.limits, solve_once(incumbent, part, deadline, gap, options)
@@ -39,7 +38,7 @@ def solve_within(
         if incumbent.limits == limits:
             # Only a new best moves the tangent of the losses.
             rounds += 1
-            if not is_lossy or options is not None or rounds >= tuning.LOSSY_ROUNDS:
+            if not incumbent.is_lossy or options is not None or rounds >= tuning.LOSSY_ROUNDS:
                 return
             # Otherwise the MIP stopped at a schedule that it costs too low, so it must go further.
             gap *= 1 if is_better else 0.5

@@ -6,6 +6,7 @@ that come back, and whatever it could gain by moving is taken off. This is sifti
 """
 
 import math
+import time
 
 import numpy as np
 
@@ -28,7 +29,7 @@ def relax(work: Work, deadline: Deadline) -> None:
     if work.is_split and deadline.seconds_left < tuning.SPLIT_RELAXATION_SWEEPS * priced.sweep_s:
         raise TimeLimitError("there is too little time to begin")
     prices, states = priced.prices, [state.with_losses() for state in priced.states]
-    curvatures = priced.curvatures
+    curvatures, began = priced.curvatures, time.monotonic()
     favoured = priced.runs.best(priced.net_costs(prices))
     on, bound = favoured.on, -math.inf
     free, count = _first_free(work, favoured)
@@ -58,6 +59,7 @@ def relax(work: Work, deadline: Deadline) -> None:
         work.relaxation = Relaxation(
             x, x[model.on], prices, states, curvatures, favoured.regret, flip_bound
         )
+        work.relaxing_s = time.monotonic() - began
 
         more = (np.abs(wanted - x[model.on]) > WHOLE) & (gain > slack / len(gain)) & ~free
         is_whole = gain.sum() <= slack or not more.any()

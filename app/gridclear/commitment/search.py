@@ -15,6 +15,7 @@ from gridclear.commitment import tuning
 from gridclear.commitment.branch_and_cut import branch_and_cut, cut_at_root, dive_whole, solve_whole
 from gridclear.commitment.charges import shift_charges, shift_further
 from gridclear.commitment.first_schedule import (
+    keep_pricing,
     price_further,
     price_periods,
     round_prices,
@@ -67,8 +68,12 @@ def _is_large(work: Work) -> bool:
     return work.is_priced and undecided_cells(work.model) > tuning.MANY_CELLS
 
 
+def _is_split(work: Work) -> bool:
+    return work.is_priced and work.is_split
+
+
 def _is_slow_to_relax(work: Work) -> bool:
-    return _is_large(work) or (work.is_priced and work.is_split)
+    return _is_large(work) or _is_split(work)
 
 
 def _is_worth_rounding(work: Work) -> bool:
@@ -95,7 +100,12 @@ def _is_led_by_periods(work: Work) -> bool:
 
 
 def _is_led_by_the_day(work: Work) -> bool:
-    return _is_relaxed(work) and not work.periods_beat_the_day
+    return _is_relaxed(work) and not work.periods_beat_the_day and not _is_sparse(work)
+
+
+def _is_sparse(work: Work) -> bool:
+    """With no limit and no losses, a window's MIP is quicker than exchanges, and sees ramps."""
+    return _is_relaxed(work) and not work.incumbent.limits and not work.incumbent.is_lossy
 
 
 _HOLD_A_SCHEDULE = (
@@ -107,10 +117,12 @@ _PUT_OFF_A_SLOW_RELAXATION = (
     Step(price_further, tuning.PRICING_SHARE, _is_large, only_bounds=True, is_quick=True),
     Step(exchange_units, tuning.STEP_SHARE, _is_slow_to_relax, resumes=True, is_quick=True),
     Step(price_further, tuning.PRICING_SHARE, _is_large, only_bounds=True, is_quick=True),
+    Step(keep_pricing, tuning.PRICING_SHARE, _is_split, only_bounds=True, resumes=True),
 )
 _RELAX_AND_ROUND = (
     Step(relax, tuning.STEP_SHARE, _is_priced, only_bounds=True, is_quick=True),
     Step(round_relaxation, tuning.STEP_SHARE, _is_relaxed, is_quick=True),
+    Step(search_windows, tuning.STEP_SHARE, _is_sparse),
     Step(exchange_units, tuning.STEP_SHARE, _is_priced, resumes=True, is_quick=True),
 )
 _CLOSE_THE_GAP_CHEAPLY = (

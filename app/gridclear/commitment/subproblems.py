@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridclear.case.market import Bools, Floats
+from gridclear.commitment import tuning
 from gridclear.dispatch.sifting import first_core
 from gridclear.dispatch.state import State
 from gridclear.model.build import Model
@@ -70,3 +71,7 @@ def near_a_change(on: Bools) -> Bools:
 
 def undecided_cells(model: Model) -> int:
     return int(np.count_nonzero(~model.fleet.forced_on & ~model.fleet.forced_off))
+
+
+def is_light(free_cells: int, limits: int) -> bool:
+    return free_cells + 10 * limits <= tuning.LIGHT_DAY

@@ -11,6 +11,9 @@ FEW_CELLS = 200
 """Up to this many undecided cells, HiGHS solves the whole MIP sooner than periods are priced."""
 MANY_CELLS = 60_000
 """Past this many, the day's relaxation is slow enough for exchanges of units to come first."""
+LIGHT_DAY = 6000
+"""Free cells, with ten more for each network row. Up to this a small tree's cuts take a few seconds
+and often close the gap, and without losses the relaxation is quicker than a third sweep."""
 MOST_SPLIT_UNITS = 35
 """With more fractional units than this in the average period, many limits bind, and it is slow
 too."""
@@ -54,6 +57,9 @@ SWEEP_GAIN = 1e-3
 """Sweeps stop when one adds less than this share to the bound. The relaxation adds the rest."""
 WORTH_A_SWEEP = 0.1
 """Once there is a schedule, they go on while each adds this share of what its proof still lacks."""
+ROUND_SWEEPS, WORTH_A_ROUND = 3, 0.01
+"""Where many units are fractional, they go on while so many close this share of the gap. With
+losses a single sweep may add nothing."""
 STRETCHES = 4
 """Runs of periods that are priced side by side. Each begins with a slower solve."""
 NEAR_UNITS = 100
@@ -187,11 +193,11 @@ NEIGHBOURHOOD_COLUMNS = 50
 
 # Branch and cut
 
-LIGHT_TREE = 6000
-"""Free cells, with ten more for each network row, up to which a small tree comes before the slower
-steps. Its cuts then take a few seconds, and often close the gap."""
+ROOT_RELAXATIONS = 5
+"""The whole MIP's root starts cold, and takes at least this many times as long as the relaxation.
+With less time it is not begun, and the steps that are unfinished get that time."""
 ROOT_SHARE = 0.25
-"""Of that tree's time, where the periods' own MIPs lead. Its cuts beat them soon, or not at all."""
+"""Of a small tree's time, where the periods' MIPs lead. Its cuts beat them soon, or not at all."""
 FAR_GAPS = 5
 """Times `mip_gap`. From further off cuts alone prove nothing, so that tree seeks a schedule too."""
 QUICK_NODES, LEAN_NODES = 100, 3000

@@ -43,6 +43,8 @@ class Work:
     def __init__(self, incumbent: Incumbent) -> None:
         self.incumbent, self.model = incumbent, incumbent.model
         self.relaxation: Relaxation | None = None
+        self.relaxing_s = 0.0
+        """How long that took."""
         self.ramps_matter_little = self.periods_beat_the_day = False
         """What the periods' own MIPs, which see no ramp, have shown."""
         self.shifting: Shifting | None = None
