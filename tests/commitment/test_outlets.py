@@ -5,10 +5,13 @@ import pytest
 from pytest import approx
 
 from commitment.setting import after
+from gridclear.clearing.baseline import first_states
 from gridclear.clock import Deadline
 from gridclear.commitment import search, tuning
 from gridclear.commitment.first_schedule import price_periods, round_prices
+from gridclear.commitment.incumbent import Incumbent
 from gridclear.commitment.relaxation import relax
+from gridclear.commitment.work import Work
 from market.building import case, line, unit
 from market.clearing import cleared, column
 from reference import random_case, solve
@@ -67,6 +70,20 @@ def test_a_surplus_that_relieves_the_branch_does_not_lift_the_bound_past_the_opt
         step.run(work, Deadline())
     assert work.model.beyond is not None
     assert (work.incumbent.bound, work.incumbent.cost) == approx((best, best))
+
+
+def test_limits_that_were_lowered_for_the_run_still_hold_in_the_search():
+    """BC was rated for all of C's load, and is now held to 20 MW."""
+    data = behind_a_transformer()
+    data["network"]["buses"].append({"id": "C"})
+    data["network"]["branches"].append(line("BC", limit_mw=40))
+    data["load"]["loads"].append({"id": "C", "bus": "C", "mw": 30})
+    rated = after(data).incumbent.outlets.true_model
+    data["network"]["branches"][1]["limit_mw"] = 20
+    lowered = first_states(after(data).incumbent.outlets.true_model, Deadline())
+    work = Work(Incumbent(rated, lowered))
+    price_periods(work, Deadline())
+    assert work.incumbent.bound == approx(400 + 50 * 10 + 80 * 30 + 10 * 2000)
 
 
 def test_the_result_still_prices_the_branch():
