@@ -70,7 +70,7 @@ def _alone_on_a_branch(model: Model) -> tuple[Ints, Ints]:
     buses, live = len(market.buses.ids), np.flatnonzero(lines.in_service.any(axis=0))
     ends = np.append(lines.from_bus[live], lines.to_bus[live])
     branch_at = np.full(buses, -1)
-    branch_at[ends] = np.tile(np.where(lines.in_service.all(axis=0)[live], live, -1), 2)
+    branch_at[ends] = np.tile(np.where(lines.in_service[:, live].all(axis=0), live, -1), 2)
     branch_at[np.bincount(ends, minlength=buses) != 1] = -1
 
     may_move = (problem.mw != 0) & ((problem.program.upper != 0) | (problem.program.lower != 0))
