@@ -99,7 +99,8 @@ def test_a_swap_finds_the_many_small_units_that_replace_a_large_one():
 
 def test_a_shake_leaves_a_schedule_that_no_exchange_betters():
     first = (price_periods, round_prices, relax, round_relaxation, exchange_units)
-    work = after(with_options(example_case("24_ieee_rts"), {"mip_gap": 0.005}), *first)
+    day = with_options(example_case("73_ieee_rts"), {"mip_gap": 0.0026, "losses": False})
+    work = after(day, *first)
     assert work.locally_best is work.incumbent.schedule and not work.incumbent.is_proved
     shake_units(work, Deadline())
     assert work.incumbent.is_proved
