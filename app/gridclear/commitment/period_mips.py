@@ -59,11 +59,6 @@ class Charged:
         """By column of the model: what its period pays beyond its own cost."""
         self.to_periods[model.on] -= [charge.on for charge in self.charges]
 
-    @property
-    def runs_cost(self) -> Floats:
-        """By unit: its part of the bound."""
-        return self.runs.cost(self.charges) + self.of_tolls
-
 
 class SplitDay:
     """With the network as these states and curvatures see it."""
