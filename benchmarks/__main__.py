@@ -23,6 +23,7 @@ SUITES = {
         sweep.february,
         savings.savings,
         savings.splits,
+        savings.splits_api,
         plans.enforced,
         plans.capped,
         plans.checks,

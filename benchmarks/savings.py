@@ -1,7 +1,7 @@
 """What `search` saves in one hour, beside the paper's four methods."""
 
 import statistics
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from benchmarks import inputs
 from gridclear import clear
@@ -25,6 +25,9 @@ NETWORKS = (
 )
 TIME_LIMIT_S = 120
 LINES, WITH_SPLITS = ["lines"], ["lines", "splits"]
+_MOST_BUSES = 10_000
+_LEAST_SAVING = 1e-3
+"""Of the cost. A ratio to a smaller saving is large by chance, and stays out of the mean."""
 
 
 def savings(*names: str) -> Iterator[str]:
@@ -44,14 +47,30 @@ def savings(*names: str) -> Iterator[str]:
 
 
 def splits(*names: str) -> Iterator[str]:
+    yield from _splits_beside_lines(names or NETWORKS[:-1])
+
+
+def splits_api(*names: str) -> Iterator[str]:
+    """The whole of PGLib's congested family, so that no choice of networks sways the mean."""
+    family = [f"{name}__api" for name in inputs.networks(_MOST_BUSES)]
+    yield from _splits_beside_lines(names or family)
+
+
+def _splits_beside_lines(names: Sequence[str]) -> Iterator[str]:
     """Three actions: lines and bus splits, beside lines alone."""
-    yield "| Hour | Lines | Time | With splits | Time | Ratio |"
+    yield "| Hour | Lines | Time | With splits | Time | Of it, penalties | Ratio |"
     ratios = []
-    for name in names or NETWORKS[:-1]:
+    for name in names:
         lines, both = (_searched(name, 3, actions) for actions in (LINES, WITH_SPLITS))
-        ratios.append(both.saving / lines.saving)
-        yield f"| `{name}` | {_cells(lines)} | {_cells(both)} | {ratios[-1]:.2f} |"
-    yield f"| Geometric mean | | | | | {statistics.geometric_mean(ratios):.2f} |"
+        ratio = ""
+        if lines.saving >= _LEAST_SAVING * lines.baseline_cost:
+            ratios.append(both.saving / lines.saving)
+            ratio = f"{ratios[-1]:.2f}"
+        penalties = both.penalty_saving / both.baseline_cost
+        yield f"| `{name}` | {_cells(lines)} | {_cells(both)} | {penalties:.3%} | {ratio} |"
+    if ratios:
+        mean = statistics.geometric_mean(ratios)
+        yield f"| Geometric mean of {len(ratios)} | | | | | | {mean:.2f} |"
 
 
 def _searched(name: str, most: int, actions: list[str], method: str = "search") -> Summary:

@@ -14,7 +14,7 @@ from pathlib import Path
 
 from benchmarks import inputs
 from benchmarks.measure import Run, alone
-from benchmarks.variations import buses_of, varied_day
+from benchmarks.variations import varied_day
 from gridclear import Case, GridclearError, clear, read_case, with_options
 
 KEPT = Path(".sweep")
@@ -64,7 +64,8 @@ class Day:
 
 def sweep(*names: str) -> Iterator[str]:
     """Every typical PGLib network's day, with losses and no switching."""
-    days = {name: partial(_pglib, name, inputs.NO_SWITCHING) for name in names or networks()}
+    chosen = names or inputs.networks(_MOST_BUSES)
+    days = {name: partial(_pglib, name, inputs.NO_SWITCHING) for name in chosen}
     return _table("sweep", days)
 
 
@@ -110,12 +111,6 @@ def february(*names: str) -> Iterator[str]:
                 f"| `{name}` | {day.seconds:.1f} s | {day.gap:.3%} | {theirs:.1f} s"
                 f" | {day.seconds / theirs:.2f} | {day.cost / float(row['best_cost']) - 1:+.2%} |"
             )
-
-
-def networks() -> list[str]:
-    files = inputs.opf_file("5_pjm").parent.glob("*.m")
-    names = (file.stem.removeprefix("pglib_opf_case") for file in files)
-    return sorted((n for n in names if buses_of(n) <= _MOST_BUSES), key=lambda n: (buses_of(n), n))
 
 
 def _table(suite: str, cases: dict[str, Maker]) -> Iterator[str]:
@@ -182,7 +177,7 @@ def _pglib(name: str, options: dict) -> Case:
 
 
 def _varied(seed: int) -> Case:
-    return _in_its_time(varied_day(seed, networks()), inputs.NO_SWITCHING)
+    return _in_its_time(varied_day(seed), inputs.NO_SWITCHING)
 
 
 def _from_file(path: Path) -> Case:

@@ -2,15 +2,16 @@
 
 import numpy as np
 
+from benchmarks.inputs import buses_of, networks
 from gridclear import Case, example_case, parse_case
 
 _MOST_BUSES = 7000
 
 
-def varied_day(seed: int, networks: list[str]) -> Case:
-    """The seed picks the network too. `networks` must be in a fixed order."""
+def varied_day(seed: int) -> Case:
+    """The seed picks the network too."""
     dice = np.random.default_rng(seed)
-    name = str(dice.choice([name for name in networks if 50 < buses_of(name) < _MOST_BUSES]))
+    name = str(dice.choice([name for name in networks(_MOST_BUSES) if buses_of(name) > 50]))
     data = example_case(name).model_dump(exclude_unset=True)
     was = np.array(data["load"]["profiles"]["system"])
     shape = _load_shape(dice)
@@ -28,10 +29,6 @@ def varied_day(seed: int, networks: list[str]) -> Case:
                 "hours": float(dice.integers(6, 30)),
             }
     return parse_case(data)
-
-
-def buses_of(name: str) -> int:
-    return int("".join(filter(str.isdigit, name.split("_")[0])))
 
 
 def _load_shape(dice: np.random.Generator) -> np.ndarray:
