@@ -6,8 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridclear.case.market import Floats, Ints
-from gridclear.commitment import tuning
-from gridclear.commitment.subproblems import undecided_cells
 from gridclear.grid.limits import Keys, Kind, keys
 from gridclear.grid.period import Period
 from gridclear.model.build import Model, shedding_owner
@@ -48,7 +46,6 @@ def leaves_of(model: Model, periods: Sequence[Period]) -> Leaves:
     is_plain &= (-in_mw <= fixed_mw) & (fixed_mw <= out_mw) & (fleet.min_mw[:, unit] >= 0)
     is_plain &= np.isfinite(out_mw) & (lines.loss_per_mw2[branch] >= 0)
     kept = is_tight & is_plain.all(axis=0) & (market.contingencies.units.nnz == 0)
-    kept &= undecided_cells(model) > tuning.FEW_CELLS
 
     share = np.array([period.spread[bus] for period in periods]) * lines.penalty[branch]
     if (share @ kept).max() > _MOST_REBATE * market.options.penalties.energy:

@@ -19,7 +19,9 @@ from scipy import sparse
 
 from gridclear.case.columns import totals
 from gridclear.case.market import Floats, Ints, Market
+from gridclear.commitment import tuning
 from gridclear.commitment.leaves import Leaves, leaves_of
+from gridclear.commitment.subproblems import undecided_cells
 from gridclear.dispatch.schedule import Schedule
 from gridclear.dispatch.state import ROUNDING_MW, State
 from gridclear.grid.limits import KEY_BITS, Keys, Kind, element_of, kind_of
@@ -32,8 +34,10 @@ class Outlets:
 
     def __init__(self, model: Model, periods: Sequence[Period]) -> None:
         self.true_model, self._true_periods = model, periods
-        self._leaves = leaves = leaves_of(model, periods)
         self.model, self._periods = model, periods
+        if undecided_cells(model) <= tuning.FEW_CELLS:
+            return
+        self._leaves = leaves = leaves_of(model, periods)
         if len(leaves.unit):
             self.model, self._periods = _with_beyond(model, leaves), _freed(periods, leaves)
 
@@ -66,9 +70,10 @@ class Outlets:
 
     def true(self, state: State) -> State:
         """The same point with a row for each outlet that is full."""
-        period, leaves, duals = self._true_periods[state.period.index], self._leaves, state.duals
+        period = self._true_periods[state.period.index]
         if self.model is self.true_model or state.period is period:
             return state
+        leaves, duals = self._leaves, state.duals
         site = self.model.sites.searchsorted(period.market.units.bus[leaves.unit])
         is_full = state.flow.site_mw[site] >= leaves.mw[period.index] - ROUNDING_MW
         if duals is not None:

@@ -113,4 +113,6 @@ def untied_periods(model: Model) -> Problem:
     """The model with no start, no stop, no integer, and no row that ties periods together."""
     whole = model.problem
     untied = whole.with_rows(~np.isin(whole.row, model.tying_rows)).relaxed()
-    return untied.holding(model.is_about_time, np.zeros(len(whole.column)))
+    is_event = np.zeros(len(whole.column), dtype=bool)
+    is_event[model.start] = is_event[model.stop] = is_event[model.warm_start] = True
+    return untied.holding(is_event, np.zeros(len(whole.column)))

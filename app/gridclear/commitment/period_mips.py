@@ -21,7 +21,7 @@ from gridclear.commitment import tuning
 from gridclear.commitment.decomposition import Decomposition
 from gridclear.commitment.margins import Margins, NetCost
 from gridclear.commitment.pooling import poolable, with_pooled_shedding
-from gridclear.commitment.responses import as_price_takers, best_response, owned_by
+from gridclear.commitment.responses import Prices, as_price_takers, best_response, owned_by
 from gridclear.commitment.runs import Runs
 from gridclear.commitment.work import Work
 from gridclear.dispatch.assembly import assemble
@@ -44,24 +44,8 @@ class PeriodMip:
         return replace(self.program, cost=cost)
 
 
-class Charged:
-    """The units' side of the split, with k from the best prices so far."""
-
-    def __init__(self, work: Work, deadline: Deadline) -> None:
-        model, tolls = work.model, work.tolls(deadline)
-        self.prices = prices = (work.relaxation or work.priced).prices
-        self.runs = work.priced.runs.with_tolls(
-            tolls.by_column[model.start], tolls.by_column[model.stop]
-        )
-        net = Margins(model, tolls.by_column).net_costs(prices.site, prices.reserve)
-        self.charges, self.of_tolls = _charges(self.runs, net), tolls.by_unit
-        self.to_periods = tolls.by_column.copy()
-        """By column of the model: what its period pays beyond its own cost."""
-        self.to_periods[model.on] -= [charge.on for charge in self.charges]
-
-
 class SplitDay:
-    """With the network as these states and curvatures see it."""
+    """With k from the latest prices, and the network as `states` and `curvatures` see it."""
 
     def __init__(
         self,
@@ -72,13 +56,16 @@ class SplitDay:
     ) -> None:
         priced, best, model = work.priced, work.incumbent.schedule, work.model
         assert best is not None
-        charged = Charged(work, deadline)
-        self._priced, self.runs, self._charges = priced, charged.runs, charged.charges
-        budgeted = owned_by(model, priced.budgeted)
-        of_budgets = best_response(model, budgeted, charged.prices, deadline)[1]
-        self.constant = of_budgets + float(charged.of_tolls.sum())
+        prices, tolls = (work.relaxation or priced).prices, work.tolls(deadline)
+        toll = tolls.by_column
+        self._priced = priced
+        self.runs = priced.runs.with_tolls(toll[model.start], toll[model.stop])
+        net = Margins(model, toll).net_costs(prices.site, prices.reserve)
+        self._charges = _charges(self.runs, net)
+        _, of_budgets = best_response(model, owned_by(model, priced.budgeted), prices, deadline)
+        self.constant = of_budgets + tolls.constant
         """The part of the bound that no charge moves."""
-        refund = _refunds(priced, charged)
+        refund = _refunds(priced, prices, self._charges, toll)
         x, drawn = work.incumbent.x, zip(states, curvatures, strict=True)
         self.periods = [period_mip(priced, *at, refund, x) for at in drawn]
         wanted, gap = work.incumbent.wanted_gap * abs(best.cost), best.cost - work.incumbent.bound
@@ -108,11 +95,14 @@ def _charges(runs: Runs, net_costs: Sequence[NetCost]) -> list[NetCost]:
     return charges
 
 
-def _refunds(priced: Decomposition, charged: Charged) -> Floats:
+def _refunds(
+    priced: Decomposition, prices: Prices, charges: Sequence[NetCost], toll: Floats
+) -> Floats:
     """By column of the model: the cost that its resource bears, and its period does not."""
-    model, refund = priced.model, -charged.to_periods
+    model, refund = priced.model, -toll
+    refund[model.on] += [charge.on for charge in charges]
     if (budgeted := np.isin(model.problem.owner, priced.budgeted)).any():
-        refund[budgeted] = as_price_takers(model, model.problem, charged.prices).cost[budgeted]
+        refund[budgeted] = as_price_takers(model, model.problem, prices).cost[budgeted]
     return refund
 
 

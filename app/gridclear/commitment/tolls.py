@@ -24,12 +24,12 @@ from gridclear.model.status import WHOLE
 class Tolls:
     by_column: Floats
     """What each column of the model adds to its cost."""
-    by_unit: Floats
-    """What each unit adds whatever it does."""
+    constant: float = 0.0
+    """What is added whatever the units do."""
 
     @classmethod
     def none(cls, model: Model) -> "Tolls":
-        return cls(np.zeros(len(model.problem.column)), np.zeros(model.on.shape[1]))
+        return cls(np.zeros(len(model.problem.column)))
 
 
 def tolls_at(model: Model, prices: Prices, units: Ints, deadline: Deadline) -> Tolls:
@@ -43,6 +43,4 @@ def tolls_at(model: Model, prices: Prices, units: Ints, deadline: Deadline) -> T
     # A unit's range is in its period's view, but for what a start or a stop takes from it.
     is_unseen = np.isin(rows, model.tying_rows) | (entries @ (x * is_event) > WHOLE)
     tolls = -duals[rows] * (is_unseen & (entries @ is_output > 0))
-    owner = model.problem.owner[entries.indices[entries.indptr[:-1]]]
-    by_unit = np.bincount(owner, -tolls * program.row_upper[rows], model.on.shape[1])
-    return Tolls(tolls @ program.matrix[rows], by_unit.astype(float))
+    return Tolls(tolls @ program.matrix[rows], float(-tolls @ program.row_upper[rows]))

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridclear.case.market import Bools, Floats, Ints, Market
+from gridclear.case.market import Floats, Ints, Market
 from gridclear.model.bids import add_bids
 from gridclear.model.directions import Directions
 from gridclear.model.fleet import Fleet, fleet_of
@@ -72,13 +72,6 @@ class Model:
         """Columns, and the same columns a period later."""
         period = self.problem.period
         return np.flatnonzero(period < self.market.periods - 1), np.flatnonzero(period > 0)
-
-    @property
-    def is_about_time(self) -> Bools:
-        """By column: whether it is a start or a stop, which one period alone does not have."""
-        found = np.zeros(len(self.problem.column), dtype=bool)
-        found[self.start] = found[self.stop] = found[self.warm_start] = True
-        return found
 
     def holding(self, held: np.ndarray, x: Floats) -> Problem:
         """The problem left when these columns keep their values in `x`, which gains any settled."""
