@@ -88,6 +88,22 @@ class Incumbent:
         self.draws_finely = True
         vars(self).pop("curvatures", None)
 
+    @property
+    def is_hindered_by_junctions(self) -> bool:
+        """Whether the penalties that the search's model misses there are much of the gap."""
+        if self.schedule is None or self.is_proved:
+            return False
+        missed = self.outlets.missed_at_junctions(self.schedule)
+        return missed > tuning.MOST_MISSED * (self.cost - self.bound)
+
+    def drop_junctions(self) -> None:
+        """The schedule and the limits stay. What was built on `model` is void."""
+        states = list(map(self.outlets.true, self.states))
+        self.outlets = self.outlets.without_junctions()
+        self.model, self.states = self.outlets.model, list(map(self.outlets.searched, states))
+        for name in ("margins", "curvatures"):
+            vars(self).pop(name, None)
+
     @cached_property
     def allowance(self) -> Allowance:
         """What must come off `bound` for losses that pay, at the schedule's prices."""

@@ -159,4 +159,4 @@ def top_up(incumbent: Incumbent, short: Schedule, free: Bools, deadline: Deadlin
     part, gap = _near(there, short, free & ~short.on), tuning.NEIGHBOURHOOD_GAP * there.wanted_gap
     found = solve_once(there, part, deadline, gap, lean(tuning.NEIGHBOURHOOD_NODES))
     if found.x is not None and found.objective < incumbent.cost:
-        incumbent.consider(found.x, there.states)
+        incumbent.consider(found.x, list(map(there.outlets.true, there.states)))

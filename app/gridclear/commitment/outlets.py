@@ -1,4 +1,4 @@
-"""Moves the limit of a unit's only branch into the unit, where the relaxation cannot cheat it.
+"""Moves the limits of a unit's branches into the unit, where the relaxation cannot cheat them.
 
 Behind a 500 MW transformer, a third of a 1,500 MW unit makes 500 MW for a third of its no-load
 cost. On many grids that is most of the relaxation's gap. So the search's programmes drop the
@@ -6,13 +6,15 @@ branch's limit, and charge its penalty on `beyond` instead:
 
     output ≤ what the branch can take · on + beyond
 
+That is for `leaves`. At `junctions` the branches keep their limits, and most of their penalties.
+
 No schedule costs more that way than it truly does, so bounds hold. It costs a little less only if
-it has a shortage, a surplus, or a lossy outlet overloaded, so a day that is small enough to be
-solved whole is left as it is. Schedules are always dispatched with the branch's own limit.
+it has a shortage, a surplus, or an outlet overloaded, so a day that is small enough to be solved
+whole is left as it is. Schedules are always dispatched with the true limits and penalties.
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 from scipy import sparse
@@ -20,39 +22,72 @@ from scipy import sparse
 from gridclear.case.columns import totals
 from gridclear.case.market import Floats, Ints, Market
 from gridclear.commitment import tuning
+from gridclear.commitment.junctions import Junctions, junctions_of
 from gridclear.commitment.leaves import Leaves, leaves_of
 from gridclear.commitment.subproblems import undecided_cells
 from gridclear.dispatch.schedule import Schedule
-from gridclear.dispatch.state import ROUNDING_MW, State
+from gridclear.dispatch.state import ROUNDING_MW, Duals, State
+from gridclear.grid.excess import penalty_of
 from gridclear.grid.limits import KEY_BITS, Keys, Kind, element_of, kind_of
 from gridclear.grid.period import Period
 from gridclear.model.build import Beyond, Model
 
 
+@dataclass(frozen=True)
+class _Capped:
+    """The units that pay for output beyond a level: the leaves, then those at junctions."""
+
+    unit: Ints
+    mw: Floats
+    price: Floats
+    rebate: Floats
+
+    @classmethod
+    def of(cls, *parts: Leaves | Junctions) -> "_Capped":
+        return cls(*(np.hstack([getattr(part, f.name) for part in parts]) for f in fields(cls)))
+
+
 class Outlets:
     """The search's model and network, and the way between those and the true ones."""
 
-    def __init__(self, model: Model, periods: Sequence[Period]) -> None:
+    def __init__(self, model: Model, periods: Sequence[Period], junctions: bool = True) -> None:
         self.true_model, self._true_periods = model, periods
         self.model, self._periods = model, periods
         if undecided_cells(model) <= tuning.FEW_CELLS:
             return
         self._leaves = leaves = leaves_of(model, periods)
-        if len(leaves.unit):
-            self.model, self._periods = _with_beyond(model, leaves), _freed(periods, leaves)
+        others = junctions_of(model, periods, leaves.branch) if junctions else Junctions.none(model)
+        self._capped = capped = _Capped.of(leaves, others)
+        if len(capped.unit):
+            self.model = _with_beyond(model, capped)
+            self._periods = _freed(periods, capped.rebate, leaves.branch, others.relief)
+
+    def without_junctions(self) -> "Outlets":
+        return Outlets(self.true_model, self._true_periods, junctions=False)
+
+    def missed_at_junctions(self, schedule: Schedule) -> float:
+        """The dollars of this schedule's overloads there that the search's model does not see."""
+        if self.model is self.true_model:
+            return 0.0
+        missed = 0.0
+        for state, period in zip(schedule.states, self._periods, strict=True):
+            limits = state.overloads.limits
+            relief = penalty_of(state.period.market, limits) - penalty_of(period.market, limits)
+            missed += float(relief @ state.overloads.mw)
+        charged = (self._beyond_mw(schedule) * self._capped.price)[:, len(self._leaves.unit) :]
+        return float(self.model.market.period_hours * (missed - charged.sum()))
 
     def x_of(self, schedule: Schedule) -> Floats:
         """Every column of the search's model."""
         if self.model is self.true_model:
             return schedule.x
-        leaves = self._leaves
-        return np.append(schedule.x, np.maximum(schedule.owner_mw[:, leaves.unit] - leaves.mw, 0))
+        return np.append(schedule.x, self._beyond_mw(schedule))
 
     def true_x(self, x: Floats) -> Floats:
         return x[: len(self.true_model.problem.column)]
 
     def searched(self, state: State) -> State:
-        """The same point without the outlets' limits, or their part in its prices."""
+        """The same point without the leaves' limits, and with no price above its new penalty."""
         period, limits, duals = self._periods[state.period.index], state.rows.limits, state.duals
         if self.model is self.true_model or state.period is period:
             return state
@@ -60,10 +95,13 @@ class Outlets:
         if duals is not None:
             rows, of_limits = self._names(period.index)
             least = period.surplus_rebate - period.market.options.penalties.energy
+            shadow = _within_penalties(duals, period.market)
+            moved = state.shadow_price - replace(duals, shadow=shadow).shadow_of(limits) * ~goes
             duals = replace(
                 duals,
                 energy=np.maximum(duals.energy, least),
-                site=duals.site + (state.shadow_price * goes) @ state.rows.site_factors,
+                site=duals.site + moved @ state.rows.site_factors,
+                shadow=shadow,
                 tight_rows=np.union1d(duals.tight_rows, rows[np.isin(of_limits, duals.tight_rows)]),
             )
         return state.watching(limits[~goes]).under(period, duals)
@@ -83,27 +121,42 @@ class Outlets:
             is_full |= is_tight
         return state.under(period, duals).watching_also(leaves.limit[is_full])
 
+    def _beyond_mw(self, schedule: Schedule) -> Floats:
+        return np.maximum(schedule.owner_mw[:, self._capped.unit] - self._capped.mw, 0)
+
     def _names(self, t: int) -> tuple[Keys, Keys]:
         """In a basis: each unit's row, and its branch's."""
         assert self.model.beyond is not None
-        return t << KEY_BITS | self.model.beyond.rows[t], t << KEY_BITS | self._leaves.limit
+        rows, limits = self.model.beyond.rows[t], self._leaves.limit
+        return t << KEY_BITS | rows[: len(limits)], t << KEY_BITS | limits
 
 
-def _freed(periods: Sequence[Period], leaves: Leaves) -> list[Period]:
+def _within_penalties(duals: Duals, market: Market) -> Floats:
+    """A branch's limits share one penalty, which the sum of their prices may not pass."""
+    is_branch, shadow = kind_of(duals.limits) == Kind.BRANCH, duals.shadow.copy()
+    branch = element_of(duals.limits[is_branch])
+    paid, penalty = np.bincount(branch, shadow[is_branch])[branch], market.branches.penalty[branch]
+    shadow[is_branch] *= np.divide(penalty, paid, out=np.ones(len(paid)), where=paid > penalty)
+    return shadow
+
+
+def _freed(periods: Sequence[Period], rebate: Floats, leaves: Ints, relief: Floats) -> list[Period]:
     """From each period's own market, whose limits may be below the case's ratings."""
     markets = {id(period.market): period.market for period in periods}
-    free = {key: _without_limits(market, leaves.branch) for key, market in markets.items()}
+    free = {key: _eased(market, leaves, relief) for key, market in markets.items()}
     return [
         replace(period, market=free[id(period.market)], surplus_rebate=float(rebates.sum()))
-        for period, rebates in zip(periods, leaves.rebate, strict=True)
+        for period, rebates in zip(periods, rebate, strict=True)
     ]
 
 
-def _without_limits(market: Market, branches: Ints) -> Market:
+def _eased(market: Market, branches: Ints, relief: Floats) -> Market:
+    """With no limit on these branches, and with so much off each branch's penalty."""
     lines = market.branches
     none = np.where(np.isin(np.arange(len(lines.ids)), branches), np.inf, 0)
     free = replace(
         lines,
+        penalty=lines.penalty - relief,
         limit_mw=lines.limit_mw + none,
         emergency_mw=lines.emergency_mw + none,
         angle_min_rad=lines.angle_min_rad - none,
@@ -112,21 +165,21 @@ def _without_limits(market: Market, branches: Ints) -> Market:
     return replace(market, branches=free)
 
 
-def _with_beyond(model: Model, leaves: Leaves) -> Model:
-    """A column and a row for each period and leaf, after all the model's own."""
-    problem, fleet, shape = model.problem, model.fleet, leaves.mw.shape
-    cell = np.arange(leaves.mw.size).reshape(shape)
+def _with_beyond(model: Model, capped: _Capped) -> Model:
+    """A column and a row for each period and unit, after all the model's own."""
+    problem, fleet, shape = model.problem, model.fleet, capped.mw.shape
+    cell = np.arange(capped.mw.size).reshape(shape)
     columns, rows = len(problem.column) + cell, len(problem.row) + cell
-    leaf, block = np.nonzero(leaves.unit[:, None] == fleet.units.blocks.owner)
+    which, block = np.nonzero(capped.unit[:, None] == fleet.units.blocks.owner)
     terms = (
-        (cell[:, leaf], model.block[:, block], np.ones((shape[0], len(block)))),
-        (cell, model.on[:, leaves.unit], fleet.min_mw[:, leaves.unit] - leaves.mw),
+        (cell[:, which], model.block[:, block], np.ones((shape[0], len(block)))),
+        (cell, model.on[:, capped.unit], fleet.min_mw[:, capped.unit] - capped.mw),
         (cell, columns, -np.ones(shape)),
     )
     row, column, value = (np.hstack(part).ravel() for part in zip(*terms, strict=True))
     matrix = sparse.csr_array((value, (row, column)), (cell.size, len(problem.column) + cell.size))
     matrix.eliminate_zeros()
-    cost, upper = model.market.period_hours * leaves.price, fleet.max_mw[:, leaves.unit] - leaves.mw
+    cost, upper = model.market.period_hours * capped.price, fleet.max_mw[:, capped.unit] - capped.mw
     program = problem.program.with_columns(cost.ravel(), 0, upper.ravel())
     period, owner = np.divmod(cell.ravel(), shape[1])
     longer = replace(
@@ -135,9 +188,9 @@ def _with_beyond(model: Model, leaves: Leaves) -> Model:
         column=np.append(problem.column, columns),
         row=np.append(problem.row, rows),
         period=np.append(problem.period, period),
-        owner=np.append(problem.owner, leaves.unit[owner]),
+        owner=np.append(problem.owner, capped.unit[owner]),
         site=np.append(problem.site, np.zeros(cell.size, dtype=np.intp)),
         mw=np.append(problem.mw, np.zeros(cell.size)),
     )
-    mw, price = (totals(v, leaves.unit, model.on.shape[1]) for v in (leaves.mw, leaves.price))
+    mw, price = (totals(v, capped.unit, model.on.shape[1]) for v in (capped.mw, capped.price))
     return replace(model, problem=longer, beyond=Beyond(mw, price, rows))

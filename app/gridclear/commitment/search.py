@@ -6,6 +6,7 @@ only itself.
 """
 
 import logging
+import math
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -158,12 +159,12 @@ class Search:
     """It may be run again with more time, and then takes up the steps that are unfinished."""
 
     def __init__(self, incumbent: Incumbent, quick: bool = False) -> None:
-        self.incumbent, self._work = incumbent, Work(incumbent)
+        self.incumbent = incumbent
         is_few = undecided_cells(incumbent.model) <= tuning.FEW_CELLS
         steps: Sequence[Step] = STEPS_FOR_FEW_CELLS if is_few else STEPS
-        self._unfinished = [step for step in steps if step.is_quick or not quick]
-        self._tried_for_s: dict[Step, float] = {}
+        self._steps = [step for step in steps if step.is_quick or not quick]
         self.failures: list[SolveError] = []
+        self._start_afresh()
 
     def run(self, soft: Deadline, hard: Deadline) -> None:
         """`soft` is when to stop. Only the want of any schedule lets work go on until `hard`."""
@@ -181,6 +182,20 @@ class Search:
                 least_s = kept_s if step.resumes else tuning.RETRY_GROWTH * tried_s
                 if deadline.seconds_left > least_s and step.is_ready(self._work):
                     self._take(step, deadline)
+                if self.incumbent.is_hindered_by_junctions:
+                    return self._run_without_junctions(soft, hard)
+
+    def _run_without_junctions(self, soft: Deadline, hard: Deadline) -> None:
+        """The bound is set aside meanwhile, since steps judge themselves by what they add to it."""
+        bound, self.incumbent.bound = self.incumbent.bound, -math.inf
+        self.incumbent.drop_junctions()
+        self._start_afresh()
+        self.run(soft, hard)
+        self.incumbent.prove(bound)
+
+    def _start_afresh(self) -> None:
+        self._work, self._unfinished = Work(self.incumbent), list(self._steps)
+        self._tried_for_s: dict[Step, float] = {}
 
     def _take(self, step: Step, deadline: Deadline) -> None:
         self._tried_for_s[step], began = deadline.seconds_left, time.monotonic()

@@ -26,6 +26,16 @@ ALLOWANCE_SHARE = 0.7
 """Losses that pay come off the bound. The search closes that much more of the gap, unless it is
 over this share of `mip_gap`: the rest would then take too long."""
 
+# Units that are larger than all the branches at their bus
+
+MOVED_PENALTY = 0.02
+"""The share of those branches' penalty that the unit is charged instead. At the default penalty it
+outweighs the no-load cost of a MW. The bound can miss as much of what their overloads cost."""
+LEAST_DODGED = 0.01
+"""Of the fleet's no-load cost. If shares of these units could dodge less, it is not worth that."""
+MOST_MISSED = 0.5
+"""Of the gap. If the bound misses more, the search starts again with the whole penalties."""
+
 # Time, as shares of what is left. A step that runs out is taken up again after the others.
 
 PRICING_SHARE = 0.2
