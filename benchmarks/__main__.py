@@ -1,4 +1,4 @@
-"""make bench                          every suite: about five hours
+"""make bench                          every suite: about six hours
 make bench ARGS="days 2000_goc"     one suite, on the cases named
 """
 

@@ -65,7 +65,7 @@ class Model:
     is_lowered: bool
     """Whether some limit was brought within reach."""
     beyond: Beyond | None = None
-    """Only in a commitment's search, where it stands for the limit of a unit's only branch."""
+    """Only in a commitment's search, for units larger than the branches at their bus."""
 
     @property
     def successive_columns(self) -> tuple[Ints, Ints]:
