@@ -12,6 +12,7 @@ SUITES = {
         speed.hour,
         speed.command,
         speed.commitment,
+        speed.rts,
         speed.ferc,
         speed.days,
         speed.growth,

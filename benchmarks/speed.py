@@ -53,6 +53,15 @@ def commitment(*names: str) -> Iterator[str]:
     yield from _beside_egret(names or UC_CASES, 300)
 
 
+def rts(*names: str) -> Iterator[str]:
+    """Every RTS-GMLC day of PGLib-UC: few units, so a loose relaxation."""
+    yield "| PGLib-UC, 120 s | Used | Proved gap | Cost |"
+    files = sorted(inputs.uc_file(UC_CASES[0]).parent.glob("*.json"))
+    for name in names or [f"rts_gmlc/{file.stem}" for file in files]:
+        run = alone(product.unit_commitment, name, 120)
+        yield f"| `{name}` | {_used(run)} | {run.gap:.3%} | {run.cost:,.0f} |"
+
+
 def ferc() -> Iterator[str]:
     yield from _beside_egret(("ferc/2015-07-01_hw",), 600)
 

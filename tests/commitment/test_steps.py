@@ -11,6 +11,7 @@ from gridclear.clearing.baseline import first_states
 from gridclear.clearing.reliability import at_commitment_cost
 from gridclear.clock import Deadline
 from gridclear.commitment import search, tuning
+from gridclear.commitment.branch_and_cut import cut_at_root
 from gridclear.commitment.charges import shift_charges
 from gridclear.commitment.first_schedule import (
     keep_pricing,
@@ -21,7 +22,12 @@ from gridclear.commitment.first_schedule import (
 )
 from gridclear.commitment.incumbent import Incumbent
 from gridclear.commitment.local_search import exchange_units, shake_units
-from gridclear.commitment.neighbourhoods import round_relaxation, top_up
+from gridclear.commitment.neighbourhoods import (
+    round_relaxation,
+    search_neighbourhoods,
+    search_whole_day,
+    top_up,
+)
 from gridclear.commitment.period_bounds import bound_periods
 from gridclear.commitment.period_mips import SplitDay
 from gridclear.commitment.relaxation import relax
@@ -136,7 +142,11 @@ def test_every_step_keeps_the_optimum_between_its_bound_and_its_schedule(seed):
             price_further,
             exchange_units,
             bound_periods,
+            search_whole_day,
+            cut_at_root,
             swap_units,
+            shake_units,
+            search_neighbourhoods,
         ):
             step.run(work, Deadline())
             assert work.incumbent.bound - slack <= best <= work.incumbent.cost + slack, step.run

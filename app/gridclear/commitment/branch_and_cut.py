@@ -4,7 +4,6 @@ import numpy as np
 
 from gridclear.clock import Deadline
 from gridclear.commitment import tuning
-from gridclear.commitment.gap import is_within
 from gridclear.commitment.incumbent import with_limits_of
 from gridclear.commitment.mip import dive_within, solve_within
 from gridclear.commitment.subproblems import Subproblem, around, everything, is_light
@@ -21,10 +20,7 @@ def cut_at_root(work: Work, deadline: Deadline) -> None:
     if work.periods_beat_the_day:
         deadline = deadline.share(tuning.ROOT_SHARE)
     if is_light(int(free_cells), incumbent.limits):
-        is_far = not is_within(
-            incumbent.cost, incumbent.bound, tuning.FAR_GAPS * incumbent.wanted_gap
-        )
-        options = lean(tuning.QUICK_NODES, sub_mips=is_far and not work.periods_beat_the_day)
+        options = lean(tuning.QUICK_NODES, sub_mips=work.is_far and not work.periods_beat_the_day)
         solve_within(incumbent, part, deadline, incumbent.wanted_gap, options)
 
 

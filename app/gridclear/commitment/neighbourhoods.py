@@ -7,7 +7,7 @@ side, then whole and over the whole runs of a few units. A last MIP chooses amon
 
 import numpy as np
 
-from gridclear.case.market import Bools
+from gridclear.case.market import Bools, Floats, Ints
 from gridclear.clock import Deadline
 from gridclear.commitment import tuning
 from gridclear.commitment.incumbent import Incumbent
@@ -47,6 +47,26 @@ def search_windows(work: Work, deadline: Deadline) -> None:
             return
 
 
+def search_whole_day(work: Work, deadline: Deadline) -> None:
+    """Frees the statuses that cost least to change, however small the unit.
+
+    A dive may start a large unit where a few small ones would do. By the MW those are dear, so
+    prices leave none of them in doubt.
+    """
+    relaxed, incumbent = work.relaxation, work.incumbent
+    assert relaxed is not None
+    cost, size = np.abs(relaxed.regret), _first_size(relaxed)
+    cheapest = (
+        _places(cost, axis=0) < tuning.CHEAP_PERIODS,
+        _places(cost.ravel()).reshape(cost.shape) < tuning.CHEAP_CELLS,
+    )
+    if (best := incumbent.schedule) is not None:
+        free = _unsettled(work, relaxed, best, size)
+        parts = [_near(incumbent, best, free | cells & np.isfinite(cost)) for cells in cheapest]
+        _take_best_of(incumbent, parts, lean(tuning.NEIGHBOURHOOD_NODES, sub_mips=True), deadline)
+        work.is_searched_whole = True
+
+
 def search_neighbourhoods(work: Work, deadline: Deadline) -> None:
     relaxed, incumbent = work.relaxation, work.incumbent
     assert relaxed is not None
@@ -75,7 +95,7 @@ def _in_windows(work: Work, size: int, offset: int, deadline: Deadline) -> Bools
     """One pass. Returns the neighbourhood that its windows widened."""
     relaxed, incumbent, best = work.relaxation, work.incumbent, work.incumbent.schedule
     assert relaxed is not None and best is not None
-    free = _in_doubt(work, relaxed, size) | (best.on != (relaxed.on > 0.5)) | near_a_change(best.on)
+    free = _unsettled(work, relaxed, best, size)
     wide = free | most_doubtful(work.model, relaxed.regret, tuning.WINDOW_WIDENING * size)
     _take_best_of(incumbent, _windows(incumbent, wide, offset), lean(tuning.WINDOW_NODES), deadline)
     return free
@@ -91,6 +111,15 @@ def _in_doubt(work: Work, relaxed: Relaxation, size: int) -> Bools:
     return free | near_a_change(relaxed.on > 0.5) & free.any(axis=0)
 
 
+def _unsettled(work: Work, relaxed: Relaxation, best: Schedule, size: int) -> Bools:
+    return _in_doubt(work, relaxed, size) | (best.on != (relaxed.on > 0.5)) | near_a_change(best.on)
+
+
+def _places(values: Floats, axis: int = -1) -> Ints:
+    """Where each would stand if they were sorted."""
+    return values.argsort(axis, kind="stable").argsort(axis)
+
+
 def _doubtful_runs(
     work: Work, relaxed: Relaxation, best: Schedule, cells: int, dice: np.random.Generator
 ) -> Bools:
@@ -99,8 +128,8 @@ def _doubtful_runs(
     distance = np.abs(relaxed.regret).min(axis=0) / size_mw
     distance[(fractional(relaxed.on) | (best.on != (relaxed.on > 0.5))).any(axis=0)] = 0
     # Each pass shuffles the order a little, so that no two try the same units.
-    rank = distance.argsort(kind="stable").argsort() * dice.uniform(0.5, 1.5, len(distance))
-    chosen = rank.argsort(kind="stable").argsort() < cells / len(best.on)
+    rank = _places(distance) * dice.uniform(0.5, 1.5, len(distance))
+    chosen = _places(rank) < cells / len(best.on)
     return np.isfinite(relaxed.regret) & chosen | near_a_change(best.on)
 
 

@@ -27,6 +27,7 @@ from gridclear.commitment.local_search import exchange_units, shake_units
 from gridclear.commitment.neighbourhoods import (
     round_relaxation,
     search_neighbourhoods,
+    search_whole_day,
     search_windows,
 )
 from gridclear.commitment.period_bounds import bound_periods
@@ -109,6 +110,16 @@ def _is_sparse(work: Work) -> bool:
     return _is_relaxed(work) and not work.incumbent.limits and not work.incumbent.is_lossy
 
 
+def _is_worth_searching_whole(work: Work) -> bool:
+    is_light = undecided_cells(work.model) <= tuning.LIGHT_DAY
+    return _is_sparse(work) and is_light and work.is_far and not work.periods_beat_the_day
+
+
+def _is_open_to_small_searches(work: Work) -> bool:
+    """Once the whole day has been searched they find nothing, and only put off the full tree."""
+    return _is_relaxed(work) and not (work.is_searched_whole and _is_sparse(work))
+
+
 _HOLD_A_SCHEDULE = (
     Step(price_periods, tuning.PRICING_SHARE, only_bounds=True, is_quick=True),
     Step(round_prices, 1, _is_worth_rounding, is_quick=True),
@@ -129,14 +140,15 @@ _RELAX_AND_ROUND = (
 _CLOSE_THE_GAP_CHEAPLY = (
     Step(bound_periods, tuning.STEP_SHARE, _is_priced, only_bounds=True),
     Step(search_windows, tuning.STEP_SHARE, _is_led_by_the_day),
-    Step(cut_at_root, tuning.STEP_SHARE, _is_relaxed),
+    Step(search_whole_day, tuning.STEP_SHARE, _is_worth_searching_whole),
+    Step(cut_at_root, tuning.STEP_SHARE, _is_open_to_small_searches),
     Step(swap_units, tuning.STEP_SHARE, _is_led_by_periods),
     Step(exchange_units, tuning.STEP_SHARE, _is_led_by_periods, resumes=True),
     Step(shift_charges, 1, _is_led_by_periods, only_bounds=True),
 )
 _USE_THE_TIME_THAT_IS_LEFT = (
-    Step(shake_units, tuning.STEP_SHARE, _is_relaxed),
-    Step(search_neighbourhoods, tuning.STEP_SHARE, _is_relaxed, resumes=True),
+    Step(shake_units, tuning.STEP_SHARE, _is_open_to_small_searches),
+    Step(search_neighbourhoods, tuning.STEP_SHARE, _is_open_to_small_searches, resumes=True),
     Step(shift_further, 1, _is_worth_shifting, only_bounds=True, resumes=True),
     Step(branch_and_cut, 1, _is_worth_a_tree),
 )

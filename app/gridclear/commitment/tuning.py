@@ -192,6 +192,9 @@ WINDOW_PERIODS = 8
 """Long enough to hold a start and its minimum up time, and short enough to solve in a second."""
 FIRST_NEIGHBOURHOOD = 150
 """The fewest doubtful cells set free. It doubles on each pass that gains little."""
+CHEAP_PERIODS, CHEAP_CELLS = 3, 1000
+"""The statuses that cost least to change: so many of each unit in one MIP, and so many in all in
+another. The first takes seconds. The second finds more, and past this size seldom ends."""
 LARGEST_NEIGHBOURHOOD = 0.25
 """Past this share of all cells, a neighbourhood is as slow as the whole MIP, and proves nothing."""
 WINDOW_NODES, NEIGHBOURHOOD_NODES = 200, 100
@@ -209,7 +212,7 @@ With less time it is not begun, and the steps that are unfinished get that time.
 ROOT_SHARE = 0.25
 """Of a small tree's time, where the periods' MIPs lead. Its cuts beat them soon, or not at all."""
 FAR_GAPS = 5
-"""Times `mip_gap`. From further off cuts alone prove nothing, so that tree seeks a schedule too."""
+"""Times `mip_gap`. From further off cuts alone prove nothing, so a better schedule is sought."""
 QUICK_NODES, LEAN_NODES = 100, 3000
 """A light MIP is first given trees of these sizes without HiGHS's heuristics, which cost more."""
 TOKEN_CHARGE = 1e-3

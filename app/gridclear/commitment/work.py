@@ -10,6 +10,7 @@ from gridclear.case.market import Floats
 from gridclear.clock import Deadline
 from gridclear.commitment import tuning
 from gridclear.commitment.decomposition import Decomposition
+from gridclear.commitment.gap import is_within
 from gridclear.commitment.incumbent import Incumbent
 from gridclear.commitment.responses import Prices, net_cost_of
 from gridclear.commitment.tolls import Tolls, tolls_at
@@ -47,6 +48,7 @@ class Work:
         """How long that took."""
         self.ramps_matter_little = self.periods_beat_the_day = False
         """What the periods' own MIPs, which see no ramp, have shown."""
+        self.is_searched_whole = False
         self.shifting: Shifting | None = None
         self.locally_best: Schedule | None = None
         """The last schedule that no exchange of units could better."""
@@ -69,6 +71,12 @@ class Work:
     def is_priced(self) -> bool:
         """Whether every period has been cleared alone."""
         return self.priced.sweeps > 0
+
+    @property
+    def is_far(self) -> bool:
+        """Whether the gap is too wide for cuts alone to close."""
+        best = self.incumbent
+        return not is_within(best.cost, best.bound, tuning.FAR_GAPS * best.wanted_gap)
 
     @property
     def is_split(self) -> bool:
