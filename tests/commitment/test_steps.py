@@ -11,7 +11,7 @@ from gridclear.clearing.baseline import first_states
 from gridclear.clearing.reliability import at_commitment_cost
 from gridclear.clock import Deadline
 from gridclear.commitment import search, tuning
-from gridclear.commitment.branch_and_cut import cut_at_root
+from gridclear.commitment.branch_and_cut import branch_and_cut, cut_at_root
 from gridclear.commitment.charges import shift_charges
 from gridclear.commitment.first_schedule import (
     keep_pricing,
@@ -34,7 +34,7 @@ from gridclear.commitment.relaxation import relax
 from gridclear.commitment.subproblems import around
 from gridclear.commitment.swaps import swap_units
 from gridclear.commitment.work import Work
-from gridclear.errors import SolveError
+from gridclear.errors import SolveError, TimeLimitError
 from gridclear.model.highs import solve_lp
 from market.building import case, line, triangle, unit
 from market.clearing import cleared
@@ -169,6 +169,17 @@ def test_a_step_that_fails_costs_only_itself(monkeypatch, failing):
     monkeypatch.setattr(search, "STEPS", steps)
     monkeypatch.setattr(tuning, "FEW_CELLS", 0)
     assert cleared(pocket()).summary.total_cost == approx(3 * 1400)
+
+
+def test_a_tree_with_no_time_to_begin_leaves_that_time_to_the_smaller_searches():
+    data = pocket()
+    data["network"]["branches"][0]["limit_mw"] = 1000
+    work = after(data, price_periods, run_everything, relax, search_whole_day)
+    shake = next(step for step in search.STEPS if step.run is shake_units)
+    assert work.incumbent.cost == approx(3 * 1000) and not shake.is_ready(work)
+    with pytest.raises(TimeLimitError):
+        branch_and_cut(work, Deadline.after(0))
+    assert shake.is_ready(work)
 
 
 def test_a_failure_that_leaves_the_gap_open_is_told(monkeypatch):

@@ -25,6 +25,7 @@ def cut_at_root(work: Work, deadline: Deadline) -> None:
 
 
 def branch_and_cut(work: Work, deadline: Deadline) -> None:
+    work.tree_is_next = False
     if deadline.seconds_left < tuning.ROOT_RELAXATIONS * work.relaxing_s:
         raise TimeLimitError("there is too little time to begin")
     solve_within(work.incumbent, _worth_proving(work), deadline, work.incumbent.wanted_gap)

@@ -64,7 +64,7 @@ def search_whole_day(work: Work, deadline: Deadline) -> None:
         free = _unsettled(work, relaxed, best, size)
         parts = [_near(incumbent, best, free | cells & np.isfinite(cost)) for cells in cheapest]
         _take_best_of(incumbent, parts, lean(tuning.NEIGHBOURHOOD_NODES, sub_mips=True), deadline)
-        work.is_searched_whole = True
+        work.tree_is_next = incumbent.schedule is not best
 
 
 def search_neighbourhoods(work: Work, deadline: Deadline) -> None:

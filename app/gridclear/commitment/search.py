@@ -116,8 +116,7 @@ def _is_worth_searching_whole(work: Work) -> bool:
 
 
 def _is_open_to_small_searches(work: Work) -> bool:
-    """Once the whole day has been searched they find nothing, and only put off the full tree."""
-    return _is_relaxed(work) and not (work.is_searched_whole and _is_sparse(work))
+    return _is_relaxed(work) and not (work.tree_is_next and _is_sparse(work))
 
 
 _HOLD_A_SCHEDULE = (

@@ -48,7 +48,8 @@ class Work:
         """How long that took."""
         self.ramps_matter_little = self.periods_beat_the_day = False
         """What the periods' own MIPs, which see no ramp, have shown."""
-        self.is_searched_whole = False
+        self.tree_is_next = False
+        """After a gain over the whole day, smaller searches seldom add any, so they wait."""
         self.shifting: Shifting | None = None
         self.locally_best: Schedule | None = None
         """The last schedule that no exchange of units could better."""
