@@ -26,12 +26,14 @@ from gridclear.result import Progress, Result
 from gridclear.result.files import read_result
 from gridclear.switching.plan import Switched
 from gridclear.switching.rankings import criteria_of
+from gridclear.switching.search import FEW_PERIODS
 from gridclear.switching.splitting import with_splits
 from gridclear.switching.switch import switch
 
 # Shares of the time left. The commitment gets back whatever switching does not need.
 _BEFORE_SWITCHING, _WITHOUT_SWITCHING, _CEILING = 0.4, 0.95, 0.1
 _BEFORE_SPLITS = 0.35
+"""Over a long horizon lines could use all the time. In a short one they get what they need."""
 
 
 def _read_folder(name: str) -> Result:
@@ -106,7 +108,8 @@ def _commit_and_switch(
             unlimited = cost_without_limits(closed, may_recommit, deadline.share(_CEILING))
             recommit = committed.bettered if may_recommit else None
             search = time_to_search(model.market, deadline)
-            first = search.share(_BEFORE_SPLITS) if splits else search
+            is_long = model.market.periods > FEW_PERIODS
+            first = search.share(_BEFORE_SPLITS) if splits and is_long else search
             switched = switch(closed, criteria, first, recommit, stage.at_period, deadline)
             if splits:
                 switched = with_splits(switched, search, may_recommit, stage.at_period)
