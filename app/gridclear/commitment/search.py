@@ -32,7 +32,7 @@ from gridclear.commitment.neighbourhoods import (
 )
 from gridclear.commitment.period_bounds import bound_periods
 from gridclear.commitment.relaxation import relax
-from gridclear.commitment.subproblems import undecided_cells
+from gridclear.commitment.subproblems import is_light, undecided_cells
 from gridclear.commitment.swaps import swap_units
 from gridclear.commitment.ties import settle_ties
 from gridclear.commitment.work import Work
@@ -111,8 +111,8 @@ def _is_sparse(work: Work) -> bool:
 
 
 def _is_worth_searching_whole(work: Work) -> bool:
-    is_light = undecided_cells(work.model) <= tuning.LIGHT_DAY
-    return _is_sparse(work) and is_light and work.is_far and not work.periods_beat_the_day
+    is_quick = _is_sparse(work) and is_light(undecided_cells(work.model), work.incumbent.limits)
+    return is_quick and work.is_far and not work.periods_beat_the_day
 
 
 def _is_open_to_small_searches(work: Work) -> bool:
