@@ -52,15 +52,20 @@ def written_out(program, extensions, chosen):
     return found.fun if found.success else math.inf
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(20))
 def test_each_choice_is_costed_as_if_no_other_had_been(seed):
     program, extensions = drawn(seed)
-    extender = Extender(program, extensions, Deadline())
-    assert extender.plain_objective == approx(written_out(program, extensions, []))
-    for size in (2, 0, 1, 3):
-        for chosen in map(list, combinations(range(EXTENSIONS), size)):
-            cost = written_out(program, extensions, chosen)
-            assert extender.objective(chosen, cost - 0.5) == math.inf
-            assert extender.objective(chosen) == approx(cost)
-            x = extender.x(chosen)
-            assert (math.inf if x is None else program.objective(x[:COLUMNS])) == approx(cost)
+    extender = Extender(program, extensions, Deadline(), None)
+    choices = [list(c) for size in (2, 0, 1, 3) for c in combinations(range(EXTENSIONS), size)]
+    costs = np.array([written_out(program, extensions, chosen) for chosen in choices])
+    rise = costs - written_out(program, extensions, [])
+
+    assert np.isinf(extender.solve(choices, rise - 0.5).rise).all()
+    solved = extender.solve(choices)
+    assert solved.rise == approx(rise, abs=1e-6)
+    for x, chosen, cost in zip(solved.x, choices, costs, strict=True):
+        if cost < math.inf:
+            level = extensions.on_first_columns @ x[: COLUMNS - 2]
+            level += extensions.on_each_other @ x[COLUMNS:]
+            assert level[chosen] == approx(extensions.level[chosen], abs=1e-6)
+            assert program.objective(x[:COLUMNS]) == approx(cost, abs=1e-6)

@@ -35,7 +35,6 @@ _DEFAULTS: Options = {
     "simplex_dual_edge_weight_strategy": -1,
 }
 _UNSCALED: dict[str, Any] = {"simplex_scale_strategy": 0}
-_NEGLIGIBLE = 1e-8
 _START_NODES = 500
 _per_thread = threading.local()
 
@@ -128,10 +127,9 @@ class Resolver:
         deadline: Deadline,
         presolve: bool = False,
         basis: Basis | None = None,
-        scale: bool = True,
     ) -> None:
         self._highs, self._deadline = highspy.Highs(), deadline
-        options = {"presolve": "choose" if presolve else "off", **({} if scale else _UNSCALED)}
+        options = {"presolve": "choose" if presolve else "off"}
         _load(self._highs, program, np.zeros(len(program.cost)), deadline, options)
         if basis is not None:
             _start_from(self._highs, program, basis)
@@ -152,25 +150,6 @@ class Resolver:
         each = np.arange(count, dtype=np.int32)
         slack = (count, each, first + each, -np.ones(count))
         highs.addCols(count, penalty, np.zeros(count), none, *slack)
-
-    def add_column(self, rows: Ints, entries: Floats, lower: float, upper: float) -> None:
-        self._highs.addCol(0.0, lower, upper, *_packed(rows, entries))
-
-    def add_equation(self, columns: Ints, entries: Floats, level: float) -> None:
-        self._highs.addRow(level, level, *_packed(columns, entries))
-
-    def remember(self) -> None:
-        """Its present size and basis, for `go_back`."""
-        highs = self._highs
-        self._remembered = highs.getNumRow(), highs.getNumCol(), highs.getBasis()
-
-    def go_back(self) -> None:
-        highs, (rows, columns, basis) = self._highs, self._remembered
-        added = np.arange(rows, highs.getNumRow(), dtype=np.int32)
-        highs.deleteRows(len(added), added)
-        added = np.arange(columns, highs.getNumCol(), dtype=np.int32)
-        highs.deleteCols(len(added), added)
-        highs.setBasis(basis)
 
     def objective(self, cutoff: float = math.inf, certain: bool = False) -> float:
         """Infinite if it is `cutoff` or more, or if the solver fails and need not be `certain`."""
@@ -198,11 +177,6 @@ class Resolver:
     @property
     def duals(self) -> Floats:
         return np.array(self._highs.getSolution().row_dual)
-
-
-def _packed(places: Ints, entries: Floats) -> tuple[int, Any, Floats]:
-    kept = np.abs(entries) > _NEGLIGIBLE
-    return int(kept.sum()), places[kept].astype(np.int32), entries[kept]
 
 
 def solve_mip(

@@ -207,7 +207,8 @@ def _estimated_gains(moves: Moves, base: Trial, chain: Opened, fresh: list[int])
     if not possible:
         return [0.0] * len(fresh)
     screen = Screen(moves.hour, base, np.array(possible, dtype=np.intp))
-    gains = {k: base.cost - screen.cost(toggled(chain, k)) for k in possible}
+    costs = screen.costs([toggled(chain, k) for k in possible])
+    gains = dict(zip(possible, (base.cost - costs).tolist(), strict=True))
     worst = -abs(base.cost)
     return [max(gains.get(k, worst), worst) for k in fresh]
 

@@ -98,7 +98,8 @@ class Moves:
         self, screen: Screen, plans: Iterable[Opened], cost: float
     ) -> list[tuple[float, Opened]]:
         cutoff = cost - self.hour.least_saving
-        costed = [(screen.cost(p, cutoff), p) for p in plans if len(p) <= self._max_open]
+        fitting = [plan for plan in plans if len(plan) <= self._max_open]
+        costed = zip(screen.costs(fitting, cutoff).tolist(), fitting, strict=True)
         return sorted(pair for pair in costed if pair[0] < cutoff)
 
     def _extended(
@@ -110,7 +111,8 @@ class Moves:
             for _, other in ranked[1:_PAIRED]:
                 both = tuple(sorted({*plan, *(k for k in other if k in fresh)}))
                 gain = 0.3 * (self.hour.least_saving + ranked[-1][0] - ranked[0][0])
-                if len(both) <= self._max_open and (less := screen.cost(both, cost - gain)) < cost:
+                fits = len(both) <= self._max_open
+                if fits and (less := screen.costs([both], cost - gain)[0]) < cost:
                     cost, plan = less, both
             if plan != ranked[0][1]:
                 yield plan

@@ -8,10 +8,11 @@ price, and keeps the outage factors and losses of the plan that it is built on.
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
-from gridclear.case.market import Ints
+from gridclear.case.market import Floats, Ints
 from gridclear.dispatch.assembly import assemble
 from gridclear.dispatch.sifting import first_core
 from gridclear.dispatch.state import State
@@ -29,7 +30,7 @@ _OVERLOADS_EACH = 2
 class Screen:
     def __init__(self, hour: Hour, base: Trial, fresh: Ints) -> None:
         """The pool is the branches open in `base`, and the `fresh` ones."""
-        self._base = set(base.opened)
+        self._base, self._base_cost = set(base.opened), base.cost
         period, topology = hour.period, base.state.topology
         pool = np.append(topology.opened, fresh)
         self._place = {branch: i for i, branch in enumerate(pool.tolist())}
@@ -38,16 +39,15 @@ class Screen:
         state = base.state.watching_also(np.append(_overloaded(effects), hour.limits_met))
         core = first_core(hour.problem, [state])
         problem = hour.problem if core.all() else hour.problem.holding(~core, base.dispatch.x)
-        self._extender = Extender(
-            assemble(problem, [state]).program, _transfers(problem, state, pool), hour.deadline
-        )
-        self._offset = base.cost - self._extender.plain_objective
+        assembly = assemble(problem, [state])
+        basis, transfers = assembly.basis(base.dispatch.x[core]), _transfers(problem, state, pool)
+        self._extender = Extender(assembly.program, transfers, hour.deadline, basis)
 
-    def cost(self, opened: Opened, cutoff: float = math.inf) -> float:
-        """Infinite if it is `cutoff` or more."""
-        switched = sorted(self._place[branch] for branch in self._base.symmetric_difference(opened))
-        extra = self._offset + sum(self._loss_cost[i] for i in switched)
-        return self._extender.objective(switched, cutoff - extra) + extra
+    def costs(self, plans: Sequence[Opened], cutoff: float = math.inf) -> Floats:
+        """Infinite for each that is `cutoff` or more."""
+        switched = [[self._place[k] for k in self._base.symmetric_difference(p)] for p in plans]
+        before = self._base_cost + np.array([self._loss_cost[mine].sum() for mine in switched])
+        return before + self._extender.solve(switched, cutoff - before).rise
 
 
 def _transfers(problem: Problem, state: State, pool: Ints) -> Extensions:

@@ -197,10 +197,8 @@ def scores_of(moves: Moves) -> Scores:
     hours, branches = hour.period.market.period_hours, moves.promising(start, _RANKED)
     estimated, verified = np.full((2, len(branches)), np.nan)
     with contextlib.suppress(SolveError):
-        screen = Screen(hour, start, branches)
-        estimated[:] = [
-            start.cost - screen.cost(toggled(start.opened, k)) for k in branches.tolist()
-        ]
+        plans = [toggled(start.opened, k) for k in branches.tolist()]
+        estimated[:] = start.cost - Screen(hour, start, branches).costs(plans)
         order = np.argsort(-estimated, kind="stable")
         branches, estimated = branches[order], estimated[order]
         for i, branch in enumerate(branches[:_VERIFIED].tolist()):

@@ -35,7 +35,7 @@ def screened(hour: Hour, base: Trial, ways: Sequence[Arrangement]) -> Floats:
     costs, chosen = np.full(len(ways), math.inf), np.arange(len(ways))
     for _ in range(_PASSES):
         screen = _Screen(hour, base, state, [ways[i] for i in chosen.tolist()], directions[chosen])
-        costs[chosen] = [screen.cost(i) for i in range(len(chosen))]
+        costs[chosen] = screen.costs
         order = np.argsort(costs[chosen], kind="stable")
         missing = np.concatenate([screen.limits_broken(i) for i in order[:_CHECKED]])
         if (watching := state.watching_also(missing)) is state:
@@ -70,20 +70,19 @@ class _Screen:
             on_each_other=np.eye(len(ways)),
             level=by_column @ x[core] + [way.crossing_mw for way in ways],
         )
-        self._extender = Extender(assemble(problem, [state]).program, turns, hour.deadline)
+        assembly = assemble(problem, [state])
+        extender = Extender(assembly.program, turns, hour.deadline, assembly.basis(x[core]))
+        solved = extender.solve([[way] for way in range(len(ways))], cutoff=0.0)
+        self.costs, self._x = base.cost + solved.rise, solved.x
         self._state, self._problem, self._directions = state, problem, directions
-        self._unsplit = self._extender.plain_objective
-        self._offset = base.cost - self._unsplit
-
-    def cost(self, way: int) -> float:
-        return self._extender.objective([way], self._unsplit) + self._offset
 
     def limits_broken(self, way: int) -> Keys:
         state, problem = self._state, self._problem
-        if (x := self._extender.x([way], self._unsplit)) is None:
+        if self.costs[way] == math.inf:
             return state.rows.limits[:0]
+        x = self._x[way]
         flow = state.nudged(problem.site_mw(x[: len(problem.mw)])[0]).flow
-        virtual = flow.virtual_mw + x[-1] * self._directions[way]
+        virtual = flow.virtual_mw + x[way - len(self.costs)] * self._directions[way]
         flow = replace(flow, virtual_mw=virtual, mw=flow.topology.actual(virtual))
         return missing_limits(State(flow, state.rows))[:_LIMITS_EACH]
 
