@@ -69,3 +69,18 @@ def test_each_choice_is_costed_as_if_no_other_had_been(seed):
             level += extensions.on_each_other @ x[COLUMNS:]
             assert level[chosen] == approx(extensions.level[chosen], abs=1e-6)
             assert program.objective(x[:COLUMNS]) == approx(cost, abs=1e-6)
+
+
+def test_many_choices_with_long_rows_of_ties():
+    """More choices than a batch holds, and more equal columns than one pivot may flip."""
+    columns = 200
+    cost, one = np.repeat([1.0, 2.0], columns // 2), np.ones(columns)
+    total = np.array([100.0])
+    program = Program(cost, 0 * one, one, one < 0, sparse.csr_array(one[None]), total, total)
+    # Each extension takes a fixed amount more from the one row.
+    more = np.arange(0.0, 110.0, 0.25)
+    count = len(more)
+    blank, free = np.zeros((count, 0)), np.full(count, np.inf)
+    extensions = Extensions(-np.ones((count, 1)), -free, free, blank, np.eye(count), more)
+    solved = Extender(program, extensions, Deadline(), None).solve([[i] for i in range(count)])
+    assert solved.rise == approx(np.where(more <= 100, 2 * more, np.inf), abs=1e-6)

@@ -68,7 +68,8 @@ class Moves:
         pairs = itertools.combinations(fresh if effort.weakest is None else fresh[:_PAIRED], 2)
         for changes in (singles, itertools.product(weakest, fresh), pairs):
             plans = (toggled(opened, *change) for change in changes)
-            ranked = self._ranked(screen, plans, trial.cost)
+            fitting = [plan for plan in plans if len(plan) <= self._max_open]
+            ranked = screen.ranked(fitting, trial.cost - self.hour.least_saving)
             if better := self.first_of(trial, self._extended(screen, ranked, fresh), trial.cost):
                 return better
         return None
@@ -94,14 +95,6 @@ class Moves:
         effects = effects_of(trial.state, opened)
         return opened[np.argsort(effects.loss_cost - effects.saving, kind="stable")].tolist()
 
-    def _ranked(
-        self, screen: Screen, plans: Iterable[Opened], cost: float
-    ) -> list[tuple[float, Opened]]:
-        cutoff = cost - self.hour.least_saving
-        fitting = [plan for plan in plans if len(plan) <= self._max_open]
-        costed = zip(screen.costs(fitting, cutoff).tolist(), fitting, strict=True)
-        return sorted(pair for pair in costed if pair[0] < cutoff)
-
     def _extended(
         self, screen: Screen, ranked: list[tuple[float, Opened]], fresh: list[int]
     ) -> Iterator[Opened]:
@@ -110,7 +103,7 @@ class Moves:
             cost, plan = ranked[0]
             for _, other in ranked[1:_PAIRED]:
                 both = tuple(sorted({*plan, *(k for k in other if k in fresh)}))
-                gain = 0.3 * (self.hour.least_saving + ranked[-1][0] - ranked[0][0])
+                gain = 0.3 * (self.hour.least_saving + max(ranked)[0] - ranked[0][0])
                 fits = len(both) <= self._max_open
                 if fits and (less := screen.costs([both], cost - gain)[0]) < cost:
                     cost, plan = less, both

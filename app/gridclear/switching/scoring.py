@@ -12,9 +12,11 @@ import numpy as np
 
 from gridclear.case.market import Bools, Floats, Ints
 from gridclear.dispatch.state import State
+from gridclear.grid.limits import Keys, Kind, keys
 
 _LEAST_LOOP_SHARE = 1e-6
 _WATCHED_LOADING = 0.25
+_OVERLOADS_EACH = 2
 
 
 @dataclass(frozen=True)
@@ -71,6 +73,18 @@ def effects_of(state: State, branches: Ints) -> Effects:
     least, most = (mw[watched] for mw in period.flow_range_mw)
     excess_mw = after - np.clip(after, least, most)
     return Effects(sent * price_gap(state)[branches], loss_cost, watched, excess_mw)
+
+
+def most_exceeded(state: State, watched: Ints, excess_mw: Floats) -> Keys:
+    """Of the limits with no price, those that each action alone would exceed the most.
+
+    Without their rows, an action that sends its flow over a weak branch looks the best of all.
+    """
+    places = np.flatnonzero(excess_mw.any(axis=0) & (state.flow_price[watched] == 0))
+    order = np.argsort(-np.abs(excess_mw[:, places]), axis=1, kind="stable")
+    worst = places[order[:, :_OVERLOADS_EACH]]
+    excess = np.take_along_axis(excess_mw, worst, axis=1)
+    return keys(Kind.BRANCH, watched[worst[excess != 0]], lower=excess[excess != 0] < 0)
 
 
 def price_gap(state: State) -> Floats:

@@ -16,15 +16,13 @@ from gridclear.case.market import Floats, Ints
 from gridclear.dispatch.assembly import assemble
 from gridclear.dispatch.sifting import first_core
 from gridclear.dispatch.state import State
-from gridclear.grid.limits import Keys, Kind, keys, kind_of
+from gridclear.grid.limits import Kind, keys, kind_of
 from gridclear.grid.rows import limit_rows
 from gridclear.model.extensions import Extender, Extensions
 from gridclear.model.problem import Problem
 from gridclear.switching.plan import Opened
-from gridclear.switching.scoring import Effects, effects_of
+from gridclear.switching.scoring import effects_of, most_exceeded
 from gridclear.switching.trials import Hour, Trial
-
-_OVERLOADS_EACH = 2
 
 
 class Screen:
@@ -36,18 +34,31 @@ class Screen:
         self._place = {branch: i for i, branch in enumerate(pool.tolist())}
         effects = effects_of(base.state, pool)
         self._loss_cost = period.market.period_hours * effects.loss_cost
-        state = base.state.watching_also(np.append(_overloaded(effects), hour.limits_met))
+        likely = most_exceeded(base.state, effects.watched, effects.excess_mw)
+        state = base.state.watching_also(np.append(likely, hour.limits_met))
         core = first_core(hour.problem, [state])
         problem = hour.problem if core.all() else hour.problem.holding(~core, base.dispatch.x)
         assembly = assemble(problem, [state])
         basis, transfers = assembly.basis(base.dispatch.x[core]), _transfers(problem, state, pool)
         self._extender = Extender(assembly.program, transfers, hour.deadline, basis)
+        self._hour, self._network = hour, assembly.networks[0]
 
     def costs(self, plans: Sequence[Opened], cutoff: float = math.inf) -> Floats:
         """Infinite for each that is `cutoff` or more."""
+        return self._solved(plans, cutoff)[0]
+
+    def ranked(self, plans: Sequence[Opened], cutoff: float) -> list[tuple[float, Opened]]:
+        """Those below `cutoff`, the cheapest first. Any that look unsafe come after the rest."""
+        costs, x = self._solved(plans, cutoff)
+        is_unsafe = self._hour.adds_overload(self._network, x)
+        ordered = sorted(zip(is_unsafe.tolist(), costs.tolist(), plans, strict=True))
+        return [(cost, plan) for _, cost, plan in ordered if cost < cutoff]
+
+    def _solved(self, plans: Sequence[Opened], cutoff: float) -> tuple[Floats, Floats]:
         switched = [[self._place[k] for k in self._base.symmetric_difference(p)] for p in plans]
         before = self._base_cost + np.array([self._loss_cost[mine].sum() for mine in switched])
-        return before + self._extender.solve(switched, cutoff - before).rise
+        solved = self._extender.solve(switched, cutoff - before)
+        return before + solved.rise, solved.x
 
 
 def _transfers(problem: Problem, state: State, pool: Ints) -> Extensions:
@@ -69,10 +80,3 @@ def _transfers(problem: Problem, state: State, pool: Ints) -> Extensions:
         on_each_other=topology.transfer_factors(pool, pool).T - np.diag(np.where(is_open, -1, 1)),
         level=-(state.flow.virtual_mw[pool] + factors @ held_change),
     )
-
-
-def _overloaded(effects: Effects) -> Keys:
-    """The limits that each switch alone would exceed the most."""
-    worst = np.argsort(-np.abs(effects.excess_mw), axis=1, kind="stable")[:, :_OVERLOADS_EACH]
-    excess = np.take_along_axis(effects.excess_mw, worst, axis=1)
-    return keys(Kind.BRANCH, effects.watched[worst[excess != 0]], lower=excess[excess != 0] < 0)

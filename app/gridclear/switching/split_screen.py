@@ -19,19 +19,19 @@ from gridclear.grid.limits import Keys, Kind, keys
 from gridclear.grid.rows import limit_rows
 from gridclear.model.extensions import Extender, Extensions
 from gridclear.switching.arrangements import Arrangement
+from gridclear.switching.scoring import most_exceeded
 from gridclear.switching.trials import Hour, Trial
 
 _PASSES, _CHECKED, _LIMITS_EACH = 4, 10, 4
 """In each pass, so many of the best are checked for limits that the programme lacks."""
-_SMALL_GRID, _KEPT = 400, 40
-"""Past so many buses, only the best of the first pass are costed again."""
 _MORE_COLUMNS = 100
 
 
 def screened(hour: Hour, base: Trial, ways: Sequence[Arrangement]) -> Floats:
-    """What the hour would cost with each of these splits as well. Infinite if no less."""
-    state = base.state.watching_also(hour.limits_met)
-    directions = np.array([way.direction(state) for way in ways])
+    """What the hour would cost with each of these splits too. Infinite if no less, or unsafe."""
+    directions = np.array([way.direction(base.state) for way in ways])
+    after_mw = base.state.flow.mw + np.array([[way.crossing_mw] for way in ways]) * directions
+    state = base.state.watching_also(np.append(_overloaded(base.state, after_mw), hour.limits_met))
     costs, chosen = np.full(len(ways), math.inf), np.arange(len(ways))
     for _ in range(_PASSES):
         screen = _Screen(hour, base, state, [ways[i] for i in chosen.tolist()], directions[chosen])
@@ -42,12 +42,9 @@ def screened(hour: Hour, base: Trial, ways: Sequence[Arrangement]) -> Floats:
             break
         # More limits only raise a cost, so those that save nothing are settled.
         state, chosen = watching, chosen[order][np.isfinite(costs[chosen][order])]
-        if state.period.network.buses > _SMALL_GRID:
-            costs[chosen[_KEPT:]] = math.inf
-            chosen = chosen[:_KEPT]
         if not len(chosen):
             break
-    return costs + hour.period.market.period_hours * _loss_costs(state, ways, directions)
+    return costs + hour.period.market.period_hours * _loss_costs(state, after_mw)
 
 
 class _Screen:
@@ -73,7 +70,8 @@ class _Screen:
         assembly = assemble(problem, [state])
         extender = Extender(assembly.program, turns, hour.deadline, assembly.basis(x[core]))
         solved = extender.solve([[way] for way in range(len(ways))], cutoff=0.0)
-        self.costs, self._x = base.cost + solved.rise, solved.x
+        is_unsafe = hour.adds_overload(assembly.networks[0], solved.x)
+        self.costs, self._x = np.where(is_unsafe, math.inf, base.cost + solved.rise), solved.x
         self._state, self._problem, self._directions = state, problem, directions
 
     def limits_broken(self, way: int) -> Keys:
@@ -87,11 +85,16 @@ class _Screen:
         return missing_limits(State(flow, state.rows))[:_LIMITS_EACH]
 
 
-def _loss_costs(state: State, ways: Sequence[Arrangement], directions: Floats) -> Floats:
+def _overloaded(state: State, after_mw: Floats) -> Keys:
+    excess_mw = after_mw - np.clip(after_mw, *state.period.flow_range_mw)
+    excess_mw[:, state.topology.opened] = 0
+    return most_exceeded(state, np.arange(after_mw.shape[1]), excess_mw)
+
+
+def _loss_costs(state: State, after_mw: Floats) -> Floats:
     """$/h, if the dispatch stays as it is."""
     if not state.period.is_lossy:
-        return np.zeros(len(ways))
+        return np.zeros(len(after_mw))
     network, flow = state.period.network, state.flow.mw
     price = (state.lmp[network.start] + state.lmp[network.end]) / 2
-    after = flow + np.array([way.crossing_mw for way in ways])[:, None] * directions
-    return (after**2 - flow**2) @ state.topology.actual(price * state.flow.loss_per_mw2)
+    return (after_mw**2 - flow**2) @ state.topology.actual(price * state.flow.loss_per_mw2)

@@ -16,6 +16,7 @@ import numpy as np
 from gridclear.case.market import Bools, Floats, Split
 from gridclear.clock import Deadline
 from gridclear.dispatch.schedule import Schedule
+from gridclear.dispatch.state import State
 from gridclear.errors import TimeLimitError
 from gridclear.parallel import sharing_time
 from gridclear.switching import shares
@@ -31,8 +32,10 @@ from gridclear.switching.split_screen import screened
 from gridclear.switching.switch import Day
 from gridclear.switching.trials import Trial
 
-_BUSES, _EACH_BUS, _SCREENED = 40, 12, 160
-"""From one plan: buses scored, arrangements taken from each, and the most that are screened."""
+_BUSES, _EACH_BUS = 40, 30
+"""From one plan: buses scored, and arrangements taken from each."""
+_LEAST_SCREENED, _MOST_SCREENED = 160, 800
+"""Scores leave out the redispatch, so the best arrangement is often far down their order."""
 _WIRED = 24
 """Buses made ready to split in a round, besides those in use."""
 _SAMPLED_PERIODS, _DROPPED, _HINTS = 3, 3, 4
@@ -116,7 +119,8 @@ class _Rounds:
         self.day = Day(Hourly(lines.baseline, lines.criteria, report), deadline)
         self.day.best, self.failures = start, self.day.failures
         self._tried: defaultdict[tuple[object, ...], set[Split]] = defaultdict(set)
-        """By period and base plan: the splits that have been wired in for it."""
+        """By period and base plan: the splits that were wired in for it, or that saved nothing.
+        Most save nothing, so each round has room to screen new ones."""
         self.is_short = lines.baseline.model.market.periods <= FEW_PERIODS
         self._tries_all = False
 
@@ -169,7 +173,11 @@ class _Rounds:
                     continue
                 if ways := self._arrangements(best, base):
                     for way, cost in zip(ways, screened(hour, base, ways), strict=True):
-                        yield _Proposal(way.split, t, opened, base.cost - cost, start.cost - cost)
+                        if cost < base.cost or self._tries_all:
+                            saving, gain = base.cost - cost, start.cost - cost
+                            yield _Proposal(way.split, t, opened, saving, gain)
+                        else:
+                            self._tried[self._name(t, opened)].add(way.split)
 
     def _parts(self, moves: Moves) -> list[Opened]:
         """The plan less one weak action. Fruitless rounds go on to the stronger ones."""
@@ -199,7 +207,8 @@ class _Rounds:
         ranked = [
             (s / k, way) for scored in by_bus for k, (s, way) in enumerate(scored, 1) if s > 0
         ]
-        return [way for _, way in sorted(ranked, key=lambda pair: -pair[0])[:_SCREENED]]
+        ranked.sort(key=lambda pair: -pair[0])
+        return [way for _, way in ranked[: _affordable(state)]]
 
     def _name(self, t: int, opened: Opened) -> tuple[object, ...]:
         """The same for a plan under any wiring."""
@@ -210,7 +219,6 @@ class _Rounds:
     def _chosen(self, proposals: list[_Proposal]) -> list[_Proposal]:
         """One arrangement a bus: by turns those that gain most, and those that save most."""
         used = {split.bus: split for split in self._in_use()}
-        proposals = [p for p in proposals if p.saving > 0 or self._tries_all]
         proposals = [p for p in proposals if used.get(p.split.bus) != p.split]
         gains: defaultdict[Split, dict[int, float]] = defaultdict(dict)
         for p in proposals:
@@ -256,6 +264,12 @@ class _Rounds:
                 day.offer(rewiring.schedule(before.best))
             day.switch_each_hour(share)
         return day
+
+
+def _affordable(state: State) -> int:
+    """How many arrangements to screen. Each takes longer with more buses, and with more limits."""
+    effort = 1 + state.period.network.buses / 2500 + len(state.rows.limits) / 100
+    return max(int(_MOST_SCREENED / effort), _LEAST_SCREENED)
 
 
 def _first_at_each_bus(proposals: list[_Proposal]) -> list[_Proposal]:

@@ -7,8 +7,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gridclear.case.market import Floats
+from gridclear.case.market import Bools, Floats
 from gridclear.clock import Deadline
+from gridclear.dispatch.network_rows import NetworkRows
 from gridclear.dispatch.schedule import Schedule
 from gridclear.dispatch.solve import COARSE, Dispatch, dispatch, linear_dispatch
 from gridclear.dispatch.state import ROUNDING_MW, State
@@ -129,6 +130,12 @@ class Hour:
                 return None
         exact = self._exact(solved)
         return exact if exact.is_safe else None
+
+    def adds_overload(self, network: NetworkRows, x: Floats) -> Bools:
+        """By solution of a programme with these rows: whether it is unsafe, whatever it saves."""
+        more_mw = x[:, network.overload_columns].sum(axis=1) - self.baseline.overload_mw
+        adds: Bools = more_mw > ROUNDING_MW
+        return adds
 
     def _solved(self, near: Trial, state: State, cutoff: float) -> Trial | None:
         self.solves += 1
