@@ -58,37 +58,31 @@ class Extender:
     def __init__(
         self, program: Program, extensions: Extensions, deadline: Deadline, basis: Basis | None
     ) -> None:
-        plain, count = solve_lp(program, deadline, basis), len(extensions.level) + 1
-        rows, columns = program.matrix.shape
-        self._x, self._deadline = np.append(plain.x, np.zeros(count)), deadline
+        plain, self._deadline = solve_lp(program, deadline, basis), deadline
+        self._count, (rows, columns) = len(extensions.level) + 1, program.matrix.shape
+        self._x = np.append(plain.x, np.zeros(self._count))
+
+        # Each added column is measured by its effect on its own equation.
         matrix = _written_out(program, extensions)
         own = np.abs(matrix[rows:, columns:].diagonal())
         self._scale = np.append(np.ones(columns), np.where(own > _NEGLIGIBLE, own, 1))
         matrix /= self._scale
+        at = np.append(self._x, matrix @ self._x)
+        self._lower, self._upper = _bounds(program, extensions, self._scale[columns:]) - at
 
-        reach = np.pad([extensions.lower, extensions.upper], ((0, 0), (0, 1)))
-        least, most = np.clip(reach * self._scale[columns:], -_FAR, _FAR)
-        at, level = np.append(self._x, matrix @ self._x), np.append(extensions.level, 0)
-        self._lower = np.concatenate([program.lower, least, program.row_lower, level]) - at
-        self._upper = np.concatenate([program.upper, most, program.row_upper, level]) - at
-
-        none = np.zeros(count, dtype=bool)
+        none, added = np.zeros(self._count, dtype=bool), columns + np.arange(self._count)
         self._cost = np.concatenate([plain.reduced_cost, none, plain.duals, none])
         # Within its tolerance, HiGHS leaves some costs on the wrong side of zero.
         self._cost[np.where(self._cost > 0, -self._lower, self._upper) > 1e-6] = 0
-        added = columns + np.arange(count)
         self._cost[added] = -plain.duals @ matrix[:rows, columns:]
 
         is_basic = np.concatenate([plain.basic_columns, none, ~plain.tight_rows, ~none])
-        can_move = ~is_basic & (self._lower < self._upper)
-        can_move[added] = False
-        self._basic, self._moving = (
-            np.flatnonzero(is_basic),
-            np.append(np.flatnonzero(can_move), added),
-        )
+        can_move = np.flatnonzero(~is_basic & (self._lower < self._upper))
+        self._basic = np.flatnonzero(is_basic)
+        self._moving = np.append(np.setdiff1d(can_move, added), added)
         self._entries = _tableau(matrix, is_basic, self._moving)
-        self._count, self._shared = count, np.asfortranarray(self._entries[:-count, :-count])
-        self._weight = 1 + (self._entries[:, :-count] ** 2).sum(axis=1)
+        self._shared = np.asfortranarray(self._entries[: -self._count, : -self._count])
+        self._weight = 1 + (self._entries[:, : -self._count] ** 2).sum(axis=1)
 
     def solve(self, choices: Sequence[Sequence[int]], cutoff: ArrayLike = np.inf) -> Extended:
         """`cutoff` is on the rise, for all the choices or for each."""
@@ -129,6 +123,14 @@ def _written_out(program: Program, extensions: Extensions) -> Floats:
     matrix[rows:-1, : extensions.on_first_columns.shape[1]] = extensions.on_first_columns
     matrix[rows:-1, columns:-1] = extensions.on_each_other
     return matrix
+
+
+def _bounds(program: Program, extensions: Extensions, scale: Floats) -> Floats:
+    """(lower or upper, variable)"""
+    reach = np.pad([extensions.lower, extensions.upper], ((0, 0), (0, 1)))
+    columns, rows = [program.lower, program.upper], [program.row_lower, program.row_upper]
+    levels = [np.append(extensions.level, 0)] * 2
+    return np.hstack([columns, np.clip(reach * scale, -_FAR, _FAR), rows, levels])
 
 
 def _tableau(matrix: Floats, is_basic: Bools, moving: Ints) -> Floats:
