@@ -201,13 +201,6 @@ def test_time_that_switching_leaves_goes_back_to_the_commitment(monkeypatch):
     assert summary.saving == 0
 
 
-def test_in_a_short_horizon_splits_take_no_time_from_the_lines(monkeypatch):
-    monkeypatch.setattr("gridclear.clearing.steps._BEFORE_SPLITS", 0)
-    monkeypatch.setattr("gridclear.clearing.steps.with_splits", lambda lines, *_: lines)
-    switching = {"method": "search", "actions": ["lines", "splits"]}
-    assert cleared(triangle(), switching=switching).summary.saving == approx(112.5 * (47 - 12))
-
-
 def test_the_proved_saving_is_against_the_bound():
     summary = cleared(triangle(), switching={"method": "search"}).summary
     assert summary.proved_saving == approx(summary.saving) == approx(112.5 * (47 - 12))

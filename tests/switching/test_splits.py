@@ -7,7 +7,7 @@ from pytest import approx
 from audit.spoiling import Cleared
 from gridclear.cli.plan import plan_rows
 from gridclear.errors import InputError
-from market.building import crossroads
+from market.building import crossroads, triangle
 from market.clearing import cleared, column, states
 from pricing.differences import Differences
 from reference import random_switching_case, solve
@@ -87,3 +87,10 @@ def test_a_misstated_split_is_found(split):
     split.with_case("network.buses.X", splittable=False).shows("not splittable")
     split.with_case("options.switching", actions=["lines"]).shows("do not allow")
     split.with_case("options.switching", max_open=0).shows("max_open")
+
+
+def test_in_a_short_horizon_splits_take_no_time_from_the_lines(monkeypatch):
+    monkeypatch.setattr("gridclear.clearing.steps._BEFORE_SPLITS", 0)
+    monkeypatch.setattr("gridclear.clearing.steps.with_splits", lambda lines, *_: lines)
+    switching = {"method": "search", "actions": ["lines", "splits"]}
+    assert cleared(triangle(), switching=switching).summary.saving == approx(112.5 * (47 - 12))
