@@ -171,3 +171,18 @@ def test_an_interface_of_units_alone_is_shown(api):
     page = f"/clearings/{cleared(api, case)}"
     assert "plant" in api.http.get(f"{page}/binding?period=2").text
     assert len(api.http.get(f"{page}/diagram?period=2").json()["buses"]) == 3
+
+
+def test_an_openings_worth_is_called_an_estimate_since_a_veto_can_cost_more(api):
+    case = triangle(horizon={"periods": 1})
+    case["load"]["loads"][0]["mw"] = 150
+    for branch in case["network"]["branches"]:
+        branch["r_pu"] = 0.02
+    first = api.client.wait(api.submit(case))
+    vetoed = api.client.wait(api.client.rerun(first.id, veto=["A-C"]).id)
+
+    [estimate] = api.client.table(first.id, "switching_plan")["saving"]
+
+    assert estimate == pytest.approx(vetoed.summary.total_cost - first.summary.total_cost, rel=0.05)
+    page = api.http.get(f"/clearings/{first.id}").text
+    assert "Estimated worth" in page and "gives the exact cost" in page

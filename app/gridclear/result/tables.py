@@ -243,7 +243,7 @@ _DECLARED = (
             _BRANCH,
             Column("open_from", "int", "First period open"),
             Column("open_until", "int", "Last period open"),
-            _number("saving", "What the day would lose if this branch alone stayed closed, $"),
+            _number("saving", "Estimate of what the day would lose if it alone stayed closed, $"),
             Column("relieves", "text", "Elements that closing it would overload, joined by `; `"),
             _later("bus", "text", "For a split: the bus. Then `branch` is null"),
             _later("recheck", "text", "If kept: `pays`, `no_longer_pays` or `no_longer_safe`"),

@@ -25,7 +25,9 @@ def review(
 ) -> dict[Spell, Worth]:
     """Close each branch in each period in turn, and dispatch that period again.
 
-    `lost` holds the closings tried so far with this commitment, and gains the new ones.
+    This is an estimate: losses stay linearised at the plan's dispatch, and ramps tie each period to
+    its neighbours as they stand. `lost` holds the closings tried so far with this commitment, and
+    gains the new ones.
     """
     plan, market = schedule.plan, schedule.model.market
 

@@ -43,7 +43,7 @@ export async function drawPlan(chart, { ids, values, note }, day) {
       const length = spell.open_until - spell.open_from + 1;
       const hover =
         `Branch ${plain(ids[row])}<br>Open from ${spell.open_from} to ${spell.open_until}` +
-        `<br>Lost if kept closed: $${number(spell.saving)}`;
+        `<br>Estimated worth: $${number(spell.saving)}`;
       return Array.from({ length }, (_, i) => ({ row, period: spell.open_from + i, hover }));
     }),
   );
