@@ -7,6 +7,14 @@ from pathlib import Path
 RELEASES = sorted(Path(__file__).parent.glob("v*"))
 
 
+def in_releases(*patterns):
+    return [path for release in RELEASES for name in patterns for path in release.glob(name)]
+
+
+def named(path):
+    return f"{path.parent.name}/{path.name}"
+
+
 def record_of(release):
     """Its database's keys and ids, and the API's answers by path."""
     return json.loads(gzip.decompress((release / "database.json.gz").read_bytes()))
