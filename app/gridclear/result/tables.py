@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 import polars as pl
 
-EDITION = 2
+EDITION = 3
 """Of the results that this version makes. It goes up in each release that adds to them."""
 
 ColumnType = Literal["int", "float", "text", "bool"]
