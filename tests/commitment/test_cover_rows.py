@@ -15,7 +15,7 @@ from gridclear.dispatch.assembly import assemble
 from gridclear.dispatch.state import State
 from gridclear.grid.period import periods_of
 from gridclear.model.build import build_model
-from gridclear.model.highs import solve_lp
+from gridclear.solver.highs import solve_lp
 from reference import random_case
 
 

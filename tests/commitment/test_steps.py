@@ -35,7 +35,7 @@ from gridclear.commitment.subproblems import around
 from gridclear.commitment.swaps import swap_units
 from gridclear.commitment.work import Work
 from gridclear.errors import SolveError, TimeLimitError
-from gridclear.model.highs import solve_lp
+from gridclear.solver.highs import solve_lp
 from market.building import case, line, triangle, unit
 from market.clearing import cleared
 from reference import random_case, random_switching_case, solve

@@ -14,7 +14,7 @@ from gridclear.commitment.first_schedule import price_periods, run_everything
 from gridclear.dispatch import solve
 from gridclear.dispatch.curvature import in_main_directions
 from gridclear.grid.settling import settled
-from gridclear.model.highs import solve_lp
+from gridclear.solver.highs import solve_lp
 from market.building import case, line, unit
 from market.clearing import cleared, column
 

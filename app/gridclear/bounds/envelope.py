@@ -23,9 +23,9 @@ from gridclear.dispatch.state import State
 from gridclear.errors import SolveError
 from gridclear.grid.period import periods_of
 from gridclear.model.build import Model
-from gridclear.model.highs import lean, solve_mip
 from gridclear.model.problem import OUTSIDE_MODEL, Problem
-from gridclear.model.program import Program
+from gridclear.solver.highs import lean, solve_mip
+from gridclear.solver.program import Program
 
 _MOST_ROUNDS = 25
 _MOST_BINARIES = 120

@@ -17,8 +17,8 @@ from gridclear.dispatch.state import State
 from gridclear.errors import GridclearError, InputError, SolveError, TimeLimitError
 from gridclear.grid.period import periods_of
 from gridclear.model.build import Model
-from gridclear.model.highs import Infeasible
 from gridclear.result import Result
+from gridclear.solver.highs import Infeasible
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from gridclear.commitment.subproblems import Subproblem, around, everything, is_
 from gridclear.commitment.work import Work
 from gridclear.dispatch.solve import ROUGH, dispatch, linear_dispatch
 from gridclear.errors import TimeLimitError
-from gridclear.model.highs import lean
+from gridclear.solver.highs import lean
 
 
 def cut_at_root(work: Work, deadline: Deadline) -> None:

@@ -17,8 +17,8 @@ from gridclear.commitment.incumbent import curvatures_at
 from gridclear.commitment.period_mips import SplitDay
 from gridclear.commitment.planes import Planes
 from gridclear.commitment.work import Work
-from gridclear.model.highs import MipSolution, completed_start, lean, solve_mip
 from gridclear.parallel import sharing_time, side_by_side
+from gridclear.solver.highs import MipSolution, completed_start, lean, solve_mip
 
 
 def shift_charges(work: Work, deadline: Deadline) -> None:

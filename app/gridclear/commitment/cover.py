@@ -11,8 +11,8 @@ from gridclear.case.market import Ints
 from gridclear.dispatch.assembly import Assembly
 from gridclear.model.build import Model
 from gridclear.model.problem import OUTSIDE_MODEL
-from gridclear.model.program import Program
 from gridclear.model.reserves import is_downward
+from gridclear.solver.program import Program
 
 
 def with_cover_rows(model: Model, assembly: Assembly) -> Program:

@@ -13,7 +13,7 @@ from gridclear.clock import Deadline
 from gridclear.commitment.responses import owned_by
 from gridclear.errors import Fault
 from gridclear.model.build import Model
-from gridclear.model.highs import Infeasible, solve_mip
+from gridclear.solver.highs import Infeasible, solve_mip
 
 
 def contradictory_resources(model: Model, deadline: Deadline) -> list[Fault]:

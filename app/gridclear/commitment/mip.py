@@ -14,8 +14,8 @@ from gridclear.commitment.pooling import poolable, with_pooled_shedding
 from gridclear.commitment.subproblems import Subproblem, around
 from gridclear.commitment.work import Relaxation
 from gridclear.dispatch.assembly import Assembly, assemble
-from gridclear.model.branching import dive
-from gridclear.model.highs import MipSolution, Options, completed_start, solve_mip
+from gridclear.solver.branching import dive
+from gridclear.solver.highs import MipSolution, Options, completed_start, solve_mip
 
 
 def solve_within(

@@ -22,9 +22,9 @@ from gridclear.commitment.subproblems import (
 )
 from gridclear.commitment.work import Relaxation, Work
 from gridclear.dispatch.schedule import Schedule
-from gridclear.model.highs import MipSolution, Options, lean
 from gridclear.model.status import fractional
 from gridclear.parallel import side_by_side
+from gridclear.solver.highs import MipSolution, Options, lean
 
 
 def round_relaxation(work: Work, deadline: Deadline) -> None:

@@ -9,8 +9,8 @@ from gridclear.commitment import tuning
 from gridclear.commitment.incumbent import with_limits_of
 from gridclear.commitment.period_mips import SplitDay
 from gridclear.commitment.work import Work
-from gridclear.model.highs import lean, solve_lp, solve_mip
 from gridclear.parallel import sharing_time, side_by_side
+from gridclear.solver.highs import lean, solve_lp, solve_mip
 
 
 def bound_periods(work: Work, deadline: Deadline) -> None:

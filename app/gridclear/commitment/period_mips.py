@@ -27,7 +27,7 @@ from gridclear.commitment.work import Work
 from gridclear.dispatch.assembly import assemble
 from gridclear.dispatch.curvature import Curvature
 from gridclear.dispatch.state import State
-from gridclear.model.program import Program
+from gridclear.solver.program import Program
 
 
 @dataclass(frozen=True)

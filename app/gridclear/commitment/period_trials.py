@@ -18,9 +18,9 @@ from gridclear.dispatch.state import State
 from gridclear.errors import SolveError
 from gridclear.grid.excess import penalty_of
 from gridclear.grid.rows import limit_rows
-from gridclear.model.branching import explore
-from gridclear.model.highs import Resolver
 from gridclear.model.problem import Problem
+from gridclear.solver.branching import explore
+from gridclear.solver.highs import Resolver
 
 
 class PeriodTrials:

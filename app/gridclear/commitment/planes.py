@@ -8,8 +8,8 @@ from scipy import sparse
 from gridclear.case.market import Floats, Ints
 from gridclear.clock import Deadline
 from gridclear.commitment import tuning
-from gridclear.model.highs import solve_lp
-from gridclear.model.program import Program
+from gridclear.solver.highs import solve_lp
+from gridclear.solver.program import Program
 
 
 class Planes:

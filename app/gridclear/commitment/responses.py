@@ -11,10 +11,10 @@ from gridclear.commitment.subproblems import around
 from gridclear.dispatch.solve import Dispatch
 from gridclear.errors import TimeLimitError
 from gridclear.model.build import Model
-from gridclear.model.highs import solve_lp, solve_mip
 from gridclear.model.problem import Problem
-from gridclear.model.program import Program
 from gridclear.parallel import side_by_side
+from gridclear.solver.highs import solve_lp, solve_mip
+from gridclear.solver.program import Program
 
 
 @dataclass(frozen=True)

@@ -20,8 +20,8 @@ from gridclear.commitment.period_mips import period_mip
 from gridclear.commitment.responses import completed
 from gridclear.commitment.work import Work
 from gridclear.dispatch.schedule import Schedule
-from gridclear.model.highs import completed_start, lean, solve_mip
-from gridclear.model.program import Program
+from gridclear.solver.highs import completed_start, lean, solve_mip
+from gridclear.solver.program import Program
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from gridclear.commitment.mip import with_network
 from gridclear.commitment.subproblems import everything, undecided_cells
 from gridclear.commitment.work import Work
 from gridclear.model.build import Model
-from gridclear.model.highs import lean, solve_mip
+from gridclear.solver.highs import lean, solve_mip
 
 
 def settle_ties(work: Work, deadline: Deadline) -> None:

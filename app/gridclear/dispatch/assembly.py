@@ -11,9 +11,9 @@ from gridclear.dispatch.curvature import Curvature
 from gridclear.dispatch.network_rows import MeshRows, NetworkRows
 from gridclear.dispatch.state import Duals, State
 from gridclear.grid.limits import KEY_BITS, NO_KEYS, Keys, Kind, among, keys
-from gridclear.model.highs import Basis, LpSolution
 from gridclear.model.problem import OUTSIDE_MODEL, Problem
-from gridclear.model.program import Program
+from gridclear.solver.highs import Basis, LpSolution
+from gridclear.solver.program import Program
 
 
 @dataclass(frozen=True)

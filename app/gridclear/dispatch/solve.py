@@ -19,9 +19,9 @@ from gridclear.errors import SolveError
 from gridclear.grid.limits import Keys, among
 from gridclear.grid.power_flow import runaway
 from gridclear.model.build import shedding_owner
-from gridclear.model.highs import Infeasible, LpSolution, solve_lp
 from gridclear.model.problem import Problem
 from gridclear.parallel import side_by_side
+from gridclear.solver.highs import Infeasible, LpSolution, solve_lp
 
 T = TypeVar("T")
 

@@ -1,1 +1,1 @@
-"""The optimisation models, in linopy, and the only door to HiGHS."""
+"""The optimisation models, in linopy."""

@@ -7,9 +7,9 @@ import numpy as np
 from linopy import LinearExpression
 
 from gridclear.case.market import Bools, Floats, Ints
-from gridclear.model.program import Program
 from gridclear.model.sheet import Axes, Sheet, before, columns_of, open_sheet
 from gridclear.model.status import ragged_cells
+from gridclear.solver.program import Program
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,9 @@ import numpy as np
 from scipy import sparse
 
 from gridclear.case.market import Bools, Floats, Ints
-from gridclear.model.highs import Infeasible
-from gridclear.model.program import Program
 from gridclear.parallel import lazy
+from gridclear.solver.highs import Infeasible
+from gridclear.solver.program import Program
 
 OUTSIDE_MODEL = 1 << 40
 """Places from here on are not the model's own."""

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from gridclear.case.market import Floats, Ints
-from gridclear.model.program import Program
+from gridclear.solver.program import Program
 
 NOWHERE = -1
 _BUILDING = threading.RLock()

@@ -12,9 +12,9 @@ from gridclear.commitment.responses import Prices
 from gridclear.commitment.runs import Runs
 from gridclear.errors import TimeLimitError
 from gridclear.model.build import Model, owners_of
-from gridclear.model.highs import lean, solve_lp, solve_mip
-from gridclear.model.program import Program
 from gridclear.parallel import side_by_side
+from gridclear.solver.highs import lean, solve_lp, solve_mip
+from gridclear.solver.program import Program
 
 WHOLE = 1e-6
 

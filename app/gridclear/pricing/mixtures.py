@@ -12,10 +12,10 @@ from scipy import sparse
 
 from gridclear.case.market import Bools, Floats, Ints
 from gridclear.clock import Deadline
-from gridclear.model.highs import Infeasible, solve_lp
 from gridclear.model.problem import OUTSIDE_MODEL, Problem
-from gridclear.model.program import Program
 from gridclear.pricing.alone import Alone
+from gridclear.solver.highs import Infeasible, solve_lp
+from gridclear.solver.program import Program
 
 
 @dataclass(frozen=True)

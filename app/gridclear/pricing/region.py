@@ -14,8 +14,8 @@ from scipy.sparse.linalg import splu
 
 from gridclear.case.market import Bools, Floats, Ints
 from gridclear.clock import Deadline
-from gridclear.model.highs import LpSolution, solve_lp
-from gridclear.model.program import Program
+from gridclear.solver.highs import LpSolution, solve_lp
+from gridclear.solver.program import Program
 
 NEGLIGIBLE = 1e-7
 _PENALTY_MARGIN = 1e-3

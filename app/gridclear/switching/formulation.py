@@ -22,7 +22,7 @@ from gridclear.grid.limits import Kind, element_of, keys, kind_of, other_of
 from gridclear.grid.rows import LimitRows, limit_rows
 from gridclear.model.breakers import BreakerRules, breaker_program
 from gridclear.model.problem import Problem
-from gridclear.model.program import Program
+from gridclear.solver.program import Program
 from gridclear.switching import big_m
 
 _INTACT = -1

@@ -13,7 +13,7 @@ from gridclear.commitment.subproblems import Subproblem, everything
 from gridclear.dispatch.assembly import assemble
 from gridclear.dispatch.schedule import Schedule, schedule_for
 from gridclear.errors import TimeLimitError
-from gridclear.model.highs import solve_lp
+from gridclear.solver.highs import solve_lp
 from gridclear.switching import shares
 from gridclear.switching.applying import on_plan
 from gridclear.switching.formulation import Choice

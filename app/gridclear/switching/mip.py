@@ -11,10 +11,10 @@ from gridclear.case.market import Floats
 from gridclear.clock import Deadline
 from gridclear.dispatch.state import State
 from gridclear.grid.period import Period
-from gridclear.model.branching import branch
 from gridclear.model.breakers import BreakerRules
-from gridclear.model.highs import lean, solve_mip
 from gridclear.model.problem import Problem
+from gridclear.solver.branching import branch
+from gridclear.solver.highs import lean, solve_mip
 from gridclear.switching.formulation import Choice, SwitchingMip, formulate
 from gridclear.switching.plan import Opened
 

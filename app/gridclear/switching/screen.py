@@ -18,8 +18,8 @@ from gridclear.dispatch.sifting import first_core
 from gridclear.dispatch.state import State
 from gridclear.grid.limits import Kind, keys, kind_of
 from gridclear.grid.rows import limit_rows
-from gridclear.model.extensions import Extender, Extensions
 from gridclear.model.problem import Problem
+from gridclear.solver.extensions import Extender, Extensions
 from gridclear.switching.plan import Opened
 from gridclear.switching.scoring import effects_of, most_exceeded
 from gridclear.switching.trials import Hour, Trial

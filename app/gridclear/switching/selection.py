@@ -12,7 +12,7 @@ from gridclear.dispatch.solve import COARSE
 from gridclear.dispatch.state import State
 from gridclear.errors import TimeLimitError
 from gridclear.model.breakers import BreakerRules, choice_program
-from gridclear.model.highs import solve_mip
+from gridclear.solver.highs import solve_mip
 from gridclear.switching import shares
 from gridclear.switching.applying import on_plan
 from gridclear.switching.hourly import Hourly

@@ -17,7 +17,7 @@ from gridclear.dispatch.solve import missing_limits
 from gridclear.dispatch.state import State
 from gridclear.grid.limits import Keys, Kind, keys
 from gridclear.grid.rows import limit_rows
-from gridclear.model.extensions import Extender, Extensions
+from gridclear.solver.extensions import Extender, Extensions
 from gridclear.switching.arrangements import Arrangement
 from gridclear.switching.scoring import most_exceeded
 from gridclear.switching.trials import Hour, Trial

@@ -8,9 +8,9 @@ from pytest import approx
 from scipy import sparse
 
 from gridclear.clock import Deadline
-from gridclear.model.branching import branch, dive
-from gridclear.model.highs import solve_mip
-from gridclear.model.program import Program
+from gridclear.solver.branching import branch, dive
+from gridclear.solver.highs import solve_mip
+from gridclear.solver.program import Program
 
 SOLVERS = {
     "branch": lambda program, cutoff: branch(program, cutoff, Deadline()),

@@ -11,8 +11,8 @@ import numpy as np
 from gridclear.case.market import Floats, Ints
 from gridclear.clock import Deadline
 from gridclear.errors import SolveError, TimeLimitError
-from gridclear.model.highs import Basis, MipSolution, Resolver, lean, solve_mip
-from gridclear.model.program import Program
+from gridclear.solver.highs import Basis, MipSolution, Resolver, lean, solve_mip
+from gridclear.solver.program import Program
 
 _INTEGRAL = 1e-6
 _DEAR_STEP = 1e-4

@@ -13,9 +13,9 @@ from numpy.typing import ArrayLike
 from gridclear.case.market import Bools, Floats, Ints
 from gridclear.clock import Deadline
 from gridclear.errors import SolveError
-from gridclear.model.highs import Basis, solve_lp
-from gridclear.model.program import Program
-from gridclear.model.tableau import Variants, solve_all
+from gridclear.solver.highs import Basis, solve_lp
+from gridclear.solver.program import Program
+from gridclear.solver.tableau import Variants, solve_all
 
 _FAR = 1e6
 """Dual simplex starts a column at a bound. With none, it may move its own equation by this much."""

@@ -9,8 +9,8 @@ from pytest import approx
 from scipy import optimize, sparse
 
 from gridclear.clock import Deadline
-from gridclear.model.extensions import Extender, Extensions
-from gridclear.model.program import Program
+from gridclear.solver.extensions import Extender, Extensions
+from gridclear.solver.program import Program
 
 ROWS, COLUMNS, EXTENSIONS = 4, 7, 4
 

@@ -15,7 +15,7 @@ from scipy import sparse
 from gridclear.case.market import Bools, Floats, Ints
 from gridclear.clock import Deadline
 from gridclear.errors import SolveError, TimeLimitError
-from gridclear.model.program import Program
+from gridclear.solver.program import Program
 
 Options = Mapping[str, Any]
 
