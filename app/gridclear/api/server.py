@@ -11,6 +11,7 @@ import uvicorn
 from gridclear.api.app import create_app
 from gridclear.errors import GridclearError, InputError
 from gridclear.jobs.signals import stop_signals
+from gridclear.jobs.worker import working
 from gridclear.logs import fields
 from gridclear.settings import Settings, is_loopback
 from gridclear.store import keys

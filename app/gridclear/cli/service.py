@@ -73,6 +73,7 @@ def worker(
 
     import asyncio
 
+    from gridclear.jobs.worker import working
     from gridclear.store.opening import open_database
 
     async def work() -> None:

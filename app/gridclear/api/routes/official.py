@@ -9,7 +9,7 @@ from fastapi import APIRouter, Request, Response
 from pydantic import AwareDatetime, Field
 
 from gridclear.api.routes import common
-from gridclear.api.routes.table_formats import AS_FILES, TableQuery, filter_on, page_model
+from gridclear.api.routes.table_formats import AS_FILES, TableQuery, answer, filter_on, page_model
 from gridclear.case.purposes import Purpose
 from gridclear.resources import OFFICIAL_TABLES, Publication
 from gridclear.result import TABLES, Table

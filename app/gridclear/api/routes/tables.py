@@ -8,7 +8,7 @@ from fastapi import APIRouter, Request, Response
 
 from gridclear.api.problems import documented
 from gridclear.api.routes import common
-from gridclear.api.routes.table_formats import AS_FILES, TableQuery, filter_on, page_model
+from gridclear.api.routes.table_formats import AS_FILES, TableQuery, answer, filter_on, page_model
 from gridclear.result import TABLES, Table
 from gridclear.serving.service import ServiceDep
 from gridclear.store import clearings, results
