@@ -9,9 +9,20 @@ from typing import Any
 
 import numpy as np
 
-from gridclear.formats.matpower import values
 from gridclear.formats.matpower.scanner import BREAKS, NAME, NUMBER, STRING, Scanner
-from gridclear.formats.matpower.values import Matrix, Subscript, as_matrix, scalar
+from gridclear.formats.matpower.values import (
+    FUNCTIONS,
+    MAX_CELLS,
+    Matrix,
+    Subscript,
+    as_matrix,
+    call,
+    join,
+    operate,
+    scalar,
+    select,
+    span,
+)
 
 _OPERATOR = re.compile(r"\|\|?|&&?|[=~!<>]=|[<>:+-]|\.?[*/]")
 _POWER = re.compile(r"\.?\^")
@@ -51,11 +62,11 @@ class Evaluator:
         while symbol := self._operator(in_list, above):
             right = self.expression(in_list, _PRECEDENCE[symbol])
             if symbol != ":":
-                left = values.operate(symbol, left, right)
+                left = operate(symbol, left, right)
             elif self._operator(in_list, _PRECEDENCE[":"] - 1):
-                left = values.span(left, right, self.expression(in_list, _PRECEDENCE[":"]))
+                left = span(left, right, self.expression(in_list, _PRECEDENCE[":"]))
             else:
-                left = values.span(left, scalar(1), right)
+                left = span(left, scalar(1), right)
             self.charge(left)
         return left
 
@@ -115,14 +126,14 @@ class Evaluator:
         scanner.skip_blank()
         if sign := scanner.take(_SIGN):
             operand = self._signed(in_list, exponent)
-            return self.charge(values.operate(sign if sign in "+-" else "==", scalar(0), operand))
+            return self.charge(operate(sign if sign in "+-" else "==", scalar(0), operand))
         value = self.charge(self._operand(in_list))
         while not exponent:
             spaced = scanner.skip_blank()
             if not spaced and scanner.take(_TRANSPOSE):
                 value = _transposed(value)
             elif power := scanner.take(_POWER):
-                value = self.charge(values.operate(power, value, self._signed(in_list, True)))
+                value = self.charge(operate(power, value, self._signed(in_list, True)))
             else:
                 break
         return value
@@ -150,14 +161,14 @@ class Evaluator:
             return scalar(self._ends[-1])
         if (scanner.skip_blank() and in_list) or not scanner.accept("("):
             return self.lookup(name)
-        if name in self.variables or name not in values.FUNCTIONS:
+        if name in self.variables or name not in FUNCTIONS:
             matrix = self.charge(as_matrix(self.lookup(name)))
-            return values.select(matrix, self.subscripts(matrix))
+            return select(matrix, self.subscripts(matrix))
         arguments = [self.expression()]
         while scanner.accept(","):
             arguments.append(self.expression())
         scanner.expect(")")
-        return values.call(name, arguments)
+        return call(name, arguments)
 
     def _matrix(self) -> Matrix:
         scanner, start = self._scanner, self._scanner.at
@@ -189,13 +200,13 @@ class Evaluator:
                 logical = False
             else:
                 scanner.at = start
-                block = self.charge(values.join(self._row("]"), axis=1))
+                block = self.charge(join(self._row("]"), axis=1))
                 cells.frombytes(block.astype(float).tobytes())
                 starts += [start] * len(block)
                 widths += [block.shape[1]] * len(block)
                 logical &= block.dtype == bool
-            if len(cells) > values.MAX_CELLS:
-                raise ValueError(f"a matrix of more than {values.MAX_CELLS:,} cells")
+            if len(cells) > MAX_CELLS:
+                raise ValueError(f"a matrix of more than {MAX_CELLS:,} cells")
         matrix = np.array(cells).reshape(len(starts), self._common_width(widths, starts))
         self.last_literal = matrix, lambda: starts
         return matrix.astype(bool) if logical and starts else matrix

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from gridclear.errors import InputError
-from gridclear.formats.matpower import values
 from gridclear.formats.matpower.columns import COLUMNS, INDEX_FUNCTIONS
 from gridclear.formats.matpower.expressions import Evaluator, RowStarts
 from gridclear.formats.matpower.scanner import BREAKS, NAME, STRING, Scanner
+from gridclear.formats.matpower.values import as_matrix, replace, scalar
 from gridclear.formats.source import Source
 from gridclear.formats.text import line_at
 
@@ -126,7 +126,7 @@ class _Script:
                 return False
             case "define_constants":
                 for constants in INDEX_FUNCTIONS.values():
-                    self._variables |= {key: values.scalar(n) for key, n in constants.items()}
+                    self._variables |= {key: scalar(n) for key, n in constants.items()}
             case "if":
                 self._open_ifs.append(scanner.at)
                 return self._enter_true_branch()
@@ -148,11 +148,11 @@ class _Script:
     def _assign(self, name: str) -> None:
         scanner, evaluator = self._scanner, self._evaluator
         if scanner.accept("("):
-            matrix = evaluator.charge(values.as_matrix(evaluator.lookup(name)))
+            matrix = evaluator.charge(as_matrix(evaluator.lookup(name)))
             subscripts = evaluator.subscripts(matrix)
             scanner.expect("=")
-            value = values.as_matrix(evaluator.expression())
-            self._variables[name] = values.replace(matrix, subscripts, value)
+            value = as_matrix(evaluator.expression())
+            self._variables[name] = replace(matrix, subscripts, value)
             return
         if not scanner.accept("="):
             raise scanner.unsupported(f"this use of `{name}`")
@@ -175,13 +175,13 @@ class _Script:
         numbers = INDEX_FUNCTIONS.get(function, {}).values()
         if len(names) > len(numbers):
             raise scanner.unsupported(f"this call of `{function}`")
-        self._variables |= dict(zip(names, map(values.scalar, numbers), strict=False))
+        self._variables |= dict(zip(names, map(scalar, numbers), strict=False))
         if scanner.accept("("):
             scanner.expect(")")
 
     def _enter_true_branch(self) -> bool:
         while True:
-            condition = values.as_matrix(self._evaluator.expression())
+            condition = as_matrix(self._evaluator.expression())
             if condition.size and condition.all():
                 return self._statement()
             word = self._pass_over(until=("else", "elseif", *_CLOSERS))
