@@ -45,7 +45,7 @@ Date = Annotated[
 ]
 Hours = Annotated[int | None, _reading("How many hours to take; 24 after --date.", min=1)]
 Timezone = Annotated[str | None, _reading("The zone of local times, such as America/New_York.")]
-Encoding = Annotated[str | None, _reading("The code page of files that are not Unicode.")]
+Encoding = Annotated[str | None, _reading("The encoding of text files, such as cp1250.")]
 Decimal = Annotated[Literal["point", "comma"] | None, _reading("The tables' decimal mark.")]
 DateOrder = Annotated[Literal["dmy", "mdy"] | None, _reading("How to read 01/02/2026.")]
 LoadColumn = Annotated[

@@ -33,7 +33,7 @@ def assemble(
     """`extras` holds the files given as `offers`, `load` or `contingencies`."""
     warnings: list[str] = []
     is_rts, choices = is_rts_gmlc(main), Choices(settings)
-    files = [] if is_rts else _identify_all(main, settings, warnings)
+    files = [] if is_rts else _identify_all(main, settings, warnings, bool(extras))
     tables = sort_sheets(_sheets(files, choices, warnings), warnings)
     if is_rts:
         draft = read_rts_gmlc(name, main, settings, warnings)
@@ -45,7 +45,7 @@ def assemble(
     outages = [file for file in files if file.kind == "con"]
     given_tables: Tables = {}
     for role, sources in extras.items():
-        given = [identify(source, settings.encoding, warnings) for source in sources]
+        given = [identify(source, settings.encoding, warnings, False) for source in sources]
         kinds = {file.kind for file in given}
         if role == "contingencies" and kinds == {"con"}:
             outages = given
@@ -76,14 +76,16 @@ def _free_shifters(draft: Draft) -> None:
         branch |= draft.shift_ranges.get(branch["id"], {})
 
 
-def _identify_all(main: Files, settings: Settings, warnings: list[str]) -> list[File]:
-    files = []
+def _identify_all(
+    main: Files, settings: Settings, warnings: list[str], has_extras: bool
+) -> list[File]:
+    files, is_alone = [], len(main) == 1 and not has_extras
     for path, read in main.items():
         leaf = path.lower().rpartition("/")[2]
         if len(main) > 1 and (leaf.endswith(_DOCUMENTS) or leaf.startswith(("readme", "licen"))):
             warnings.append(f"{path}: is not read")
         else:
-            files.append(identify(read(), settings.encoding, warnings))
+            files.append(identify(read(), settings.encoding, warnings, is_alone))
     return files
 
 

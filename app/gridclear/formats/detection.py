@@ -46,13 +46,15 @@ class File:
     text: str = field(repr=False)
 
 
-def identify(source: Source, encoding: str | None, warnings: list[str]) -> File:
+def identify(source: Source, encoding: str | None, warnings: list[str], is_alone: bool) -> File:
     if is_workbook(source) or source.data.startswith(XLS_MAGIC):
         return File(source, "workbook", "")
     for magic, what in _UNREADABLE.items():
         if source.data.startswith(magic):
             raise source.error(f"is {what}")
-    text = decode_text(source, warnings, encoding)
+    # JSON is UTF-8 by its standard, so a code page is meant for the files that come with it.
+    is_standard = encoding and not is_alone and source.data[:100].lstrip().startswith(b"{")
+    text = decode_text(source, warnings, "utf-8" if is_standard else None, encoding)
     if not text or text.isspace():
         raise source.error("is empty")
     head = text[:200_000]

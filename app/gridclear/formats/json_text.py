@@ -6,18 +6,17 @@ from typing import Any, NoReturn
 
 from gridclear.case.parsing import collection_paused
 from gridclear.formats.source import Source
-from gridclear.formats.text import decode_text, line_at
+from gridclear.formats.text import HALF_CHARACTER, decode_text, line_at
 
 _DEEPEST = 100
 _TOKEN = re.compile(r'("(?:[^"\\]++|\\.)*+")(\s*:)?|[\[\]{}]|NaN|-?Infinity|\d{4301}')
 _SURROGATE_ESCAPE = re.compile(r"\\u[dD][89a-fA-F]")
-_HALF_CHARACTER = re.compile("[\ud800-\udfff]")
 
 
 def decode_json(data: bytes, name: str) -> Any:
     """The document in a file or request. Refuses repeated keys, NaN and infinity, by line."""
     source = Source(name, data)
-    return parse_json(source, decode_text(source, warnings=[]))
+    return parse_json(source, decode_text(source, []))
 
 
 def parse_json(source: Source, text: str) -> Any:
@@ -61,7 +60,7 @@ def _fault_in(token: re.Match[str], open_keys: list[set[str]]) -> str | None:
     word, quoted, is_key = token[0], token[1], token[2]
     if quoted:
         value = json.loads(quoted)
-        if _HALF_CHARACTER.search(value):
+        if HALF_CHARACTER.search(value):
             return "a string holds half of a Unicode surrogate pair"
         if is_key and value in open_keys[-1]:
             return f"the key {value[:200]!r} appears twice in one object"

@@ -38,7 +38,7 @@ class Settings:
     timezone: str | None = None
     """The IANA zone of times written without an offset, such as America/New_York."""
     encoding: str | None = None
-    """The code page of files that are not Unicode, such as cp1250."""
+    """The encoding of text files that have no byte-order mark, such as cp1250."""
     decimal: Literal["point", "comma"] | None = None
     """The decimal mark, for a table whose numbers could be read either way."""
     date_order: Literal["dmy", "mdy"] | None = None
