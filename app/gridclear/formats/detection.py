@@ -24,7 +24,9 @@ _SIGNS: dict[Kind, re.Pattern[str]] = {
     "matpower": re.compile(
         r"^[ \t]*+(?:function\b[^\n=]*+=|\w++\.(?:baseMVA|version|bus)[ \t]*+=)", re.MULTILINE
     ),
-    "raw": re.compile(r"\A(?:\s*+@![^\n]*+)*+\s*+[01]?[ \t]*+[, ][ \t]*+\d++\.?\d*+[ \t]*+[, /\n]"),
+    "raw": re.compile(
+        r"\A(?:\s*+@![^\n]*+)*+\s*+[01]?(?:[ \t]*+,|[ \t])[ \t]*+\d++\.?\d*+[ \t]*+[, /\n]"
+    ),
     "con": re.compile(
         r"^[ \t]*+(?:CONTINGENCY[ \t].*+\s++(?:OPEN|TRIP|DISCONNECT|REMOVE)|SINGLE BRANCH IN)\s",
         re.MULTILINE | re.IGNORECASE,

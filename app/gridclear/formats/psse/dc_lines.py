@@ -17,9 +17,9 @@ _Link = tuple[float, float, float | None]
 def add_dc_lines(network: Network, raw: Raw) -> None:
     for section, describe in (("two-terminal DC", _two_terminal), ("VSC DC", _vsc)):
         for head, *ends in raw.sections[section]:
-            name = network.new_id("DC line", head.text(0, "DC"))
-            live = head.whole(1, "MDC", 1 if section == "VSC DC" else 0) in (1, 2)
-            buses = [network.bus(end, 0, "the converter's bus") for end in ends if live]
+            name = network.new_id("DC line", head.text("NAME", "DC"))
+            live = head.whole("MDC", 1 if section == "VSC DC" else 0) in (1, 2)
+            buses = [network.bus(end, "IBUS") for end in ends if live]
             link = len(network.buses.keys() & buses) == 2 and describe(head, ends)
             if not link:
                 network.note("DC lines that are blocked or out of service are left out", name)
@@ -37,9 +37,9 @@ def add_dc_lines(network: Network, raw: Raw) -> None:
 
 def _two_terminal(head: Line, ends: list[Line]) -> _Link:
     """The record has no rating, so the line may send anything up to its schedule."""
-    ohms, setting = head.real(2, "RDC", 0.0), head.real(3, "SETVL", 0.0)
-    by_current = head.whole(1, "MDC") == _CURRENT_CONTROL
-    if (kv := abs(head.real(4, "VSCHD", 0.0))) < 1e-3:
+    ohms, setting = head.real("RDC", 0.0), head.real("SETVL", 0.0)
+    by_current = head.whole("MDC") == _CURRENT_CONTROL
+    if (kv := abs(head.real("VSCHD", 0.0))) < 1e-3:
         return 0.0, 0.0 if by_current else abs(setting), None
     kiloamps = abs(setting) / (1000 if by_current else kv)
     loss_mw = ohms * kiloamps**2
@@ -52,19 +52,19 @@ def _two_terminal(head: Line, ends: list[Line]) -> _Link:
 
 def _vsc(head: Line, ends: list[Line]) -> _Link | None:
     """One converter should control voltage and the other power, but files do not always say so."""
-    types = [end.whole(1, "TYPE", 0) for end in ends]
+    types = [end.whole("TYPE", 0) for end in ends]
     if 0 in types:
         return None
-    settings = {k: abs(end.real(3, "DCSET", 0.0)) for k, end in zip(types, ends, strict=True)}
+    settings = {k: abs(end.real("DCSET", 0.0)) for k, end in zip(types, ends, strict=True)}
     kv, set_mw = settings.get(_VOLTAGE_CONTROL, 0.0), settings.get(_POWER_CONTROL, 0.0)
-    rating = min(filter(None, (abs(end.real(8, "SMAX", 0.0)) for end in ends)), default=set_mw)
+    rating = min(filter(None, (abs(end.real("SMAX", 0.0)) for end in ends)), default=set_mw)
     if not (mw := set_mw or rating):
         return 0.0, 0.0, 0.0
     if kv < 1e-3 or _POWER_CONTROL not in types:
         return -rating, rating, None
     amps = 1000 * mw / kv
     converter_kw = sum(
-        max(end.real(5, "ALOSS", 0.0) + end.real(6, "BLOSS", 0.0) * amps, end.real(7, "MINLOSS", 0))
+        max(end.real("ALOSS", 0.0) + end.real("BLOSS", 0.0) * amps, end.real("MINLOSS", 0))
         for end in ends
     )
-    return -rating, rating, (head.real(2, "RDC", 0.0) * amps**2 / 1e6 + converter_kw / 1000) / mw
+    return -rating, rating, (head.real("RDC", 0.0) * amps**2 / 1e6 + converter_kw / 1000) / mw

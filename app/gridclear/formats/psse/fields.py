@@ -2,9 +2,10 @@
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from gridclear.errors import InputError
+from gridclear.formats.psse.layouts import Layout
 from gridclear.formats.source import Source
 
 _FORTRAN_EXPONENT = str.maketrans("dD", "ee")
@@ -18,15 +19,17 @@ _LOOSE_TOKEN = re.compile(
 )
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Line:
-    """One line's fields, counted from 0. A field that is blank or missing has its default."""
+    """One line's fields. One that is blank, missing or not in this version has its default."""
 
     source: Source
     number: int
     fields: list[str]
     comment: str
     has_stray_quote: bool = False
+    layout: Layout = field(default_factory=dict)
+    """Set once it is known which record the line is part of."""
 
     @property
     def place(self) -> str:
@@ -34,38 +37,48 @@ class Line:
 
     @property
     def ends_section(self) -> bool:
-        return self.fields[0] == "0" and not any(field.strip("0.") for field in self.fields)
+        return self.fields[0] == "0" and not any(text.strip("0.") for text in self.fields)
 
     def error(self, message: str) -> InputError:
         return InputError.at(self.place, message)
 
-    def text(self, index: int, default: str = "") -> str:
-        return (self.fields[index] if index < len(self.fields) else "") or default
+    def error_in(self, name: str, message: str) -> InputError:
+        return self.error(f"{name} (field {self.layout[name] + 1}) {message}")
 
-    def real(self, index: int, name: str, default: float | None = None) -> float:
-        if not (text := self.text(index)):
+    def at(self, index: int) -> str:
+        return self.fields[index] if index < len(self.fields) else ""
+
+    def text(self, name: str, default: str = "") -> str:
+        return self.at(self.layout.get(name, len(self.fields))) or default
+
+    def real(self, name: str, default: float | None = None) -> float:
+        if not (text := self.text(name)):
             if default is None:
-                raise self.error(f"{name} (field {index + 1}) is missing")
+                raise self.error_in(name, "is missing")
             return default
-        try:
-            value = float(text.translate(_FORTRAN_EXPONENT))
-        except ValueError:
-            value = math.nan
-        if not abs(value) < 1e15:
-            raise self.error(f"{name} (field {index + 1}) should be a number, not {text[:40]!r}")
+        if math.isnan(value := number_in(text)):
+            raise self.error_in(name, f"should be a number, not {text[:40]!r}")
         return value
 
-    def whole(self, index: int, name: str, default: int | None = None) -> int:
-        value = self.real(index, name, default)
+    def whole(self, name: str, default: int | None = None) -> int:
+        value = self.real(name, default)
         if value != int(value):
-            raise self.error(f"{name} (field {index + 1}) should be a whole number, not {value:g}")
+            raise self.error_in(name, f"should be a whole number, not {value:g}")
         return int(value)
 
-    def code(self, index: int, name: str, default: int, allowed: range) -> int:
-        if (value := self.whole(index, name, default)) not in allowed:
-            span = f"{allowed[0]} to {allowed[-1]}"
-            raise self.error(f"{name} (field {index + 1}) should be {span}, not {value}")
+    def code(self, name: str, default: int, allowed: range) -> int:
+        if (value := self.whole(name, default)) not in allowed:
+            raise self.error_in(name, f"should be {allowed[0]} to {allowed[-1]}, not {value}")
         return value
+
+
+def number_in(text: str) -> float:
+    """NaN if it is none, or absurdly large."""
+    try:
+        value = float(text.translate(_FORTRAN_EXPONENT))
+    except ValueError:
+        return math.nan
+    return value if abs(value) < 1e15 else math.nan
 
 
 def split_line(source: Source, number: int, row: str) -> Line:

@@ -13,14 +13,16 @@ from functools import partial
 import numpy as np
 
 from gridclear.formats.draft import Record
-from gridclear.formats.psse.fields import Line
+from gridclear.formats.psse.fields import Line, number_in
 from gridclear.formats.psse.network import Network
 from gridclear.formats.psse.records import Raw
 
 _WINDING_OUT = {2: 1, 3: 2, 4: 0}
 """Which of three windings, from 0, each STAT code takes out of service."""
 _PHASE_CONTROL = (3, 5)
+_PAIRS = ("1-2", "2-3", "3-1")
 _ODD_RATIO = 2
+_LEAST_KV = 1e-3
 
 _Note = Callable[[str], None]
 """Gives a warning that names the transformer."""
@@ -43,43 +45,49 @@ class _Winding:
 def add_transformers(network: Network, raw: Raw) -> None:
     corrections = _corrections(raw)
     for head, impedances, *lines in raw.sections["transformer"]:
-        buses = [network.bus(head, k, "IJK"[k]) for k in range(len(lines))]
-        circuit = head.text(3, "1")
+        buses = [network.bus(head, end) for end in "IJK"[: len(lines)]]
+        circuit = head.text("CKT", "1")
         name = network.new_id("branch", *buses, circuit)
-        cw, cz = (_unit_code(network, head, *field, name) for field in ((4, "CW"), (5, "CZ")))
+        cw, cz = (_unit_code(network, head, field, name) for field in ("CW", "CZ"))
         note = partial(network.note, subject=name)
         windings = [
-            _winding(
-                line, bus, _ratio(line, network.kv[bus], cw, note), raw.version, corrections, note
-            )
+            _winding(network, line, bus, cw, corrections, note)
             for line, bus in zip(lines, buses, strict=True)
         ]
-        pairs = range(3 if len(lines) == 3 else 1)
-        z = [_impedance(impedances, 3 * k, cz, raw.base_mva, note) for k in pairs]
+        pairs = _PAIRS if len(lines) == 3 else _PAIRS[:1]
+        z = [_impedance(impedances, pair, cz, raw.base_mva, note) for pair in pairs]
         build = _three_windings if len(lines) == 3 else _two_windings
-        for branch in build(network, head, name, windings, z):
-            network.add_branch(head, branch, buses, circuit)
-        if head.real(7, "MAG1", 0.0):
-            network.note("the no-load losses of transformers are left out", name)
-        if head.whole(11, "STAT", 1):
-            network.add_susceptance(buses[0], _magnetising(head, impedances, raw.base_mva))
+        branches = build(network, head, name, windings, z)
+        is_live = [network.add_branch(head, branch, buses, circuit) for branch in branches]
+        if head.real("MAG1", 0.0):
+            note("the no-load losses of transformers are left out")
+        if is_live[0]:  # the magnetising branch is on the first winding
+            b_pu = _magnetising(network, head, impedances, windings[0], raw.base_mva)
+            network.add_susceptance(buses[0], b_pu)
 
 
-def _magnetising(head: Line, impedances: Line, system_mva: float) -> float:
-    """The susceptance at the first bus. With CM 2 the file has watts and the exciting current."""
-    second = head.real(8, "MAG2", 0.0)
-    if head.whole(6, "CM", 1) != 2:
+def _magnetising(
+    network: Network, head: Line, impedances: Line, first: _Winding, system_mva: float
+) -> float:
+    """The susceptance at the first bus, on the system's base.
+
+    With CM 2 the file has watts and the exciting current, on the transformer's own MVA and kV.
+    """
+    second = network.optional(head, "MAG2")
+    if network.optional(head, "CM", 1) != 2:
         return second
-    admittance = second * impedances.real(2, "SBASE", system_mva) / system_mva
-    conductance = head.real(7, "MAG1", 0.0) / (1e6 * system_mva)
-    return -math.sqrt(max(admittance**2 - conductance**2, 0.0))
+    admittance = second * (network.optional(impedances, "SBASE1-2") or system_mva) / system_mva
+    conductance = head.real("MAG1", 0.0) / (1e6 * system_mva)
+    bus_kv, nominal_kv = network.kv[first.bus], first.line.real("NOMV", 0.0)
+    to_bus_base = (bus_kv / nominal_kv) ** 2 if min(bus_kv, nominal_kv) > _LEAST_KV else 1.0
+    return -math.sqrt(max(admittance**2 - conductance**2, 0.0)) * to_bus_base
 
 
 def _two_windings(
     network: Network, head: Line, name: str, windings: list[_Winding], z: list[complex]
 ) -> list[Record]:
     first, second = windings
-    if (status := head.code(11, "STAT", 1, range(5))) > 1:
+    if (status := head.code("STAT", 1, range(5))) > 1:
         network.note("two-winding transformers with STAT above 1 are taken as in service", name)
     branch = _branch(network, name, first, z[0] * second.ratio**2, in_service=status != 0)
     return [branch | {"to_bus": second.bus, "tap": first.ratio / second.ratio}]
@@ -88,8 +96,8 @@ def _two_windings(
 def _three_windings(
     network: Network, head: Line, name: str, windings: list[_Winding], z: list[complex]
 ) -> list[Record]:
-    status, star = head.code(11, "STAT", 1, range(5)), f"{name} star"
-    if head.whole(21, "ZCOD", 0) and any(winding.correction != 1 for winding in windings):
+    status, star = head.code("STAT", 1, range(5)), f"{name} star"
+    if head.whole("ZCOD", 0) and any(winding.correction != 1 for winding in windings):
         network.note("impedance corrections are applied by winding, though ZCOD is 1", name)
     closed = [status != 0 and _WINDING_OUT.get(status) != k for k in range(3)]
     live = [w.bus for w, on in zip(windings, closed, strict=True) if on and w.bus in network.buses]
@@ -110,7 +118,7 @@ def _branch(network: Network, name: str, winding: _Winding, z: complex, in_servi
     z *= winding.correction
     if winding.shift_range:
         network.draft.shift_ranges[name] = winding.shift_range
-    return network.ratings(winding.line, 3, name) | {
+    return network.ratings(winding.line, name) | {
         "id": name,
         "from_bus": winding.bus,
         "r_pu": z.real,
@@ -120,16 +128,16 @@ def _branch(network: Network, name: str, winding: _Winding, z: complex, in_servi
     }
 
 
-def _unit_code(network: Network, head: Line, index: int, field: str, name: str) -> int:
-    if (code := head.whole(index, field, 1)) in range(1, 4):
+def _unit_code(network: Network, head: Line, field: str, name: str) -> int:
+    if (code := head.whole(field, 1)) in range(1, 4):
         return code
     network.note(f"a {field} code of {code} is read as 1", name)
     return 1
 
 
 def _ratio(line: Line, bus_kv: float, cw: int, note: _Note) -> float:
-    written = line.real(0, "WINDV", bus_kv if cw == 2 else 1.0)
-    nominal_kv = line.real(1, "NOMV", 0.0)
+    written = line.real("WINDV", bus_kv if cw == 2 else 1.0)
+    nominal_kv = line.real("NOMV", 0.0)
     if not written:
         note("a WINDV of 0 is read as the nominal ratio")
         return 1.0
@@ -147,12 +155,12 @@ def _ratio(line: Line, bus_kv: float, cw: int, note: _Note) -> float:
 
 
 def _winding(
-    line: Line, bus: str, ratio: float, version: int, corrections: _Corrections, note: _Note
+    network: Network, line: Line, bus: str, cw: int, corrections: _Corrections, note: _Note
 ) -> _Winding:
-    shift, correction = line.real(2, "ANG", 0.0), 1 + 0j
-    control, table_field = {34: (15, 22), 35: (15, 23)}.get(version, (6, 13))
-    if (table := line.real(table_field, "TAB", 0.0)) in corrections:
-        by_angle = abs(line.whole(control, "COD", 0)) in _PHASE_CONTROL
+    ratio, shift = _ratio(line, network.kv[bus], cw, note), line.real("ANG", 0.0)
+    correction = 1 + 0j
+    if (table := line.real("TAB", 0.0)) in corrections:
+        by_angle = abs(line.whole("COD", 0)) in _PHASE_CONTROL
         taps, factors = corrections[int(table)]
         # A ratio is never below 0.5 or above 1.5, so such a table is one of angles.
         by_angle |= taps[0] < 0.5 or taps[-1] > 1.5
@@ -160,17 +168,17 @@ def _winding(
     elif table:
         note("impedances whose correction table is missing are not corrected")
     shift_range = {}
-    if line.real(control, "COD", 0.0) in _PHASE_CONTROL:  # a negative code locks the control
-        ends = line.real(table_field - 4, "RMI", shift), line.real(table_field - 5, "RMA", shift)
+    if network.optional(line, "COD") in _PHASE_CONTROL:  # a negative code locks the control
+        ends = [network.optional(line, name, shift) for name in ("RMI", "RMA")]
         shift_range = {"shift_min_deg": min(ends), "shift_max_deg": max(ends)}
     return _Winding(line, bus, ratio, shift, correction, shift_range)
 
 
-def _impedance(line: Line, index: int, cz: int, system_mva: float, note: _Note) -> complex:
-    r, x = line.real(index, "R", 0.0), line.real(index + 1, "X")
+def _impedance(line: Line, pair: str, cz: int, system_mva: float, note: _Note) -> complex:
+    r, x = line.real(f"R{pair}", 0.0), line.real(f"X{pair}")
     if cz == 1:
         return complex(r, x)
-    if (own_mva := line.real(index + 2, "SBASE", system_mva)) < 1e-6:
+    if (own_mva := line.real(f"SBASE{pair}", system_mva)) < 1e-6:
         note("impedances whose own SBASE is not positive are taken to be on the system's")
         own_mva = system_mva
     if cz == 3:  # load loss in watts, and the magnitude of the impedance
@@ -186,10 +194,12 @@ def _corrections(raw: Raw) -> _Corrections:
     """Each table's taps and factors. From version 34 a factor has an imaginary part."""
     tables, width = {}, 3 if raw.version >= 34 else 2
     for record in raw.sections["impedance correction"]:
-        numbers = [line.real(i, "a point", 0.0) for line in record for i in range(len(line.fields))]
+        numbers = [number_in(text or "0") for line in record for text in line.fields]
+        if any(map(math.isnan, numbers)):
+            raise record[0].error("this impedance correction table should hold only numbers")
         points = [numbers[i : i + width] for i in range(1, len(numbers) - width + 1, width)]
         points = sorted(point for point in points if any(point[1:]))
         if points:
             factors = [complex(*point[1:]) for point in points]
-            tables[record[0].whole(0, "I")] = [point[0] for point in points], factors
+            tables[int(numbers[0])] = [point[0] for point in points], factors
     return tables

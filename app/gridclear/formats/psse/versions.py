@@ -1,65 +1,67 @@
-"""Which version a RAW file has, and the records of versions 30 and 31 as later ones have them."""
+"""Which version a RAW file has. Versions before 30 do not say, and later ones need not."""
 
+import math
 import re
-from dataclasses import replace
 
-from gridclear.formats.psse.fields import Line
+from gridclear.formats.psse.fields import Line, number_in
 
 _VERSIONS = range(30, 36)
 _IN_COMMENT = re.compile(r"(?:PSS\S{0,4}E[- ]|RAWD)(\d\d)(?!\d)")
 _SHUNT_FIELDS = 6
-
-Sections = dict[str, list[list[Line]]]
+_ADVICE = "save the case as RAW version 30 to 35"
 
 
 def version_of(header: Line, lines: list[Line], warnings: list[str]) -> int:
-    version = int(header.real(2, "REV", 0.0))
-    if not version:
-        written_by = _IN_COMMENT.search(header.comment)
-        version = int(written_by[1]) if written_by else _by_shape(lines)
+    stated = int(header.real("REV", 0.0))
+    written_by = _IN_COMMENT.search(header.comment)
+    version = stated or (int(written_by[1]) if written_by else 0)
+    if version and version not in _VERSIONS:
+        raise header.error(f"the header gives version {version}; {_ADVICE}")
+    if not stated:
+        version = version or _by_shape(header, lines)
         warnings.append(f"{header.place}: the header gives no REV, so it is read as {version}")
-    if version not in _VERSIONS:
-        stated = f"version {version}" if version else "no version"
-        raise header.error(f"the header gives {stated}; save the case as RAW version 30 to 35")
     return version
 
 
-def _by_shape(lines: list[Line]) -> int:
-    """30 or 33, or 0 if it looks like neither."""
+def _by_shape(header: Line, lines: list[Line]) -> int:
     sections: list[list[Line]] = [[]]
     for line in lines:
         if line.ends_section:
             sections.append([])
         else:
             sections[-1].append(line)
-    if len(sections) < 5 or not sections[0] or not sections[0][0].text(0).isdecimal():
-        return 0
-    # The third section is of fixed shunts, or in version 30 of generators.
-    is_30 = any(len(line.fields) > _SHUNT_FIELDS for line in sections[2])
-    # Other versions have a name or a real number where these have a branch's rating and status.
+    unknown = header.error(f"the header gives no version; add it as the third field, or {_ADVICE}")
+    if len(sections) < 5 or not sections[0] or not sections[0][0].at(0).isdecimal():
+        raise unknown
+    # The third section is of fixed shunts, or before version 31 of generators.
+    is_early = any(len(line.fields) > _SHUNT_FIELDS for line in sections[2])
+    branches = sections[3 if is_early else 4]
+    if old := _too_old(sections[0], branches if is_early else []):
+        raise header.error(f"its records are those of RAW version {old}; {_ADVICE}")
+    # Later versions have a name or a real number where these have a branch's rating and status.
     fits = all(
-        line.text(13, "1") in ("0", "1") and not re.search("[A-DF-Za-df-z]", line.text(6))
-        for line in sections[3 if is_30 else 4]
+        line.at(13) in ("", "0", "1") and not re.search("[A-DF-Za-df-z]", line.at(6))
+        for line in branches
     )
-    is_later = any("SWITCHING" in line.comment for line in lines)
-    return 0 if is_later or not fits else 30 if is_30 else 33
+    if not fits or any("SWITCHING" in line.comment for line in lines):
+        raise unknown
+    if not is_early:
+        return 33
+    # Version 29 differs from 30 in its switched shunts, which have a number in place of a name.
+    shunts = sections[8] if len(sections) > 8 else []
+    return 29 if shunts and all(_is_number(line.at(6)) for line in shunts) else 30
 
 
-def in_layout_of_32(sections: Sections, version: int) -> Sections:
-    def rearranged(section: str, *order: int | str) -> list[list[Line]]:
-        """`order` has the position of each old field, or the text of a new one."""
-        return [
-            [replace(line, fields=[line.text(k) if isinstance(k, int) else k for k in order])]
-            for line, *_ in sections[section]
-        ]
+def _too_old(buses: list[Line], branches: list[Line]) -> str:
+    # Until version 23, a bus record held the bus's type and load, and its name came tenth.
+    has_types = all(bus.at(1).removeprefix("-") in ("1", "2", "3", "4") for bus in buses)
+    if has_types and any(len(b.fields) == 12 or not _is_number(b.at(9) or "0") for b in buses):
+        return "23 or earlier"
+    # Until version 27, a branch had a tap and an angle too, which put its status two fields on.
+    if branches and all(line.at(13) != "1" and line.at(15) in ("0", "1") for line in branches):
+        return "24 to 27"
+    return ""
 
-    changed: Sections = {}
-    if version < 32:
-        changed["switched shunt"] = rearranged("switched shunt", 0, 1, "0", "1", *range(2, 8))
-    if version < 31:
-        changed["bus"] = rearranged("bus", 0, 1, 2, 3, 6, 7, 10, 8, 9)
-        changed["fixed shunt"] = rearranged("bus", 0, "1", "1", 4, 5)
-        changed["multi-section line"] = rearranged(
-            "multi-section line", 0, 1, 2, "1", *range(3, 12)
-        )
-    return sections | changed
+
+def _is_number(text: str) -> bool:
+    return not math.isnan(number_in(text))
