@@ -46,6 +46,8 @@ class Draft:
         """The file is a snapshot, and says nothing of how its units start, stop or ramp."""
         self.circuits: dict[tuple[tuple[str, ...], str], list[str]] = {}
         """The ids of the branches that make up each circuit, by its sorted buses and its name."""
+        self.machines: dict[str, list[str]] = {}
+        """By bus: a MATPOWER file's units in its order, with those that are out of service."""
         self.shift_ranges: dict[str, Record] = {}
         """By branch id: the fields that would let the clearing set its shift."""
         self._lists: dict[str, list[Record]] = {}

@@ -28,6 +28,8 @@ def add_units(
     place, offers, idle, unlimited = mpc.place("gen"), [], [], []
     for row, number, status, high, low in mpc.rows("gen", "GEN_BUS GEN_STATUS PMAX PMIN"):
         name, bus = str(row), buses[number]
+        if bus:
+            draft.machines.setdefault(bus, []).append(name)
         if status <= 0 or bus is None:
             idle.append(name)
             continue
