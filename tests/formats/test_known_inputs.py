@@ -12,6 +12,7 @@ from market.clearing import cleared, lmp
 from shared_files import INPUTS
 
 FILES = INPUTS / "readers"
+TWO_OFFERS = "raw-offers-two.csv"
 JULY_15 = datetime.date(2024, 7, 15)
 PLAIN = {"losses": False, "switching": {"method": "none"}}
 
@@ -143,3 +144,74 @@ def test_what_a_file_costs(name, options, cost, warning):
     summary = cleared(imported.case, **PLAIN | options).summary
     assert round(summary.total_cost, 6) == cost
     assert warning in "\n".join(imported.warnings + summary.warnings)
+
+
+def lost(imported):
+    return {it.id: it.branches + it.generators for it in imported.case.network.contingencies}
+
+
+def test_machines_are_numbered_at_their_bus():
+    assert lost(read("two.m", contingencies="two.con")) == {"U1": ["2"], "U2": ["3"]}
+
+
+@pytest.mark.parametrize(
+    ("name", "mvar"),
+    [("v35-wmod.raw", (16.4, 16.4)), ("v35-four-owners.raw", (-60, 60)), ("v33.raw", (-60, 60))],
+)
+def test_the_control_mode_comes_after_the_owners(name, mvar):
+    unit = read(name, offers=TWO_OFFERS).case.offers.generators[1]
+    assert (unit.min_mvar, unit.max_mvar) == mvar
+
+
+def test_a_dispatch_list_is_a_warning():
+    imported = read("v33.raw", offers=TWO_OFFERS, contingencies="dispatch.con")
+    assert lost(imported) == {"L": ["1-2-1"], "G": ["2-1"]}
+    assert any("DISPATCH is not modelled" in w and "G (line 4)" in w for w in imported.warnings)
+
+
+def test_a_file_may_say_that_it_numbers_its_buses():
+    assert lost(read("v33.raw", contingencies="busnumbers.con")) == {"L": ["1-2-1"]}
+
+
+@pytest.mark.parametrize(("name", "mvar"), [("cm2", -6.17), ("stat4", 0)])
+def test_magnetising_current(name, mvar):
+    bus = read(f"magnetising-{name}.raw").case.network.buses[0]
+    assert bus.shunt_mvar == approx(mvar, abs=0.005)
+
+
+@pytest.mark.parametrize(
+    ("network", "load", "settings", "start", "mw"),
+    [
+        (
+            "two.m",
+            "entsoe-one-area",
+            {"load_column": "Actual"},
+            "07-01T00:00+02:00",
+            range(300, 348, 2),
+        ),
+        (
+            "net-nsw.json",
+            "aemo-interval-end",
+            {"date": datetime.date(2026, 7, 2), "timezone": "Australia/Brisbane"},
+            "07-02T00:00+10:00",
+            range(1048, 1096),
+        ),
+        (
+            "two.m",
+            "isone-row-tags",
+            {"timezone": "America/New_York"},
+            "07-20T00:00-04:00",
+            range(1000, 1024),
+        ),
+    ],
+)
+def test_more_operators_load(network, load, settings, start, mw):
+    imported = read(network, load=f"{load}.csv", **settings)
+    assert imported.case.horizon.start == datetime.datetime.fromisoformat(f"2026-{start}")
+    assert totals(imported) == approx(list(mw))
+
+
+def test_a_named_encoding_wins():
+    assert (
+        read("two.m", offers="offers-gbk.csv", encoding="gbk").case.offers.generators[0].id == "平"
+    )

@@ -217,3 +217,45 @@ def test_an_hours_end_may_be_read_off_the_changed_clock(load):
 )
 def test_what_is_unsure_is_asked(refused, text, settings, expected):
     assert expected in refused(text, **settings)
+
+
+ISO_NE = '"C","Hourly load"\n"C","Report generated 07/21/2024"\n"H","Date","Hour Ending","Load"\n'
+AEMO = "C,NEMP.WORLD,DEMAND,AEMO,PUBLIC,2024/07/16,04:00:05\n"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        f'{ISO_NE}"H","Date","HE","kW"\n"D","07/15/2024","01",40000\n'
+        '"D","07/15/2024","02",80000\n"T","2 lines"',
+        f'{ISO_NE}"H","String","String","Number"\n"D","07/15/2024","01",40\n'
+        '"H","Date","Hour Ending","Load"\n"H","String","String","Number"\n"D","07/15/2024","02",80',
+        f"{AEMO}I,DISPATCH,REGIONSUM,1,SETTLEMENTDATE,RUNNO,REGIONID,TOTALDEMAND\n"
+        'D,DISPATCH,REGIONSUM,1,"2024/07/15 00:05:00",1,NORTH,40\n'
+        'D,DISPATCH,REGIONSUM,1,"2024/07/15 00:10:00",1,NORTH,80\nC,"END OF REPORT",5',
+        f"{AEMO}I,OPERATIONAL_DEMAND,ACTUAL,3,REGIONID,INTERVAL_DATETIME,OPERATIONAL_DEMAND,"
+        "LASTCHANGED\nD,OPERATIONAL_DEMAND,ACTUAL,3,VIC1,2024/07/15 00:30:00,40,2024/07/15 00:30:02"
+        "\nD,OPERATIONAL_DEMAND,ACTUAL,3,VIC1,2024/07/15 01:00:00,80,2024/07/15 01:00:03",
+    ],
+    ids=range(4),
+)
+def test_rows_that_begin_with_a_tag(load, text):
+    named = {"load_column": "OPERATIONAL_DEMAND"} if "OPERATIONAL" in text else {}
+    imported = load(text, date=JULY_15, timezone="UTC", **named)
+    assert imported.case.horizon.start.isoformat() == "2024-07-15T00:00:00+00:00"
+    assert load_mw(imported).sum(axis=1) == pytest.approx([40, 80])
+
+
+def test_a_lone_area_is_the_system_but_a_lone_bus_is_not(load, refused):
+    imported = load("hour,area,mw\n1,Norway,40")
+    assert load_mw(imported).sum() == pytest.approx(40)
+    assert "'Norway' names no bus or zone, so it is the whole" in "".join(imported.warnings)
+    assert "no bus is called '99'" in refused("hour,bus,mw\n1,99,40")
+
+
+def test_a_settlement_date_with_no_time_is_only_a_date(load):
+    text = "SETTLEMENT_DATE,SETTLEMENT_PERIOD,Demand" + "".join(
+        f"\n2024-07-15,{k},{k}" for k in range(1, 49)
+    )
+    imported = load(text, date=JULY_15, timezone="Europe/London")
+    assert load_mw(imported).sum(axis=1) == pytest.approx(range(1, 49))

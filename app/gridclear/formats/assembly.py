@@ -14,7 +14,7 @@ from gridclear.formats.rts_gmlc import is_rts_gmlc, read_rts_gmlc
 from gridclear.formats.rts_gmlc.folder import Files
 from gridclear.formats.source import Settings, Source
 from gridclear.formats.tables import layouts
-from gridclear.formats.tables.choices import Choices
+from gridclear.formats.tables.choices import OWN, apply_choices
 from gridclear.formats.tables.combining import Tables, apply_tables, sort_sheets
 from gridclear.formats.tables.old_workbook import XLS_MAGIC, old_workbook_sheets
 from gridclear.formats.tables.sheets import Sheet, csv_sheet, workbook_sheets
@@ -32,9 +32,15 @@ def assemble(
 ) -> Imported:
     """`extras` holds the files given as `offers`, `load` or `contingencies`."""
     warnings: list[str] = []
-    is_rts, choices = is_rts_gmlc(main), Choices(settings)
+    is_rts = is_rts_gmlc(main)
     files = [] if is_rts else _identify_all(main, settings, warnings, bool(extras))
-    tables = sort_sheets(_sheets(files, choices, warnings), warnings)
+    given = {
+        role: [identify(source, settings.encoding, warnings, is_alone=False) for source in sources]
+        for role, sources in extras.items()
+    }
+    as_written = {role: _sheets(some, warnings) for role, some in ({OWN: files} | given).items()}
+    sheets = apply_choices(as_written, settings, warnings)
+    tables = sort_sheets(sheets[OWN], warnings)
     if is_rts:
         draft = read_rts_gmlc(name, main, settings, warnings)
     else:
@@ -44,17 +50,15 @@ def assemble(
     is_cut = bool(tables) and apply_tables(draft, tables, settings)
     outages = [file for file in files if file.kind == "con"]
     given_tables: Tables = {}
-    for role, sources in extras.items():
-        given = [identify(source, settings.encoding, warnings, False) for source in sources]
-        kinds = {file.kind for file in given}
+    for role, some in given.items():
+        kinds = {file.kind for file in some}
         if role == "contingencies" and kinds == {"con"}:
-            outages = given
+            outages = some
             draft.empty("network.contingencies")
-        elif role != "contingencies" and kinds == {"json"} and len(given) == 1:
-            _replace_part(draft, role, given[0])
+        elif role != "contingencies" and kinds == {"json"} and len(some) == 1:
+            _replace_part(draft, role, some[0])
         else:
-            given_tables |= _tables_for(role, given, choices, warnings)
-    choices.refuse_unmet()
+            given_tables |= _tables_for(role, some, sheets[role], warnings)
     if settings.load_column and layouts.LOADS not in tables | given_tables:
         raise InputError.at("load_column", "chooses from a table of load, and there is none")
     is_cut |= bool(given_tables) and apply_tables(draft, given_tables, settings)
@@ -89,7 +93,7 @@ def _identify_all(
     return files
 
 
-def _sheets(files: Sequence[File], choices: Choices, warnings: list[str]) -> list[Sheet]:
+def _sheets(files: Sequence[File], warnings: list[str]) -> list[Sheet]:
     sheets = [csv_sheet(file.source, file.text) for file in files if file.kind == "csv"]
     for file in files:
         if file.kind == "workbook":
@@ -97,7 +101,7 @@ def _sheets(files: Sequence[File], choices: Choices, warnings: list[str]) -> lis
                 old_workbook_sheets if file.source.data.startswith(XLS_MAGIC) else workbook_sheets
             )
             sheets += read(file.source, warnings)
-    return [choices.applied_to(sheet) for sheet in sheets]
+    return sheets
 
 
 def _network(
@@ -116,12 +120,12 @@ def _network(
     return Draft(name, {"name": Source(name, b"").stem, "horizon": {}}, warnings)
 
 
-def _tables_for(role: str, files: list[File], choices: Choices, warnings: list[str]) -> Tables:
+def _tables_for(role: str, files: list[File], sheets: list[Sheet], warnings: list[str]) -> Tables:
     for file in files:
         if file.kind not in ("csv", "workbook"):
             raise file.source.error(f"is not a table of {role}")
-    tables = sort_sheets(_sheets(files, choices, warnings), warnings, _ROLES[role])
-    if not any(len(sheet.rows) > 1 for sheets in tables.values() for sheet in sheets):
+    tables = sort_sheets(sheets, warnings, _ROLES[role])
+    if not any(len(sheet.rows) > 1 for some in tables.values() for sheet in some):
         raise InputError.at(files[0].source.name if files else role, f"holds no rows of {role}")
     return tables
 

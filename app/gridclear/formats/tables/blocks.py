@@ -11,7 +11,6 @@ from gridclear.formats.json_object import one_if_constant
 from gridclear.formats.tables.entries import Entry
 
 _ENDS, _WIDTHS, _EITHER = _SIZES = ("up_to_mw", "width_mw", "quantity_mw")
-_ADVICE = "call the column `up_to_mw` or `width_mw`, or say so with `columns` (MW=up_to_mw)"
 
 _Step = tuple[float, float]
 """MW and price."""
@@ -28,6 +27,11 @@ class Curve:
     max_mw: list[float | None]
     series: set[tuple[int, str]]
     """The blocks' fields that were given by period, and stay so even if they are constant."""
+
+    @property
+    def advice(self) -> str:
+        name = self.entry.bare_mw
+        return f"say which with `columns` ({name}=up_to_mw) or `columns` ({name}=width_mw)"
 
     def evidence(self) -> str | None:
         """Whether a bare `mw` must be ends or widths, if these blocks show that."""
@@ -86,7 +90,7 @@ def reading_of(curves: list[Curve]) -> str | None:
     first = {curve.evidence(): curve for curve in reversed(curves) if curve.kind == _EITHER}
     if _ENDS in first and _WIDTHS in first:
         message = f"its blocks' MW are widths, but they are ends at {first[_ENDS].entry.place}"
-        raise InputError.at(first[_WIDTHS].entry.place, f"{message}; {_ADVICE}")
+        raise InputError.at(first[_WIDTHS].entry.place, f"{message}; write them all one way")
     return next((kind for kind in (_ENDS, _WIDTHS) if kind in first), None)
 
 
@@ -94,7 +98,7 @@ def blocks_of(curve: Curve, reading: str | None) -> list[Record]:
     kind = reading if curve.kind == _EITHER else curve.kind
     if kind is None and not all(map(_is_one_block, curve.steps, curve.max_mw)):
         message = "its blocks' MW could be where each ends or how wide each is"
-        raise InputError.at(curve.entry.place, f"{message}; {_ADVICE}")
+        raise InputError.at(curve.entry.place, f"{message}; {curve.advice}")
     offers = []
     for t, steps in enumerate(curve.steps):
         if curve.kind == _EITHER:
@@ -150,8 +154,9 @@ def _without_repeats(curve: Curve, t: int, are_widths: bool) -> list[_Step]:
         return steps[:count]
     if top is None:
         message = "its last block is repeated, which could be padding or more MW"
+        advice = f"count it with `columns` ({curve.entry.bare_mw}=width_mw)"
         place = curve.entry.rows.get(t + 1, curve.entry.place)
-        raise InputError.at(place, f"{message}; add `max_mw`, or {_ADVICE}")
+        raise InputError.at(place, f"{message}; add `max_mw`, or {advice}")
     while count < len(steps) and sum(mw for mw, _ in steps[:count]) < top - 1e-6:
         count += 1
     return steps[:count]

@@ -1,86 +1,152 @@
 """What the user says of a table: what its columns mean, and which rows to take."""
 
 import re
+from collections import defaultdict
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 from gridclear.errors import InputError, some_of
 from gridclear.formats.source import Settings
-from gridclear.formats.tables.layouts import key_of
+from gridclear.formats.tables.columns import field_of, layout_of
+from gridclear.formats.tables.layouts import LAYOUTS, LOADS, UNITS, Layout, key_of
 from gridclear.formats.tables.load_headers import split_zone
 from gridclear.formats.tables.measures import split_unit
-from gridclear.formats.tables.sheets import HEADER_WITHIN, Cell, Row, Sheet, trimmed_row
+from gridclear.formats.tables.naming import blocks_called, columns_called, possible_headers, within
+from gridclear.formats.tables.row_tags import tag_of_header, untagged
+from gridclear.formats.tables.sheets import Cell, Row, Sheet, trimmed_row
 
+OWN = "network"
+"""The role of the tables that came with the network."""
 _IGNORE = "ignore"
-_BY_BLOCK = ("up_to_mw", "width_mw", "price")
+_SIZES = ("up_to_mw", "width_mw")
+_BY_BLOCK = (*_SIZES, "price")
 
 
-class Choices:
-    """Rewrites sheets as `columns` and `where` say, before anything is made of them."""
+def apply_choices(
+    sheets: Mapping[str, list[Sheet]], settings: Settings, warnings: list[str]
+) -> dict[str, list[Sheet]]:
+    """The sheets of each role as `columns` and `where` leave them, before they are understood."""
+    every = [sheet for some in sheets.values() for sheet in some if sheet.rows]
+    tables = [
+        _Table(replace(sheet, beside=tuple(s for s in every if s is not sheet)), role, settings)
+        for role, some in sheets.items()
+        for sheet in some
+        if sheet.rows
+    ]
+    for name in settings.columns or ():
+        if not any(name in table.renamed for table in tables):
+            raise InputError.at("columns", f"no table has a column called {name[:60]!r}")
+    for name, wanted in (where := settings.where or {}).items():
+        having = [table for table in tables if table.called(name)]
+        if not having:
+            raise InputError.at("where", f"no table has a column called {name[:60]!r}")
+        # A choice among the load's zones or buses is no choice among the network's.
+        meant = [t for t in having if t.role != OWN or (t.is_load and "load" not in sheets)]
+        for table in having:
+            if not meant or table in meant or table.has_alternatives(name):
+                table.keep_only(name, wanted, warnings)
+            elif (own := f"{table.sheet.title}:{name}") not in where:
+                warnings.append(
+                    f"{table.sheet.place}: comes with the network, so `where` leaves it whole. To "
+                    f"choose its rows too, add `where` ({own}={wanted})"
+                )
+    return {role: [table.result() for table in tables if table.role == role] for role in sheets}
 
-    def __init__(self, settings: Settings) -> None:
-        self._columns, self._where = settings.columns or {}, settings.where or {}
-        self._unmet = dict.fromkeys(
-            [("columns", name) for name in self._columns]
-            + [("where", name) for name in self._where]
+
+class _Table:
+    def __init__(self, sheet: Sheet, role: str, settings: Settings) -> None:
+        columns = settings.columns or {}
+        names = [*columns, *(settings.where or {})]
+        # Whoever names the column of tags has taken them in hand.
+        self.sheet = sheet if tag_of_header(sheet) in names else untagged(sheet)
+        self.role, self._is_changed = role, bool(names)
+        self.renamed: set[str] = set()
+        if not names:
+            return
+        self._header = max(
+            possible_headers(self.sheet),
+            key=lambda row: (sum(len(self._found(name, row)) for name in names), len(row.cells)),
         )
+        below = (row for row in self.sheet.rows if row.number > self._header.number)
+        self._rows = [row for row in below if row.cells != self._header.cells]
+        self._titles = self._new_titles(columns)
+        self._layout = self._kind()
+        if not any(column.name in _SIZES for column in self._layout.columns):
+            self.renamed.clear()  # `MW=up_to_mw` is about offers, and not the load's `mw`
+            self._titles = self._new_titles({k: v for k, v in columns.items() if v not in _SIZES})
 
-    def applied_to(self, sheet: Sheet) -> Sheet:
-        if not (sheet.rows and (self._columns or self._where)):
-            return sheet
-        header = self._header(sheet)
-        above = [row for row in sheet.rows if row.number < header.number]
-        rows = [row for row in sheet.rows[len(above) :] if row.cells != header.cells]
-        for name, wanted in self._where.items():
-            for index in _called(name, header):
-                self._unmet.pop(("where", name), None)
-                rows = _only(sheet, header, rows, index, wanted)
-        titles = self._new_titles(header)
-        ignored = {index for index, title in titles.items() if title is None}
-        renamed = Row(header.number, [titles.get(i, cell) for i, cell in enumerate(header.cells)])
+    @property
+    def is_load(self) -> bool:
+        return self._layout is LOADS
+
+    def called(self, name: str) -> list[int]:
+        return columns_called(within(self.sheet, name, self._header), self._header)
+
+    def has_alternatives(self, name: str) -> bool:
+        """Whether the column tells apart rows for the same thing, as a season does."""
+        fields = (field_of(self._layout, cell) for cell in self._new_header().cells)
+        at = {field.column.name: i for i, field in enumerate(fields) if field}
+        keys = [at["id"]] if "id" in at else [at.get("from_bus"), at.get("to_bus")]
+        values = defaultdict(set)
+        for row in self._rows if None not in keys else ():
+            values[tuple(map(row.cell, keys))].add(row.cell(self.called(name)[0]))
+        return any(len(each - {None}) > 1 for each in values.values())
+
+    def keep_only(self, name: str, wanted: str, warnings: list[str]) -> None:
+        """A row with nothing there stays, as it may hold units or go on from the one above."""
+        count = len(self._rows)
+        for index in self.called(name):
+            values = dict.fromkeys(c for row in self._rows if (c := row.cell(index)) is not None)
+            chosen: set[Cell] = {None}
+            for value in [wanted] if _matching(wanted, values) else wanted.split(","):
+                if not (found := _matching(value, values)):
+                    place = f"{self.sheet.at(self._header.number)}, column {name}"
+                    message = f"no row has {value[:60]!r}; it holds {some_of(values)}"
+                    raise InputError.at(place, message)
+                chosen.update(found)
+            self._rows = [row for row in self._rows if row.cell(index) in chosen]
+        if count > len(self._rows) and not self.is_load:
+            what = f"`where` leaves out {count - len(self._rows):,} of its {count:,} rows"
+            warnings.append(f"{self.sheet.place}: {what}")
+
+    def result(self) -> Sheet:
+        if not self._is_changed:
+            return self.sheet
+        above = [row for row in self.sheet.rows if row.number < self._header.number]
+        ignored = {index for index, title in self._titles.items() if title is None}
         kept = (
             trimmed_row(row.number, [None if i in ignored else c for i, c in enumerate(row.cells)])
-            for row in (renamed, *rows)
+            for row in (self._new_header(), *self._rows)
         )
-        return replace(sheet, rows=above + [row for row in kept if row.cells])
+        rows = above + [row for row in kept if row.cells]
+        return replace(self.sheet, rows=rows, header_as_written=self._header)
 
-    def refuse_unmet(self) -> None:
-        for setting, name in self._unmet:
-            raise InputError.at(setting, f"no table has a column called {name[:60]!r}")
+    def _found(self, name: str, row: Row) -> list[int] | dict[int, str]:
+        name = within(self.sheet, name, row)
+        return columns_called(name, row) or blocks_called(name, row)
 
-    def _header(self, sheet: Sheet) -> Row:
-        """It comes no later than the first of the widest rows, so data never passes for it."""
-        top = sheet.rows[:HEADER_WITHIN]
-        widths = [sum(cell is not None for cell in row.cells) for row in top]
-        names = [*self._columns, *self._where]
-        return max(
-            top[: widths.index(max(widths)) + 1],
-            key=lambda row: sum(len(_called(name, row) or _numbered(name, row)) for name in names),
-        )
+    def _new_header(self) -> Row:
+        cells = [self._titles.get(i, cell) for i, cell in enumerate(self._header.cells)]
+        return Row(self._header.number, cells)
 
-    def _new_titles(self, header: Row) -> dict[int, str | None]:
+    def _kind(self) -> Layout:
+        if self.role == "load":
+            return LOADS
+        found = layout_of(replace(self.sheet, rows=[self._new_header()]), LAYOUTS)
+        return found or (LOADS if self.role == OWN else UNITS)
+
+    def _new_titles(self, columns: Mapping[str, str]) -> dict[int, str | None]:
         titles: dict[int, str | None] = {}
-        for name, meaning in self._columns.items():
-            found = dict.fromkeys(_called(name, header), meaning)
+        for name, meaning in columns.items():
+            found = dict.fromkeys(self.called(name), meaning)
             if not found and meaning in _BY_BLOCK:
-                found = {i: f"{meaning} {n}" for i, n in _numbered(name, header).items()}
+                blocks = blocks_called(within(self.sheet, name, self._header), self._header)
+                found = {i: f"{meaning} {n}" for i, n in blocks.items()}
             for index, title in found.items():
-                self._unmet.pop(("columns", name), None)
-                is_ignored = title.lower() == _IGNORE
-                titles[index] = None if is_ignored else _keeping_units(header.cells[index], title)
+                self.renamed.add(name)
+                old, is_ignored = self._header.cells[index], title.lower() == _IGNORE
+                titles[index] = None if is_ignored else _keeping_units(old, title)
         return titles
-
-
-def _called(name: str, header: Row) -> list[int]:
-    titles = {i: str(cell) for i, cell in enumerate(header.cells) if cell is not None}
-    exact = [i for i, title in titles.items() if title == name]
-    return exact or [i for i, title in titles.items() if key_of(title) == key_of(name) != ""]
-
-
-def _numbered(name: str, header: Row) -> dict[int, str]:
-    """The columns `MW1`, `MW2`… for the name `MW`, each with its number."""
-    keys = (key_of(split_unit(str(cell)[:200])[0]) for cell in header.cells)
-    found = (re.fullmatch(rf"{re.escape(key_of(name))}(\d{{1,3}})", key) for key in keys)
-    return {i: number[1] for i, number in enumerate(found) if number}
 
 
 def _keeping_units(old: Cell, title: str) -> str:
@@ -89,15 +155,7 @@ def _keeping_units(old: Cell, title: str) -> str:
     return f"{title} ({kept})" if kept and not re.search(r"[(\[]", title) else title
 
 
-def _only(sheet: Sheet, header: Row, rows: list[Row], index: int, wanted: str) -> list[Row]:
-    """A row with nothing in that column stays, as it may hold units or go on from the one above."""
-    values = dict.fromkeys(cell for row in rows if (cell := row.cell(index)) is not None)
-    by_key = {key_of(value) for value in values}
-    asked = [wanted] if key_of(wanted) in by_key else wanted.split(",")
-    for value in asked:
-        if key_of(value) not in by_key:
-            place = f"{sheet.at(header.number)}, column {header.cells[index]}"
-            raise InputError.at(place, f"no row has {value[:60]!r}; it holds {some_of(values)}")
-    keys = set(map(key_of, asked))
-    chosen = {None, *(value for value in values if key_of(value) in keys)}
-    return [row for row in rows if row.cell(index) in chosen]
+def _matching(wanted: str, values: Collection[Cell]) -> list[Cell]:
+    """Punctuation matters only to tell two apart, as `A+` from `A-`."""
+    same = [value for value in values if str(value).casefold() == wanted.strip().casefold()]
+    return same or [value for value in values if key_of(value) == key_of(wanted)]

@@ -102,6 +102,15 @@ class Clocks:
             return False
         return self._clock.time.marks_end if self._clock else None
 
+    @property
+    def as_ends(self) -> str:
+        """The setting that would make its times those at which periods end, if any would."""
+        clock = self._clock
+        if not clock or clock.time.kind == "number" or clock.time.starts:
+            return ""
+        zone = f" ({clock.time.zone})" if clock.time.zone else ""
+        return f"`columns` {self._table.setting(clock.time.index, f'time ending{zone}')}"
+
     @cached_property
     def zone(self) -> str:
         return self._clock.zone if self._clock else self._date.zone if self._date else ""
@@ -226,7 +235,7 @@ class Clocks:
     def _question(self, first: TimeColumn, second: TimeColumn) -> InputError:
         message = (
             f"either {first.title} or {second.title} could say when the load is; "
-            f"leave one out with `columns` ({second.title}=ignore)"
+            f"leave one out with `columns` {self._table.setting(second.index, 'ignore')}"
         )
         return self._table.error(self._table.header, message)
 

@@ -98,7 +98,8 @@ def _load_series(sheets: list[Sheet], settings: Settings, warnings: list[str]) -
         raise InputError.at(places, f"none has anything for {settings.date}")
     if len(holding) > 1:
         places = " and ".join(sheet.place for sheet in holding[:2])
-        raise InputError.at(places, "both hold load; put it in one table, or choose a `date`")
+        advice = "" if settings.date else ". If they hold different days, choose a `date`"
+        raise InputError.at(places, f"both hold load; put it in one table{advice}")
     return _load_series(holding, settings, warnings)
 
 

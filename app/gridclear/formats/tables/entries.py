@@ -14,6 +14,7 @@ from gridclear.formats.tables import cells, telling
 from gridclear.formats.tables.columns import Field, match_columns, unread_columns, warn_of_unread
 from gridclear.formats.tables.layouts import BRANCHES, PERIOD, Column, Layout
 from gridclear.formats.tables.measures import scaled
+from gridclear.formats.tables.naming import scoped, unnumbered
 from gridclear.formats.tables.sheets import Cell, Percent, Row
 from gridclear.formats.tables.table import Table
 
@@ -36,6 +37,8 @@ class Entry:
     """By period. The value under None holds in every period that has none of its own."""
     rows: dict[int | None, str] = field(default_factory=dict)
     """The place of its first row of blocks in each period."""
+    bare_mw: str = ""
+    """What `columns` would call the MW of its blocks, if they could be ends or widths."""
 
     def last_period(self) -> int:
         return max((t or 1 for by_period in self.values.values() for t in by_period), default=1)
@@ -93,7 +96,10 @@ def gather(
     if (dates := telling.date_column(table, unread, is_hourly) if is_daily else None) is not None:
         unread.remove(dates)
         if len(days) > 1 and len(set(table.filled(dates))) > 1:
-            message = "only load may run over several dates; number these periods straight through"
+            message = (
+                "only load may run over several dates; number these periods straight through, "
+                f"and leave the dates out with `columns` {table.setting(dates, 'ignore')}"
+            )
             raise table.error(table.header, message, dates)
         whole, table = table, telling.on_one_day(table, dates, days[0] if days else None, settings)
         if count := len(whole.rows) - len(table.rows):
@@ -103,6 +109,14 @@ def gather(
     for count, row in enumerate(table.rows, 1):
         reader.add(entries, row, count)
     return dates is not None
+
+
+def _bare_mw(table: Table, fields: dict[int, Field]) -> str:
+    for index, key in fields.items():
+        if key.column.name == "quantity_mw":
+            title = str(table.written.cell(index))
+            return scoped(table.sheet, unnumbered(title) if key.block else title)
+    return ""
 
 
 class _RowReader:
@@ -127,6 +141,7 @@ class _RowReader:
             "flag": cells.as_flag,
             "list": cells.as_list,
         }
+        self._bare_mw = _bare_mw(table, fields)
         self._first_row: dict[tuple[str, int | None], Row] = {}
         self._first_of_item: dict[tuple[Any, ...], Row] = {}
         self._blocks: Counter[tuple[str, int | None]] = Counter()
@@ -165,6 +180,7 @@ class _RowReader:
         entry = entries.setdefault(name, Entry(table.sheet.at(row.number)))
         if adds_item and period not in entry.rows:
             entry.rows[period] = table.sheet.at(row.number)
+            entry.bare_mw = entry.bare_mw or self._bare_mw
         for key, value in given.items():
             if key.column.name not in ("id", "period", "block"):
                 self._store(entry, row, key, value, period, items)

@@ -19,6 +19,7 @@ from gridclear.formats.tables.load_headers import (
     zone_in_note,
 )
 from gridclear.formats.tables.measures import unit_of
+from gridclear.formats.tables.naming import columns_called
 from gridclear.formats.tables.placing import Axis, Stamp
 from gridclear.formats.tables.sheets import Cell, Row
 from gridclear.formats.tables.table import TELLING_COLUMNS, TOTALS, Table
@@ -36,8 +37,11 @@ class Subject(NamedTuple):
 
 
 def which_column(table: Table, columns: list[int]) -> InputError:
-    titles = some_of([repr(table.name(index)) for index in columns], 16)
-    advice = "set `load_column` to one header, or to a word that the right ones share"
+    names = [table.name(index) for index in columns]
+    if len(set(names)) < len(names):
+        names = [f"column {index + 1}" for index in columns]
+    titles = some_of(list(map(repr, names)), 16)
+    advice = "set `load_column` to one of these, or to a word that the right ones share"
     return table.error(table.header, f"which column is the load: {titles}? To say, {advice}")
 
 
@@ -123,6 +127,7 @@ class LoadLayout:
             hour_25_repeats=key_of(clocks.title) == "oprhr",
             blank=blank,
             told_apart=told_apart,
+            as_ends=clocks.as_ends,
         )
 
     def values_in(self, row: Row) -> Iterator[tuple[Subject, Stamp, int]]:
@@ -201,8 +206,7 @@ class LoadLayout:
 
     def _chosen(self, wanted: str, headed: list[int], numeric: list[int]) -> list[int]:
         table, key = self.table, key_of(wanted)
-        found = [i for i in headed if table.name(i) == wanted]
-        found = found or [i for i in headed if key_of(table.name(i)) == key]
+        found = [i for i in columns_called(wanted, table.header) if i in headed]
         found = found or [i for i in numeric if key and key in key_of(table.name(i))]
         if not found:
             titles = some_of([repr(table.name(index)) for index in numeric], 16)

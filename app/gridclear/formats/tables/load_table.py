@@ -74,7 +74,7 @@ def read_load_table(sheet: Sheet, settings: Settings, warnings: list[str]) -> Lo
     table = layout.table
     values, places, told_apart = _gather(layout, layout.rows_of_load(warnings))
     if not values:
-        advice = "call it `mw` or by its bus or zone, or set `load_column` to its header"
+        advice = "it needs a column of numbers, headed `mw` or by their bus or zone"
         raise table.error(header, f"no column holds load; {advice}")
     warn_of_unread(table, unread := layout.unread(), warnings)
     blank = set(places)

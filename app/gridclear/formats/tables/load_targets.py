@@ -34,6 +34,7 @@ _WHOLE_MARKETS = {
 _TOTAL_TOLERANCE = 0.005
 # A column that stays this close to the load may be another figure for it.
 _RIVAL_TOLERANCE = 0.25
+_MOST_NAMED = 40
 
 Target = tuple[str, str]
 """`bus`, `zone` or `system`, and its id."""
@@ -77,10 +78,10 @@ def targets_of(
     if any(series.is_located for series in every):
         every = _without_totals(found, every, warnings)
     else:
-        every = _whole_system(found, every, warnings)
+        every = _whole_system(found, level, every, warnings)
     # `1` may be a bus or a zone. If only one reading fits every name, it is the one meant.
     kinds = {"bus", "zone"}.intersection(*({k for k, _ in s.options} for s in every if s.options))
-    _refuse_strangers(found, level, [series for series in every if not series.options])
+    _refuse_strangers(found, level, every)
     targets = {}
     for series in every:
         name = repr(series.name[:60])
@@ -89,8 +90,11 @@ def targets_of(
             choices = " or ".join(f"`{kind} {label}`" for kind, label in fitting[:3])
             raise InputError.at(series.place, f"{name} is ambiguous; write {choices}")
         if fitting[0] == _SYSTEM and len(every) > 1:
-            setting = "`where`" if found.keys else "`load_column` or `columns`"
-            message = f"{name} is not the sum of the rest; keep it or them, with {setting}"
+            alone = _taking(found, level, [series], every)
+            rest = _taking(found, level, [other for other in every if other is not series], every)
+            message = (
+                f"{name} is not the sum of the rest; keep it with {alone}, or them with {rest}"
+            )
             raise InputError.at(series.place, message)
         targets[series] = fitting[0]
     return targets
@@ -175,7 +179,8 @@ def _refuse_unread_places(found: LoadTable, directory: "_Directory") -> None:
     for index in found.unread if len(directory.zones) > 1 else ():
         names = {str(cell) for cell in table.filled(index) if not is_number(cell)}
         if names and all(directory.find("zone", name) for name in names):
-            advice = f"say so with `columns` ({table.title(index)}=zone), or `ignore` it"
+            zone, ignored = (table.setting(index, meaning) for meaning in ("zone", "ignore"))
+            advice = f"say so with `columns` {zone}, or leave it out with `columns` {ignored}"
             raise table.error(table.header, f"holds the names of zones; {advice}", index)
 
 
@@ -197,10 +202,15 @@ def _without_totals(found: LoadTable, every: list[Series], warnings: list[str]) 
     return every
 
 
-def _whole_system(found: LoadTable, every: list[Series], warnings: list[str]) -> list[Series]:
+def _whole_system(
+    found: LoadTable, level: int, every: list[Series], warnings: list[str]
+) -> list[Series]:
     """For a table that names none of the network's buses or zones."""
-    if found.is_chosen and not found.keys and len(every) == 1 and not every[0].options:
-        warnings.append(f"{every[0].place}: names no bus or zone, so it is the whole system's load")
+    is_area = bool(found.keys) and [*found.keys.values()][level] != "bus"
+    is_alone = len(every) == len(every[0].parts) == 1 and not every[0].options
+    if is_alone and (is_area or (found.is_chosen and not found.keys)):
+        what = f"{every[0].name[:100]!r} names no bus or zone, so it is the whole system's load"
+        warnings.append(f"{every[0].place}: {what}")
         every[0].options = [_SYSTEM]
     system, others = ([s for s in every if bool(s.options) == known] for known in (True, False))
     if len(system) != 1 or not others:
@@ -226,18 +236,36 @@ def _rivals(system: Series, others: list[Series]) -> list[Series]:
     return [series for series in others if amount_in(series.name).could_be_load or is_close(series)]
 
 
-def _refuse_strangers(found: LoadTable, level: int, strangers: list[Series]) -> None:
-    if not strangers:
+def _refuse_strangers(found: LoadTable, level: int, every: list[Series]) -> None:
+    if not (strangers := [series for series in every if not series.options]):
         return
-    first, names = strangers[0], some_of([repr(series.name[:60]) for series in strangers])
-    noun, advice = "bus or zone", f"`load_column`, or `columns` ({first.name[:60]}=ignore)"
+    first, kind = strangers[0], [*found.keys.values(), "name"][level]
+    noun = "bus or zone" if kind == "name" else kind
+    if known := [series for series in every if series.options]:
+        advice = f"To read only the rest, use {_taking(found, level, known, every)}"
+    elif kind == "bus":
+        advice = "Write the ids or names that the network has"
+    else:
+        choice = _taking(found, level, [first], every)
+        if len(first.parts) > 1:
+            pairs = zip(found.keys, first.parts[0].names, strict=True)
+            choice = " and ".join(f"`where` {found.table.setting(*pair)}" for pair in pairs)
+        advice = f"To take one as the whole system's load, use {choice}"
+    names = some_of([repr(series.name[:60]) for series in strangers])
+    raise InputError.at(first.place, f"no {noun} is called {names}. {advice}")
+
+
+def _taking(found: LoadTable, level: int, kept: list[Series], every: list[Series]) -> str:
+    """The settings that leave only `kept`, for a message."""
+    table = found.table
     if found.keys:
-        index, kind = list(found.keys.items())[level]
-        noun = noun if kind == "name" else kind
-        advice = f"`where` on the column {found.table.title(index)}"
-    raise InputError.at(
-        first.place, f"no {noun} is called {names}. To take only some, use {advice}"
-    )
+        names = dict.fromkeys(series.name for series in kept)
+        values = ",".join(names) if len(names) <= _MOST_NAMED else "the names, between commas"
+        return f"`where` {table.setting([*found.keys][level], values)}"
+    if len(kept) == 1:
+        return f"`load_column` ({table.name(kept[0].index)})"
+    others = [table.setting(series.index, "ignore") for series in every if series not in kept]
+    return some_of([f"`columns` {setting}" for setting in others])
 
 
 class _Directory:

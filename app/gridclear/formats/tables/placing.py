@@ -63,6 +63,8 @@ class Axis:
     """Those with no value in any series."""
     told_apart: Mapping[Stamp, str]
     """For a time that comes twice: what to say of the column in which its rows differ."""
+    as_ends: str
+    """For a message: the setting that says that its times are where periods end, if any can."""
 
     def error(self, stamp: Stamp, message: str, kind: type[InputError] = InputError) -> InputError:
         cells = " ".join(str(cell)[:40] for cell in stamp[:2] if cell is not None)
@@ -112,7 +114,7 @@ class Placer:
         for before, after in pairwise(ordered):
             gap = (starts[after].timestamp() - starts[before].timestamp()) / 60
             if not gap:
-                advice = "if the clocks go back then, give the date, and the offset or `timezone`"
+                advice = "if the clocks go back then, set `date` and `timezone`"
                 message = f"is given twice, which is ambiguous; {advice}"
                 raise axis.error(after, axis.told_apart.get(after, message))
             if gap != self._step:
@@ -126,9 +128,15 @@ class Placer:
         ):
             raise axis.error(ordered[0], "is the first period, but they count from 0 or 1")
         first, date = starts[ordered[0]], axis.settings.date
+        could_end = bool(axis.as_ends) and not self._marks_end
         if date and (first.hour or first.minute):
             message = f"begins at {first:%H:%M}, so the start of {date} is missing"
-            raise axis.error(ordered[0], f"{message}; if times end periods, say `ending`")
+            if could_end and 60 * first.hour + first.minute == self._step:
+                message += f"; if its times are where periods end, say so with {axis.as_ends}"
+            raise axis.error(ordered[0], message)
+        if could_end and axis.marks_end is None and self._ends_at_midnight():
+            warning = "its times are read as the starts of periods, though the last is midnight"
+            self._warnings[f"{warning}; if they are ends, say so with {axis.as_ends}"] = None
         end = starts[ordered[-1]] + self._step * _MINUTE
         if date and self._dated and not axis.settings.hours and end.date() == date:
             self._warnings[f"its load for {date} ends at {end:%H:%M}"] = None
@@ -141,6 +149,11 @@ class Placer:
             days=tuple(dict.fromkeys(starts[stamp].date() for stamp in ordered if self._dated)),
             warnings=tuple(self._warnings),
         )
+
+    def _ends_at_midnight(self) -> bool:
+        """From one step after a midnight, as whole days do when their times end periods."""
+        marks = [(time.day, time.minute or 0) for time in self._times.values()]
+        return (min(marks)[1], max(marks)[1]) == (self._step, 0)
 
     def _step_minutes(self) -> int:
         if self._numbered:
@@ -186,7 +199,9 @@ class Placer:
         if wanted > len(ordered):
             raise self._axis.error(ordered[-1], f"is the last time, short of {hours} hours")
         if wanted > MAX_PERIODS:
-            message = f"is past the limit of {MAX_PERIODS} periods; choose a `date` or `hours`"
+            advice = f"set `hours` to {MAX_PERIODS * self._step // 60} or fewer"
+            advice += ", or choose a `date`" * (self._dated and hours is None)
+            message = f"is past the limit of {MAX_PERIODS} periods; {advice}"
             raise self._axis.error(ordered[MAX_PERIODS], message)
         return wanted
 
@@ -259,10 +274,12 @@ class Placer:
         elif self._is_doubtful(time) and not again and not self._recurs(stamp):
             message = (
                 f"is ambiguous: it happens twice in {self._zone}, but is given once. "
-                "Give both hours, or add a column with the offset or zone"
+                "Give both hours"
             )
         else:
             return time
+        if self._axis.settings.timezone and not self._axis.written_in:
+            message += ". If its clock never changes, set `timezone` to one such as Etc/GMT+5"
         raise self._axis.error(stamp, message, ClockChangeError)
 
     def _recurs(self, stamp: Stamp) -> bool:

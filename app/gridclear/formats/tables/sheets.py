@@ -6,7 +6,7 @@ import io
 import re
 import warnings as python_warnings
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -46,6 +46,10 @@ class Sheet:
     rows: list[Row]
     delimiter: str | None = None
     """None in a workbook."""
+    header_as_written: Row | None = None
+    """Before `columns` changed it."""
+    beside: tuple["Sheet", ...] = field(default=(), repr=False)
+    """The other tables that were given, to which the same settings apply."""
 
     def at(self, row: int) -> str:
         return f"{self.place}, row {row}"

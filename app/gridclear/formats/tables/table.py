@@ -3,12 +3,14 @@
 import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TypeVar
 
 from gridclear.errors import InputError
 from gridclear.formats.tables.cells import CellError, Numbers
 from gridclear.formats.tables.layouts import key_of
 from gridclear.formats.tables.measures import unit_of
+from gridclear.formats.tables.naming import name_for
 from gridclear.formats.tables.sheets import HEADER_WITHIN, Cell, Row, Sheet
 
 T = TypeVar("T")
@@ -31,6 +33,22 @@ class Table:
     def name(self, index: int) -> str:
         """Its header in full, where `title` is cut short for a message."""
         return str(self.header.cell(index))[:200]
+
+    def setting(self, index: int, value: object) -> str:
+        """What to give `columns` or `where`, for a message."""
+        if index not in self._names:
+            self._names[index] = name_for(self.sheet, self.written, index)
+        return f"({self._names[index]}={str(value)[:2000]})"
+
+    @cached_property
+    def _names(self) -> dict[int, str]:
+        return {}
+
+    @cached_property
+    def written(self) -> Row:
+        """The header as the file has it, without new names or the units below it."""
+        rows = (self.sheet.header_as_written, *self.sheet.rows)
+        return next(row for row in rows if row and row.number == self.header.number)
 
     @property
     def titles(self) -> dict[int, str]:

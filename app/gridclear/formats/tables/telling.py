@@ -31,11 +31,11 @@ def told_apart(table: Table, unread: Iterable[int], first: Row, second: Row) -> 
     ]
     if not columns:
         return ""
-    titles, title = some_of([table.title(i) for i in columns]), table.title(columns[0])
+    titles, index = some_of([table.title(i) for i in columns]), columns[0]
     return (
         f"is told from row {first.number} by a column that is not understood: {titles}. "
-        f"Take some rows with `where` ({title}={str(first.cell(columns[0]))[:40]}), "
-        f"or say what it is with `columns` ({title}=zone, hour or ignore, say)"
+        f"Take some rows with `where` {table.setting(index, first.cell(index))}. If it holds "
+        "something else that a table may have, such as zones or hours, rename it with `columns`"
     )
 
 
@@ -50,7 +50,10 @@ def date_column(table: Table, unread: Iterable[int], is_hourly: bool) -> int | N
     for index in unread:
         cells, title = set(table.filled(index)), table.title(index)
         if is_hourly and role_of(title) == "zone_of_time":
-            message = "only load may have a time zone; number these periods as the load's are"
+            message = (
+                "only load may have a time zone; number these periods as the load's are, "
+                f"and leave the zone out with `columns` {table.setting(index, 'ignore')}"
+            )
             raise table.error(table.header, message, index)
         is_named = role_of(title) == "time" and marks_end(title) is None
         is_likely = is_hourly and len(cells) == 1 and not any(map(is_number, cells))
@@ -70,7 +73,10 @@ def on_one_day(table: Table, index: int, day: datetime.date | None, settings: Se
     held = some_of([str(cell)[:40] for cell in days])
     if day is None:
         if len(set(map(tuple, days.values()))) > 1:
-            advice = "choose a `date`, or `ignore` the column with `columns`"
+            advice = (
+                "choose a `date`. If all its rows hold at once, leave the dates out with "
+                f"`columns` {table.setting(index, 'ignore')}"
+            )
             raise table.error(table.header, f"holds several days ({held}); {advice}", index)
         return table
     # One date that can be read only one way shows how the others are written.

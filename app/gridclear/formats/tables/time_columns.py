@@ -20,6 +20,8 @@ _NO_ZONE = re.compile(
     r"(?:local|prevailing|time|period|interval|hours?|ending|end|beginning|begin|start|he|hb"
     r"|iso|min|[ymdhs\d]|am|pm)*"
 )
+# AEMO stamps each interval with its end, under headers that do not say so.
+_AEMO_TIMES = re.compile(r"(?:settlement_?date|interval_datetime)(?: \(.*\))?", re.IGNORECASE)
 _PACKED_DATE = re.compile(r"(?:19|20)\d{6}")
 
 
@@ -72,10 +74,15 @@ def _column(table: Table, index: int, settings: Settings) -> TimeColumn | None:
         return None
     zone = split_zone(title)[1]
     if not zone and (unknown := _unknown_zone(title, settings.timezone)):
-        advice = f"set `timezone` to it, or name it with `columns` ({title}=time (UTC+1), say)"
+        example = table.setting(index, table.name(index).replace(unknown, "UTC+1"))
+        advice = (
+            f"put its offset or a name such as Europe/Berlin in its place, with `columns` {example}"
+        )
         raise table.error(table.header, f"the zone {unknown} is unknown; {advice}", index)
     offset = min((time.zone for time in map(times.time_or_none, sample[:3]) if time), default="")
     ends = False if starts else marks_end(title)
+    if kind == "instant" and not starts and _AEMO_TIMES.fullmatch(title):
+        ends = True
     return TimeColumn(index, title, kind, zone, offset, ends, starts)
 
 
