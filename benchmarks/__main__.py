@@ -4,7 +4,7 @@ make bench ARGS="days 2000_goc"     one suite, on the cases named
 
 import sys
 
-from benchmarks import plans, savings, speed, sweep
+from benchmarks import ac, plans, savings, speed, sweep
 
 SUITES = {
     suite.__name__: suite
@@ -28,6 +28,7 @@ SUITES = {
         plans.enforced,
         plans.capped,
         plans.checks,
+        ac.limit_states,
     )
 }
 

@@ -9,13 +9,12 @@ import pytest
 from pypower.api import ppoption, runpf
 from pytest import approx
 
+from gridclear.ac.effort import Effort
 from gridclear.ac.grid import Grid
-from gridclear.ac.jacobian import Jacobian
-from gridclear.ac.newton import power_flow
+from gridclear.ac.power_flow import power_flow
 from gridclear.ac.snapshot import Snapshot
 from gridclear.case import parse_case
 from gridclear.case.checks import check_case
-from gridclear.clock import Deadline
 from gridclear.formats import read_case
 from market.building import case, line, unit
 from shared_files import SHARED_DATA, needs_shared_data
@@ -38,7 +37,7 @@ def snapshot(market, unit_mw, slack_bus=None):
 
 
 def solved(given):
-    return power_flow(given, given.v_set, Deadline())
+    return power_flow(given, given.v_set, Effort())
 
 
 def matrices(path):
@@ -114,20 +113,13 @@ def test_two_buses_follow_the_nose_curve_and_have_no_solution_beyond_it():
     assert solved(snapshot(two_buses(101), [101])) is None
 
 
-def test_a_start_from_a_state_that_hunted_gives_the_same_answer_in_fewer_steps(monkeypatch):
-    """Behind a series capacitor, less reactive power raises the voltage, so B's unit hunts."""
+def test_behind_a_series_capacitor_a_unit_runs_to_the_limit_that_its_regulator_seeks():
+    """There, more reactive power lowers the voltage, so B's unit never reaches its set-point."""
     limits = {"min_mvar": -10, "max_mvar": 10}
     units = [unit("g", "A", 10, v_set_pu=1), unit("h", "B", 10, v_set_pu=1.05, **limits)]
     market = check_case(parse_case(case(units, {"B": 60}, [line("AB", -0.1)])))
-    near, given = solved(snapshot(market, [50, 10])), snapshot(market, [49, 11])
-    steps, step = [], Jacobian.step
-    monkeypatch.setattr(Jacobian, "step", lambda *args: steps.append(1) or step(*args))
-
-    cold, cold_steps = solved(given), len(steps)
-    warm = power_flow(given, given.v_set, Deadline(), near)
-
-    assert (warm.v, warm.q_generated[1]) == (approx(cold.v), approx(-0.1))
-    assert len(steps) - cold_steps < 0.7 * cold_steps
+    found = solved(snapshot(market, [50, 10]))
+    assert found.q_generated[1] == approx(0.1) and found.v[1] < 1.05
 
 
 def test_units_share_the_losses_by_size_island_by_island():

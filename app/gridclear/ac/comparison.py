@@ -4,8 +4,9 @@ from dataclasses import dataclass, field
 from functools import cached_property, partial
 from operator import call
 
+from gridclear.ac.effort import Effort
 from gridclear.ac.limits import Limits
-from gridclear.ac.newton import power_flow
+from gridclear.ac.power_flow import power_flow
 from gridclear.ac.set_points import SetPoints
 from gridclear.ac.snapshot import Snapshot, Solution
 from gridclear.case.market import Floats
@@ -36,6 +37,16 @@ class Comparison:
     @property
     def passes(self) -> bool:
         return self.worst <= 1
+
+    @property
+    def has_yardstick(self) -> bool:
+        return self.closed is not None and self.closed.is_sound
+
+    @property
+    def is_worse(self) -> bool:
+        """A closed grid that is too far out to vouch for a plan can still be the better one."""
+        closed = self.closed
+        return bool(closed and Limits.taking_in(self.snapshot, closed).worst(self.switched) > 1)
 
 
 @dataclass
@@ -88,7 +99,7 @@ class Study:
         ) -> Solution | None:
             tried = [plain]
             if limits.worst(plain) > enough and near is not None:
-                tried.append(power_flow(snapshot, near.v_set, deadline, near))
+                tried.append(_solved(snapshot, near.v_set, deadline, near))
             if min(map(limits.worst, tried)) > enough:
                 chosen = chooser.chosen(snapshot, limits, deadline, tried[-1] or near or plain)
                 if enough < 1 and chosen is not None:
@@ -109,6 +120,5 @@ class Study:
 def _solved(
     snapshot: Snapshot, v_set: Floats, deadline: Deadline, near: Solution | None
 ) -> Solution | None:
-    """A start from another state is quicker, but must not be why no solution is found."""
-    found = None if near is None else power_flow(snapshot, v_set, deadline, near)
-    return found or power_flow(snapshot, v_set, deadline)
+    found = power_flow(snapshot, v_set, Effort(deadline), near)
+    return found and found.without_factors()

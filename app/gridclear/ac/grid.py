@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from gridclear.ac.jacobian import Jacobian
+from gridclear.ac.blocks import Pattern, elimination_rank
 from gridclear.case.market import Bools, Floats, Ints, Market
 from gridclear.grid.laplacian import Laplacian
 from gridclear.parallel import lazy
@@ -33,14 +33,17 @@ class Grid:
     v_max: Floats
     node: Ints
     """By bus: where its load and units are. A bus that is part of another is left dead."""
+    rank: Ints
+    """By bus: its place in the order of elimination. Any order is right, and a good one quick."""
 
     @classmethod
     def of(cls, market: Market, closed: Bools) -> "Grid":
         data = market.reactive
         assert data is not None
+        lines, buses = market.branches, len(data.shunt_mw)
         return cls(
-            start=market.branches.from_bus,
-            end=market.branches.to_bus,
+            start=lines.from_bus,
+            end=lines.to_bus,
             closed=closed,
             series=1 / np.add(data.r_pu, 1j * data.x_pu),
             charging=data.b_pu,
@@ -48,7 +51,8 @@ class Grid:
             shunt=np.add(data.shunt_mw, 1j * data.shunt_mvar) / market.base_mva,
             v_min=data.v_min_pu,
             v_max=data.v_max_pu,
-            node=np.arange(len(data.shunt_mw)),
+            node=np.arange(buses),
+            rank=elimination_rank(buses, lines.from_bus, lines.to_bus),
         )
 
     @property
@@ -81,12 +85,21 @@ class Grid:
         return island.astype(np.intp)
 
     @lazy
-    def jacobian(self) -> Jacobian:
-        return Jacobian(self.ybus, self.island)
+    def references(self) -> Ints:
+        """By island: the bus whose angle is held, which is the last to be eliminated."""
+        references = np.zeros(self.island.max() + 1, dtype=np.intp)
+        order = np.empty_like(self.rank)
+        order[self.rank] = np.arange(self.buses)
+        np.maximum.at(references, self.island, self.rank)
+        return order[references]
+
+    @lazy
+    def pattern(self) -> Pattern:
+        return Pattern(self.ybus, self.rank)
 
     def forget(self) -> None:
         """Free what is large, and quick to work out again."""
-        for name in ("jacobian", "_dc"):
+        for name in ("admittances", "ybus", "pattern", "_dc"):
             vars(self).pop(name, None)
 
     def at_nodes(self, by_bus: Floats) -> Floats:
@@ -125,6 +138,6 @@ class Grid:
     def _dc(self) -> Laplacian | None:
         ends, weight = (self.start[self.closed], self.end[self.closed]), self._dc_weight
         try:
-            return Laplacian(self.buses, *ends, weight[self.closed], self.jacobian.references)
+            return Laplacian(self.buses, *ends, weight[self.closed], self.references)
         except RuntimeError:
             return None

@@ -20,10 +20,14 @@ class Limits:
 
     @classmethod
     def of(cls, snapshot: Snapshot, closed: Solution | None = None) -> "Limits":
-        """Its own limits, widened wherever the closed grid already lies beyond them."""
+        """Its own limits, widened to take in the closed grid's state if that is sound."""
+        if closed is not None and closed.is_sound:
+            return cls.taking_in(snapshot, closed)
+        return cls(snapshot.grid.v_min, snapshot.grid.v_max, snapshot.rating)
+
+    @classmethod
+    def taking_in(cls, snapshot: Snapshot, closed: Solution) -> "Limits":
         grid = snapshot.grid
-        if closed is None:
-            return cls(grid.v_min, grid.v_max, snapshot.rating)
         v = np.where(closed.snapshot.live, closed.v, np.nan)
         loading = np.maximum(snapshot.rating, closed.loading)
         return cls(np.fmin(grid.v_min, v), np.fmax(grid.v_max, v), loading)

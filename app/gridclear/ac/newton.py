@@ -1,89 +1,96 @@
-"""AC power flow by Newton's method, with reactive limits and a distributed slack.
+"""Solves the power flow's equations for one choice of which buses are at a reactive limit.
 
-P(V, θ) = p + share · slack          at every bus
-|V| = v_set                          where the units are within their reactive limits
-Q(V, θ) + q_load = q_max, |V| ≤ v_set;  or = q_min, |V| ≥ v_set          where they are not
+    P(V, θ) = p + share · slack                     at every bus
+    |V| = v_set,  or  Q(V, θ) + q_load = its limit
+
+It is Newton's method, but factors are used for as long as the steps shrink fast, with Broyden's
+updates between (Deuflhard, Newton Methods for Nonlinear Problems, section 2.1.4).
 """
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
-from gridclear.ac.snapshot import Snapshot, Solution
+from gridclear.ac.effort import Effort
+from gridclear.ac.grid import Grid
+from gridclear.ac.jacobian import Equations, Jacobian
+from gridclear.ac.snapshot import Snapshot
 from gridclear.case.market import Floats, Ints
-from gridclear.clock import Deadline
 
-_TOLERANCE = 1e-8
-_MOST_STEPS = 60
-_STEPS_WITHOUT_SWITCHING = 12
-# Reactive outputs mean little until the mismatch is this small, so no limit is applied before.
-_NEARLY_SOLVED = 0.05
-# A bus that has left its limit this often is hunting, and stays there.
-_MOST_RELEASES = 3
+_MOST_STEPS, _MOST_FACTORISATIONS = 60, 12
+# A step on old factors is taken only if it is this much shorter than the last.
+_CONTRACTION = 0.4
 _LARGEST_STEP_PU, _LARGEST_STEP_RAD = 0.2, 1.0
-_COLLAPSED_PU = 0.3
+_LOST_PU = (0.3, 2.0)
+_PASSES_A_STEP = 1.5
 
 
-def power_flow(
-    snapshot: Snapshot, v_set: Floats, deadline: Deadline, near: Solution | None = None
-) -> Solution | None:
-    """None if no solution is found."""
-    grid, live, regulates = snapshot.grid, snapshot.live, snapshot.regulates
-    references, q_min, q_max = grid.jacobian.references, snapshot.q_min, snapshot.q_max
-    side, releases = np.zeros((2, grid.buses), dtype=int)
-    v, angle, slack = np.ones(grid.buses), snapshot.dc_angles.copy(), np.zeros(len(references))
-    if near is not None:
-        v, angle = near.v.copy(), near.angles_for(snapshot)
-        side, releases = _limits_reached(snapshot, v_set, near)
-    # Rounding in the stiffest branch sets a floor under the mismatch.
-    tolerance = max(_TOLERANCE, 1e-14 * abs(grid.ybus.data).max())
-    patience = _STEPS_WITHOUT_SWITCHING
+@dataclass(frozen=True)
+class Iterate:
+    v: Floats
+    angle: Floats
+    jacobian: Jacobian | None = None
 
-    def mismatch() -> tuple[Floats, Floats]:
-        p = sent.real - snapshot.p - snapshot.slack_share * slack[grid.island]
-        limited = q - np.where(side > 0, q_max, q_min)
-        return p * live, np.where(regulates & (side == 0), v - v_set, limited * live)
 
+def iterates(
+    snapshot: Snapshot, v_set: Floats, side: Ints, start: Iterate, effort: Effort
+) -> Iterator[tuple[Iterate, Floats, float]]:
+    """Each with its reactive outputs and its largest mismatch. They end if they lead nowhere.
+
+    `side` is 1 at a bus on its upper reactive limit, -1 at one on its lower, and otherwise 0.
+    """
+    grid, live = snapshot.grid, snapshot.live
+    holds = snapshot.regulates & (side == 0)
+    equations = Equations(grid, live, holds, snapshot.slack_share)
+    q_held = np.where(holds, 0, np.where(side > 0, snapshot.q_max, snapshot.q_min))
+    v, angle, jacobian = start.v, start.angle, start.jacobian
+    if jacobian is not None:
+        jacobian = jacobian.updated(equations, v * np.exp(1j * angle), effort)
+    steps, factorisations = list[Floats](), 0
     for _ in range(_MOST_STEPS):
-        deadline.check()
+        effort.spend(_PASSES_A_STEP, grid.buses)
         voltage = v * np.exp(1j * angle)
         sent = grid.injections(voltage)
-        q = sent.imag + snapshot.q_load
-        worst = np.abs(residual := mismatch()).max()
-        if worst < _NEARLY_SOLVED:
-            held = regulates & (side == 0)
-            reached = held * (1 * (q > q_max + 100 * tolerance) - (q < q_min - 100 * tolerance))
-            released = (side * (v - v_set) > tolerance) & (releases < _MOST_RELEASES)
-            if reached.any() or released.any():
-                side, releases = (side + reached) * ~released, releases + released
-                residual, patience = mismatch(), _STEPS_WITHOUT_SWITCHING
-            elif worst < tolerance:
-                return Solution(snapshot, v, angle, v_set)
-        by_q = live & ~(regulates & (side == 0))
-        try:
-            turn, rise = grid.jacobian.step(
-                voltage, residual, snapshot.slack_share, (1.0 * by_q, 1.0 * ~by_q), live
-            )
-        except RuntimeError:
-            return None
-        more, turn[references] = turn[references], 0
-        widest = abs(turn[grid.start] - turn[grid.end])[grid.closed].max(initial=0)
-        length = 1 / max(1, abs(rise).max() / _LARGEST_STEP_PU, widest / _LARGEST_STEP_RAD)
-        v, angle, slack = v + length * rise, angle + length * turn, slack + length * more
-        if not (patience := patience - 1) or not v.min() > _COLLAPSED_PU:
-            return None
-    return None
+        q, p_short = sent.imag + snapshot.q_load, snapshot.p - sent.real
+        p_short -= snapshot.slack_share * grid.island_totals(p_short)
+        short = np.stack([p_short * live, np.where(holds, v_set - v, q_held - q) * live], axis=1)
+        yield Iterate(v, angle, jacobian), q, float(abs(short).max())
+
+        step = None if jacobian is None else _by_broyden(jacobian.solve(short), steps)
+        length = 0.0 if step is None else _length(grid, step)
+        if step is None or length < 1:
+            steps, factorisations = [], factorisations + 1
+            if factorisations > _MOST_FACTORISATIONS:
+                return
+            if (jacobian := Jacobian.at(equations, voltage, effort)) is None:
+                return
+            step = jacobian.solve(short)
+            length = _length(grid, step)
+        steps.append(step)
+        if length < 1:
+            jacobian = None
+        angle, v = angle + length * step[:, 0], v + length * step[:, 1]
+        if not _LOST_PU[0] < v.min() <= v.max() < _LOST_PU[1]:
+            return
 
 
-def _limits_reached(snapshot: Snapshot, v_set: Floats, near: Solution) -> tuple[Ints, Ints]:
-    """By bus: the reactive limit to start at (1, -1 or 0), and the releases to count as made.
+def _by_broyden(step: Floats, earlier: list[Floats]) -> Floats | None:
+    """The step, corrected by what the earlier ones have shown. None if the factors are too old."""
+    if not earlier:
+        return step
+    for before, after in pairwise(earlier):
+        step += after * (np.vdot(before, step) / np.vdot(before, before))
+    size = np.vdot(earlier[-1], earlier[-1])
+    if not np.vdot(step, step) < _CONTRACTION**2 * size:
+        return None
+    corrected: Floats = step / (1 - np.vdot(earlier[-1], step) / size)
+    return corrected
 
-    A bus that hunted in `near` starts at the limit where it stayed, and is released once more.
-    """
-    theirs, q = near.snapshot, near.q_generated
-    stayed = 1 * np.isclose(q, theirs.q_max, atol=1e-6) - np.isclose(q, theirs.q_min, atol=1e-6)
-    hunted = stayed * (near.v - near.v_set) > _TOLERANCE
-    side = np.where(
-        hunted, stayed, 1 * (near.v < v_set - _TOLERANCE) - (near.v > v_set + _TOLERANCE)
-    )
-    side *= snapshot.regulates & theirs.regulates
-    side *= np.isfinite(np.where(side > 0, snapshot.q_max, snapshot.q_min))
-    return side, hunted * (_MOST_RELEASES - 1)
+
+def _length(grid: Grid, step: Floats) -> float:
+    """The share of a step that is short enough to trust."""
+    turn, rise = step.T
+    widest = (abs(turn[grid.start] - turn[grid.end]) * grid.closed).max(initial=0)
+    return float(1 / max(1, abs(rise).max() / _LARGEST_STEP_PU, widest / _LARGEST_STEP_RAD))

@@ -9,6 +9,7 @@ soft, since Ipopt is slow to prove a problem infeasible. Given offers, the dispa
 their cost is added, which makes it an AC optimal power flow.
 """
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any
 
@@ -111,8 +112,8 @@ class Optimiser:
         grid, rated, live = snapshot.grid, self._rated, snapshot.live
         self._clock.deadline = deadline
         turns, soft = _free(live), _free(snapshot.regulates)
-        turns[grid.jacobian.references] = 0
-        slack = _free(live[grid.jacobian.references] & (offers is None))
+        turns[grid.references] = 0
+        slack = _free(live[grid.references] & (offers is None))
         lower = {"v": np.where(live, _SANE_PU[0], 1), "angle": -turns, "q": snapshot.q_min}
         upper = {"v": np.where(live, _SANE_PU[1], 1), "angle": turns, "q": snapshot.q_max}
         lower |= {"slack": -slack}
@@ -132,7 +133,7 @@ class Optimiser:
         limit = np.where(binds, limits.loading[rated] / scale, 1)
         least = [snapshot.p - dead, -snapshot.q_load - dead, -everywhere, limits.v_min - dead]
         most = [snapshot.p + dead, -snapshot.q_load + dead, limits.v_max + dead, everywhere]
-        found = self._solver(
+        found = self._solved(
             x0=self._stacked(start),
             lbx=self._stacked(lower),
             ubx=self._stacked(upper),
@@ -150,12 +151,24 @@ class Optimiser:
         missing = (x["more_q"].clip(0) + x["less_q"].clip(0)).sum()
         p_price, q_price = found["lam_g"].full().ravel()[: 2 * grid.buses].reshape(2, -1)
         return Optimum(
-            Solution(snapshot, x["v"], x["angle"], x["v"]),
+            Solution(snapshot, x["v"], x["angle"], x["v"], np.zeros(grid.buses, dtype=int)),
             float(price @ x["moved"]),
             weights[0] * float(beyond) + _MISSING_WEIGHT * float(missing),
             np.bincount(self._offer_bus, x["moved"], grid.buses).astype(float),
             p_price + 1j * q_price,
         )
+
+    def _solved(self, **problem: Floats) -> Any:
+        """casadi swallows exceptions, and Ctrl-C with them, which only the main thread gets."""
+        self._clock.is_stopped, self._clock.error = False, None
+        with ThreadPoolExecutor(1) as pool:
+            try:
+                found = pool.submit(self._solver, **problem).result()
+            finally:
+                self._clock.is_stopped = True
+        if self._clock.error is not None:
+            raise self._clock.error
+        return found
 
     def _stacked(self, values: dict[str, Any]) -> Floats:
         """What is not named is 0."""
@@ -167,7 +180,8 @@ class _Clock(casadi.Callback):
 
     def __init__(self) -> None:
         super().__init__()
-        self.deadline = Deadline()
+        self.deadline, self.is_stopped = Deadline(), False
+        self.error: BaseException | None = None
         self.construct("clock", {})
 
     def get_n_in(self) -> int:
@@ -177,7 +191,11 @@ class _Clock(casadi.Callback):
         return casadi.Sparsity(0, 0)
 
     def eval(self, _: Any) -> list[int]:
-        return [int(self.deadline.passed)]
+        try:
+            return [int(self.is_stopped or self.deadline.passed)]
+        except BaseException as error:
+            self.error = error
+            return [1]
 
 
 def _flows(grid: Grid, v: Any, angle: Any, closed: Any) -> list[tuple[Any, Any]]:

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from gridclear.ac.effort import Effort
 from gridclear.ac.grid import Grid
 from gridclear.ac.limits import Limits
-from gridclear.ac.newton import power_flow
+from gridclear.ac.power_flow import power_flow
 from gridclear.ac.snapshot import Offers, Optimum, Snapshot, Solution
 from gridclear.case.market import Market
 from gridclear.clock import Deadline
@@ -50,7 +51,8 @@ class SetPoints:
     ) -> Solution | None:
         """The power flow at the set-points that go least beyond `limits`. None if there is none."""
         best = self.optimum(snapshot, limits, deadline, near)
-        return power_flow(snapshot, best.state.v, deadline, best.state) if best else None
+        found = best and power_flow(snapshot, best.state.v, Effort(deadline), best.state)
+        return found.without_factors() if found else None
 
     def optimum(
         self,

@@ -5,8 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gridclear.ac.grid import Grid, Phasors
+from gridclear.ac.jacobian import Jacobian
 from gridclear.case.market import Bools, Floats, Ints, Market
 from gridclear.parallel import lazy
+
+FAR_PU = 0.1
+"""A voltage that is more than this outside its limits is no state to run a grid in."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +77,26 @@ class Solution:
     angle: Floats
     v_set: Floats
     """The set-points that it was solved for."""
+    side: Ints
+    """By bus: 1 at its upper reactive limit, -1 at its lower, and otherwise 0."""
+    is_stable: bool = True
+    """Whether more reactive power would raise its voltages."""
+    jacobian: Jacobian | None = None
+    """Factors that serve near it."""
+
+    @lazy
+    def outside_pu(self) -> float:
+        """The most by which a voltage lies outside its limits."""
+        grid = self.snapshot.grid
+        return float((abs(self.v - self.v.clip(grid.v_min, grid.v_max)) * self.snapshot.live).max())
+
+    @property
+    def is_sound(self) -> bool:
+        """Whether it can be a yardstick: a state in which the grid could be run, if not well."""
+        return self.outside_pu <= (FAR_PU if self.is_stable else 0)
+
+    def without_factors(self) -> "Solution":
+        return replace(self, jacobian=None)
 
     @lazy
     def voltage(self) -> Phasors:

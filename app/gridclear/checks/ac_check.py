@@ -25,7 +25,7 @@ INTACT = -1
 # only if they too bring a branch to its limit.
 _FEWEST_OUTAGES, _MOST_OUTAGES = 3, 5
 _NEAR_SHARE = 0.1
-_SAME_MW = 0.05
+_SAME_MW, _SAME_PU = 0.05, 1e-8
 
 
 @dataclass(frozen=True)
@@ -40,6 +40,14 @@ def is_unchanged(baseline: Schedule, schedule: Schedule, t: int) -> bool:
     same_units = np.array_equal(schedule.on[t], baseline.on[t])
     moved_mw = np.abs(ours.flow.site_mw - theirs.flow.site_mw).max()
     return same_units and not ours.topology.key and bool(moved_mw < _SAME_MW)
+
+
+def is_of(period: AcPeriod, schedule: Schedule, t: int) -> bool:
+    """Whether it was this very topology, commitment and dispatch that was checked."""
+    checked = period.comparisons[INTACT].snapshot
+    now = snapshot_of(schedule, t, grid_of(schedule, t, schedule.plan[t], checked.grid))
+    same_units = np.array_equal(now.slack_share, checked.slack_share)
+    return now.grid is checked.grid and same_units and abs(now.p - checked.p).max() < _SAME_PU
 
 
 class AcCheck:
@@ -97,7 +105,7 @@ class AcCheck:
             return AcPeriod(Finding("pass", note="the plan changes nothing in this period"), found)
         given = self._contingencies(state, found[INTACT], first, deadline)
         # One that stays `worse` settles the verdict, so those go first.
-        for outage in sorted(given, key=lambda k: not _is_worse(given[k])):
+        for outage in sorted(given, key=lambda k: not given[k].is_worse):
             settle(outage, given[outage])
         found = {outage: found[outage] for outage in (INTACT, *given)}
         why_not = why_not if first else {INTACT: _UNTRIED}
@@ -136,11 +144,11 @@ class AcCheck:
     def _why_not_optimise(
         self, t: int, given: Comparison, others: Mapping[int, Comparison], deadline: Deadline
     ) -> str | None:
-        if why := self.set_points.why_not(deadline, has_no_solution=given.closed is None):
+        if why := self.set_points.why_not(deadline, has_no_solution=not given.has_yardstick):
             return why
-        if self._has_failed is not None and self._has_failed[t] and _is_worse(given):
+        if self._has_failed is not None and self._has_failed[t] and given.is_worse:
             return "the plan has failed this check in an earlier run"
-        if self._verdicts_only and any(map(_is_worse, others.values())):
+        if self._verdicts_only and any(other.is_worse for other in others.values()):
             return "the period has failed already"
         return None
 
@@ -155,8 +163,8 @@ class AcCheck:
         if outage != INTACT or (like := self._last_optimised.get(INTACT)) is None:
             return given
         found = self._studies[t, INTACT].as_given(given.snapshot, like, True, deadline)
-        is_better = given.closed is None or found.worst < given.worst
-        return found if found.closed is not None and is_better else given
+        is_better = not given.has_yardstick or found.worst < given.worst
+        return found if found.has_yardstick and is_better else given
 
     def _intact(self, schedule: Schedule, t: int, deadline: Deadline) -> Comparison:
         last = self._last_given
@@ -171,10 +179,6 @@ class AcCheck:
 
 
 _UNTRIED = "the time limit left no time to choose others"
-
-
-def _is_worse(found: Comparison) -> bool:
-    return found.closed is not None and not found.passes
 
 
 def _worst_outages(state: State) -> list[int]:
@@ -210,11 +214,13 @@ def _finding(
         if comparison.passes:
             continue
         name = None if outage == INTACT else market.contingencies.ids[outage]
-        verdicts.append("worse" if _is_worse(comparison) else "undetermined")
+        verdicts.append("worse" if comparison.is_worse else "undetermined")
         violations += _violations(market, comparison, name)
+        after = "" if name is None else f" after contingency {name}"
         if unsolved := _UNSOLVED.get((comparison.closed is None, comparison.switched is None)):
-            after = "" if name is None else f" after contingency {name}"
             notes.append(f"no AC solution was found for {unsolved}{after}")
+        if comparison.closed is not None and not comparison.has_yardstick:
+            notes.append(f"the closed grid's voltages{after} are too far out to compare with")
     if verdicts and why_not:
         if not found[INTACT].is_optimised:
             kept = "are the case's"
