@@ -1,5 +1,6 @@
 """What `ac: report` tells, and what `ac: enforce` keeps."""
 
+import signal
 import subprocess
 import sys
 
@@ -8,9 +9,11 @@ from polars.testing import assert_frame_equal
 from pytest import approx
 
 from checks.cases import ring
-from gridclear import example_case, parse_case, with_options
+from gridclear import clear, example_case, parse_case, read_case, with_options
+from gridclear.clearing import plans
 from market.building import triangle
 from market.clearing import cleared, column, mw, plan
+from pricing.test_inputs import INPUTS
 
 
 @pytest.fixture
@@ -74,7 +77,7 @@ def test_solving_both_grids_side_by_side_changes_no_state(data, monkeypatch):
 
 
 def test_a_voltage_that_strays_or_collapses_is_worse():
-    result = cleared(collapsing())
+    result = cleared(ring(load_mw=[40, 62], x_pu=1.0))
     assert column(result, "plan_checks", "ac") == ["pass", "worse"]
     assert "voltage" in column(result, "violations", "kind", period=2)
     beyond = cleared(ring(load_mw=140, x_pu=1.0))
@@ -108,6 +111,87 @@ def test_without_the_extra_it_is_undetermined_and_says_why(no_extra):
     summary = cleared(data).summary
     assert summary.plan_check.ac == "undetermined"
     assert "needs the extra `ac`" in " ".join(summary.warnings)
+
+
+def false_pass():
+    """Both units reach a limit at first sight, and the equations have a root near 0.6 pu too."""
+    return read_case(INPUTS / "market" / "ac-false-pass.json").case
+
+
+def test_a_collapsed_root_is_not_taken_for_the_closed_grid(no_extra):
+    result = cleared(false_pass())
+    assert (plan(result), result.summary.plan_check.ac) == ([{"AC"}], "worse")
+    closed = result.tables["ac_buses"].filter(grid="closed")
+    assert closed["v_pu"].to_list() == approx([1.05, 1.0261, 1.028, 1.0342], abs=1e-4)
+    assert closed["generation_mvar"][2] == approx(-10)
+    assert column(result, "ac_buses", "v_pu", grid="switched", bus="C") == [approx(0.915, abs=1e-3)]
+
+
+def test_nor_do_other_set_points_or_enforcing_let_that_plan_pass_as_it_is():
+    reported, enforced = cleared(false_pass()), cleared(false_pass(), ac="enforce")
+    assert reported.summary.plan_check.ac == "worse"
+    assert enforced.summary.saving < reported.summary.saving
+    assert min(column(enforced, "ac_buses", "v_pu"), default=1) >= 0.945
+
+
+def far_out(v_pu):
+    """The far bus E sags, whatever is opened, to 0.76 pu."""
+    data = ring()
+    data["network"]["buses"] += [{"id": "E", "v_min_pu": v_pu}]
+    data["network"]["buses"][0]["v_max_pu"] = 1
+    data["network"]["branches"] += [{"id": "AE", "from_bus": "A", "to_bus": "E", "x_pu": 0.5}]
+    data["load"]["loads"] += [{"id": "E", "bus": "E", "mw": 0, "mvar": 36}]
+    return data
+
+
+def test_a_closed_grid_far_outside_its_limits_is_no_yardstick():
+    assert cleared(far_out(0.85)).summary.plan_check.ac == "pass"
+    summary = cleared(far_out(1.05)).summary
+    assert summary.plan_check.ac == "undetermined"
+    assert "too far out to compare with" in " ".join(summary.warnings)
+    assert cleared(far_out(1.05), ac="enforce").summary.plan_check is None
+
+
+def enforced_beside_an_idle_store(load_mw):
+    """It pays to charge only once AC is open, and it is pricing that finds that out."""
+    data = ring(load_mw, mvar=60, limit_mw=76)
+    data["network"]["buses"][0]["v_max_pu"] = 1
+    store = {"id": "store", "bus": "C", "charge_mw": 60, "discharge_mw": 60, "capacity_mwh": 120}
+    store |= {"initial_mwh": 60, "final_min_mwh": 60, "charge_efficiency": 0.9}
+    data["offers"]["storage"] = [store]
+    baseline = cleared(data, switching={"method": "none"})
+    return clear(with_options(parse_case(data), {"ac": "enforce"}), baseline=baseline)
+
+
+@pytest.mark.parametrize("load_mw", [[100, 200], [200, 100]])
+def test_enforce_checks_the_dispatch_as_pricing_leaves_it(load_mw):
+    result = enforced_beside_an_idle_store(load_mw)
+    assert (plan(result), result.summary.plan_check.ac) == ([{"AC"}] * 2, "pass")
+    assert min(mw(result, "store")) < -20
+
+
+def test_a_plan_that_fails_at_the_final_dispatch_all_the_same_is_dropped(monkeypatch):
+    monkeypatch.setattr(plans, "facing_either_way", lambda schedule: schedule)
+    summary = enforced_beside_an_idle_store([200, 100]).summary
+    assert (summary.saving, summary.plan_check) == (0, None)
+    assert "it did not pass at the final dispatch" in " ".join(summary.warnings)
+
+
+@pytest.mark.parametrize("error", [KeyboardInterrupt, ZeroDivisionError])
+def test_ctrl_c_or_an_error_in_the_midst_of_the_optimiser_ends_the_clearing(error, monkeypatch):
+    from gridclear.ac.optimiser import Optimiser
+
+    class Interrupting:
+        @property
+        def passed(self):
+            if error is not KeyboardInterrupt:
+                raise error
+            signal.raise_signal(signal.SIGINT)
+
+    solve = Optimiser.solve
+    monkeypatch.setattr(Optimiser, "solve", lambda *a: solve(*a[:3], Interrupting(), *a[4:]))
+    with pytest.raises(error):
+        cleared(low_set_point())
 
 
 def test_enforce_opens_nothing_that_it_cannot_check():

@@ -37,14 +37,17 @@ _CHECKS_A_ROUND = 4
 
 
 def enforced(
-    switched: Switched, deadline: Deadline, report: Callable[[int], None]
+    switched: Switched,
+    deadline: Deadline,
+    report: Callable[[int], None],
+    as_priced: Callable[[Schedule], Schedule],
 ) -> tuple[Switched, list[AcPeriod] | None]:
-    """The plan that is kept, which may be none, and its AC check."""
+    """The plan that is kept, which may be none, and the AC check of its dispatch `as_priced`."""
     if not any(switched.schedule.plan):
         return switched, None
     if switched.schedule.model.market.reactive is None:
-        return _dropped(switched, "the case has no reactive data to check it with"), None
-    work = _Enforcement(switched, deadline.share(_BEFORE_REVIEW), report)
+        return dropped(switched, "the case has no reactive data to check it with"), None
+    work = _Enforcement(switched, deadline.share(_BEFORE_REVIEW), report, as_priced)
     why = "no part of it was found that passes and still saves"
     try:
         work.run(switched.schedule)
@@ -55,7 +58,7 @@ def enforced(
     if work.best is None:
         hindrance = work.set_points.why_not(Deadline())
         but = f". It had only the case's voltage set-points, since {hindrance}" if hindrance else ""
-        return _dropped(switched, why + but), None
+        return dropped(switched, why + but), None
     schedule, checks = work.best
     if schedule is switched.schedule:
         return switched, checks
@@ -68,7 +71,7 @@ def enforced(
     ), checks
 
 
-def _dropped(switched: Switched, why: str) -> Switched:
+def dropped(switched: Switched, why: str) -> Switched:
     saving = switched.baseline.cost - total_cost(switched.schedule)
     warning = f"`ac: enforce` dropped a plan that saves ${saving:,.2f} in DC: {why}"
     warnings = [*switched.warnings, warning]
@@ -77,12 +80,17 @@ def _dropped(switched: Switched, why: str) -> Switched:
 
 class _Enforcement:
     def __init__(
-        self, switched: Switched, deadline: Deadline, report: Callable[[int], None]
+        self,
+        switched: Switched,
+        deadline: Deadline,
+        report: Callable[[int], None],
+        as_priced: Callable[[Schedule], Schedule],
     ) -> None:
         self.deadline, self.set_points = deadline, SetPoints(switched.baseline.model.market)
         # Past its second pass the search only descends, which is all that is wanted here.
         self.hourly = Hourly(switched.baseline, switched.criteria, report, passes=2)
-        self.mender = Mender(AcCheck(switched.baseline, self.set_points), self.hourly, deadline)
+        check = AcCheck(switched.baseline, self.set_points)
+        self.mender = Mender(check, self.hourly, deadline, as_priced)
         self.best: tuple[Schedule, list[AcPeriod]] | None = None
         self.warnings: list[str] = []
 
@@ -105,23 +113,23 @@ class _Enforcement:
             schedule = mended.redispatched(states, self.deadline)
 
     def _beside_a_solvable_baseline(self, schedule: Schedule) -> Schedule:
-        """A closed grid with no AC solution is no yardstick, so it is mended as a plan would be."""
+        """A closed grid with no sound AC state is no yardstick, so it is mended as a plan is."""
         unsolved = [
             t
             for t, period in enumerate(self.mender.checked(schedule))
-            if period.finding.verdict != "pass" and period.comparisons[INTACT].closed is None
+            if period.finding.verdict != "pass" and not period.comparisons[INTACT].has_yardstick
         ]
         cheapest = self.mender.baseline
         if (closed := self._mended_baseline(unsolved)) is cheapest:
             return schedule
         self.warnings.append(
-            "At its cheapest dispatch the closed grid has no AC solution in periods"
+            "At its cheapest dispatch the closed grid has no sound AC state in periods"
             f" {some_of([t + 1 for t in unsolved], 24)}. Its limits were tightened too, which adds"
             f" ${closed.cost - cheapest.cost:,.2f} to `baseline_cost`"
         )
         self.hourly.baseline = closed
-        check_s = self.mender.check_s
-        self.mender = Mender(AcCheck(closed, self.set_points), self.hourly, self.deadline, check_s)
+        check, before = AcCheck(closed, self.set_points), self.mender
+        self.mender = Mender(check, self.hourly, self.deadline, before.as_priced, before.check_s)
         # Voltage sets the cost of those periods, and the DC search cannot see it.
         plan = schedule.plan
         for t in unsolved:

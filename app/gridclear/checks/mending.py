@@ -13,7 +13,7 @@ Each period that fails gets the first of these that applies:
 import math
 import time
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -55,9 +55,12 @@ class Mender:
     check: AcCheck
     hourly: Hourly
     deadline: Deadline
+    as_priced: Callable[[Schedule], Schedule]
+    """Pricing may move the dispatch, and it is what comes of that which must pass."""
     check_s: float = 0.0
     """How long a check takes."""
     _checked: tuple[Schedule, list[AcPeriod]] | None = None
+    _priced: tuple[Schedule, Schedule] | None = None
     _tightenings: Counter[int] = field(default_factory=Counter)
     _before: dict[int, Period] = field(default_factory=dict)
     """By period: the last limits that the market could meet, if they were then tightened."""
@@ -89,7 +92,7 @@ class Mender:
         if self._checked is None or self._checked[0] is not schedule:
             # The first check solves the closed grid too, so later ones take about half as long.
             began, share = time.monotonic(), 1 if self._checked else 0.5
-            self._checked = schedule, self.check.of(schedule, self.deadline)
+            self._checked = schedule, self.check.of(self._final(schedule), self.deadline)
             self.check_s = share * (time.monotonic() - began)
             self.deadline.check()
         return self._checked[1]
@@ -102,6 +105,11 @@ class Mender:
         offers = offers_of(schedule, t)
         best = set_points.optimum(found.snapshot, found.limits, self.deadline, near, offers)
         return toward(schedule.states[t], outage, found, best) if best else None
+
+    def _final(self, schedule: Schedule) -> Schedule:
+        if self._priced is None or self._priced[0] is not schedule:
+            self._priced = schedule, self.as_priced(schedule)
+        return self._priced[1]
 
     def _repair(self, repairs: _Repairs) -> bool:
         """Whether anything needed it. What DC flow can tell goes first, as it costs far less."""
@@ -127,8 +135,8 @@ class Mender:
         return not is_sound
 
     def _answer(self, repairs: _Repairs, t: int, comparisons: Mapping[int, Comparison]) -> None:
-        schedule = repairs.schedule
-        state: State | None = schedule.states[t] if self._may_tighten(t) else None
+        schedule, final = repairs.schedule, self._final(repairs.schedule)
+        state: State | None = final.states[t] if self._may_tighten(t) else None
         for outage, found in comparisons.items():
             if state is None or found.passes:
                 continue
@@ -140,7 +148,7 @@ class Mender:
                 return
             if at_fault := self._at_fault(schedule, t, outage):
                 return self._drop(repairs, t, at_fault)
-            state = self.tightened(schedule, t, outage, found)
+            state = self.tightened(final, t, outage, found)
             break
         if state is None:
             return self._drop(repairs, t, ())
@@ -185,7 +193,7 @@ class Mender:
         """The periods that are over their MW limits or, in an `n-1` run, worse after an outage."""
         fit = list(map(is_safe, schedule.states, self.baseline.states))
         if all(fit) and schedule.model.market.options.security == "n-1":
-            findings = outage_findings(self.baseline, schedule, self.deadline)
+            findings = outage_findings(self.baseline, self._final(schedule), self.deadline)
             fit = [finding.verdict == "pass" for finding in findings]
         return [t for t, is_fit in enumerate(fit) if not is_fit]
 

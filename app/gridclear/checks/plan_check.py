@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from gridclear.ac.set_points import SetPoints, seconds_to_optimise
 from gridclear.case.market import Bools, Market
-from gridclear.checks.ac_check import AcCheck, AcPeriod, is_unchanged
+from gridclear.checks.ac_check import AcCheck, AcPeriod, is_of, is_unchanged
 from gridclear.checks.findings import Finding
 from gridclear.checks.n_minus_1 import n_minus_1
 from gridclear.checks.single_lines import single_lines
@@ -32,15 +32,20 @@ def check_plan(
     ac: Sequence[AcPeriod] | None = None,
     has_failed_ac: Bools | None = None,
 ) -> list[PeriodCheck]:
-    """Nothing, if nothing opens. `ac` is that check, if it has been made already.
+    """Nothing, if nothing opens. `ac` is an earlier check, which stands if nothing has moved.
 
     `has_failed_ac` marks the periods in which an earlier run found this plan `worse`.
     """
     if not any(schedule.plan):
         return []
-    single = [single_lines(state) for state in schedule.states]
-    share = _OUTAGES_SHARE if ac is None and _why_not_ac(schedule.model.market) is None else 1
-    by_outages = outage_findings(baseline, schedule, deadline.share(share))
+    if ac is not None and not all(is_of(period, schedule, t) for t, period in enumerate(ac)):
+        ac = None
+    market, single = schedule.model.market, [single_lines(state) for state in schedule.states]
+    share = _OUTAGES_SHARE if ac is None and _why_not_ac(market) is None else 1
+    # An enforced plan has passed under N-1 once in time, and must not lose that verdict now.
+    has_passed = ac is not None and market.options.security == "n-1"
+    until = Deadline() if has_passed else deadline.share(share)
+    by_outages = outage_findings(baseline, schedule, until)
     by_ac = _ac(baseline, schedule, has_failed_ac, deadline) if ac is None else ac
     return [
         PeriodCheck(finding, lines.total_load_mw, period)

@@ -3,15 +3,14 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from gridclear.case.market import Market
 from gridclear.checks.ac_check import AcPeriod
-from gridclear.checks.enforce import enforced
+from gridclear.checks.enforce import dropped, enforced
 from gridclear.checks.plan_check import PeriodCheck, check_plan, seconds_to_check
 from gridclear.clearing.operating import KeptPlan
 from gridclear.clock import Deadline
 from gridclear.dispatch.schedule import Schedule
+from gridclear.pricing.directions import facing_either_way
 from gridclear.switching.alternatives import Alternative, with_alternatives
 from gridclear.switching.plan import Switched
 
@@ -38,7 +37,7 @@ def time_to_search(market: Market, deadline: Deadline) -> Deadline:
 def settled(switched: Switched, deadline: Deadline, report: Callable[[int], None]) -> Plan:
     market, ac = switched.schedule.model.market, None
     if market.options.ac == "enforce":
-        switched, ac = enforced(switched, deadline.share(_ENFORCING), report)
+        switched, ac = enforced(switched, deadline.share(_ENFORCING), report, facing_either_way)
         deadline = deadline.share(1 - _MOST_FOR_CHECKS)
     else:
         deadline = _before_checks(market, deadline)
@@ -47,11 +46,18 @@ def settled(switched: Switched, deadline: Deadline, report: Callable[[int], None
 
 def checked(plan: Plan, final: Schedule, kept: KeptPlan | None, deadline: Deadline) -> Plan:
     """`final` is the schedule as priced, in which an idle store or link may have been turned."""
-    pairs = zip(final.states, plan.switched.schedule.states, strict=True)
-    is_same = all(np.allclose(a.flow.mw, b.flow.mw, rtol=0, atol=1e-4) for a, b in pairs)
-    ac = plan.enforced_ac if is_same else None
-    has_failed = kept.has_failed_ac if kept else None
+    ac, has_failed = plan.enforced_ac, kept.has_failed_ac if kept else None
     return replace(plan, checks=check_plan(plan.switched.baseline, final, deadline, ac, has_failed))
+
+
+def vetoed(plan: Plan) -> Plan | None:
+    """The closed grid, if `ac: enforce` forbids this plan now that it is priced and checked."""
+    options = plan.switched.schedule.model.market.options
+    findings = [check.ac.finding for check in plan.checks]
+    findings += [check.n_minus_1 for check in plan.checks if options.security == "n-1"]
+    if options.ac != "enforce" or all(finding.verdict == "pass" for finding in findings):
+        return None
+    return Plan(dropped(plan.switched, "it did not pass at the final dispatch"))
 
 
 def _before_checks(market: Market, deadline: Deadline) -> Deadline:

@@ -12,7 +12,7 @@ from gridclear.clearing.ceiling import cost_without_limits
 from gridclear.clearing.earlier import Earlier
 from gridclear.clearing.kept_plan import operate, rechecked
 from gridclear.clearing.outcome import Outcome, result_of
-from gridclear.clearing.plans import Plan, checked, settled, time_to_search
+from gridclear.clearing.plans import Plan, checked, settled, time_to_search, vetoed
 from gridclear.clearing.preparation import prepare
 from gridclear.clearing.stages import Stages, running
 from gridclear.clock import Deadline
@@ -76,6 +76,8 @@ def clear(
             if prepared.kept_plan is not None:
                 plan = rechecked(plan, prepared.kept_plan)
         with stage.timed("price"):
+            if prepared.kept_plan is None and (closed := vetoed(plan)):
+                plan, priced = closed, price(closed.switched.schedule, last)
             result = result_of(case, Outcome(prepared, committed, plan, priced, unlimited))
         with stage("audit"):
             verdict = audit(prepared.market, result)
