@@ -39,11 +39,20 @@ def _verdicts(market: Market, opened: Bools, summary: Summary, tables: Tables) -
         verdicts[study] = verdict = rows.text(study)[np.argsort(rows.period)]
         if getattr(told, study) != (worst := min(verdict, key=_WORST_FIRST.index)):
             yield f"Summary: plan_check.{study} is not `{worst}`, as its worst period is"
+        if study in _enforced(market) and tables.edition >= 3:
+            yield from periods.where(verdict != "pass", f"is kept, but does not pass `{study}`")
         listed = np.isin(periods.ids, violations.period[violations.text("study") == study] + 1)
         yield from periods.where(listed & (verdict == "pass"), f"passes `{study}`, with violations")
     hanging = layout.numbers("new_radial_mw") > 2 * TOLERANCE_MW
     message = "leaves load on a single line, but is not `worse` under N-1"
     yield from periods.where(hanging & (verdicts["n_minus_1"] != "worse"), message)
+
+
+def _enforced(market: Market) -> tuple[str, ...]:
+    """A run on an earlier clearing's plan keeps it whatever the verdict."""
+    if market.options.ac != "enforce" or market.kept_open is not None:
+        return ()
+    return ("ac", "n_minus_1") if market.options.security == "n-1" else ("ac",)
 
 
 def _orders(market: Market, opened: Bools, tables: Tables) -> Iterator[str]:
