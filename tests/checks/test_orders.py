@@ -11,7 +11,7 @@ from checks.test_n_minus_1 import meshed
 from gridclear.model.breakers import BreakerRules
 from gridclear.switching.alternatives import best_paths
 from gridclear.switching.orders import orders_for
-from gridclear.switching.plan import Spell, Worth, operations, spells
+from gridclear.switching.plan import Spell, Worth, spells
 from market.clearing import cleared
 
 
@@ -35,6 +35,9 @@ def test_the_best_paths_are_those_of_enumeration(seed):
     dice = np.random.default_rng(seed)
     topologies = [opened for count in range(3) for opened in combinations(range(2), count)]
     costs = [{o: float(dice.integers(-9, 5)) * bool(o) for o in topologies} for _ in range(5)]
+
+    def operations(plan):
+        return np.array([len({*a} ^ {*b}) for a, b in zip([(), *plan], plan, strict=False)])
 
     def cost(plan):
         return sum(map(dict.get, costs, plan)) + operations(plan).sum()

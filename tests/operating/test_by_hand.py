@@ -12,6 +12,7 @@ from gridclear.audit import audit
 from gridclear.clearing.preparation import prepare
 from market.building import bid, case, line, triangle, unit
 from market.clearing import cleared, column, lmp, mw, plan, states
+from operating.runs import money, warned
 
 DAY = "2026-07-01T00:00Z"
 LIVE = {"purpose": "real_time", "based_on": "base"}
@@ -24,14 +25,6 @@ def at(time, minutes=5):
 def later(data, base, purpose="real_time", previous=None):
     links = {"based_on": "base", "initial_from": previous and "previous"}
     return cleared(data, {"base": base, "previous": previous}, purpose=purpose, **links)
-
-
-def money(result, name="energy_revenue"):
-    return dict(result.tables["settlement"].select("resource", name).iter_rows())
-
-
-def warned(result, words):
-    return any(words in warning for warning in result.summary.warnings)
 
 
 def fleet(**peaker):

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from gridclear.case import Case
 from reference.network import add_period
+from reference.patterns import as_measured
 from reference.program import Program, Sum, at
 from reference.resources import add_bid, add_link, add_store, add_unit
 
@@ -34,6 +35,8 @@ def solve(case, opened=None, on=None):
     states, output, awards = {}, {}, {}
     for unit in case.offers.generators:
         fixed = (on or {}).get(unit.id)
+        unit, start_cost = as_measured(unit)
+        program.cost += start_cost
         states[unit.id], output[unit.id], awards["unit", unit.id] = add_unit(
             program, case, unit, injection, fixed
         )
@@ -46,7 +49,7 @@ def solve(case, opened=None, on=None):
         add_link(program, case, link, injection)
     _add_requirements(program, case, awards)
     grids = [add_period(program, case, t, injection[t], opened[t], output) for t in periods]
-    program.cost += case.options.switching.cost_per_operation * operations(opened)
+    program.cost += case.options.switching.cost_per_operation * operations(case, opened)
 
     losses = [loss for grid in grids for loss in grid.losses]
     cost = _minimise_with_losses(program, losses)
@@ -63,8 +66,12 @@ def solve(case, opened=None, on=None):
     )
 
 
-def operations(opened):
-    before = [frozenset(), *opened]
+def initially_open(case):
+    return frozenset(line.id for line in case.network.branches if line.initially_open)
+
+
+def operations(case, opened):
+    before = [initially_open(case), *opened]
     return sum(len(now ^ before[t]) for t, now in enumerate(opened))
 
 

@@ -3,7 +3,7 @@
 from itertools import combinations, product
 
 from gridclear.case import Case
-from reference.market import operations, solve
+from reference.market import initially_open, operations, solve
 from reference.network import in_service, islands, secured, without
 
 
@@ -15,8 +15,8 @@ def plans(case, candidates=None):
         candidates = rules.branches or [line.id for line in case.network.branches]
     choices = [list(_openings(case, t, candidates)) for t in range(case.horizon.periods)]
     for plan in product(*choices):
-        few_enough = rules.max_operations is None or operations(plan) <= rules.max_operations
-        if few_enough and _open_long_enough(case, plan):
+        few_enough = rules.max_operations is None or operations(case, plan) <= rules.max_operations
+        if (few_enough or not any(plan)) and _open_long_enough(case, plan):
             yield plan
 
 
@@ -56,7 +56,8 @@ def _openings(case, t, candidates):
 
 
 def _open_long_enough(case, plan):
-    least, hours_open = case.options.switching.min_open_hours or 0, {}
+    least = case.options.switching.min_open_hours or 0
+    hours_open = dict.fromkeys(initially_open(case), least)
     for opened in plan:
         if any(hours < least - 1e-9 for line, hours in hours_open.items() if line not in opened):
             return False

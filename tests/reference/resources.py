@@ -110,6 +110,8 @@ def _add_ramps(program, case, unit, on, mw, top):
 def add_store(program, case, store, injection):
     """Returns its awards by (period, product)."""
     hours, level, awards = case.horizon.period_minutes / 60, store.initial_mwh, defaultdict(Sum)
+    if store.measured_mwh is not None:
+        level = store.measured_mwh
     for t in range(case.horizon.periods):
         charge, discharge, charging = program.variable(0), program.variable(0), program.binary()
         into, out_of = at(store.charge_efficiency, t), at(store.discharge_efficiency, t)

@@ -12,10 +12,11 @@ import numpy as np
 import polars as pl
 from scipy import sparse
 
+from gridclear.audit.beginning import arrangement
 from gridclear.audit.findings import Subjects
 from gridclear.audit.reading import Index, Tables
 from gridclear.audit.schedule import Schedule, sum_by
-from gridclear.case.market import Bools, Ints, Market
+from gridclear.case.market import Bools, Ints, Market, Split, Standing
 from gridclear.result import TABLES, Result
 
 _SECOND, _COUPLER = " (second busbar)", " (coupler)"
@@ -27,7 +28,8 @@ def with_busbars(market: Market, result: Result) -> tuple[Market, Result]:
     if not len(rows := tables["splits"]) and not market.kept_splits:
         return market, result
     is_kept, split = market.kept_open is not None, rows.positions("bus", tables.buses)
-    if market.loads is None or not (is_kept or market.options.switching.method == "search"):
+    rules = market.options.switching
+    if not (is_kept or (rules.method == "search" and "splits" in rules.actions)):
         raise rows.fault("buses are split, but the options do not allow it")
     first = (
         np.array([kept.bus for kept in market.kept_splits], np.intp)
@@ -46,7 +48,23 @@ def with_busbars(market: Market, result: Result) -> tuple[Market, Result]:
     spells = dict(zip(market.buses.ids[first], is_split.sum(axis=0).tolist(), strict=True))
     if any(not count == periods == spells[bus] for bus, _, _, count, periods in moved.iter_rows()):
         raise rows.fault("a bus must have the same arrangement whenever it is split")
-    wider = _Moves(market, first, is_split, moved, tables).market()
+    made = set(moved["bus", "kind", "element"].rows())
+
+    def is_made(split: Split) -> bool:
+        return arrangement(market, split) == {
+            r for r in made if r[0] == market.buses.ids[split.bus]
+        }
+
+    if any(spells[market.buses.ids[s.bus]] and not is_made(s) for s in market.kept_splits):
+        raise rows.fault("a bus is arranged otherwise than in `based_on`")
+    # A split that stood in this same arrangement is an open coupler. Any other must be joined.
+    same = [split for split in market.standing.splits if split.branches and is_made(split)]
+    couplers = len(market.branches.ids) + first.searchsorted([split.bus for split in same])
+    standing = Standing(
+        (*market.standing.open_branches, *couplers.tolist()),
+        tuple(split for split in market.standing.splits if split not in same),
+    )
+    wider = replace(_Moves(market, first, is_split, moved, tables).market(), standing=standing)
     return wider, Result(result.summary, _tables(wider, first, moved, tables))
 
 
@@ -192,9 +210,11 @@ def _tables(
     change("positions", (stands | is_second) & among(names), bus=bus + _SECOND)
     change("switching_plan", bus.is_not_null(), branch=bus + _COUPLER)
     action, actions = pl.col("action"), {"split": "open", "join": "close"}
+    ended = [wider.buses.ids[split.bus] for split in wider.standing.splits]
+    has_no_coupler = (action == "join") & (pl.col("period") == 1) & pl.col("from_bus").is_in(ended)
     change(
         "switching_orders",
-        action.is_in(list(actions)),
+        action.is_in(list(actions)) & ~has_no_coupler,
         branch=pl.col("from_bus") + _COUPLER,
         action=action.replace(actions),
     )

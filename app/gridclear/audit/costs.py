@@ -71,6 +71,7 @@ def commitment_costs(market: Market, on: Bools, mw: Floats) -> Floats:
     before = was_on(units, on)
     running = on * (units.no_load_cost + _under_the_steps(units.blocks, mw))
     starts = (on & ~before) * _start_costs(units, periods_in_state(units, on)[:-1])
+    starts[0] += units.found_start_cost
     return market.period_hours * running + starts + (before & ~on) * units.shutdown_cost
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from gridclear.audit.findings import TOLERANCE_DOLLARS, TOLERANCE_MW, each_period, unequal_total
 from gridclear.audit.reading import Index, Layout, Tables
 from gridclear.audit.schedule import Schedule
-from gridclear.audit.switching import breaker_moves
+from gridclear.audit.switching import breaker_moves, cost_of_restoring
 from gridclear.case.market import Bools, Market
 from gridclear.result import Summary
 
@@ -19,7 +19,7 @@ def plan_findings(
 ) -> Iterator[str]:
     yield from _verdicts(market, schedule.opened, summary, tables)
     yield from _orders(market, schedule.opened, tables)
-    yield from _alternatives(summary, tables)
+    yield from _alternatives(market, summary, tables)
 
 
 def _verdicts(market: Market, opened: Bools, summary: Summary, tables: Tables) -> Iterator[str]:
@@ -58,24 +58,26 @@ def _enforced(market: Market) -> tuple[str, ...]:
 def _orders(market: Market, opened: Bools, tables: Tables) -> Iterator[str]:
     """Closings come first, so that no step opens more than one period's plan, which is whole."""
     rows = tables["switching_orders"]
-    rows.allow("action", {"open", "close"})
-    order = np.argsort(rows.numbers("step"), kind="stable")
-    period, branch = rows.period[order], rows.positions("branch", tables.branches)[order]
-    opens = rows.text("action")[order] == "open"
-    if (np.diff(2 * period + opens) < 0).any():
+    rows.allow("action", {"open", "close", "join"})
+    order, action = np.argsort(rows.numbers("step"), kind="stable"), rows.text("action")
+    if (np.diff((2 * rows.period + (action == "open"))[order]) < 0).any():
         yield "Table `switching_orders`: a step is out of order, or opens before a closing"
-    change = np.zeros(opened.shape, dtype=np.int8)
-    np.add.at(change, (period, branch), np.where(opens, 1, -1))
+    joins, rows = rows.only(action == "join"), rows.only(action != "join")
+    joined = sorted(zip(joins.period, joins.positions("from_bus", tables.buses), strict=True))
+    change, place = np.zeros(opened.shape, np.int8), rows.positions("branch", tables.branches)
+    np.add.at(change, (rows.period, place), np.where(rows.text("action") == "open", 1, -1))
     wanted = breaker_moves(market, opened)
-    if (change != wanted).any() or len(rows) != np.count_nonzero(wanted):
+    is_whole = joined == sorted((0, split.bus) for split in market.standing.splits)
+    if not is_whole or (change != wanted).any() or len(rows) != np.count_nonzero(wanted):
         yield "Table `switching_orders`: carrying it out does not give the plan"
 
 
-def _alternatives(summary: Summary, tables: Tables) -> Iterator[str]:
+def _alternatives(market: Market, summary: Summary, tables: Tables) -> Iterator[str]:
     rows = tables["alternatives"]
     order = np.argsort(rows.numbers("operations"))
     operations, saving = rows.numbers("operations")[order], rows.numbers("saving")[order]
     if (np.diff([0, *operations, max(summary.switching_operations, 1)]) < 1).any():
         yield "Table `alternatives`: each must have its own number of operations, below the plan's"
-    if len(rows) and (np.diff([0, *saving, summary.saving]) < -TOLERANCE_DOLLARS).any():
+    least = -cost_of_restoring(market)
+    if len(rows) and (np.diff([least, *saving, summary.saving]) < -TOLERANCE_DOLLARS).any():
         yield "Table `alternatives`: the saving must rise with the operations, up to the plan's"

@@ -117,9 +117,11 @@ def _less_positions(
         )
     )
     sold = _reserve_revenue(market, schedule, reserve_held(market, tables)).get(gross.kind, 0)
-    is_raised = gross.kind == "generator" and (
-        widened(schedule.unit_mw) * market.period_hours > mwh + _LEAST_MWH
-    )
+    is_raised: Bools | bool = False
+    if gross.kind == "generator":
+        margin = np.full(mwh.shape, _LEAST_MWH)
+        margin[0, np.flatnonzero(market.units.found_start_cost)] = -_LEAST_MWH
+        is_raised = widened(schedule.unit_mw) * market.period_hours > mwh + margin
     return _Accounts(
         gross.kind,
         index,

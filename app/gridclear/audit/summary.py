@@ -9,7 +9,7 @@ from gridclear.audit.findings import TOLERANCE_DOLLARS, TOLERANCE_MW, each_perio
 from gridclear.audit.limits import Loading
 from gridclear.audit.reading import Tables
 from gridclear.audit.schedule import Schedule
-from gridclear.audit.switching import operations
+from gridclear.audit.switching import cost_of_restoring, operations
 from gridclear.case.market import Market
 from gridclear.result import Summary
 
@@ -63,7 +63,7 @@ def _saving(market: Market, schedule: Schedule, summary: Summary, costs: Costs) 
     yield from unequal_total("saving", summary.saving, saving, costs.offer_doubt.sum())
     parts = summary.production_saving + summary.penalty_saving - summary.switching_cost
     yield from unequal_total("the sum of the saving's parts", parts, saving, doubt)
-    if saving < -doubt and market.kept_open is None:
+    if saving < -doubt - cost_of_restoring(market) and market.kept_open is None:
         yield f"Summary: total_cost exceeds baseline_cost by {-saving:.10g}"
     if saving > doubt and not schedule.opened.any():
         yield f"Summary: a saving of {saving:.10g} is claimed, but nothing is opened"

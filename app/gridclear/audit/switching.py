@@ -18,14 +18,21 @@ Spell = tuple[str, int, int]
 
 def breaker_moves(market: Market, opened: Bools) -> Ints:
     """(period, branch): 1 for an opening, and −1 for a closing."""
-    before = np.isin(np.arange(opened.shape[1]), market.open_before)
+    before = np.isin(np.arange(opened.shape[1]), market.standing.open_branches)
     states = np.vstack([before, opened]).astype(np.intp)
     return states[1:] - states[:-1]
 
 
 def operations(market: Market, opened: Bools) -> Ints:
-    """Openings and closings in each period."""
-    return np.count_nonzero(breaker_moves(market, opened), axis=1)
+    """Openings and closings in each period, with the joining of the splits that are not kept."""
+    made: Ints = np.count_nonzero(breaker_moves(market, opened), axis=1)
+    return made + len(market.standing.splits) * (np.arange(len(made)) == 0)
+
+
+def cost_of_restoring(market: Market) -> float:
+    """Of returning to the normal state, which `baseline_cost` leaves out."""
+    count = len(market.standing.open_branches) + len(market.standing.splits)
+    return count * market.options.switching.cost_per_operation
 
 
 def switching_findings(
@@ -87,8 +94,10 @@ def _operable(market: Market, opened: Bools, spells: Sequence[Spell]) -> Iterato
     if rules.max_operations is not None and made > rules.max_operations:
         yield f"The plan has {made} operations, but max_operations is {rules.max_operations}"
     least = whole_periods(np.array((rules.min_open_hours or 0) / market.period_hours))
+    standing = set(market.branches.ids[list(market.standing.open_branches)])
     for branch, first, last in spells:
-        if last < market.periods and last - first + 1 < least:
+        is_new = first > 1 or branch not in standing
+        if is_new and last < market.periods and last - first + 1 < least:
             yield f"Branch {branch} in period {last + 1}: closes before min_open_hours is over"
 
 

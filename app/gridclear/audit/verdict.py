@@ -1,10 +1,12 @@
 """The audit from end to end."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import islice
 
 from gridclear.audit.ac_limits import as_tightened
 from gridclear.audit.ac_states import ac_findings
+from gridclear.audit.beginning import beginning_findings
 from gridclear.audit.busbars import busbar_findings, with_busbars, with_coupler_flows
 from gridclear.audit.commitment import commitment_findings
 from gridclear.audit.congestion import congestion_findings
@@ -28,7 +30,7 @@ from gridclear.audit.settlement import settlement_findings
 from gridclear.audit.summary import summary_findings
 from gridclear.audit.switching import switching_findings
 from gridclear.audit.topology import topologies_of
-from gridclear.case.market import Market
+from gridclear.case.market import Market, Standing
 from gridclear.result import Audit, Result
 
 MAX_FINDINGS = 100
@@ -45,7 +47,22 @@ def audit(market: Market, result: Result) -> Audit:
     return Audit(passed=not findings, findings=findings)
 
 
+def _by_the_earlier_rules(market: Market) -> Market:
+    """Before edition 3, only a kept plan began with anything open, and no start was found."""
+    units, standing = market.units, market.standing
+    live = tuple(k for k in standing.open_branches if market.branches.in_service[0, k])
+    return replace(
+        market,
+        standing=Standing() if market.kept_open is None else replace(standing, open_branches=live),
+        units=replace(units, found_start_cost=0 * units.found_start_cost),
+    )
+
+
 def _findings(market: Market, result: Result) -> Iterator[str]:
+    if result.summary.edition >= 3:
+        yield from beginning_findings(market, Tables(market, result))
+    else:
+        market = _by_the_earlier_rules(market)
     market, result = with_busbars(market, result)
     tables, summary = Tables(market, result), result.summary
     schedule = with_coupler_flows(market, read_schedule(market, tables))

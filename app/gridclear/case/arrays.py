@@ -9,8 +9,8 @@ from scipy import sparse
 from gridclear.case import market as m
 from gridclear.case.columns import names, numbers, positions, series, totals, weights, whole_periods
 from gridclear.case.offers import InitialState, StartupTier
-from gridclear.case.purposes import OPERATING
 from gridclear.case.schema import Case
+from gridclear.case.telemetry import state_of
 
 REACTANCE_FLOOR_PU = 1e-6
 ZERO_REACTANCE_PU = 1e-8
@@ -25,7 +25,8 @@ def to_arrays(case: Case) -> m.Market:
     buses, units = _buses(case, bus_index), _units(case, bus_index)
     stores = _stores(case, bus_index)
     unit_index = {unit.id: i for i, unit in enumerate(case.offers.generators)}
-    may_be_split = "splits" in case.options.switching.actions or case.options.purpose in OPERATING
+    options, lines = case.options, case.network.branches
+    may_be_split = "splits" in options.switching.actions or options.initial_from or options.based_on
     return m.Market(
         periods=case.horizon.periods,
         binding_periods=case.horizon.binding_periods or case.horizon.periods,
@@ -42,6 +43,7 @@ def to_arrays(case: Case) -> m.Market:
         links=_links(case, bus_index),
         requirements=_requirements(case, buses, units, stores),
         reactive=_reactive(case, bus_index),
+        standing=m.Standing(tuple(k for k, line in enumerate(lines) if line.initially_open)),
         loads=_loads(case, bus_index) if may_be_split else None,
     )
 
@@ -201,7 +203,8 @@ def _units(case: Case, index: _Index) -> m.Units:
     min_up = numbers(units, "min_up_hours", 0) / hours
     min_down = numbers(units, "min_down_hours", 0) / hours
     cold, free = InitialState(on=False), [StartupTier(cost=0)]
-    initial = [unit.initial or cold for unit in units]
+    states = [state_of(unit, [unit.initial]) for unit in units]
+    initial = [state or cold for state in states]
     initial_on = numbers(initial, "on").astype(bool)
     initial_periods = numbers(initial, "hours", np.inf) / hours
     tiers = [tier for unit in units for tier in unit.startup or free]
@@ -228,11 +231,12 @@ def _units(case: Case, index: _Index) -> m.Units:
         outage=outage,
         must_run=(commitment == "on") & ~outage,
         kept_off=np.broadcast_to(False, outage.shape),
-        has_initial=np.array([unit.initial is not None for unit in units], dtype=bool),
+        has_initial=np.array([state is not None for state in states], dtype=bool),
         initial_on=initial_on,
         initial_periods=initial_periods,
         initial_mw=numbers(initial, "mw"),
         owed_periods=whole_periods(np.where(initial_on, min_up, min_down) - initial_periods),
+        found_start_cost=np.zeros(len(units)),
         reserves=_reserve_offers(units, periods),
     )
 
@@ -249,6 +253,7 @@ def _reserve_offers(owners: Sequence[Any], periods: int) -> m.ReserveOffers:
 
 def _stores(case: Case, index: _Index) -> m.Stores:
     stores, periods, hours = case.offers.storage, case.horizon.periods, case.horizon.period_hours
+    measured_mwh = numbers(stores, "measured_mwh")
     return m.Stores(
         ids=names(stores),
         bus=positions(stores, "bus", index),
@@ -261,7 +266,7 @@ def _stores(case: Case, index: _Index) -> m.Stores:
         retention=(1 - series(stores, "self_discharge_per_hour", periods)) ** hours,
         charge_price=series(stores, "charge_price", periods),
         discharge_price=series(stores, "discharge_price", periods),
-        initial_mwh=numbers(stores, "initial_mwh"),
+        initial_mwh=np.where(np.isnan(measured_mwh), numbers(stores, "initial_mwh"), measured_mwh),
         final_min_mwh=numbers(stores, "final_min_mwh"),
         final_max_mwh=numbers(stores, "final_max_mwh", np.inf),
         reserve_hours=numbers(stores, "reserve_hours"),

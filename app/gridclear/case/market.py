@@ -160,6 +160,9 @@ class Units:
     """NaN if not given."""
     owed_periods: Ints
     """How many periods it must remain in its initial state."""
+    found_start_cost: Floats
+    """$ for a start before period 1 that no earlier run has counted. No decision changes it, so it
+    is in the result's costs and not in the model's."""
     reserves: ReserveOffers
 
 
@@ -286,6 +289,14 @@ class Split:
 
 
 @dataclass(frozen=True)
+class Standing:
+    """How the grid stands before period 1, where that differs from its normal state."""
+
+    open_branches: tuple[int, ...] = ()
+    splits: tuple[Split, ...] = ()
+
+
+@dataclass(frozen=True)
 class Wiring:
     """The buses, branches and links that `grid/wiring.py` puts after the case's own."""
 
@@ -334,10 +345,9 @@ class Market:
     case's branches, then the couplers of `kept_splits`."""
     kept_splits: tuple[Split, ...] = ()
     """In the order of their buses."""
-    open_before: tuple[int, ...] = ()
-    """The breakers that are open already as period 1 begins."""
+    standing: Standing = Standing()
     loads: Loads | None = None
-    """None unless buses may be split."""
+    """None unless buses may be split, in this run or in the one before."""
     wiring: Wiring | None = None
 
     @property
@@ -348,6 +358,20 @@ class Market:
     @property
     def splits(self) -> tuple[Split, ...]:
         return () if self.wiring is None else self.wiring.splits
+
+    @cached_property
+    def open_before(self) -> tuple[int, ...]:
+        """The breakers that are open as period 1 begins: branches, then the wiring's couplers."""
+        couplers = enumerate(self.splits, len(self.plain.branches.ids))
+        return (
+            *self.standing.open_branches,
+            *(k for k, s in couplers if s in self.standing.splits),
+        )
+
+    @cached_property
+    def joined_first(self) -> tuple[Split, ...]:
+        """The standing splits that have no coupler here, and so must be joined in period 1."""
+        return tuple(split for split in self.standing.splits if split not in self.splits)
 
     @cached_property
     def reserve_offers(self) -> ReserveOffers:

@@ -71,6 +71,8 @@ class Branch(Part):
     """False during a planned outage."""
     switchable: Flag = True
     """Whether the clearing may open it."""
+    initially_open: Flag = False
+    """Whether its breaker is open before period 1. `options.initial_from` sets it."""
     penalty: Positive | None = None
     """$/MWh of overload. Absent: `options.penalties.transmission`."""
 

@@ -41,6 +41,15 @@ class InitialState(Part):
     """Its output, MW. Absent: no ramp or shut-down limit ties period 1 to it."""
 
 
+class Measured(Part):
+    """A unit's telemetry, just before period 1. It must give `on`, `mw` or both."""
+
+    on: Flag | None = None
+    """Whether it is running. Absent: it is, unless `mw` is 0 and it was off or cannot run at 0."""
+    mw: Number | None = None
+    """Its output, MW. Absent: as `initial_from` or `initial` has it in that state."""
+
+
 class ReserveOffer(Part):
     """What a unit or store offers of one reserve product."""
 
@@ -89,6 +98,8 @@ class Generator(Part):
     """`market` lets the clearing decide; `on` is must-run; `off` is an outage."""
     initial: InitialState | None = None
     """Absent: on or off in period 1 at no cost, owing no time, and cold if off."""
+    measured: Measured | None = None
+    """Telemetry. It beats `initial_from` and `initial`, which still give the hours in a state."""
     reserves: dict[Product, ReserveOffer] = {}
     """Reserve offers, by product."""
     min_mvar: Number | None = None
@@ -116,6 +127,8 @@ class Storage(Part):
     """Least energy held at a period's end, MWh."""
     initial_mwh: NonNegative = 0.0
     """Energy held before period 1, MWh."""
+    measured_mwh: NonNegative | None = None
+    """Telemetry of that energy, MWh. It beats `initial_from` and `initial_mwh`."""
     final_min_mwh: NonNegative = 0.0
     """Least energy held after the last period, MWh."""
     final_max_mwh: NonNegative | None = None

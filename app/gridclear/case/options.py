@@ -43,9 +43,10 @@ class Switching(Part):
     mode: Literal["hourly", "joint"] = "hourly"
     """`joint` decides commitment and switching in one MIP."""
     cost_per_operation: NonNegative = 0.0
-    """$ per opening or closing. The day starts all closed."""
+    """$ per opening or closing, counted from the grid as it stands before period 1."""
     max_operations: Count | None = None
-    """Most openings and closings over the horizon."""
+    """Most openings and closings over the horizon. Closing everything in period 1 is always
+    allowed."""
     min_open_hours: NonNegative | None = None
     """Hours a branch stays open, rounded up to whole periods and cut off at the horizon's end."""
     max_open_angle_deg: NonNegative | None = None
@@ -82,7 +83,7 @@ class Options(Part):
     based_on: Text | None = None
     """For any purpose but `market`: the clearing (id, or result folder) that it builds on."""
     initial_from: Text | None = None
-    """The clearing (id, or result folder) whose final state this one starts from."""
+    """The clearing (id, or result folder) whose units, stores and breakers this one starts from."""
     security: Literal["none", "listed", "n-1"] = "listed"
     """`listed` secures the case's contingencies; `n-1` secures those and every single branch."""
     losses: Flag = True

@@ -50,6 +50,7 @@ def reference_faults(case: Case) -> Iterator[Fault]:
     yield from _reserve_holders(case)
     yield from _branch_references(case)
     yield from _unit_references(case)
+    yield from _telemetry(case)
     yield from _load_references(case)
     yield from option_faults(case)
 
@@ -130,6 +131,17 @@ def _listed(place: str, names: list[str], branches: set[str], owner: str = "") -
             yield Fault(place, f"no branch is called {name!r}{owner}")
     if len(set(names)) < len(names):
         yield Fault(place, f"a branch is listed twice{owner}")
+
+
+def _telemetry(case: Case) -> Iterator[Fault]:
+    for i, unit in enumerate(case.offers.generators):
+        if (measured := unit.measured) is None:
+            continue
+        at, owner = f"offers.generators[{i}].measured", f" (id {unit.id!r})"
+        if measured.on is None and measured.mw is None:
+            yield Fault(at, f"needs `on`, `mw` or both{owner}")
+        if measured.on is False and measured.mw:
+            yield Fault(f"{at}.mw", f"must be 0 when off{owner}")
 
 
 def _unit_references(case: Case) -> Iterator[Fault]:

@@ -72,7 +72,7 @@ def enforced(
 
 
 def dropped(switched: Switched, why: str) -> Switched:
-    saving = switched.baseline.cost - total_cost(switched.schedule)
+    saving = total_cost(switched.baseline) - total_cost(switched.schedule)
     warning = f"`ac: enforce` dropped a plan that saves ${saving:,.2f} in DC: {why}"
     warnings = [*switched.warnings, warning]
     return replace(switched, schedule=switched.baseline, worth={}, warnings=warnings)

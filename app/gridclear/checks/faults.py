@@ -9,6 +9,7 @@ import numpy as np
 from gridclear.ac.limits import Limits
 from gridclear.ac.set_points import SetPoints
 from gridclear.ac.snapshot import Optimum
+from gridclear.case.market import Standing
 from gridclear.checks.ac_check import INTACT
 from gridclear.checks.snapshots import after_contingency, grid_of, offers_of, snapshot_of
 from gridclear.clock import Deadline
@@ -44,7 +45,9 @@ class OptimalFlows:
         self._offers = offers_of(schedule, t)
         market = schedule.model.market
         is_secured = schedule.states[t].period.security.secured.any()
-        is_tied = market.periods > 1 and rules_of(market).tie_periods
+        is_tied = (market.periods > 1 or market.standing != Standing()) and rules_of(
+            market
+        ).tie_periods
         self.sees_all = not (is_secured or is_tied or len(market.interfaces.ids))
         """It cannot value an opening that serves a contingency, an interface or another period."""
 

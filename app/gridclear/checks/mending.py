@@ -28,7 +28,7 @@ from gridclear.clock import Deadline
 from gridclear.dispatch.schedule import Schedule
 from gridclear.dispatch.state import State
 from gridclear.grid.period import Period
-from gridclear.switching.applying import in_period, on_plan, without
+from gridclear.switching.applying import dropping, in_period, on_plan
 from gridclear.switching.hourly import Hourly
 from gridclear.switching.moves import toggled
 from gridclear.switching.plan import Opened, Spell, rules_of, spells
@@ -177,7 +177,7 @@ class Mender:
         dropped = [Spell(branch, range(t, t + 1)) for branch in branches]
         if rules_of(schedule.model.market).tie_periods:
             dropped = [s for s in spells(plan) if s.branch in branches and t in s.periods]
-        repairs.plan = without(plan, dropped)
+        repairs.plan = dropping(schedule.model.market, plan, dropped)
 
     @property
     def _is_late(self) -> bool:

@@ -108,7 +108,8 @@ def _reuse(incumbent: Incumbent, given: Result, deadline: Deadline) -> None:
     on = commitments_in(given, incumbent.model.market, "baseline")
     keep_statuses(incumbent, on, deadline.share(0.5))
     if given.summary.lower_bound is not None:
-        incumbent.prove(given.summary.lower_bound)
+        found = float(incumbent.model.market.units.found_start_cost.sum())
+        incumbent.prove(given.summary.lower_bound - found)
 
 
 def _why_none(search: Search, deadline: Deadline) -> GridclearError:

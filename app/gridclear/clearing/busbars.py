@@ -1,11 +1,12 @@
 """Where the buses that wiring adds appear in a result: as parts of the case's own."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import polars as pl
 
-from gridclear.case.market import Floats, Ints, Market, Split
+from gridclear.case.market import Floats, Ints, Market, Names, Split
+from gridclear.clearing.frames import text
 from gridclear.clearing.prices import Prices
 from gridclear.dispatch.schedule import Schedule
 from gridclear.result import TABLES
@@ -51,6 +52,33 @@ def on_second_busbar(market: Market, split: Split) -> Iterator[tuple[str, str]]:
     yield from (("branch", market.branches.ids[k]) for k in split.branches)
     yield from ((kinds[k], ids[k]) for k in split.resources)
     yield from ((loads.kind[k], loads.ids[k]) for k in split.loads)
+
+
+def splits_in(market: Market, rows: pl.DataFrame) -> tuple[Split, ...]:
+    """The inverse, from rows of `bus`, `kind` and `element`, for the buses that this case has.
+
+    An element that the rows do not name stands on the first busbar.
+    """
+    moved = {name: set(mine["kind", "element"].rows()) for (name,), mine in rows.group_by("bus")}
+    buses = np.flatnonzero(text(market.buses.ids).is_in(list(moved))).tolist() if moved else []
+    return tuple(_split(market, bus, moved[market.buses.ids[bus]]) for bus in buses)
+
+
+def _split(market: Market, bus: int, moved: set[tuple[str, ...]]) -> Split:
+    def those(kinds: Sequence[str] | Names, ids: Names, *at: Ints) -> tuple[int, ...]:
+        here = np.flatnonzero((np.array(at) == bus).any(axis=0)).tolist()
+        return tuple(k for k in here if (kinds[k], ids[k]) in moved)
+
+    lines, loads, parts = market.branches, market.loads, (market.units, market.stores, market.bids)
+    assert loads is not None
+    kinds = ["generator"] * len(market.units.ids) + ["storage"] * len(market.stores.ids)
+    ids, at = (np.concatenate([getattr(part, name) for part in parts]) for name in ("ids", "bus"))
+    return Split(
+        bus,
+        those(["branch"] * len(lines.ids), lines.ids, lines.from_bus, lines.to_bus),
+        those([*kinds, *market.bids.kind], ids, at),
+        those(loads.kind, loads.ids, loads.bus),
+    )
 
 
 def split_table(schedule: Schedule, prices: Prices) -> pl.DataFrame:

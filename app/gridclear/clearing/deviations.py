@@ -5,7 +5,7 @@ import polars as pl
 
 from gridclear.case.market import Floats, Market
 from gridclear.clearing.frames import by_period, text
-from gridclear.clearing.positions import owner_names
+from gridclear.clearing.positions import offered_costs, owner_names
 from gridclear.clearing.prices import Prices
 from gridclear.clearing.settlement import Payments, award_prices, reserve_revenue
 from gridclear.dispatch.schedule import Schedule
@@ -47,13 +47,14 @@ class Deviations:
         return Payments(paid, earned, rent, round(paid - earned - rent, 6) + 0.0)
 
     def _make_whole(self, awards_mw: Floats) -> pl.DataFrame:
-        """Only for the periods in which a unit is run above its position."""
+        """Only for the periods in which a unit is run above its position, or is found started and
+        does not fall short of it."""
         market, schedule, units = self._market, self._schedule, self._market.units
         count, hours = len(units.ids), market.period_hours
         mwh = hours * schedule.owner_mw[:, :count]
         reserve = reserve_revenue(schedule, awards_mw)[:, :count]
         earned = mwh * np.nan_to_num(self._prices.lmp[:, units.bus]) + reserve
-        loss = schedule.owner_cost[:, :count] - earned
+        loss = offered_costs(schedule)[:, :count] - earned
         now = by_period(mwh.shape, resource=text(units.ids), mwh=mwh, loss=loss)
         then = self._held.filter(kind="generator").select(
             pl.col("period").cast(now["period"].dtype),
@@ -62,7 +63,10 @@ class Deviations:
             loss=pl.col("energy_revenue") + pl.col("reserve_revenue") - pl.col("offered_cost"),
         )
         changes = pl.concat([now.filter(pl.col("period") <= market.binding_periods), then])
-        raised = changes.group_by("period", "resource").sum().filter(_MWH > _LEAST_MWH)
+        started = text(units.ids[units.found_start_cost > 0]).implode()
+        is_found = (pl.col("period") == 1) & pl.col("resource").is_in(started)
+        is_raised = pl.when(is_found).then(-_LEAST_MWH).otherwise(_LEAST_MWH) < _MWH
+        raised = changes.group_by("period", "resource").sum().filter(is_raised)
         owed = raised.group_by("resource").agg(make_whole=pl.col("loss").sum().clip(0).round(6))
         return owed.with_columns(kind=pl.lit("generator"))
 

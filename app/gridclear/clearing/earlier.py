@@ -1,4 +1,4 @@
-"""Carries an earlier clearing into this one: its final state, or its commitments."""
+"""Carries an earlier clearing's commitments into this one."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -6,43 +6,12 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from gridclear.case import Case
 from gridclear.case.market import Bools, Market
-from gridclear.case.offers import InitialState
+from gridclear.case.unit_rules import left_off
 from gridclear.errors import InputError, some_of
 from gridclear.result import Result
 
 Earlier = Callable[[str], Result]
-
-
-def continued(case: Case, earlier: Earlier, warnings: list[str]) -> Case:
-    """The case with each unit and store starting where `options.initial_from` left it."""
-    if case.options.initial_from is None:
-        return case
-    final = earlier(case.options.initial_from).tables["final_state"]
-    known = {(row["kind"], row["resource"]): row for row in final.iter_rows(named=True)}
-    units, stores, new = [], [], []
-    for unit in case.offers.generators:
-        if row := known.get(("generator", unit.id)):
-            # Rounding must not leave a unit a hair over the limit from which it meant to stop.
-            mw = round(row["mw"], 6) if row["on"] else 0.0
-            state = InitialState(on=row["on"], hours=row["hours"], mw=mw)
-            unit = unit.model_copy(update={"initial": state})
-        else:
-            new.append(unit.id)
-        units.append(unit)
-    for store in case.offers.storage:
-        if row := known.get(("storage", store.id)):
-            store = store.model_copy(update={"initial_mwh": max(round(row["stored_mwh"], 6), 0.0)})
-        else:
-            new.append(store.id)
-        stores.append(store)
-    if new and len(new) == len(units) + len(stores):
-        raise InputError.at("options.initial_from", "that clearing has none of this case's units")
-    if new:
-        warnings.append(f"Not in `initial_from`, so starting as this case says: {some_of(new)}")
-    offers = case.offers.model_copy(update={"generators": units, "storage": stores})
-    return case.model_copy(update={"offers": offers})
 
 
 def commitments_in(result: Result, market: Market, place: str) -> Bools:
@@ -62,8 +31,12 @@ def commitments_in(result: Result, market: Market, place: str) -> Bools:
 
 
 def keeping(market: Market, on: Bools, warnings: list[str]) -> Market:
-    """The market with these commitments made must-run, wherever there is no outage."""
+    """The market with these commitments made must-run, wherever the unit can run."""
     units = market.units
-    if (lost := (on & units.outage).any(axis=0)).any():
-        warnings.append(f"Committed in `based_on`, but now out: {some_of(units.ids[lost])}")
-    return replace(market, units=replace(units, must_run=units.must_run | (on & ~units.outage)))
+    is_late = on & left_off(units) & ~units.outage
+    for cells, why in ((on & units.outage, "now out"), (is_late, "not yet able to start")):
+        if cells.any():
+            names = some_of(units.ids[cells.any(axis=0)])
+            warnings.append(f"Committed in `based_on`, but {why}: {names}")
+    must_run = units.must_run | (on & ~units.outage & ~is_late)
+    return replace(market, units=replace(units, must_run=must_run))

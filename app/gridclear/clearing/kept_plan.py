@@ -22,7 +22,8 @@ from gridclear.errors import SolveError, some_of
 from gridclear.grid.limits import Kind, element_of, kind_of
 from gridclear.grid.period import Period
 from gridclear.grid.topology import Topology
-from gridclear.model.build import Model
+from gridclear.grid.wiring import wired
+from gridclear.model.build import Model, build_model
 from gridclear.result.timing import in_ranges
 from gridclear.switching.applying import in_period, on_plan, without
 from gridclear.switching.hourly import Hourly
@@ -48,9 +49,11 @@ def operate(
     market, closed = model.market, Closed(list)
     with stage("commit"):
         rated = first_states(model, stage.deadline)
-        states = rated if kept.lowered is None else _within(kept.lowered, rated)
-        plan = [_secure_openings(state.period, closed) for state in states]
+        plan = [_secure_openings(state.period, closed) for state in rated]
         while True:
+            if (rewired := _with_only(plan, model)) is not model:
+                model, rated = rewired, first_states(rewired, stage.deadline)
+            states = rated if kept.lowered is None else _within(kept.lowered, rated)
             start, share = on_plan(states, plan), deadline.share(_TO_COMMIT)
             committed = commit_on(model, start, None, share, stage.deadline, stage.at_gap)
             schedule = committed.dispatched(model, stage.deadline)
@@ -98,6 +101,16 @@ def rechecked(plan: Plan, kept: KeptPlan) -> Plan:
             )
             warnings.append(f"{opening} no longer pays in {when}: closing it would {gain}")
     return replace(plan, switched=replace(switched, worth=worth, warnings=warnings))
+
+
+def _with_only(plan: Sequence[Opened], model: Model) -> Model:
+    """The wiring parts a bus's loads only while it is split, so it must know of a split dropped."""
+    plain = model.market.plain
+    assert plain.kept_open is not None
+    kept = np.array([np.isin(np.arange(plain.kept_open.shape[1]), opened) for opened in plan])
+    if (kept == plain.kept_open)[:, len(plain.branches.ids) :].all():
+        return model
+    return build_model(wired(replace(plain, kept_open=kept), plain.kept_splits))
 
 
 def _within(lowered: Branches, states: Sequence[State]) -> list[State]:

@@ -1,4 +1,4 @@
-"""Prepares a real-time or look-ahead run: what it keeps of `based_on`, and where it starts."""
+"""Prepares a real-time or look-ahead run: what it keeps of `based_on`."""
 
 from dataclasses import dataclass, replace
 
@@ -6,16 +6,15 @@ import numpy as np
 import polars as pl
 
 from gridclear.case import Case
-from gridclear.case.columns import names, numbers
-from gridclear.case.market import Bools, Branches, Market, Names
-from gridclear.case.offers import Generator, InitialState, Offers, ReserveOffer, Storage
+from gridclear.case.columns import numbers
+from gridclear.case.market import Bools, Branches, Market
+from gridclear.case.offers import Generator, Offers, ReserveOffer, Storage
 from gridclear.clearing.base import PLACE, Base
-from gridclear.clearing.frames import text
-from gridclear.clearing.kept_splits import kept_splits
+from gridclear.clearing.busbars import splits_in
+from gridclear.clearing.initial_topology import Moment
 from gridclear.clearing.kept_units import held_to
 from gridclear.errors import InputError, some_of
-from gridclear.result import Result
-from gridclear.result.timing import HAIR_MINUTES, Timing, timing_of
+from gridclear.result.timing import HAIR_MINUTES
 
 STUDIES = ("n_minus_1", "ac")
 
@@ -33,7 +32,7 @@ class KeptPlan:
 
 
 def as_operated(case: Case, base: Base, positions: pl.DataFrame, warnings: list[str]) -> Case:
-    """Without virtuals, and with a state for each unit that gives none."""
+    """Without virtuals, and with an offer for all the reserve that the market bought."""
     if case.offers.virtuals:
         warnings.append("Virtuals take no part after the market run: their positions are closed")
     if base.ours.start is None and base.ours.minutes < base.theirs.minutes - HAIR_MINUTES:
@@ -42,9 +41,7 @@ def as_operated(case: Case, base: Base, positions: pl.DataFrame, warnings: list[
         raise InputError.at(
             PLACE, f"it has positions at buses that this case lacks: {some_of(gone)}"
         )
-    units = _with_states(case.offers.generators, base)
-    offers = case.offers.model_copy(update={"generators": units, "virtuals": []})
-    offers = _with_reserve_offers(offers, positions)
+    offers = _with_reserve_offers(case.offers.model_copy(update={"virtuals": []}), positions)
     return case if offers == case.offers else case.model_copy(update={"offers": offers})
 
 
@@ -64,18 +61,17 @@ def with_commitments(
 
 
 def with_plan(
-    market: Market, base: Base, previous: Result | None, warnings: list[str]
+    market: Market, base: Base, before: Moment, warnings: list[str]
 ) -> tuple[Market, KeptPlan]:
     """A breaker stays open in a period only if `based_on` has it open throughout."""
-    lines, before = market.branches, (base.result, base.period_before)
-    if previous is not None and _follows(base.ours, previous, warnings):
-        before = previous, previous.summary.binding_periods or len(previous.tables["periods"])
-    was_open, was_split = (
-        before[0].table(t).filter(period=before[1]) for t in ("switching", "splits")
-    )
-    splits = kept_splits(market, [base.in_our_time("splits"), was_split], warnings)
+    lines, rows = market.branches, base.in_our_time("splits")
+    splits = tuple(split for split in splits_in(market, rows) if split.branches)
     buses = [split.bus for split in splits]
     ids = market.buses.ids[buses]
+    for name in sorted(set(rows["bus"]) - set(ids)):
+        warnings.append(
+            f"Bus {name} is split in `based_on`, but this case lacks it or its branches"
+        )
     theirs = [
         base.by_period("switching", "branch", lines.ids, pl.lit(1)) == 1,
         base.by_period("splits", "bus", ids, pl.lit(1)) == 1,
@@ -86,50 +82,10 @@ def with_plan(
     if (vetoed := wanted.any(axis=0) & ~may_open).any():
         listed = some_of(np.append(lines.ids, "split " + ids)[vetoed])
         warnings.append(f"Open in `based_on`, but this case does not allow it: {listed}")
-    is_open = [
-        _among(lines.ids, was_open["branch"]) & lines.in_service[0],
-        _among(ids, was_split["bus"]),
-    ]
-    open_before = tuple(np.flatnonzero(np.concatenate(is_open)).tolist())
-    market = replace(
-        market, kept_open=wanted & may_open, kept_splits=splits, open_before=open_before
-    )
+    market = replace(market, kept_open=wanted & may_open, kept_splits=splits)
     was_worse = {study: _was_worse(base, study) for study in STUDIES}
-    has_failed_ac = was_worse["ac"] | _still_worse_in_ac(market, base, *before)
+    has_failed_ac = was_worse["ac"] | _still_worse_in_ac(market, base, before)
     return market, KeptPlan(_ratings(market, base, warnings), was_worse, has_failed_ac)
-
-
-def _among(ids: Names, listed: pl.Series) -> Bools:
-    return text(ids).is_in(listed.implode()).to_numpy()
-
-
-def _follows(ours: Timing, previous: Result, warnings: list[str]) -> bool:
-    theirs = timing_of(previous, ours.period_minutes)
-    if ours.start is None or theirs.start is None:
-        return True
-    binding = previous.summary.binding_periods or theirs.periods
-    gap = ours.minutes_after(theirs) - binding * theirs.period_minutes
-    if abs(gap) > HAIR_MINUTES:
-        when = "before" if gap > 0 else "after"
-        warnings.append(f"`initial_from` ends {abs(gap):g} minutes {when} this run begins")
-    return gap >= -HAIR_MINUTES
-
-
-def _with_states(units: list[Generator], base: Base) -> list[Generator]:
-    """In mid-day, a unit with no `initial` is on or off as `based_on` had it, at any output."""
-    if not base.period_before or all(unit.initial for unit in units):
-        return units
-    on = base.commitments(names(units))[: base.period_before]
-    steady = np.logical_and.accumulate(on[::-1] == on[-1]).sum(axis=0)
-    hours = (base.offset_minutes - (len(on) - steady) * base.theirs.period_minutes) / 60
-    states = (
-        InitialState(on=is_on, hours=None if periods == len(on) else time)
-        for is_on, periods, time in zip(on[-1].tolist(), steady, hours.tolist(), strict=True)
-    )
-    return [
-        unit if unit.initial else unit.model_copy(update={"initial": state})
-        for unit, state in zip(units, states, strict=True)
-    ]
 
 
 def _with_reserve_offers(offers: Offers, positions: pl.DataFrame) -> Offers:
@@ -174,11 +130,16 @@ def _ratings(market: Market, base: Base, warnings: list[str]) -> Branches | None
     return replace(lines, limit_mw=limits[0], emergency_mw=limits[1])
 
 
-def _still_worse_in_ac(market: Market, base: Base, before: Result, period: int) -> Bools:
+def _still_worse_in_ac(market: Market, base: Base, before: Moment) -> Bools:
     """By period: whether `before` failed with the same openings, in that period of `based_on`."""
     assert market.kept_open is not None
-    has_failed = len(before.table("plan_checks").filter(period=period, ac="worse")) > 0
-    was_open = np.isin(np.arange(market.kept_open.shape[1]), market.open_before)
+    has_failed = (
+        len(before.result.table("plan_checks").filter(period=before.period, ac="worse")) > 0
+    )
+    was_open = np.append(
+        np.isin(np.arange(len(market.branches.ids)), market.standing.open_branches),
+        np.array([split in market.standing.splits for split in market.kept_splits], dtype=bool),
+    )
     is_same_period = np.arange(base.theirs.periods) + 1 == base.period_before
     is_same = base.over_our_periods(is_same_period, np.logical_and)
     still: Bools = has_failed & is_same & (market.kept_open == was_open).all(axis=1)

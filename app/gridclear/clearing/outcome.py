@@ -14,10 +14,11 @@ from gridclear.clearing.baseline import Commitment
 from gridclear.clearing.busbars import split_table
 from gridclear.clearing.deviations import Deviations
 from gridclear.clearing.explanations import explain
+from gridclear.clearing.initial_topology import topology_table
 from gridclear.clearing.plan_tables import plan_check, plan_tables
 from gridclear.clearing.plan_warnings import plan_warnings
 from gridclear.clearing.plans import Plan
-from gridclear.clearing.positions import own_positions
+from gridclear.clearing.positions import offered_costs, own_positions
 from gridclear.clearing.preparation import Prepared
 from gridclear.clearing.price_ties import price_warnings, tie_table
 from gridclear.clearing.prices import Prices, lmp_table, prices_of, zonal_table
@@ -122,6 +123,8 @@ def _tables(
         "splits": split_table(schedule, prices),
         "switching_plan": switching_tables.plan_table(schedule, outcome.switched.worth),
         "settlement": settlement_table(outcome.priced, prices, awards_mw),
+        "initial_state": outcome.prepared.initial_state,
+        "initial_topology": topology_table(market),
         "final_state": resource_tables.final_state_table(schedule),
     } | plan_tables(case, outcome.plan, schedule)
     frames["positions"] = outcome.prepared.positions
@@ -143,7 +146,7 @@ def _period_table(case: Case, outcome: Outcome, constraints: pl.DataFrame) -> pl
             "load_mw": market.buses.load_mw.sum(axis=1),
             "loss_mw": [state.flow.loss_mw for state in states],
             "binding_constraints": binding,
-            "baseline_cost": outcome.baseline.dispatch.period_cost,
+            "baseline_cost": _dispatch_costs(outcome.baseline),
             "cost": _period_costs(schedule),
             "open_branches": [sum(k < own_branches for k in opened) for opened in schedule.plan],
             "unserved_mw": [state.unserved_mw for state in states],
@@ -152,8 +155,19 @@ def _period_table(case: Case, outcome: Outcome, constraints: pl.DataFrame) -> pl
     )
 
 
+def _dispatch_costs(schedule: Schedule) -> Floats:
+    """By period, with the starts that the run found."""
+    is_first = np.arange(len(schedule.states)) == 0
+    costs: Floats = schedule.dispatch.period_cost + is_first * _found_cost(schedule)
+    return costs
+
+
+def _found_cost(schedule: Schedule) -> float:
+    return float(schedule.model.market.units.found_start_cost.sum())
+
+
 def _period_costs(schedule: Schedule) -> Floats:
-    return schedule.dispatch.period_cost + switching_cost(schedule.model.market, schedule.plan)
+    return _dispatch_costs(schedule) + switching_cost(schedule.model.market, schedule.plan)
 
 
 def _cost_and_bound(outcome: Outcome) -> tuple[float, float]:
@@ -166,18 +180,18 @@ def _cost_and_bound(outcome: Outcome) -> tuple[float, float]:
         cost = outcome.committed.schedule.cost
     else:
         cost = outcome.baseline.cost
-    return cost, min(bound, cost)
+    return cost + _found_cost(schedule), min(bound, cost) + _found_cost(schedule)
 
 
 def _summary(outcome: Outcome, paid: Payments, added: Bools | None, warnings: list[str]) -> Summary:
     baseline, schedule = outcome.baseline, outcome.priced.schedule
     market, states, total = schedule.model.market, schedule.states, total_cost(schedule)
-    offered = schedule.owner_cost.sum(axis=0)
+    offered, found = offered_costs(schedule).sum(axis=0), _found_cost(schedule)
     bid_value = -float(offered[owners_of(market)[2][market.bids.sign < 0]].sum()) + 0.0
     is_reliability, binding = market.options.purpose == "reliability", market.binding_periods
     bounded, bound = _cost_and_bound(outcome)
     joint, _ = true_joint_bound(outcome.switched)
-    joint_bound = None if joint is None or np.isinf(joint) else min(joint, total)
+    joint_bound = None if joint is None or np.isinf(joint) else min(joint, total) + found
     saving, unlimited = baseline.cost - total, outcome.unlimited_cost
     ceiling = None if unlimited is None else baseline.cost - min(unlimited, total)
     congested = {t for t, s in enumerate(outcome.switched.baseline.states) if s.shadow_price.any()}
@@ -188,12 +202,12 @@ def _summary(outcome: Outcome, paid: Payments, added: Bools | None, warnings: li
         binding_cost=_period_costs(schedule)[:binding].sum() if binding < market.periods else None,
         period_minutes=round(60 * market.period_hours, 9),
         status="optimal" if is_within(bounded, bound, market.options.mip_gap) else "feasible",
-        total_cost=total,
+        total_cost=total + found,
         production_cost=float(offered.sum()) + bid_value,
         bid_value=bid_value,
         penalty_cost=schedule.penalty_cost,
         switching_cost=total - schedule.cost,
-        baseline_cost=baseline.cost,
+        baseline_cost=baseline.cost + found,
         lower_bound=bound if np.isfinite(bound) else None,
         gap=relative_gap(bounded, bound),
         saving=saving,
@@ -201,13 +215,13 @@ def _summary(outcome: Outcome, paid: Payments, added: Bools | None, warnings: li
         penalty_saving=baseline.penalty_cost - schedule.penalty_cost,
         congestion_cost=ceiling,
         congestion_recovered=saving / ceiling if ceiling else None,
-        switching_operations=int(operations(schedule.plan, market.open_before).sum()),
+        switching_operations=int(operations(market, schedule.plan).sum()),
         plan_check=plan_check(outcome.plan.checks),
         secured_contingencies=int(np.any([s.period.security.secured for s in states], 0).sum()),
         congested_periods=len(congested),
         searched_periods=len(congested & outcome.switched.searched),
         joint_lower_bound=joint_bound,
-        joint_gap=None if joint_bound is None else relative_gap(total, joint_bound),
+        joint_gap=None if joint_bound is None else relative_gap(total + found, joint_bound),
         commitment_cost=bounded if is_reliability else None,
         added_units=None if added is None else market.units.ids[added.any(axis=0)].tolist(),
         unserved_mwh=market.period_hours * sum(state.unserved_mw for state in states),

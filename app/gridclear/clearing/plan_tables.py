@@ -8,7 +8,7 @@ import polars as pl
 
 from gridclear.ac.snapshot import Solution
 from gridclear.case import Case
-from gridclear.case.market import Market
+from gridclear.case.market import Market, Split
 from gridclear.checks.ac_check import INTACT
 from gridclear.checks.findings import worst_of
 from gridclear.checks.plan_check import PeriodCheck
@@ -88,22 +88,19 @@ def _tightened(final: Schedule) -> Iterator[tuple[Any, ...]]:
 def _orders(case: Case, plan: Plan) -> Iterator[tuple[Any, ...]]:
     market, starts = plan.switched.schedule.model.market, case.horizon.period_starts()
     lines = market.plain.branches
-    open_before = plan.switched.schedule.model.market.open_before
-    orders = orders_for(plan.switched.schedule.plan, plan.switched.worth, open_before)
-    for step, order in enumerate(orders, 1):
-        start, k = starts[order.period], order.branch
-        if split := split_by(market, k):
-            what, ends = (_ON_A_COUPLER[order.action], None), (split.bus, split.bus)
-            moved = "; ".join(map(" ".join, on_second_busbar(market, split)))
+    steps: list[tuple[int, str, Split | int]] = [(0, "close", s) for s in market.joined_first]
+    for order in orders_for(plan.switched.schedule.plan, plan.switched.worth, market.open_before):
+        steps.append((order.period, order.action, split_by(market, order.branch) or order.branch))
+    for step, (period, action, subject) in enumerate(steps, 1):
+        if isinstance(subject, Split):
+            what, ends = (_ON_A_COUPLER[action], None), (subject.bus, subject.bus)
+            moved = "; ".join(map(" ".join, on_second_busbar(market, subject)))
         else:
-            what, ends, moved = (
-                (order.action, lines.ids[k]),
-                (lines.from_bus[k], lines.to_bus[k]),
-                None,
-            )
-        buses = (case.network.buses[end] for end in ends)
+            what, moved = (action, lines.ids[subject]), None
+            ends = lines.from_bus[subject], lines.to_bus[subject]
+        buses, start = (case.network.buses[end] for end in ends), starts[period]
         places = [label for bus in buses for label in (bus.id, bus.name or bus.id, bus.kv)]
-        yield order.period + 1, start and start.isoformat(), *what, *places, step, moved
+        yield period + 1, start and start.isoformat(), *what, *places, step, moved
 
 
 def _alternatives(market: Market, plan: Plan) -> Iterator[tuple[Any, ...]]:

@@ -26,9 +26,9 @@ def plan_warnings(plan: Plan) -> Iterator[str]:
     if radial := {t: c.new_radial_mw for t, c in enumerate(checks) if c.new_radial_mw > 1e-3}:
         most = max(radial.values())
         yield f"The plan leaves up to {most:,.1f} MW of load on single lines, in {_when(radial)}"
-    if plan.switched.schedule.model.market.kept_open is not None:
+    if market.kept_open is not None or not any(opened := plan.switched.schedule.plan):
         return
-    if (known := len(plan.alternatives)) < operations(plan.switched.schedule.plan).sum() - 1:
+    if (known := len(plan.alternatives)) < operations(market, opened).sum() - 1:
         reach = f"ends at {known} operation{'s' * (known > 1)}" if known else "is empty"
         yield f"The `alternatives` table {reach}, as more would take too long"
 

@@ -26,7 +26,7 @@ def own_positions(schedule: Schedule, dispatch: pl.DataFrame, awards: pl.DataFra
     """Of a market run, from its tables."""
     market = schedule.model.market
     once = _transition_costs(schedule)
-    hourly = (schedule.owner_cost - once) / market.period_hours + 0.0
+    hourly = (offered_costs(schedule) - once) / market.period_hours + 0.0
     kinds, ids = owner_names(market)
     is_own = np.broadcast_to(np.arange(len(ids)) < shedding_owner(market.plain), once.shape)
     costs = by_period(
@@ -38,6 +38,17 @@ def own_positions(schedule: Schedule, dispatch: pl.DataFrame, awards: pl.DataFra
     return _assembled(resources, awards, *at_buses).filter(
         pl.col("period") <= market.binding_periods
     )
+
+
+def offered_costs(schedule: Schedule) -> Floats:
+    """(period, owner), $, with the starts that the run found."""
+    return schedule.owner_cost + _found_starts(schedule)
+
+
+def _found_starts(schedule: Schedule) -> Floats:
+    cost, by_unit = np.zeros_like(schedule.owner_cost), schedule.model.market.units.found_start_cost
+    cost[0, : len(by_unit)] = by_unit
+    return cost
 
 
 def is_beyond_recall(base: Base) -> bool:
@@ -120,4 +131,4 @@ def _transition_costs(schedule: Schedule) -> Floats:
     columns = np.concatenate([model.start.ravel(), model.stop.ravel(), model.warm_start])
     cells = problem.period[columns] * shape[1] + problem.owner[columns]
     money = (problem.program.cost * schedule.x)[columns]
-    return totals(money, cells, shape[0] * shape[1]).reshape(shape) + 0.0
+    return totals(money, cells, shape[0] * shape[1]).reshape(shape) + _found_starts(schedule)

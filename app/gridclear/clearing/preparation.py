@@ -7,52 +7,103 @@ import polars as pl
 
 from gridclear.case import Case
 from gridclear.case.checks import case_warnings, check_case
-from gridclear.case.market import Bools, Market
+from gridclear.case.fields import MAX_PERIODS
+from gridclear.case.market import Bools, Market, Split
 from gridclear.case.purposes import OPERATING
 from gridclear.clearing import operating, positions
 from gridclear.clearing.base import PLACE, Base
-from gridclear.clearing.earlier import Earlier, commitments_in, continued, keeping
+from gridclear.clearing.earlier import Earlier, commitments_in, keeping
+from gridclear.clearing.initial_state import starting
+from gridclear.clearing.initial_topology import (
+    Moment,
+    splits_that_may_stay,
+    standing,
+    topology_warnings,
+)
 from gridclear.clearing.reliability import without_bids
 from gridclear.clearing.split_positions import on_their_busbars
 from gridclear.result import TABLES, Result
-from gridclear.result.timing import HAIR_MINUTES, in_ranges
+from gridclear.result.timing import HAIR_MINUTES, Timing, in_ranges, timing_of
 
 
 @dataclass(frozen=True)
 class Prepared:
     market: Market
     warnings: list[str]
+    initial_state: pl.DataFrame
     kept_on: Bools | None = None
     """In a run that may add to them, the commitments of `based_on`."""
     positions: pl.DataFrame = field(default_factory=TABLES["positions"].frame)
     """Those of the market run at the root of `based_on`."""
     kept_plan: operating.KeptPlan | None = None
 
+    @property
+    def splits(self) -> tuple[Split, ...]:
+        """Those that need a coupler from the outset."""
+        return self.market.kept_splits if self.kept_plan else splits_that_may_stay(self.market)
+
 
 def prepare(case: Case, earlier: Earlier) -> Prepared:
     warnings: list[str] = []
-    options = case.options
-    case = continued(case, earlier, warnings)
-    market = check_case(case)
-    warnings += case_warnings(case, market)
+    options, is_operating = case.options, case.options.purpose in OPERATING
+    previous = None if options.initial_from is None else earlier(options.initial_from)
+    base = None
+    if options.based_on is not None and options.purpose != "market":
+        base = Base.of(case, earlier(options.based_on))
+        if is_operating:
+            base.require_cover(min(case.horizon.binding_periods or MAX_PERIODS, base.ours.periods))
+    before = _moment_before(case, previous, base, warnings)
+    start = starting(case, previous, base if is_operating else None, warnings)
+    market = check_case(start.case)
+    warnings += case_warnings(start.case, market)
+
+    def as_found(market: Market) -> Prepared:
+        market = replace(market, units=replace(market.units, found_start_cost=start.start_cost))
+        if before is not None:
+            found = standing(market, before, before.result is previous, warnings)
+            market = replace(market, standing=found)
+        warnings.extend(topology_warnings(market))
+        return Prepared(market, warnings, start.table)
+
     if options.purpose == "market":
-        return Prepared(market, warnings)
-    base = None if options.based_on is None else Base.of(case, earlier(options.based_on))
-    if base is not None and options.purpose in OPERATING:
-        previous = None if options.initial_from is None else earlier(options.initial_from)
-        return _for_operation(case, market, base, previous, warnings)
-    return _for_reliability(case, market, base, warnings)
+        return as_found(market)
+    if options.purpose == "reliability":
+        market = check_case(without_bids(start.case)) if len(market.bids.ids) else market
+        return _for_reliability(as_found(market), base)
+    assert base is not None and before is not None
+    held = _positions(base, market, warnings)
+    case = operating.as_operated(start.case, base, held, warnings)
+    prepared = as_found(market if case is start.case else check_case(case))
+    return _for_operation(case, replace(prepared, positions=held), base, before)
 
 
-def _for_reliability(
-    case: Case, market: Market, base: Base | None, warnings: list[str]
-) -> Prepared:
-    if len(market.bids.ids):
-        market = check_case(without_bids(case))
+def _moment_before(
+    case: Case, previous: Result | None, base: Base | None, warnings: list[str]
+) -> Moment | None:
+    """That whose breakers this run starts from."""
+    ours, planned = Timing.of(case.horizon), None
+    if base is not None:
+        planned = Moment(base.result, base.period_before if base.covers(1) else 0)
+    if previous is None:
+        return planned
+    theirs = timing_of(previous, ours.period_minutes)
+    last = Moment(previous, previous.summary.binding_periods or theirs.periods)
+    if ours.start is None or theirs.start is None:
+        return last
+    gap = ours.minutes_after(theirs) - last.period * theirs.period_minutes
+    if abs(gap) > HAIR_MINUTES:
+        when = "before" if gap > 0 else "after"
+        warnings.append(f"`initial_from` ends {abs(gap):g} minutes {when} this run begins")
+    is_still_to_come = gap < -HAIR_MINUTES and case.options.purpose in OPERATING
+    return planned if is_still_to_come else last
+
+
+def _for_reliability(prepared: Prepared, base: Base | None) -> Prepared:
+    market, warnings = prepared.market, prepared.warnings
     if base is None:
-        return Prepared(market, warnings, np.zeros(market.units.outage.shape, dtype=bool))
+        return replace(prepared, kept_on=np.zeros(market.units.outage.shape, dtype=bool))
     kept_on = _commitments_of(base, market, warnings)
-    prepared = Prepared(keeping(market, kept_on, warnings), warnings, kept_on)
+    prepared = replace(prepared, market=keeping(market, kept_on, warnings), kept_on=kept_on)
     if positions.is_beyond_recall(base):
         return prepared
     return replace(prepared, positions=positions.carried(base, market))
@@ -71,10 +122,7 @@ def _commitments_of(base: Base, market: Market, warnings: list[str]) -> Bools:
     return kept_on
 
 
-def _for_operation(
-    case: Case, market: Market, base: Base, previous: Result | None, warnings: list[str]
-) -> Prepared:
-    base.require_cover(market.binding_periods)
+def _positions(base: Base, market: Market, warnings: list[str]) -> pl.DataFrame:
     held = positions.carried(base, market)
     if unsold := set(range(1, market.binding_periods + 1)) - set(held["period"].unique()):
         warnings.append(
@@ -86,11 +134,16 @@ def _for_operation(
             "An earlier release made the market run, so deviations have no `offered_cost`, and its"
             " load is taken to lie among the buses as a later run's does"
         )
-    operated = operating.as_operated(case, base, held, warnings)
-    market = market if operated is case else check_case(operated)
-    market, kept_on = operating.with_commitments(operated, market, base, warnings)
-    market, plan = operating.with_plan(market, base, previous, warnings)
-    may_add = case.options.purpose == "look_ahead"
-    return Prepared(
-        market, warnings, kept_on if may_add else None, on_their_busbars(held, market), plan
+    return held
+
+
+def _for_operation(case: Case, prepared: Prepared, base: Base, before: Moment) -> Prepared:
+    market, kept_on = operating.with_commitments(case, prepared.market, base, prepared.warnings)
+    market, plan = operating.with_plan(market, base, before, prepared.warnings)
+    return replace(
+        prepared,
+        market=market,
+        kept_on=kept_on if case.options.purpose == "look_ahead" else None,
+        positions=on_their_busbars(prepared.positions, market),
+        kept_plan=plan,
     )

@@ -7,7 +7,7 @@ import polars as pl
 
 from gridclear.case.columns import totals
 from gridclear.case.market import Floats, Market
-from gridclear.clearing.positions import drawn_and_fed_mw, owner_names
+from gridclear.clearing.positions import drawn_and_fed_mw, offered_costs, owner_names
 from gridclear.clearing.prices import Prices
 from gridclear.dispatch.schedule import Schedule
 from gridclear.model.build import owners_of, shedding_owner
@@ -28,7 +28,7 @@ def settlement_table(priced: Priced, prices: Prices, awards_mw: Floats) -> pl.Da
     schedule, market = priced.schedule, priced.schedule.model.market
     kinds, ids = owner_names(market)
     energy = _earned(schedule, _binding(market, prices.lmp))
-    cost = _binding(market, schedule.owner_cost).sum(axis=0)
+    cost = _binding(market, offered_costs(schedule)).sum(axis=0)
     reserve = _binding(market, reserve_revenue(schedule, awards_mw)).sum(axis=0)
     return pl.DataFrame(
         {

@@ -62,7 +62,7 @@ def clear(
     with at_most(cores), running(case.options.time_limit_s, progress) as stage:
         with stage("prepare"):
             prepared = prepare(case, earlier)
-            model = build_model(wired(prepared.market, prepared.market.kept_splits))
+            model = build_model(wired(prepared.market, prepared.splits))
             last = stage.deadline.less(_seconds_to_report(prepared.market))
             deadline = last.less(seconds_to_price(prepared.market))
         if prepared.kept_plan is None:

@@ -43,8 +43,9 @@ def plan_totals(summary: Summary) -> Iterator[tuple[str, str]]:
     if (count := summary.secured_contingencies) is not None:
         noun = "contingency" if count == 1 else "contingencies"
         yield "Security", f"{count:,} {noun} secured" if count else "none: no outage is secured"
-    if (check := summary.plan_check) is not None:
+    if summary.plan_check is not None or summary.switching_operations:
         yield "Operations", f"{summary.switching_operations:,}"
+    if (check := summary.plan_check) is not None:
         verdicts = (verdict.replace("_", " ") for verdict in (check.n_minus_1, check.ac))
         yield "Plan check", "N-1 {}, AC {}".format(*verdicts)
 

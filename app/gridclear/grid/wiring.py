@@ -148,8 +148,11 @@ class _Drawing:
             pairs = [(buses.load_mw, plain.loads.load_mw)]
             pairs += [(buses.interchange_mw, plain.loads.interchange_mw)]
             pairs += [] if reactive is None else [(reactive.load_mvar, plain.loads.mvar)]
+            # Where the plan is known, a bus that is whole has its loads netted on one busbar.
+            coupler = wiring.couplers[second - own]
+            is_apart = True if plain.kept_open is None else plain.kept_open[:, coupler]
             for by_bus, by_load in pairs:
-                by_bus[:, second] = by_load[:, list(split.loads)].sum(axis=1)
+                by_bus[:, second] = by_load[:, list(split.loads)].sum(axis=1) * is_apart
                 by_bus[:, split.bus] = (by_bus[:, split.bus] - by_bus[:, second]).round(12)
         return {"buses": buses, "reactive": reactive}
 

@@ -1,10 +1,11 @@
 """Which candidate branches are open in each period (equation 10), and what an operator allows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
 from linopy import LinearExpression
+from numpy.typing import ArrayLike
 
 from gridclear.case.market import Bools, Floats, Ints
 from gridclear.model.sheet import Axes, Sheet, before, columns_of, open_sheet
@@ -18,11 +19,21 @@ class BreakerRules:
     cost_per_operation: float = 0.0
     max_operations: int | None = None
     min_open_periods: int = 1
+    open_before: tuple[int, ...] = ()
+    """The breakers that are open as period 1 begins. They owe no minimum time."""
+    forced_closings: int = 0
+    """Operations that every plan makes in period 1, on other breakers."""
 
     @property
     def tie_periods(self) -> bool:
         limited = self.max_operations is not None or self.min_open_periods > 1
         return limited or self.cost_per_operation > 0
+
+    def among(self, branches: ArrayLike) -> "BreakerRules":
+        """For a programme that has only these breakers, numbered by their place here."""
+        places = tuple(np.flatnonzero(np.isin(branches, self.open_before)).tolist())
+        forced = self.forced_closings + len(self.open_before) - len(places)
+        return replace(self, open_before=places, forced_closings=forced)
 
 
 @lru_cache(64)
@@ -65,9 +76,24 @@ def _add_operations(
     opening = sheet.variable("opening", per_branch, upper=1, cost=rules.cost_per_operation)
     closing = sheet.variable("closing", per_branch, upper=1, cost=rules.cost_per_operation)
     openings, closings = per_branch.of(opening), per_branch.of(closing)
-    sheet.require("operations", opened - before(opened) - openings + closings == 0)
+    initially = np.zeros(per_branch.shape)
+    initially[0, list(rules.open_before)] = 1
+    change = opened - before(opened) - openings + closings
+    sheet.require("operations", change == per_branch(initially))
+    once, is_first = sheet.axes("once", 1), np.arange(len(initially))[:, None] == 0
+    if rules.forced_closings:
+        forced = rules.forced_closings * is_first
+        sheet.variable("forced", once, lower=forced, upper=forced, cost=rules.cost_per_operation)
     if rules.max_operations is not None:
-        sheet.require("most operations", (openings + closings).sum() <= rules.max_operations)
+        made, most = (openings + closings).sum(), rules.max_operations - rules.forced_closings
+        if (beyond := len(rules.open_before) - most) > 0:
+            # A return to the normal state may take more, if nothing is then open in any period.
+            normal = sheet.variable("normal", once, upper=is_first, integer=True)
+            each = np.full(per_branch.shape, columns_of(normal)[0, 0])
+            is_normal = per_branch.by_owner(each, np.arange(per_branch.shape[1]))
+            sheet.require("normal state", opened + is_normal <= 1)
+            made = made - once.of(normal, beyond).sum()
+        sheet.require("most operations", made <= most)
     if rules.min_open_periods > 1:
         so_far = np.arange(1, per_branch.shape[0] + 1)[:, None]
         window = np.broadcast_to(np.minimum(so_far, rules.min_open_periods), per_branch.shape)

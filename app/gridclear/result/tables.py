@@ -372,6 +372,31 @@ _DECLARED = (
         since=2,
     ),
     Table(
+        "initial_state",
+        "Where each unit and store started from; a unit whose state was not known has no row",
+        (
+            _RESOURCE,
+            _key("kind", "`generator` or `storage`"),
+            _key("source", "What gave it: `measured`, `initial_from`, `case` or `based_on`"),
+            Column("on", "bool", "Whether a generator was on"),
+            _number("hours", "Hours in that state; null if since before any known time"),
+            _number("mw", "A generator's output, MW; null if it was not known"),
+            _number("stored_mwh", "Energy in a store, MWh"),
+            _number("start_cost", "Of a start that this run found, and counts in period 1, $"),
+        ),
+        since=3,
+    ),
+    Table(
+        "initial_topology",
+        "What was open or split before period 1. The orders start from this",
+        (
+            _key("bus", "Id of a bus that was split; null for an open branch"),
+            _key("kind", "`branch`; or for a bus, as in `splits`"),
+            _key("element", "Id of the open branch, or of what stood on the second busbar"),
+        ),
+        since=3,
+    ),
+    Table(
         "final_state",
         "Where the next day starts from",
         (

@@ -22,6 +22,8 @@ OPTIONS = ("based_on", "initial_from")
 TABLES = (
     "periods",
     "dispatch",
+    "initial_state",
+    "initial_topology",
     "final_state",
     "positions",
     "reserve_awards",

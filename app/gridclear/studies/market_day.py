@@ -1,6 +1,6 @@
 """One day through the four processes of the paper's Figure 1, each based on the one before."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from gridclear.case import Case, with_options
+from gridclear.case.fields import Part
 from gridclear.case.offers import Generator, Storage
 from gridclear.case.purposes import Purpose
 from gridclear.case.schema import Horizon
@@ -84,12 +85,11 @@ class _Day:
             for store in case.offers.storage
             if store.final_max_mwh is not None or np.ptp(store.capacity_mwh)
         }
-        self._first_levels: dict[str, dict[str, float]] = {}
+        self._is_under_way = False
 
     def clear(self, name: str, purpose: Purpose, case: Case, based_on: str | None = None) -> Run:
         from gridclear.clearing import clear  # the solver takes seconds to load
 
-        self._first_levels[name] = {store.id: self._level(store) for store in case.offers.storage}
         links = {"purpose": purpose, "based_on": based_on, "initial_from": self._previous}
         self._results[name] = clear(with_options(case, links), earlier=self._earlier)
         return Run(name, purpose, self._results[name])
@@ -106,7 +106,7 @@ class _Day:
         for unit, mw in run.result.tables["dispatch"].filter("on").select("resource", "mw").rows():
             self._made_mwh[unit] = self._made_mwh.get(unit, 0.0) + mw * minutes / _HOUR
         self._results.pop(self._previous or "", None)
-        self._previous = run.name
+        self._previous, self._is_under_way = run.name, True
         return run
 
     def _stretch(self, minute: int, minutes: int, periods: int, guide: str) -> Case:
@@ -118,7 +118,8 @@ class _Day:
         units = [self._unit(unit, minute, end) for unit in case.offers.generators]
         stores = [self._store(store, case.horizon, end, guide) for store in case.offers.storage]
         offers = {"generators": units, "storage": stores, "virtuals": []}
-        return case.model_copy(update={"offers": case.offers.model_copy(update=offers)})
+        case = case.model_copy(update={"offers": case.offers.model_copy(update=offers)})
+        return _without_its_own_state(case) if self._is_under_way else case
 
     def _unit(self, unit: Generator, begin: int, end: int) -> Generator:
         """One that gives no notice needs its minimum down time: a short view must not stop it."""
@@ -139,18 +140,19 @@ class _Day:
         It may hold more, unless the day has a limit ahead that it could then miss.
         """
         minutes, levels = self._planned(guide, "storage", store.id, "stored_mwh")
-        aim = np.interp(end, minutes, np.append(self._first_levels[guide][store.id], levels))
-        lowest, highest = _reach_mwh(store, self._level(store), horizon)
+        aim = np.interp(end, minutes, np.append(self._level(store, guide, "initial_state"), levels))
+        if self._previous is not None and self._is_under_way:
+            now = self._level(store, self._previous, "final_state")
+        else:
+            now = self._level(store, "market", "initial_state")
+        lowest, highest = _reach_mwh(store, now, horizon)
         least = float(max(min(aim, highest - _HAIR_MWH), 0.0))
         most = float(max(aim, lowest) + _HAIR_MWH) if store.id in self._capped else None
         return store.model_copy(update={"final_min_mwh": least, "final_max_mwh": most})
 
-    def _level(self, store: Storage) -> float:
-        if self._previous is None:
-            return store.initial_mwh
-        final = self._earlier(self._previous).tables["final_state"]
-        known = final.filter(kind="storage", resource=store.id)["stored_mwh"]
-        return float(known[0]) if len(known) else store.initial_mwh
+    def _level(self, store: Storage, name: str, table: str) -> float:
+        rows = self._results[name].tables[table].filter(kind="storage", resource=store.id)
+        return float(rows["stored_mwh"].item())
 
     def _earlier(self, name: str) -> Result:
         """The case's own `initial_from` is a folder."""
@@ -181,6 +183,24 @@ def _reach_mwh(store: Storage, now: float, horizon: Horizon) -> tuple[float, flo
         lowest = max(kept[t] * lowest - drop[t], each(store.min_mwh)[t])
         highest = min(kept[t] * highest + gain[t], each(store.capacity_mwh)[t])
     return lowest, highest
+
+
+def _without_its_own_state(case: Case) -> Case:
+    """What the case says of the day's beginning is out of date once the first interval has run."""
+
+    def reset(elements: Sequence[Part], **values: object) -> list[Part]:
+        return [element.model_copy(update=values) for element in elements]
+
+    offers = {
+        "generators": reset(case.offers.generators, initial=None, measured=None),
+        "storage": reset(case.offers.storage, initial_mwh=0.0, measured_mwh=None),
+    }
+    lines = {"branches": reset(case.network.branches, initially_open=False)}
+    parts = {
+        "offers": case.offers.model_copy(update=offers),
+        "network": case.network.model_copy(update=lines),
+    }
+    return case.model_copy(update=parts)
 
 
 def _name(purpose: Purpose, minute: int) -> str:

@@ -54,15 +54,20 @@ def with_alternatives(switched: Switched, deadline: Deadline) -> tuple[Switched,
     """
     found: list[Alternative] = []
     with contextlib.suppress(SolveError):
-        if operations(switched.schedule.plan).sum() > 1:
+        if _operations(switched.schedule) > 1:
             for alternative in _Alternatives(switched, deadline.share(shares.ALTERNATIVES)).each():
                 found.append(alternative)
     with contextlib.suppress(SolveError):
         if found and total_cost(found[-1].schedule) < total_cost(switched.schedule):
             switched = _replaced(switched, found[-1].schedule, deadline)
     saving = switched.baseline.cost - total_cost(switched.schedule)
-    fewer = found[: max(operations(switched.schedule.plan).sum() - 1, 0)]
+    fewer = found[: max(_operations(switched.schedule) - 1, 0)]
     return switched, [replace(other, saving=min(other.saving, saving)) for other in fewer]
+
+
+def _operations(schedule: Schedule) -> int:
+    """A return to the normal state has no smaller plan to be compared with."""
+    return int(operations(schedule.model.market, schedule.plan).sum()) if any(schedule.plan) else 0
 
 
 def _replaced(switched: Switched, rough: Schedule, deadline: Deadline) -> Switched:
@@ -94,15 +99,19 @@ class _Alternatives:
         self.commitments = [self.baseline] if same_units else [self.baseline, self.final]
 
     def each(self) -> Iterator[Alternative]:
-        most = int(operations(self.final.plan).sum()) - 1
+        most = _operations(self.final) - 1
         count = max(_BUS_PERIODS // self.market.buses.load_mw.size, _FEWEST_BUDGETS)
         budgets = _EVERY_BUDGET if most <= len(_EVERY_BUDGET) else _LADDER
         if count < len(budgets):
             most = min(most, budgets[count - 1])
         singles = [(branch,) for branch in self._best_alone()]
         pool = [*self._chain(min(most, _LONGEST_CHAIN)), *singles]
+        pool += filter(None, [self.hourly.standing(self.closed.states[0].period)])
         paths = best_paths(self._costs(pool), rules_of(self.market), most)
-        best, tried = Alternative(0, 0.0, self.baseline), []
+        best, tried = (
+            Alternative(0, self.baseline.cost - total_cost(self.baseline), self.baseline),
+            [],
+        )
         for budget in range(1, most + 1):
             if budget in budgets and (plan := paths[budget]) not in tried:
                 tried.append(plan)
@@ -122,7 +131,8 @@ class _Alternatives:
     def _best_alone(self) -> list[int]:
         scores = self.switched.scores.values()
         pairs = (pair for s in scores for pair in zip(s.branches.tolist(), s.verified, strict=True))
-        return _greatest(((branch, saving) for branch, saving in pairs if saving > 0), _SINGLES)
+        lines = len(self.market.plain.branches.ids)  # couplers have been renumbered since
+        return _greatest(((k, saving) for k, saving in pairs if saving > 0 and k < lines), _SINGLES)
 
     def _chain(self, length: int) -> list[Opened]:
         """Add the opening that saves most in a few telling periods. Runners-up are kept too."""
@@ -222,12 +232,14 @@ def _trial_on(opened: Opened) -> Callable[[Moves, Trial], Trial | None]:
 
 
 def best_paths(costs: _Costs, rules: BreakerRules, most: int) -> list[list[Opened]]:
-    """For each number of operations up to `most`, the cheapest plan that takes no more.
+    """For each number of operations up to `most`, the cheapest plan that takes no more, or else
+    the one that opens nothing.
 
     A dynamic programme over the topology, the operations made and the periods left to wait.
     Nothing closes until the latest opening has had its minimum time: a little stricter than needed.
     """
-    reached: dict[tuple[Opened, int, int], tuple[float, list[Opened]]] = {((), 0, 0): (0.0, [])}
+    reached: dict[tuple[Opened, int, int], tuple[float, list[Opened]]]
+    reached = {(rules.open_before, rules.forced_closings, 0): (0.0, [])}
     for options in costs:
         before, reached = reached, {}
         changes = {
@@ -245,7 +257,8 @@ def best_paths(costs: _Costs, rules: BreakerRules, most: int) -> list[list[Opene
                 total = so_far + cost + rules.cost_per_operation * (closings + openings)
                 if total < reached.get(key, (math.inf,))[0]:
                     reached[key] = total, [*path, now]
+    normal: tuple[float, list[Opened]] = math.inf, [()] * len(costs)
     return [
-        min(end for (_, made, _), end in reached.items() if made <= budget)[1]
+        min((end for (_, made, _), end in reached.items() if made <= budget), default=normal)[1]
         for budget in range(most + 1)
     ]

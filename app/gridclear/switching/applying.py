@@ -3,13 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from gridclear.case.market import Market
 from gridclear.clock import Deadline
 from gridclear.dispatch.schedule import Schedule
 from gridclear.dispatch.solve import COARSE
 from gridclear.dispatch.state import State
 from gridclear.grid.period import Period
 from gridclear.grid.topology import Topology
-from gridclear.switching.plan import Opened, Spell, rules_of, spells
+from gridclear.switching.plan import Opened, Spell, is_within_operations, rules_of, spells
 from gridclear.switching.trials import is_safe
 
 
@@ -36,6 +37,19 @@ def without(plan: Sequence[Opened], dropped: Sequence[Spell]) -> list[Opened]:
     ]
 
 
+def dropping(market: Market, plan: Sequence[Opened], dropped: Sequence[Spell]) -> list[Opened]:
+    """Without these spells, and without any more that `max_operations` then has no room for.
+
+    Dropping a spell takes one more operation, where it lasted from before period 1 to the end.
+    """
+    plan = without(plan, dropped)
+    while not is_within_operations(market, plan):
+        left = list(spells(plan))
+        new = [s for s in left if s.periods.start or s.branch not in market.open_before]
+        plan = without(plan, new[-1:] or left)
+    return plan
+
+
 def made_safe(
     schedule: Schedule, baseline: Schedule, deadline: Deadline, tolerance: float = COARSE
 ) -> Schedule | None:
@@ -54,5 +68,5 @@ def made_safe(
         plan = [() if t in blamed else opened for t, opened in enumerate(schedule.plan)]
         if rules_of(schedule.model.market).tie_periods:
             whole = [spell for spell in spells(schedule.plan) if blamed.intersection(spell.periods)]
-            plan = without(schedule.plan, whole)
+            plan = dropping(schedule.model.market, schedule.plan, whole)
         schedule = schedule.redispatched(on_plan(schedule.states, plan), deadline, tolerance)

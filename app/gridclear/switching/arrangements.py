@@ -16,7 +16,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridclear.case.columns import totals
-from gridclear.case.market import Bools, Floats, Ints, Loads, Split
+from gridclear.case.market import Bools, Floats, Ints, Market, Split
 from gridclear.dispatch.state import State
 from gridclear.switching.scoring import price_gap
 
@@ -62,7 +62,7 @@ class Arrangements:
         )
         self._feed_mw = np.append(resource_mw, loads.interchange_mw[t] - loads.load_mw[t])
         self._may_move = np.append(may_move, self._feed_mw[len(may_move) :] != 0)
-        self._may_move[len(may_move) :] &= ~_has_both_signs(loads, market.buses.load_mw)
+        self._may_move[len(may_move) :] &= ~offsetting_loads(market)
         flow, rating = np.abs(state.flow.mw), state.period.market.branches.limit_mw[t]
         loading = np.where(state.flow_price == 0, flow / np.maximum(rating, 1e-3), 0)
         self._watched = np.argsort(-loading, kind="stable")[:_WATCHED]
@@ -138,10 +138,22 @@ def _subsets(count: int) -> Floats:
     return (np.arange(2**count)[:, None] >> np.arange(count) & 1).astype(float)
 
 
-def _has_both_signs(loads: Loads, bus_mw: Floats) -> Bools:
-    """By load: another at its bus offsets it. Parting them would move a shortage's shares."""
-    size_mw = totals(np.abs(loads.load_mw), loads.bus, bus_mw.shape[1])
-    shunt_mw = bus_mw - totals(loads.load_mw, loads.bus, bus_mw.shape[1])
-    offset_mw = (size_mw + np.abs(shunt_mw) - np.abs(bus_mw)).max(axis=0)
-    offsets: Bools = (offset_mw[loads.bus] > 1e-9) & (loads.kind == "load")
-    return offsets
+def offsetting_loads(market: Market) -> Bools:
+    """By load and interchange: another at its bus offsets it.
+
+    A closed coupler must leave them netted, as shortages are shared and payments made by the net.
+    """
+    loads, buses = market.loads, market.buses
+    assert loads is not None
+
+    def offsets(own_mw: Floats, bus_mw: Floats) -> Bools:
+        size_mw = totals(np.abs(own_mw), loads.bus, len(buses.ids))
+        shunt_mw = bus_mw - totals(own_mw, loads.bus, len(buses.ids))
+        is_offset: Bools = (size_mw + np.abs(shunt_mw) - np.abs(bus_mw)).max(axis=0) > 1e-9
+        return is_offset[loads.bus]
+
+    return np.where(
+        loads.kind == "load",
+        offsets(loads.load_mw, buses.load_mw),
+        offsets(loads.interchange_mw, buses.interchange_mw),
+    )

@@ -56,7 +56,7 @@ def formulate(
 ) -> SwitchingMip:
     assembly = assemble(problem, [choice.state for choice in choices])
     branches = np.unique(np.concatenate([choice.candidates for choice in choices]))
-    breakers, is_open = breaker_program(len(choices), len(branches), rules)
+    breakers, is_open = breaker_program(len(choices), len(branches), rules.among(branches))
     upper = breakers.upper.copy()
     upper[is_open] = [np.isin(branches, choice.candidates) for choice in choices]
     is_open = is_open + len(assembly.program.cost)

@@ -58,6 +58,12 @@ class Hourly:
             allowed = np.flatnonzero(known.may_open & listed)
         return allowed[~np.isin(allowed, list(self.barred.get(period.index, ())))]
 
+    def standing(self, period: Period) -> Opened:
+        """What is open before the horizon, and might still be in this period."""
+        if not (before := period.market.open_before):
+            return ()
+        return tuple(np.intersect1d(before, self.candidates(period)).tolist())
+
     def moves(self, schedule: Schedule, x: Floats, t: int, deadline: Deadline) -> Moves:
         """For period t, with the other periods dispatched as in `x`."""
         state = schedule.states[t]
@@ -102,7 +108,8 @@ class Hourly:
                     continue
                 self.report(t)
                 moves = self.moves(schedule, x, t, share)
-                hints = [plan[t - 1] if t else (), *plan[t + 1 : t + 2], *leads]
+                hints = [plan[t - 1] if t else self.standing(moves.hour.period)]
+                hints += [*plan[t + 1 : t + 2], *leads]
                 trial = self._search(moves, hints, this_pass)
                 x[moves.hour.columns] = trial.dispatch.x
                 states[t], plan[t] = trial.state, trial.opened

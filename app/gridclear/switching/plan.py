@@ -17,7 +17,7 @@ Opened = tuple[int, ...]
 
 @dataclass(frozen=True)
 class Spell:
-    """A branch is open in these periods, and closed just before and after."""
+    """A branch is open in these periods, and closed in the horizon's periods beside them."""
 
     branch: int
     periods: range
@@ -71,18 +71,23 @@ def spells(plan: Sequence[Opened]) -> Iterator[Spell]:
                 yield Spell(branch, range(t, end))
 
 
-def operations(plan: Sequence[Opened], open_before: Opened = ()) -> Ints:
-    """By period."""
-    return np.array(
-        [len(set(a) ^ set(b)) for a, b in zip([open_before, *plan], plan, strict=False)]
-    )
+def operations(market: Market, plan: Sequence[Opened]) -> Ints:
+    """By period, from the grid as it stands before the first."""
+    pairs = zip([market.open_before, *plan], plan, strict=False)
+    made = np.array([len(set(a) ^ set(b)) for a, b in pairs])
+    made[0] += len(market.joined_first)
+    return made
+
+
+def is_within_operations(market: Market, plan: Sequence[Opened]) -> bool:
+    """Returning to the normal state at once is allowed, however many operations it takes."""
+    most = market.options.switching.max_operations
+    return most is None or not any(plan) or bool(operations(market, plan).sum() <= most)
 
 
 def switching_cost(market: Market, plan: Sequence[Opened]) -> Floats:
     """By period."""
-    return market.options.switching.cost_per_operation * operations(
-        plan, market.open_before
-    ).astype(float)
+    return market.options.switching.cost_per_operation * operations(market, plan).astype(float)
 
 
 def total_cost(schedule: Schedule) -> float:
@@ -93,5 +98,10 @@ def rules_of(market: Market) -> BreakerRules:
     options = market.options.switching
     shortest = whole_periods(np.array((options.min_open_hours or 0.0) / market.period_hours))
     return BreakerRules(
-        options.max_open, options.cost_per_operation, options.max_operations, max(int(shortest), 1)
+        options.max_open,
+        options.cost_per_operation,
+        options.max_operations,
+        max(int(shortest), 1),
+        market.open_before,
+        len(market.joined_first),
     )

@@ -60,9 +60,11 @@ def operable_plan(
     """
     popular = [k for k, _ in Counter(k for opened in wished for k in opened).most_common(_POPULAR)]
     plan, periods = schedule.plan, range(len(wished))
+    standing = [hourly.standing(state.period) for state in schedule.states]
+    popular = list(dict.fromkeys([*popular, *standing[0]]))
     dearer = schedule.dispatch.period_cost - near.dispatch.period_cost
     costs: _Costs = [{plan[t]: dearer[t], near.plan[t]: 0.0} for t in periods]
-    options = [_likely(hourly, plan, wished, popular, t) for t in periods]
+    options = [[standing[t], *_likely(hourly, plan, wished, popular, t)] for t in periods]
     for done in range(_ROUNDS):
         _add_costs(costs, options, hourly, near, deadline.share(shares.COSTING_PATHS))
         before = plan
@@ -125,6 +127,6 @@ def _best_path(costs: _Costs, rules: BreakerRules, deadline: Deadline) -> list[O
         return None
     cost = np.array([[known.get(opened, np.inf) for opened in pool] for known in costs])
     opens = np.array([np.isin(branches, opened) for opened in pool])
-    program, chosen = choice_program(cost, opens, rules)
+    program, chosen = choice_program(cost, opens, rules.among(branches))
     found = solve_mip(program, deadline, gap=1e-4)
     return None if found.x is None else [pool[i] for i in found.x[chosen].argmax(axis=1)]

@@ -1,7 +1,7 @@
 """From a baseline to a switched day."""
 
 import contextlib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -16,7 +16,15 @@ from gridclear.switching import shares
 from gridclear.switching.applying import made_safe, on_plan, without
 from gridclear.switching.hourly import Hourly
 from gridclear.switching.joint import jointly, polished
-from gridclear.switching.plan import Opened, Spell, Switched, Worth, rules_of, total_cost
+from gridclear.switching.plan import (
+    Opened,
+    Spell,
+    Switched,
+    Worth,
+    is_within_operations,
+    rules_of,
+    total_cost,
+)
 from gridclear.switching.rankings import Criteria, criteria_of
 from gridclear.switching.review import Closings, review
 from gridclear.switching.selection import searched
@@ -75,7 +83,7 @@ class Day:
 
     @property
     def saving(self) -> float:
-        return self.baseline.cost - total_cost(self.best)
+        return total_cost(self.baseline) - total_cost(self.best)
 
     def switch_each_hour(self, share: float) -> None:
         states = searched(self.hourly, self.best, self.work_until.share(share))
@@ -139,10 +147,10 @@ class Day:
             while exact is not None and total_cost(exact) <= total_cost(schedule) + rounding:
                 worth = review(self.hourly, exact, closings, self.deadline.share(shares.REVIEW))
                 schedule = exact
-                if not (idle := _apart([spell for spell in worth if worth[spell].is_idle])):
+                if not (idle := _apart(self._idle(exact.plan, worth))):
                     break
                 exact = self._exactly(exact, without(exact.plan, idle), self.deadline)
-        if not any(schedule.plan) or total_cost(schedule) >= self.baseline.cost:
+        if not any(schedule.plan) or total_cost(schedule) >= total_cost(self.baseline):
             schedule, worth = self.baseline, {}
         hourly = self.hourly
         return Switched(
@@ -158,8 +166,13 @@ class Day:
 
     def offer(self, schedule: Schedule) -> None:
         safe = self._safe(schedule, COARSE, self.deadline)
-        if safe is not None and total_cost(safe) < total_cost(self.best):
+        is_better = safe is not None and total_cost(safe) < total_cost(self.best)
+        if safe is not None and is_better and is_within_operations(self.market, safe.plan):
             self.best = safe
+
+    def _idle(self, plan: Sequence[Opened], worth: Mapping[Spell, Worth]) -> list[Spell]:
+        idle = (spell for spell in worth if worth[spell].is_idle)
+        return [s for s in idle if is_within_operations(self.market, without(plan, [s]))]
 
     def _best_exactly(self, deadline: Deadline) -> Schedule | None:
         try:
@@ -206,7 +219,7 @@ class Day:
         allowed = [self.hourly.candidates(state.period) for state in self.best.states]
         if options.method != "search":
             return allowed
-        opened = [branch for plan in self.best.plan for branch in plan]
+        opened = [branch for plan in (self.market.open_before, *self.best.plan) for branch in plan]
         for t, mine in enumerate(allowed):
             if len(mine) > options.candidates:
                 scores = self.hourly.scores.get(t)

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
 
-from gridclear.case.purposes import OPERATING
 from gridclear.resources import Clearing
 from gridclear.result import Summary
 from gridclear.web.wording import amount, percent
@@ -93,7 +92,8 @@ def _rechecks(summary: Summary) -> Iterator[Concern]:
 
 def _plan_checks(summary: Summary) -> Iterator[Concern]:
     if (check := summary.plan_check) is None:
-        if summary.switching_operations and summary.purpose not in OPERATING:
+        # Orders that only restore the grid save nothing, and need no check.
+        if summary.switching_operations and summary.saving > 0:
             detail = "It was made before plans were checked under N-1 or in AC."
             yield Concern("caution", "Plan not checked", detail)
         for text in summary.warnings:
