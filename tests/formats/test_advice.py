@@ -120,7 +120,7 @@ def test_times_that_look_like_ends_are_told_on_any_day(read):
             for size in ("mw%d", "Quantity %d", "Block %d MW", "Quantity %d (MW)")
         ),
         ("id,bus,mw1,price1,mw2,price2,mw3,price3\nG,1,60,5,40,6,40,6", {(0,): 140}),
-        ("id,bus,market,max_mw,price\nG,1,DA,40,5\nG,1,RT,60,6", {(0,): 40}),
+        ("id,bus,market,up_to_mw,price\nG,1,DA,40,5\nG,1,RT,60,6", {(0,): 40, (1,): 60}),
         ("id,bus,hour,tz,max_mw,price\nG,1,1,UTC,40,5\nG,1,2,UTC,40,5", {(0,): [40, 40]}),
     ],
 )

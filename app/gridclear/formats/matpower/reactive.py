@@ -1,6 +1,5 @@
 """MATPOWER's reactive data. The market needs none of it, so an odd value refuses nothing."""
 
-import math
 from collections.abc import Iterator, Mapping
 
 import numpy as np
@@ -17,7 +16,7 @@ def add_reactive(draft: Draft, mpc: Struct, bus_ids: Mapping[float, str | None])
     for row, (number, load, shunt, low, high) in _rows(mpc, "bus", "BUS_I QD BS VMIN VMAX"):
         if (name := bus_ids[number]) is None:
             continue
-        if not math.isfinite(load + shunt) or low > high > 0:
+        if not abs(load) + abs(shunt) <= LARGEST or low > high > 0:
             odd.append(f"bus {name}")
             continue
         buses[name] |= {"shunt_mvar": shunt, "v_min_pu": _voltage(low), "v_max_pu": _voltage(high)}
@@ -29,7 +28,7 @@ def add_reactive(draft: Draft, mpc: Struct, bus_ids: Mapping[float, str | None])
 
     branches = _by_id(draft, "network.branches")
     for row, (charging,) in _rows(mpc, "branch", "BR_B"):
-        if not math.isfinite(charging):
+        if not abs(charging) <= LARGEST:
             odd.append(f"branch {row}")
         elif str(row) in branches:
             branches[str(row)]["b_pu"] = charging

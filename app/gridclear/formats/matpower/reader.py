@@ -5,6 +5,7 @@ from collections import defaultdict
 
 import numpy as np
 
+from gridclear.case.fields import LARGEST
 from gridclear.errors import InputError
 from gridclear.formats.draft import Draft, Record
 from gridclear.formats.matpower.reactive import add_reactive
@@ -121,7 +122,7 @@ def _add_branches(draft: Draft, mpc: Struct, buses: BusIds) -> None:
             normal = 0
         if normal:
             branch["limit_mw"] = normal
-        if normal < short_term < math.inf:
+        if normal < short_term <= LARGEST:
             branch["emergency_limit_mw"] = short_term
         elif normal and short_term not in (0, normal):
             underrated.append(row)

@@ -119,7 +119,7 @@ def _refuse_other_units(
             column = column or (
                 field.column if field.block or field.column in missing.values() else None
             )
-    if column:
+    if column and not column.is_reactive:
         message = f"is not in the units of `{column.name}`; convert it, and give it that name"
         raise table.error(table.header, message, index)
 
@@ -127,6 +127,7 @@ def _refuse_other_units(
 def _refuse_near_miss(table: Table, index: int, missing: dict[str, Column]) -> None:
     """A misspelt limit must not pass as a column of notes."""
     title = table.title(index)
-    if nearest := difflib.get_close_matches(key_of(title), missing, n=1, cutoff=0.85):
+    nearest = difflib.get_close_matches(key_of(title), missing, n=1, cutoff=0.85)
+    if nearest and not missing[nearest[0]].is_reactive:
         message = f"unknown column; did you mean `{missing[nearest[0]].name}`? If not, remove it"
         raise table.error(table.header, message, index)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from gridclear.case.fields import MAX_PERIODS
-from gridclear.errors import InputError
+from gridclear.errors import InputError, some_of
 from gridclear.formats.draft import Record
 from gridclear.formats.source import Settings
 from gridclear.formats.tables import cells, telling
@@ -108,6 +108,9 @@ def gather(
     reader = _RowReader(table, layout, fields, unread, settings.decimal)
     for count, row in enumerate(table.rows, 1):
         reader.add(entries, row, count)
+    if reader.left_out:
+        what = "reactive data that is not a number, or a voltage that is not positive, is left out"
+        warnings.append(f"{table.sheet.place}: {what}: {some_of(reader.left_out)}")
     return dates is not None
 
 
@@ -141,6 +144,7 @@ class _RowReader:
             "flag": cells.as_flag,
             "list": cells.as_list,
         }
+        self.left_out: list[str] = []
         self._bare_mw = _bare_mw(table, fields)
         self._first_row: dict[tuple[str, int | None], Row] = {}
         self._first_of_item: dict[tuple[Any, ...], Row] = {}
@@ -154,7 +158,7 @@ class _RowReader:
         given = {
             field: self._value(row, i, field)
             for i, field in self._fields.items()
-            if row.cell(i) is not None and not (field.block and _is_filler(row.cell(i)))
+            if self._is_given(row, i, field)
         }
         plain = {field.column.name: value for field, value in given.items()}
         period = self._period(row, plain["period"]) if "period" in plain else None
@@ -162,6 +166,10 @@ class _RowReader:
         item = (name, period, *map(plain.get, _LABELS))
         twin = self._first_of_item.setdefault(item, row)
         if twin is not row and (why := telling.told_apart(table, self._unread, twin, row)):
+            if adds_item:
+                apart = telling.labels_that_differ(table, self._unread, twin, row)
+                ignored = " and ".join(f"`columns` {table.setting(i, 'ignore')}" for i in apart)
+                why += f". If the rows belong together, leave it out with {ignored}"
             raise table.error(row, why)
         earlier = self._first_row.setdefault((name, period), row).number
         if earlier != row.number and not adds_item and "startup_after_hours" not in plain:
@@ -184,6 +192,18 @@ class _RowReader:
         for key, value in given.items():
             if key.column.name not in ("id", "period", "block"):
                 self._store(entry, row, key, value, period, items)
+
+    def _is_given(self, row: Row, index: int, key: Field) -> bool:
+        if (cell := row.cell(index)) is None or (key.block and _is_filler(cell)):
+            return False
+        if not key.column.is_reactive or cells.means_no_limit(cell):
+            return True
+        if cells.is_number(cell) and not (
+            key.column.is_voltage and self._value(row, index, key) <= 0
+        ):
+            return True
+        self.left_out.append(f"{self._table.title(index)} in row {row.number}")
+        return False
 
     def _store(
         self, entry: Entry, row: Row, key: Field, value: Any, period: int | None, items: Record

@@ -41,6 +41,15 @@ class Column:
     """The record's list, such as `blocks`, to which a row with this column adds an item."""
 
     @property
+    def is_reactive(self) -> bool:
+        """The market clears without it, so a fault in it is a warning, as in a network file."""
+        return self.name.endswith("mvar") or self.is_voltage or self.name == "b_pu"
+
+    @property
+    def is_voltage(self) -> bool:
+        return self.name.startswith("v_")
+
+    @property
     def keys(self) -> set[str]:
         unit = next((u for u in _UNIT_SPELLINGS if f"_{self.name}".endswith(f"_{u}")), None)
         bare = self.name if unit in (None, "price", "cost") else self.name.removesuffix(f"_{unit}")

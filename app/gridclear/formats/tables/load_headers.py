@@ -55,6 +55,11 @@ class Amount(NamedTuple):
     unit: str
 
     @property
+    def is_beside_load(self) -> bool:
+        """Reactive or apparent power, which is not the load where a table has MW too."""
+        return self.unit.endswith("var") or (self.unit.endswith("va") and not self.place)
+
+    @property
     def could_be_load(self) -> bool:
         """By its words alone, as `Net load` could and `Load type` could not."""
         if not self.place:

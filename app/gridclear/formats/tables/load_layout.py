@@ -187,6 +187,8 @@ class LoadLayout:
         table = self.table
         headed = [i for i in others if table.header.cell(i) is not None]
         found = [i for i in headed if any(is_number(row.cell(i)) for row in table.rows)]
+        if not self._settings.load_column:
+            found = [i for i in found if not amount_in(table.name(i)).is_beside_load] or found
         renamed = [new for new in (self._settings.columns or {}).values() if role_of(new) == "mw"]
         named = [
             i for i in found if any(table.name(i).partition(" (")[0] == new for new in renamed)

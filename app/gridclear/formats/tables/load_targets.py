@@ -31,6 +31,7 @@ _WHOLE_MARKETS = {
     "miso",
     "nyiso",
 }
+_NEVER_LOAD = re.compile(r"price|lmp|rrp|cost|[$€£°]|temp|humid", re.IGNORECASE)
 _TOTAL_TOLERANCE = 0.005
 # A column that stays this close to the load may be another figure for it.
 _RIVAL_TOLERANCE = 0.25
@@ -229,6 +230,8 @@ def _rivals(system: Series, others: list[Series]) -> list[Series]:
             return []
 
     def is_close(series: Series) -> bool:
+        if _NEVER_LOAD.search(series.name):
+            return False
         with suppress(InputError):
             return bool(np.allclose(series.mw, system.mw, rtol=_RIVAL_TOLERANCE))
         return False

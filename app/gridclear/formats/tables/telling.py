@@ -20,16 +20,20 @@ _DATE_IN_TEXT = re.compile(
 )
 
 
-def told_apart(table: Table, unread: Iterable[int], first: Row, second: Row) -> str:
-    """What to say of the second row if its labels differ, or "". Amounts label nothing."""
-    columns = [
+def labels_that_differ(table: Table, unread: Iterable[int], first: Row, second: Row) -> list[int]:
+    """Amounts and notes label nothing."""
+    return [
         index
         for index in unread
         if first.cell(index) != second.cell(index)
         and all(_is_label(row.cell(index)) for row in (first, second))
         and not _NOTES.search(key_of(table.title(index)))
     ]
-    if not columns:
+
+
+def told_apart(table: Table, unread: Iterable[int], first: Row, second: Row) -> str:
+    """What to say of the second row if its labels differ, or ""."""
+    if not (columns := labels_that_differ(table, unread, first, second)):
         return ""
     titles, index = some_of([table.title(i) for i in columns]), columns[0]
     return (

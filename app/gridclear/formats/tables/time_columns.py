@@ -17,7 +17,7 @@ _SAMPLE = 100
 _LIKE_A_ZONE = re.compile(r"[(\[]([^)\]]+)[)\]]|[\s_]((?i:[a-z]{2}t)|[A-Z]{2}[SD]T)$")
 # What else a header may say of its times: which end, how they are written, or their length.
 _NO_ZONE = re.compile(
-    r"(?:local|prevailing|time|period|interval|hours?|ending|end|beginning|begin|start|he|hb"
+    r"(?:local|lt|prevailing|time|period|interval|hours?|ending|end|beginning|begin|start|he|hb"
     r"|iso|min|[ymdhs\d]|am|pm)*"
 )
 # AEMO stamps each interval with its end, under headers that do not say so.

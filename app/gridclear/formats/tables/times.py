@@ -29,6 +29,7 @@ _AMERICAN_ZONES = {"est": -5, "cst": -6, "mst": -7, "pst": -8}
 _AMERICAN_ZONES |= {"edt": -4, "cdt": -5, "mdt": -6, "pdt": -7}
 _ZONES = _AMERICAN_ZONES | {"z": 0, "utc": 0, "gmt": 0, "bst": 1, "cet": 1, "cest": 2}
 _ZONES |= {"zulu": 0, "eet": 2, "eest": 3, "aest": 10, "aedt": 11}
+_ZONES |= {"awst": 8, "hkt": 8, "sgt": 8, "jst": 9, "kst": 9, "nzst": 12, "nzdt": 13, "brt": -3}
 CHANGING_ZONES = {
     name: zone
     for zone, names in {
@@ -40,6 +41,7 @@ CHANGING_ZONES = {
         "Europe/Athens": "eet/eest eet",
         "Europe/London": "wet/west gmt/bst wet",
         "Australia/Sydney": "aest/aedt",
+        "Pacific/Auckland": "nzst/nzdt nzt",
     }.items()
     for name in names.split()
 }
