@@ -91,6 +91,9 @@ def test_a_day_is_taken_from_an_archive_of_days(load, refused):
     ("text", "settings"),
     [
         ("hour,Load (kW)\n1,40000\n2,80000", {}),
+        ("hour,Load（kW）\n1,40000\n2,80000", {}),
+        ("Report,July\nh,Hour,Load\nH,HE,MW\nD,1,40\nD,2,80", {}),
+        ("H,Hour,Load\nD,1,40\nD,2,80", {"columns": {"H": "ignore"}}),
         ("hour,load_gw\n1,0.04\n2,0.08", {}),
         ("Demand in GW\nhour,load\n1,0.04\n2,0.08", {}),
         ("hour,value,unit\n1,40000,kW\n2,80,MW", {}),
@@ -259,3 +262,8 @@ def test_a_settlement_date_with_no_time_is_only_a_date(load):
     )
     imported = load(text, date=JULY_15, timezone="Europe/London")
     assert load_mw(imported).sum(axis=1) == pytest.approx(range(1, 49))
+
+
+def test_ids_are_not_tags(read):
+    buses = read("bus,load\nC,1\nH,2\nD,3", "buses.csv").case.network.buses
+    assert [bus.id for bus in buses] == ["C", "H", "D"]

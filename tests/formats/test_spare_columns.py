@@ -53,3 +53,8 @@ def test_what_stands_beside_the_load_is_no_rival(read, header, key, cell):
 def test_zones_that_have_one_meaning(read, header, hours):
     start = read(THREE, load=f"{header},mw\n2026-07-13 04:00,40").case.horizon.start
     assert start.isoformat() == f"2026-07-13T04:00:00+{hours:02}:00"
+
+
+def test_a_file_with_no_rows_is_told(read):
+    files = {f"{name}.csv": text for name, text in (TABLES | {"branches": "from,to,x"}).items()}
+    assert read(zipped(files)).warnings == ["file/branches.csv: has a header but no rows"]

@@ -55,7 +55,7 @@ _SPELLINGS = {
     r"(?:minutes?|mins)$": "min",
     r"^(?:degrees|°)$": "deg",
 }
-_BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
+_BRACKETS = re.compile(r"[(\[（]([^()\[\]（）]*)[)\]）]")
 _TAIL = re.compile(r"[\s_,]+|(?=%)|(?<=[a-z\d])(?=[kG]W)")
 
 

@@ -98,6 +98,8 @@ def table_under(sheet: Sheet, header: Row, warnings: list[str]) -> Table:
         warnings.append(f"{sheet.at(rows.pop().number)}: a row of totals is not read")
     if len(rows) > 1 and (with_units := _with_units(header, rows[0])):
         header, rows = with_units, rows[1:]
+    if sheet.delimiter and not rows:  # a workbook's empty sheets are there to be filled in
+        warnings.append(f"{sheet.place}: has a header but no rows")
     table = Table(sheet, header, rows)
     for row in rows if sheet.delimiter else ():
         if len(row.cells) > len(header.cells):
