@@ -5,13 +5,15 @@ Where the advice is a setting, it is taken from the message itself.
 
 import datetime
 import re
+import zipfile
 
 import pytest
 from pytest import approx
 
-from formats.test_json_and_archives import zipped
+from formats.test_json_and_archives import THREE, zipped
 from gridclear.case.checks import check_case
 from gridclear.errors import InputError
+from gridclear.formats import case_json, example_case
 from gridclear.formats.source import parse_pairs
 
 # The network's own tables have columns that the load's may share.
@@ -101,10 +103,10 @@ def test_an_unknown_zone(read, refusal, header):
 
 
 def test_times_that_look_like_ends_are_told_on_any_day(read):
-    load, settings = series("time,mw", ends(3)), {"date": JULY_15.replace(day=16)}
+    load, settings = series("time,mw", ends(14)), {"date": JULY_15.replace(day=20)}
     warnings = "".join(read(NETWORK, load=load, **settings).warnings)
     imported = read(NETWORK, load=load, **followed(warnings, settings, 0))
-    assert totals(imported) == approx(list(range(25, 49)))
+    assert totals(imported) == approx(list(range(121, 145)))
     assert "midnight" not in "".join(imported.warnings)
 
 
@@ -316,3 +318,19 @@ def test_advice_that_could_not_work_is_not_given(refusal):
     assert refusal(NETWORK, load=late, date=JULY_15).endswith("2024-07-15 is missing")
     twice = zipped({f"{name}.csv": "date,hour,mw\n2024-07-15,1,4" for name in "ab"})
     assert refusal(NETWORK, load=twice, date=JULY_15).endswith("put it in one table")
+
+
+def test_advice_about_whole_files(read, refusal):
+    assert "zip it again" in refusal(zipped({"three.m": THREE}, zipfile.ZIP_BZIP2))
+    text = case_json(read(zipped({"three.m": THREE})).case).decode()
+    limit = re.search(r'"limit_mw":[\d.]+,?', text)[0]
+    assert "leave a limit out" in refusal(text.replace(limit, '"limit_mw":Infinity,', 1))
+    without = re.sub(r',"limit_mw":[\d.]+', "", text)
+    assert {branch.limit_mw for branch in read(without).case.network.branches} == {None}
+
+
+def test_the_examples_that_are_suggested_exist():
+    with pytest.raises(InputError, match="try ") as caught:
+        example_case("14_iee")
+    for name in str(caught.value).partition("try ")[2].split(", "):
+        assert example_case(name, snapshot=True).network.buses

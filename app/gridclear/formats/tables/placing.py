@@ -128,15 +128,12 @@ class Placer:
         ):
             raise axis.error(ordered[0], "is the first period, but they count from 0 or 1")
         first, date = starts[ordered[0]], axis.settings.date
-        could_end = bool(axis.as_ends) and not self._marks_end
         if date and (first.hour or first.minute):
             message = f"begins at {first:%H:%M}, so the start of {date} is missing"
-            if could_end and 60 * first.hour + first.minute == self._step:
+            is_one_step_late = 60 * first.hour + first.minute == self._step
+            if is_one_step_late and axis.as_ends and not self._marks_end:
                 message += f"; if its times are where periods end, say so with {axis.as_ends}"
             raise axis.error(ordered[0], message)
-        if could_end and axis.marks_end is None and self._ends_at_midnight():
-            warning = "its times are read as the starts of periods, though the last is midnight"
-            self._warnings[f"{warning}; if they are ends, say so with {axis.as_ends}"] = None
         end = starts[ordered[-1]] + self._step * _MINUTE
         if date and self._dated and not axis.settings.hours and end.date() == date:
             self._warnings[f"its load for {date} ends at {end:%H:%M}"] = None
@@ -149,11 +146,6 @@ class Placer:
             days=tuple(dict.fromkeys(starts[stamp].date() for stamp in ordered if self._dated)),
             warnings=tuple(self._warnings),
         )
-
-    def _ends_at_midnight(self) -> bool:
-        """From one step after a midnight, as whole days do when their times end periods."""
-        marks = [(time.day, time.minute or 0) for time in self._times.values()]
-        return (min(marks)[1], max(marks)[1]) == (self._step, 0)
 
     def _step_minutes(self) -> int:
         if self._numbered:

@@ -122,11 +122,22 @@ def _timeline(axis: Axis, reading: _Reading) -> Timeline:
         days = sorted({time.day for time in reading.values() if time.day})
         message = f"has nothing for {axis.settings.date}; it runs from {days[0]} to {days[-1]}"
         raise DayMissingError.at(next(iter(axis.places.values())), message)
-    if not extra:
-        return timeline
-    cells = some_of([stamp.hour or stamp.date for stamp in extra], 3)
-    warning = f"readings between the five-minute marks are not read: {cells}"
-    return replace(timeline, warnings=(*timeline.warnings, warning))
+    warnings = list(timeline.warnings)
+    if extra:
+        cells = some_of([stamp.hour or stamp.date for stamp in extra], 3)
+        warnings.append(f"readings between the five-minute marks are not read: {cells}")
+    if axis.as_ends and axis.marks_end is None and _look_like_ends(reading, timeline.minutes):
+        warnings.append(
+            "its times are read as the starts of periods, though the last is midnight; "
+            f"if they are ends, say so with {axis.as_ends}"
+        )
+    return replace(timeline, warnings=tuple(warnings))
+
+
+def _look_like_ends(reading: _Reading, step_minutes: float | None) -> bool:
+    """Whole days, stamped so, run from one step after a midnight to a later midnight."""
+    marks = [(time.day, time.minute or 0) for time in reading.values() if time.day]
+    return bool(marks) and (min(marks)[1], max(marks)[1]) == (step_minutes, 0)
 
 
 def _between_intervals(axis: Axis, reading: _Reading) -> list[Stamp]:
