@@ -131,6 +131,17 @@ def test_rts_gmlc_units_and_series(offer_cost, folder):
     assert check_case(case).buses.load_mw[0].tolist() == [20, 60]
 
 
+def test_rts_gmlc_starts_at_midnight_in_the_zone_given_and_says_if_there_is_none():
+    folder = SAMPLES / "rts"
+    zoned, plain = (
+        read_case(folder, date=NEW_YEAR, hours=3, timezone=zone) for zone in ("US/Arizona", None)
+    )
+    assert zoned.case.horizon.period_starts()[0].isoformat() == "2020-01-01T00:00:00-07:00"
+    assert (zoned.case.horizon.timezone, plain.case.horizon.start) == ("US/Arizona", None)
+    [lost] = set(plain.warnings) - set(zoned.warnings)
+    assert "2020-01-01 has no time zone" in lost
+
+
 @pytest.mark.parametrize(
     "when", [{"date": NEW_YEAR, "hours": 25}, {"date": datetime.date(2021, 1, 1)}, {}]
 )

@@ -65,6 +65,8 @@ def assemble(
     if (settings.date or settings.hours) and not (is_cut or is_rts):
         message = "`date` and `hours` choose from an RTS-GMLC folder or a series of load"
         raise InputError.at(name, f"{message}, and there is neither")
+    if settings.zone and not (is_cut or is_rts):
+        draft.warn("`timezone` has no effect: it is for the times in an RTS-GMLC folder or a table")
     for file in outages:
         add_contingencies(draft, file.source, file.text)
     if draft.units_always_on and draft.data["horizon"]["periods"] > 1:

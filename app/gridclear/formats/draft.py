@@ -77,6 +77,12 @@ class Draft:
         elif ids:
             self.warnings.append(f"{self.file}: {message}: {some_of(ids)}")
 
+    def warn_of_lost_date(self, date: object) -> None:
+        self.warn(
+            f"{date} has no time zone, so the case has no start and cannot be published;"
+            " set `timezone` to keep the date"
+        )
+
     def finish(self) -> Imported:
         needs_offers = bool(self.unpriced) and not self.records("offers.generators")
         self.warn("units with no cost are left out; price them in an `offers` table", self.unpriced)

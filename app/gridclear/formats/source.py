@@ -4,6 +4,7 @@ import datetime
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Literal
+from zoneinfo import ZoneInfo
 
 from gridclear.errors import InputError
 
@@ -51,6 +52,14 @@ class Settings:
     """By a column's header: the value, or values between commas, of the rows to take."""
     phase_shifters: bool | None = None
     """Let the clearing set a RAW file's phase shifters, within their ranges."""
+
+    @property
+    def zone(self) -> ZoneInfo | None:
+        try:
+            return ZoneInfo(self.timezone) if self.timezone else None
+        except (KeyError, ValueError, OSError):
+            message = f"no time zone is called {str(self.timezone)[:60]!r}"
+            raise InputError.at("timezone", message) from None
 
 
 def parse_pairs(setting: str, pairs: Iterable[str]) -> dict[str, str]:

@@ -1,6 +1,7 @@
 """RTS-GMLC's network, load and reserves for the day-ahead market."""
 
 from collections import defaultdict
+from datetime import datetime, time, timedelta
 
 from gridclear.case.fields import PRODUCTS
 from gridclear.errors import InputError
@@ -19,7 +20,18 @@ def read_rts_gmlc(name: str, files: Files, settings: Settings, warnings: list[st
     _add_branches(draft, folder)
     add_units(draft, folder, _add_reserves(draft, folder))
     draft.warn("day-ahead series that are not read", [" ".join(key) for key in folder.pointers])
+    _set_start(draft, settings, folder.hours)
     return draft
+
+
+def _set_start(draft: Draft, settings: Settings, hours: int) -> None:
+    assert settings.date is not None  # the series could not have been read without one
+    if settings.zone is None:
+        return draft.warn_of_lost_date(settings.date)
+    start = datetime.combine(settings.date, time(), settings.zone)
+    draft.data["horizon"] |= {"start": start.isoformat(), "timezone": settings.timezone}
+    if (start + timedelta(hours=hours)).utcoffset() != start.utcoffset():
+        draft.warn("its days all have 24 hours, which run straight on through the change of clock")
 
 
 def _add_buses(draft: Draft, folder: Folder) -> None:

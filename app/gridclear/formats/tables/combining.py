@@ -132,6 +132,8 @@ def _settle_horizon(
         if timeline.start or timeline.minutes:
             horizon["start"] = timeline.start and timeline.start.isoformat()
             horizon["timezone"] = timeline.start and getattr(timeline.start.tzinfo, "key", None)
+        if timeline.days and not timeline.start:
+            draft.warn_of_lost_date(timeline.days[0])
     elif horizon.get("periods", 1) == 1 and not stated:
         horizon["periods"] = max((entry.last_period() for entry in entries), default=1)
     periods = horizon["periods"]

@@ -155,12 +155,7 @@ def _between_intervals(axis: Axis, reading: _Reading) -> list[Stamp]:
 
 
 def _in_some_zone(axis: Axis, reading: _Reading) -> Timeline | None:
-    market = axis.local_zone
-    if name := axis.settings.timezone:
-        try:
-            market = ZoneInfo(name)
-        except (KeyError, ValueError, OSError):
-            raise InputError.at("timezone", f"no time zone is called {name[:60]!r}") from None
+    market = axis.settings.zone or axis.local_zone
     if written := axis.written_in or market:
         return _placed(axis, reading, written, market or written)
     try:
