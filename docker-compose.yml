@@ -26,8 +26,8 @@ services:
     user: postgres
     command:
       - postgres
-      # 30 for the API and 6 for each job slot. Raise it to run more workers.
-      - --max_connections=300
+      # 30 for the API and 6 for each job slot, of which a worker has three.
+      - --max_connections=800
       # A failed statement and its details may quote offers.
       - --log_min_error_statement=panic
       - --log_error_verbosity=terse

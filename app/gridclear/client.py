@@ -19,6 +19,7 @@ from gridclear.errors import GridclearError
 from gridclear.resources import (
     ACTIVE,
     PART_PATHS,
+    CheckedCase,
     Clearing,
     ImportedCase,
     PartKind,
@@ -97,18 +98,14 @@ class Client:
 
         `extras` are the paths of `offers`, `load` and `contingencies`, and settings such as `date`.
         """
-        paths = {"file": file} | {
-            name: extras.pop(name) for name in ("offers", "load", "contingencies") if name in extras
-        }
-        files = {name: (Path(path).name, Path(path).read_bytes()) for name, path in paths.items()}
-        settings = {
-            name: json.dumps(dict(value)) if isinstance(value, Mapping) else str(value)
-            for name, value in extras.items()
-            if value is not None
-        }
         once = {"Idempotency-Key": str(uuid.uuid4())}
-        answer = self._request("POST", "/v1/imports", files=files, data=settings, headers=once)
+        answer = self._request("POST", "/v1/imports", headers=once, **_form(file, extras))
         return ImportedCase.model_validate_json(answer.content)
+
+    def check_file(self, file: Path | str, **extras: Any) -> CheckedCase:
+        """What `import_file` would make of it. Nothing is stored."""
+        answer = self._request("POST", "/v1/imports/check", **_form(file, extras))
+        return CheckedCase.model_validate_json(answer.content)
 
     def submit(
         self,
@@ -175,9 +172,9 @@ class Client:
         answer = self._request("GET", f"/v1/clearings/{a}/compare/{b}")
         return Differences.model_validate_json(answer.content)
 
-    def publish(self, id: Id) -> Clearing:
+    def publish(self, id: Id, *, reason: str | None = None) -> Clearing:
         """Make it official for its market, purpose and binding periods."""
-        answer = self._request("POST", f"/v1/clearings/{id}/publish")
+        answer = self._request("POST", f"/v1/clearings/{id}/publish", json={"reason": reason})
         return Clearing.model_validate_json(answer.content)
 
     def publications(self, **filters: Any) -> Iterator[Publication]:
@@ -185,7 +182,7 @@ class Client:
         yield from map(Publication.model_validate, self._listed("/v1/publications", filters))
 
     def official(self, name: str, **filters: Any) -> pl.DataFrame:
-        """`prices`, `schedules`, `reserve_prices` or `splits` by time: `market=`, `since=`…"""
+        """An official table by time, such as `schedules` or `switching_orders`: `since=`…"""
         query = _query({"format": "parquet", **filters})
         return pl.read_parquet(
             io.BytesIO(self._request("GET", f"/v1/{name}", params=query).content)
@@ -262,6 +259,19 @@ class Client:
             time.sleep(1)
 
 
+def _form(file: Path | str, extras: dict[str, Any]) -> dict[str, Any]:
+    paths = {"file": file} | {
+        name: extras.pop(name) for name in ("offers", "load", "contingencies") if name in extras
+    }
+    files = {name: (Path(path).name, Path(path).read_bytes()) for name, path in paths.items()}
+    settings = {
+        name: json.dumps(dict(value)) if isinstance(value, Mapping) else str(value)
+        for name, value in extras.items()
+        if value is not None
+    }
+    return {"files": files, "data": settings}
+
+
 def _query(filters: Mapping[str, Any]) -> list[tuple[str, str]]:
     return [
         (name, str(value))
@@ -275,7 +285,8 @@ def _as_json(case: CaseLike) -> dict[str, Any]:
     if isinstance(case, Case):
         return case.without_defaults()
     if isinstance(case, StoredCase):
-        fields = set(StoredCase.model_fields)  # an older service would refuse a `market`
+        # Without defaults, since an older service would refuse the fields that came later.
+        fields = {*StoredCase.model_fields, "left_to_a_preset"}
         return case.model_dump(mode="json", include=fields, exclude_defaults=True)
     return dict(case)
 

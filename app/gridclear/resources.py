@@ -30,6 +30,7 @@ OFFICIAL_TABLES = {
     "schedules": "dispatch",
     "reserve_prices": "reserve_prices",
     "splits": "splits",
+    "switching": "switching",
 }
 """The result tables that are served by time, under the names of their routes."""
 
@@ -93,6 +94,8 @@ class ClearingRequest(Case):
     """What was approximated in making the case, as by an import. The summary repeats these."""
     overview: Overview | None = None
     """Not used. It is accepted so that an import's answer can be sent as it stands."""
+    left_to_a_preset: Annotated[list[Text], Field(max_length=100)] = []
+    """From an import's answer: options that count as not given while they hold their defaults."""
 
 
 class StudyRequest(ClearingRequest):
@@ -117,6 +120,13 @@ class RerunRequest(Part):
     veto: list[Id] = []
     """Branches that may not open: short for `switchable: false` on each."""
     priority: Annotated[int, Field(strict=True, ge=-100, le=100)] | None = None
+
+
+class PublicationRequest(Part):
+    """What to record with a publication."""
+
+    reason: Annotated[Text, AfterValidator(_require_storable)] | None = None
+    """Why it is made, for people."""
 
 
 class Resource(BaseModel):
@@ -163,6 +173,22 @@ class ImportedCase(StoredCase):
 
     overview: Overview | None = None
     """What was understood, to check against the files."""
+    left_to_a_preset: list[str] = []
+    """The options that the files did not give, and that a `preset` added to `options` will set."""
+
+
+class CheckedCase(Resource):
+    """What an import would make of some files. Nothing has been stored."""
+
+    name: str
+    horizon: dict[str, Any]
+    """As in a case."""
+    options: dict[str, Any]
+    """As in a case, with every default filled in."""
+    overview: Overview
+    """What was understood, to check against the files."""
+    warnings: list[str]
+    """What was approximated or left out, and what a clearing would not take as written."""
 
 
 class Failure(Resource):
@@ -190,6 +216,30 @@ class Publication(Resource):
     published_at: datetime
     status: Literal["official", "partly_superseded", "superseded"]
     """Whether later publications have taken over none, some or all of its times."""
+    reason: str | None = None
+    """As the publisher gave it."""
+
+
+class Change(Resource):
+    """One way in which a rerun's case differs from the one that it was made from."""
+
+    place: str
+    """The list that holds the element, such as `offers.generators`; or `options`, `horizon`…"""
+    id: str | None
+    """The element's id, if the change is to one."""
+    field: str | None
+    """Null where the whole element was added."""
+    before: Any
+    after: Any
+
+
+class Changes(Resource):
+    """What a rerun changed."""
+
+    items: list[Change]
+    """The first 50."""
+    count: int
+    """How many there are in all."""
 
 
 class Clearing(StoredCase):
@@ -221,6 +271,8 @@ class Clearing(StoredCase):
     """The key's name. Null where the service had no keys, or did not yet record it."""
     rerun_of: UUID | None = None
     """The clearing that it is a rerun of."""
+    changes: Changes | None = None
+    """What the rerun changed. Null if it is none, or was made before release 0.3."""
     publication: Publication | None = None
     """Its latest. Null if it was never published."""
 

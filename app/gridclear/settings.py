@@ -32,6 +32,7 @@ class Settings(BaseSettings):
     host: str = "127.0.0.1"
     port: int = Field(default=8000, ge=0, le=65535)
     workers: int = Field(default=1, ge=0, le=256)
+    reserved_slots: int = Field(default=1, ge=0, le=256)
     log_level: Literal["debug", "info", "warning", "error"] = "info"
     session_hours: PositiveFloat = 12
 

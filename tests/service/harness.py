@@ -10,6 +10,7 @@ import subprocess
 import sys
 import time
 import uuid
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, redirect_stderr, redirect_stdout, suppress
 from pathlib import Path
 from unittest.mock import patch
@@ -18,19 +19,25 @@ import httpx
 import psutil
 import psycopg
 import pytest
+import sqlalchemy as sa
+from psycopg.conninfo import conninfo_to_dict
 
 from gridclear import cli
 from gridclear.api.app import create_app
 from gridclear.client import Client
 from gridclear.jobs import intake
+from gridclear.jobs.solve import solve
 from gridclear.resources import ClearingRequest
 from gridclear.result import TABLES
 from gridclear.settings import Settings
+from gridclear.store import queue
+from gridclear.store.database import SESSION_SETTINGS
 from gridclear.store.opening import open_database
+from gridclear.store.schema import clearings
 from service.cases import BASELINE_COST, triangle_json
 
 GRIDCLEAR = Path(sys.executable).with_name("gridclear")
-_LOCK_LAST_TABLE = f"LOCK {list(TABLES)[-1]}_blocks IN SHARE MODE"
+_LOCK_LAST_TABLE = "LOCK final_state_blocks IN SHARE MODE"
 
 
 def eventually(check, seconds=120):
@@ -70,6 +77,24 @@ def submit(database, model=ClearingRequest, **changes):
     return intake.submit(database, Settings(), model, triangle_json(**changes), None)
 
 
+def claimed(database, id):
+    with database.transaction() as connection:
+        job = connection.scalar(sa.select(clearings.c.job_id).filter_by(id=id))
+        queue.claim(connection, attempt := queue.Attempt(id, job))
+    return attempt
+
+
+def solve_here(database, attempt):
+    with patch("gridclear.jobs.solve.report"):  # there is no parent to report to
+        solve(database, attempt)
+
+
+def clear_here(database, **changes):
+    """Queue the triangle and clear it, with no worker."""
+    solve_here(database, claimed(database, id := submit(database, **changes)))
+    return id
+
+
 def environment(**settings):
     inherited = {k: v for k, v in os.environ.items() if not k.startswith("GRIDCLEAR_")}
     ours = {f"GRIDCLEAR_{name.upper()}": str(v) for name, v in settings.items() if v is not None}
@@ -104,7 +129,8 @@ def get_here(database, paths, headers=None):
         async with httpx.AsyncClient(transport=app, base_url="http://localhost") as http:
             return {path: await http.get(path, headers=headers) for path in paths}
 
-    return asyncio.run(get_all())
+    with ThreadPoolExecutor(1) as thread:  # the browser's event loop may be running in this one
+        return thread.submit(asyncio.run, get_all()).result()
 
 
 class Daemon:
@@ -207,31 +233,46 @@ class Site:
     def run(self, *arguments, **settings):
         return gridclear_here(*arguments, **(self.settings | settings))
 
+    @property
+    def name(self):
+        return conninfo_to_dict(self.url)["dbname"]
+
+    def set_defaults(self, **settings):
+        """For sessions that begin from now on."""
+        self.sql(
+            ";".join(f"ALTER DATABASE {self.name} SET {k} = '{v}'" for k, v in settings.items())
+        )
+
     def database(self):
         return open_database(Settings(database_url=self.url))
 
     def sql(self, query, *parameters):
         with psycopg.connect(self.url, autocommit=True) as connection:
+            connection.execute(SESSION_SETTINGS)
             cursor = connection.execute(query, parameters or None)
             return cursor.fetchall() if cursor.description else None
 
     def row_counts(self, clearing_id):
         count = 'SELECT count(*) FROM "{}" WHERE clearing_id = %s'
-        return {name: self.sql(count.format(name), clearing_id)[0][0] for name in TABLES}
+        query = "SELECT " + ", ".join(f"({count.format(name)})" for name in TABLES)
+        return dict(zip(TABLES, self.sql(query, *[clearing_id] * len(TABLES))[0], strict=True))
 
     @contextmanager
     def results_held_up(self):
-        """Keeps every job running, with all but its last table written, until the block ends."""
+        """Keeps every job running, with its tables partly written, until the block ends."""
         eventually(lambda: not self.sql("SELECT 1 FROM clearings WHERE finished_at IS NULL"))
         with psycopg.connect(self.url) as connection:
             connection.execute(_LOCK_LAST_TABLE)
             yield connection
 
-    def wait_for_a_lock(self):
-        """Until some session on this database is waiting for one."""
+    def waiting_for_locks(self):
+        """How many sessions on this database are."""
         waiting = """SELECT 1 FROM pg_stat_activity
             WHERE datname = current_database() AND wait_event_type = 'Lock'"""
-        eventually(lambda: self.sql(waiting))
+        return len(self.sql(waiting))
+
+    def wait_for_a_lock(self):
+        eventually(self.waiting_for_locks)
 
     def let_one_through(self, gate):
         """Locks are granted in order, so a job already held up goes, and later ones are held."""

@@ -63,8 +63,8 @@ def bearer(key):
 
 
 @pytest.fixture(scope="module")
-def keyed(new_site):
-    with new_site() as site:
+def keyed(migrated_site):
+    with migrated_site() as site:
         keyed = Keyed(site.serve(workers=1, log_level="debug"), "", "")
         assert keyed.status("GET", "/v1/clearings") == 200
         keyed.read, keyed.submit = keyed.new_key("read")[1], keyed.new_key("submit")[1]

@@ -1,6 +1,7 @@
 """`gridclear backup` and `gridclear restore`."""
 
 import json
+import subprocess
 import uuid
 import zipfile
 from contextlib import closing
@@ -8,9 +9,11 @@ from contextlib import closing
 import pytest
 from psycopg.conninfo import make_conninfo
 
+from gridclear.errors import InputError
 from gridclear.settings import Settings
-from gridclear.store import opening, queue
+from gridclear.store import archive, embedded, opening, queue
 from gridclear.store.database import Database
+from gridclear.store.programs import bundled, programs
 from released.samples import RELEASES, as_then, record_of
 from service.harness import get_here, gridclear_here, submit
 
@@ -55,17 +58,17 @@ def test_a_new_folder_gives_the_same_answers(backed_up, tmp_path):
     assert file.stat().st_mode & 0o077 == 0
 
 
-def test_a_migrated_outside_database_gives_the_same_answers_and_carries_on(backed_up, site):
+def test_a_migrated_outside_database_gives_the_same_answers_and_carries_on(backed_up, empty_site):
     file, expected = backed_up
     role = f"plain_{uuid.uuid4().hex}"
-    site.sql(f"CREATE ROLE {role} LOGIN; GRANT CREATE ON SCHEMA public TO {role}")
-    url = make_conninfo(site.url, user=role)
+    empty_site.sql(f"CREATE ROLE {role} LOGIN; GRANT CREATE ON SCHEMA public TO {role}")
+    url = make_conninfo(empty_site.url, user=role)
     succeeds("migrate", database_url=url)
 
     succeeds("restore", file, database_url=url)
 
     assert answers(database_url=url) == expected
-    server = site.serve(workers=1, database_url=url)
+    server = empty_site.serve(workers=1, database_url=url)
     server.http.headers.update(KEY)
     assert server.finished(RECORD["clearings"]["queued"])["status"] == "succeeded"
     new = server.submit(server.http.get(f"/v1/clearings/{RECORD['clearings']['next']}/case").json())
@@ -96,11 +99,11 @@ def test_a_file_is_replaced_only_when_asked(site, database, tmp_path):
     assert "cannot be written" in site.run("backup", tmp_path / "absent/backup").stderr
 
 
-def test_the_wrong_database_is_not_backed_up(site, tmp_path):
+def test_the_wrong_database_is_not_backed_up(empty_site, tmp_path):
     file, folder = tmp_path / "backup", tmp_path / "tpyo"
     assert "holds no database" in gridclear_here("backup", file, "--data-dir", folder).stderr
-    assert "give only one" in site.run("backup", file, "--data-dir", folder).stderr
-    assert "none of Gridclear's tables" in site.run("backup", file).stderr
+    assert "give only one" in empty_site.run("backup", file, "--data-dir", folder).stderr
+    assert "none of Gridclear's tables" in empty_site.run("backup", file).stderr
     assert list(tmp_path.iterdir()) == []
 
 
@@ -120,18 +123,18 @@ def test_a_running_clearing_is_queued_again_at_no_cost(site, database, new_site,
 
 
 @pytest.mark.parametrize("migrated", [False, True])
-def test_a_backup_made_before_an_upgrade_is_migrated(site, new_site, tmp_path, migrated):
-    with closing(Database(site.url)) as database:
+def test_a_backup_made_before_an_upgrade_is_migrated(empty_site, new_site, tmp_path, migrated):
+    with closing(Database(empty_site.url)) as database:
         opening.migrate(database, "0003")
-    site.sql("INSERT INTO parts VALUES (DEFAULT, 'load', '{ }', '[]', false)")
-    assert site.run("backup", tmp_path / "backup").returncode == 0
+    empty_site.sql("INSERT INTO parts VALUES (DEFAULT, 'load', '{ }', '[]', false)")
+    assert empty_site.run("backup", tmp_path / "backup").returncode == 0
     copy = new_site()
     if migrated:
         copy.run("migrate")
 
     assert copy.run("restore", tmp_path / "backup").returncode == 0
 
-    assert site.sql("TABLE alembic_version") == [("0003",)]
+    assert empty_site.sql("TABLE alembic_version") == [("0003",)]
     assert copy.sql("SELECT number, document::text FROM parts") == [(1, "{ }")]
 
 
@@ -169,3 +172,40 @@ def test_a_restore_that_does_not_read_back_changes_nothing(backed_up, site):
 
     assert run.returncode == 1 and "did not read back whole" in run.stderr
     assert site.sql("SELECT name FROM api_keys") == [("precious",)]
+
+
+def test_a_servers_time_limits_are_lifted_for_a_backup_and_a_restore(site, tmp_path, monkeypatch):
+    limits = ("transaction_timeout", "statement_timeout", "lock_timeout")
+    site.set_defaults(**dict.fromkeys(limits, "1h"))
+    in_force, rows_of = set(), archive.rows_of
+
+    def watched(connection, *table):
+        in_force.update(connection.exec_driver_sql(f"SHOW {limit}").scalar() for limit in limits)
+        return rows_of(connection, *table)
+
+    monkeypatch.setattr(archive, "rows_of", watched)
+    for command in ("backup", "restore"):
+        assert site.run(command, tmp_path / "backup").returncode == 0
+    assert (in_force, site.sql("SHOW transaction_timeout")) == ({"0"}, [("1h",)])
+
+
+@pytest.mark.parametrize("codec", ["zstd", "lz4"])
+def test_a_dump_that_the_bundled_server_cannot_unpack_gets_advice_that_works(
+    site, new_site, tmp_path, monkeypatch, codec
+):
+    if (full := programs()) == bundled():
+        pytest.skip("PostgreSQL 18 is not installed")
+    for compress in (codec, "gzip"):
+        dump = [full / "pg_dump", "-Fc", f"--compress={compress}", "-f", tmp_path / compress]
+        subprocess.run([*dump, site.url], check=True)
+
+    def load(build, compress):
+        monkeypatch.setattr(embedded, "programs", lambda: build)
+        into = new_site()
+        monkeypatch.setattr(server := embedded.EmbeddedPostgres(tmp_path), "url", lambda: into.url)
+        server.load_dump(tmp_path / compress)
+        return into.sql("TABLE alembic_version")
+
+    with pytest.raises(InputError, match=r"full PostgreSQL 18 on PATH.*--compress=gzip"):
+        load(bundled(), codec)
+    assert load(full, codec) == load(bundled(), "gzip") == site.sql("TABLE alembic_version")

@@ -49,21 +49,20 @@ def test_stored_parts_read_back_and_stand_in_for_inline_ones(api):
     assert all(clearing[kind] == case[kind] for kind in PART_PATHS)
 
 
-def test_a_clearing_keeps_its_exact_inputs_and_can_be_run_again(api):
-    first = api.finished(api.submit(triangle()))
-    kept = api.http.get(f"/v1/clearings/{first['id']}/case").json()
+def test_a_clearing_keeps_its_exact_inputs_and_can_be_run_again(api, cleared):
+    kept = api.http.get(f"/v1/clearings/{cleared.id}/case").json()
 
     assert all(kept[kind] == triangle()[kind] for kind in PART_PATHS)
     assert kept["options"]["penalties"]["energy"] == 10_000
     again = api.finished(api.submit(kept))
-    assert again["summary"]["total_cost"] == first["summary"]["total_cost"]
+    assert again["summary"]["total_cost"] == cleared.summary.total_cost
 
 
 def test_gzip_and_utf16_bodies_are_read(api):
     text = json.dumps(triangle(name="Zürich"), ensure_ascii=False)
     zipped = {"content": gzip.compress(text.encode()), "headers": {"Content-Encoding": "gzip"}}
     for body in (zipped, {"content": text.encode("utf-16")}):
-        assert api.finished(api.http.post("/v1/clearings", **body).json()["id"])["name"] == "Zürich"
+        assert api.http.post("/v1/clearings", **body).json()["name"] == "Zürich"
 
 
 @pytest.mark.parametrize(
@@ -73,6 +72,8 @@ def test_gzip_and_utf16_bodies_are_read(api):
         ({"horizon": {"periods": 3}}, "load.loads[0].mw"),
         ({"load": {"loads": [{"id": "l", "bus": "Z", "mw": 1}]}}, "load.loads[0].bus"),
         ({"options": {"switching": {"metod": "cr"}}}, "options.switching.metod"),
+        ({"horizon": {"periods": 2, "start": "9999-12-31T23:00Z"}}, "horizon.start"),
+        ({"horizon": {"periods": 2, "start": "0001-01-01T00:00+01:00"}}, "horizon.start"),
         ({"name": "a\0b"}, "name"),
         ({"warnings": ["fine", "a\0b"]}, "warnings[1]"),
         ({"priority": 101}, "priority"),
@@ -199,6 +200,8 @@ def test_events_report_progress_and_end_with_the_outcome(api):
         stream = api.http.send(request, stream=True)
         lines = stream.iter_lines()
         assert next(lines) == "event: progress"
+        # The second would wait for ever on the same connection, if the first had not ended.
+        assert [api.http.head(request.url).status_code for _ in range(2)] == [200, 200]
         assert any('"stage":"store"' in line for line in lines)
 
     *_, event, data = filter(None, lines)

@@ -31,10 +31,10 @@ def test_a_new_database_is_announced_once_and_away_from_the_key(tmp_path):
     assert (second.stdout[:2], second.stderr) == ("me", "")
 
 
-def test_an_outside_database_that_is_new_or_displaces_a_folder_is_announced(site, tmp_path):
-    said = site.run("keys", "list", "--data-dir", tmp_path).stderr
+def test_an_outside_database_that_is_new_or_displaces_a_folder_is_announced(empty_site, tmp_path):
+    said = empty_site.run("keys", "list", "--data-dir", tmp_path).stderr
     assert "new database" in said and f"Not using {tmp_path}" in said
-    assert site.run("keys", "list").stderr == ""
+    assert empty_site.run("keys", "list").stderr == ""
 
 
 def test_a_file_is_no_data_folder(tmp_path):
@@ -51,24 +51,25 @@ def test_migrate_names_an_unfit_encoding(new_site, encoding):
 
 
 @pytest.fixture
-def guest(site):
+def guest(empty_site):
     """The URL of a role that has no rights of its own."""
-    site.sql(f"CREATE ROLE {(role := f'guest_{uuid.uuid4().hex}')} LOGIN")
-    return make_conninfo(site.url, user=role)
+    empty_site.sql(f"CREATE ROLE {(role := f'guest_{uuid.uuid4().hex}')} LOGIN")
+    return make_conninfo(empty_site.url, user=role)
 
 
 @pytest.mark.parametrize("revoked", ["CREATE", "ALL"])
-def test_migrate_gives_the_grant_that_its_role_lacks(site, guest, revoked):
-    site.sql(f"REVOKE {revoked} ON SCHEMA public FROM PUBLIC")
-    run = site.run("migrate", database_url=guest)
+def test_migrate_gives_the_grant_that_its_role_lacks(empty_site, guest, revoked):
+    empty_site.sql(f"REVOKE {revoked} ON SCHEMA public FROM PUBLIC")
+    run = empty_site.run("migrate", database_url=guest)
     assert run.returncode == 1
 
-    site.sql(run.stderr[run.stderr.index("GRANT") :])
-    assert site.run("migrate", database_url=guest).returncode == 0
+    empty_site.sql(run.stderr[run.stderr.index("GRANT") :])
+    assert empty_site.run("migrate", database_url=guest).returncode == 0
 
 
-def test_a_role_without_rights_to_the_tables_is_told_so(site, database, guest):
-    run = site.run("migrate", database_url=guest)
+def test_a_role_without_rights_to_the_tables_is_told_so(empty_site, guest):
+    empty_site.run("migrate")
+    run = empty_site.run("migrate", database_url=guest)
     assert run.returncode == 1 and "refused: permission denied" in run.stderr
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import yaml
 
+from gridclear.store.lanes import LANES
 from service.cases import triangle
 from service.harness import eventually, gridclear
 
@@ -21,20 +22,20 @@ def test_its_database_has_connections_for_all_the_workers_that_it_invites():
     [limit] = re.findall(
         r"max_connections=(\d+)", str(yaml.safe_load(text)["services"]["postgres"])
     )
-    assert int(limit) > int(per_api) + workers * int(per_slot)
+    assert int(limit) > int(per_api) + workers * len(LANES) * int(per_slot)
 
 
-def test_its_commands_and_health_checks_work_and_it_serves_nothing_without_a_key(site):
+def test_its_commands_and_health_checks_work_and_it_serves_nothing_without_a_key(empty_site):
     services = yaml.safe_load(COMPOSE.read_text())["services"]
-    here = {"0.0.0.0": "127.0.0.1", "8000": "0", "/tmp/alive": str(site.folder / "alive")}
+    here = {"0.0.0.0": "127.0.0.1", "8000": "0", "/tmp/alive": str(empty_site.folder / "alive")}
     command = {name: [here.get(w, w) for w in s["command"]] for name, s in services.items()}
 
-    assert site.run(*command["migrate"]).returncode == 0
-    refused = gridclear(*services["api"]["command"], **site.settings)
+    assert empty_site.run(*command["migrate"]).returncode == 0
+    refused = gridclear(*services["api"]["command"], **empty_site.settings)
     assert refused.returncode == 2 and "gridclear keys create" in refused.stderr
-    key = site.run("keys", "create", "operator", "--role", "submit").stdout.strip()
-    worker = site.worker(*command["worker"][1:])
-    server = site.serve(*command["api"][1:])
+    key = empty_site.run("keys", "create", "operator", "--role", "submit").stdout.strip()
+    worker = empty_site.worker(*command["worker"][1:])
+    server = empty_site.serve(*command["api"][1:])
 
     id = server.submit(triangle(), **{"X-API-Key": key})
     worker.logged("Job ended", status="succeeded", clearing_id=id)
@@ -42,4 +43,4 @@ def test_its_commands_and_health_checks_work_and_it_serves_nothing_without_a_key
     assert subprocess.call([sys.executable, "-c", probe]) == 0
     probe = services["worker"]["healthcheck"]["test"][-1].replace("/tmp/alive", here["/tmp/alive"])
     eventually(lambda: subprocess.call(probe, shell=True) == 0)
-    eventually(lambda: "gridclear_job_slots 1.0" in server.http.get("/metrics").text)
+    eventually(lambda: "gridclear_job_slots 3.0" in server.http.get("/metrics").text)

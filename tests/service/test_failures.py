@@ -70,8 +70,8 @@ def test_a_failed_result_write_leaves_a_failed_clearing_and_no_rows(api):
 
 
 @pytest.fixture(scope="module")
-def workerless(new_site):
-    with new_site() as site:
+def workerless(migrated_site):
+    with migrated_site() as site:
         yield site.serve(workers=0, **NO_TAKEOVER)
 
 

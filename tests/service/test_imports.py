@@ -4,6 +4,7 @@ import gzip
 
 import pytest
 
+from service.cases import triangle_json
 from shared_files import INPUTS
 
 UNTIDY = INPUTS / "files" / "untidy.m"
@@ -74,9 +75,46 @@ def test_companion_files_and_settings_reach_the_reader(api, tmp_path):
         ({"files": {"file": ("a.m", b"1")}, "data": {"hour": "2"}}, "hour"),
         ({"files": {"file": ("a.m", b"1")}, "data": {"columns": "Last"}}, "columns"),
         ({"files": {"file": ("a.m", b"1")}, "data": {"where": '{"Lauf": 1}'}}, "where"),
+        ({"content": triangle_json(), "params": {"options": '{"ac": 1}'}}, "options.ac"),
+        ({"content": triangle_json(), "params": {"timezone": "Mars/Base"}}, "timezone"),
     ],
 )
 def test_a_bad_import_is_refused_naming_the_place(api, body, place):
     answer = api.http.post("/v1/imports", **body)
     assert answer.status_code == 422
     assert answer.json()["errors"][0]["place"].startswith(place)
+
+
+@pytest.mark.parametrize(("own", "security"), [({}, "n-1"), ({"security": "listed"}, "listed")])
+def test_a_preset_added_to_an_imports_answer_sets_what_the_file_did_not(
+    api, tmp_path, own, security
+):
+    (file := tmp_path / "day.json").write_bytes(triangle_json(options=own))
+    imported = api.client.import_file(file)
+    assert imported.options["ac"] == "report"
+    imported.options["preset"] = "operable"
+
+    by_client = api.client.submit(imported).options
+    as_json = api.clearing(api.submit(imported.model_dump(mode="json")))["options"]
+
+    assert by_client == as_json
+    assert (as_json["security"], as_json["ac"]) == (security, "enforce")
+    assert as_json["switching"]["max_operations"] == 12
+
+
+def test_a_check_says_what_an_import_would_and_stores_nothing(api, tmp_path):
+    (file := tmp_path / "day.json").write_bytes(triangle_json(options={"security": "none"}))
+    (load := tmp_path / "load.csv").write_text("time,mw\n2026-07-01 00:00,40\n2026-07-01 01:00,80")
+    settings = {"load": load, "name": "Mine", "options": {"preset": "operable"}}
+    stored = api.site.sql("SELECT count(*) FROM parts")
+
+    checked = api.client.check_file(file, **settings)
+    zoned = api.client.check_file(file, load=load, timezone="Europe/Zurich")
+
+    assert api.site.sql("SELECT count(*) FROM parts") == stored
+    lost, beaten = checked.warnings
+    assert "2026-07-01 has no time zone" in lost and "`preset: operable`: `security`" in beaten
+    assert (zoned.warnings, zoned.horizon["start"]) == ([], "2026-07-01T00:00:00+02:00")
+    imported = api.client.import_file(file, **settings)
+    assert (imported.name, imported.options) == ("Mine", checked.options)
+    assert imported.overview == checked.overview

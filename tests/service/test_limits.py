@@ -21,8 +21,8 @@ GZIP = {"Content-Encoding": "gzip"}
 
 
 @pytest.fixture(scope="module")
-def capped(new_site):
-    with new_site() as site:
+def capped(migrated_site):
+    with migrated_site() as site:
         sizes = {"max_body_mb": 8, "max_inflated_mb": 40, "max_buffered_mb": 42, "max_queued": 3}
         yield site.serve(workers=0, parse_memory_mb=400, **sizes)
 

@@ -1,32 +1,37 @@
 """A database that is read-only or cut off for a while, and errors that only look like that."""
 
-from contextlib import closing, contextmanager
+import os
+import shutil
+import subprocess
+import tempfile
+from contextlib import closing, contextmanager, suppress
+from pathlib import Path
 
 import psycopg
 import pytest
 import sqlalchemy as sa
-from psycopg.conninfo import conninfo_to_dict
 
 from gridclear.jobs.lookout import Lookout
+from gridclear.jobs.solve import StorageError
 from gridclear.settings import Settings
 from gridclear.store.database import DATABASE_ERRORS, Database, driver
 from gridclear.store.errors import UnavailableError
 from service.cable import Cable
 from service.cases import triangle
-from service.harness import assert_stored_once, eventually
+from service.harness import assert_stored_once, claimed, eventually, get_here, solve_here, submit
 
 
 @pytest.fixture(scope="module")
-def wired(new_site):
+def wired(migrated_site):
     """A service with one job slot, and the cable to its database."""
-    with new_site() as site, Cable(site.url) as cable:
+    with migrated_site() as site, Cable(site.url) as cable:
         yield site.serve(workers=1, database_url=cable.url, takeover_s=3600), cable
 
 
 @contextmanager
 def read_only(postgres, site, spared):
     """As after a failover: sessions are dropped, and those opened meanwhile stay read-only."""
-    name = conninfo_to_dict(site.url)["dbname"]
+    name = site.name
     others = "SELECT pg_terminate_backend(pid, 60000) FROM pg_stat_activity"
     others += " WHERE datname = %s AND pid != %s"
     with psycopg.connect(postgres.url(), autocommit=True) as admin:
@@ -106,3 +111,37 @@ def test_a_statement_that_fails_is_no_outage(site, mistake):
         database.transaction() as connection,
     ):
         connection.execute(mistake)
+
+
+@pytest.fixture
+def small_disk():
+    """Outside pytest's own folders, which the server's account may not enter."""
+    with tempfile.TemporaryDirectory() as folder:
+        mount = ["mount", "-t", "tmpfs", "-o", "size=24m,mode=700", "tmpfs", folder]
+        if os.geteuid() or subprocess.run(mount, capture_output=True).returncode:
+            pytest.skip("only root can mount a small disk")
+        shutil.chown(folder, "nobody")
+        yield Path(folder)
+        subprocess.run(["umount", "--lazy", folder], check=True)
+
+
+def test_a_full_disk_gives_503_and_is_not_ready(small_disk, site, migrated_site):
+    site.sql(f"CREATE TABLESPACE {site.name} LOCATION '{small_disk}'")
+    with (small := migrated_site(f"TABLESPACE {site.name}")).database() as database:
+        attempt = claimed(database, submit(database))
+        with suppress(OSError):
+            (small_disk / "filler").write_bytes(bytes(24 * 2**20))
+
+        [ready, listed] = get_here(database, ["/readyz", "/v1/clearings"]).values()
+        assert (ready.status_code, ready.json()["detail"]) == (503, "The database's disk is full")
+        assert listed.status_code == 200
+        with pytest.raises(UnavailableError, match="disk is full"):
+            submit(database, warnings=[os.urandom(50_000).hex()])
+        with pytest.raises(StorageError, match="No space left"):
+            solve_here(database, attempt)
+
+        (small_disk / "filler").unlink()
+        assert get_here(database, ["/readyz"])["/readyz"].status_code == 200
+        submit(database)
+    site.sql(f"DROP DATABASE {small.name} WITH (FORCE)")
+    site.sql(f"DROP TABLESPACE {site.name}")

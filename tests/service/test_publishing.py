@@ -84,6 +84,71 @@ def test_a_correction_supersedes_only_its_own_times_and_erases_nothing(api, mark
     assert api.http.delete(f"/v1/clearings/{second.id}").status_code == 409
 
 
+def test_a_publication_records_its_reason(api, market):
+    id = api.client.wait(api.submit(flat(market, 10))).id
+    for body in ('{"reson": "x"}', "[]", '{"reason": "\\u0000"}', " " * 20_000):
+        assert api.http.post(f"/v1/clearings/{id}/publish", content=body).status_code == 422
+
+    for reason in ("First", "First", "Confirmed"):
+        assert gridclear_here("publish", id, "--reason", reason, url=api.url).returncode == 0
+    api.client.publish(id)
+
+    assert [made.reason for made in api.client.publications(market=market)] == [
+        "Confirmed",
+        "First",
+    ]
+
+
+@pytest.mark.parametrize("start", ["0001-01-03T00:00Z", "9999-12-29T22:00Z"])
+def test_the_first_and_last_days_of_the_calendar_are_served(api, market, start):
+    start = datetime.fromisoformat(start)
+    id = published(api.client, flat(market, 10, start=start, timezone="America/New_York")).id
+    ever = {"since": "0001-01-01T00:00+23:00", "until": "9999-12-31T23:59-23:00"}
+
+    pages = list(paged(api.http, "/v1/prices", market=market, bus="C", limit=1, **ever))
+
+    times = [datetime.fromisoformat(row["starts_at"]) for [row] in pages]
+    assert times == [start, start + timedelta(hours=1)]
+    for path in ("/", f"/clearings/{id}", f"/clearings/{id}/orders", "/v1/switching_orders"):
+        assert api.http.get(path, params={"market": market}).status_code == 200
+
+
+def test_official_orders_lead_from_each_official_state_to_the_next(api, market):
+    def busy(minute, minutes):
+        start = (NOON + timedelta(minutes=minute)).isoformat()
+        case = triangle(
+            market=market, horizon={"periods": 2, "period_minutes": minutes, "start": start}
+        )
+        case["load"]["loads"][0]["mw"] = 150
+        return case
+
+    def orders(**query):
+        pages = paged(api.http, "/v1/switching_orders", market=market, limit=2, **query)
+        return [
+            (row["starts_at"][11:16], row["action"], row["branch"], row["step"])
+            for page in pages
+            for row in page
+        ]
+
+    first = published(api.client, busy(0, 60))
+    published(api.client, flat(market, 10, 2, NOON + timedelta(minutes=15), period_minutes=15))
+    published(api.client, busy(120, 60))
+    published(api.client, flat(market, 10, 2, NOON + timedelta(hours=5)))
+
+    assert orders(as_of=first.publication.number) == [("12:00", "open", "A-C", 1)]
+    assert (expected := orders()) == [
+        ("12:00", "open", "A-C", 1),
+        ("12:15", "close", "A-C", None),
+        ("12:45", "open", "A-C", None),
+        ("14:00", "open", "A-C", 1),
+        ("17:00", "close", "A-C", None),
+    ]
+    assert orders(since="2026-07-01T12:10Z", until="2026-07-01T14:00Z") == expected[1:3]
+    assert orders(action="close") == expected[1::3]
+    opened = api.client.official("switching", market=market)["starts_at"].dt.to_string("%R")
+    assert opened.to_list() == ["12:00", "12:45", "13:00", "14:00", "15:00"]
+
+
 def test_the_price_of_a_second_busbar_is_official_too(api, market):
     case = crossroads() | {"market": market, "horizon": {"periods": 1, "start": NOON.isoformat()}}
     stored = api.client.table(published(api.client, case).id, "splits")
@@ -93,6 +158,9 @@ def test_the_price_of_a_second_busbar_is_official_too(api, market):
     assert served.select(stored.columns).equals(stored) and set(served["starts_at"]) == {NOON}
     view = "SELECT element, lmp FROM official_splits WHERE market = %s"
     assert sorted(api.site.sql(view, market)) == sorted(stored.select("element", "lmp").rows())
+    published(api.client, flat(market, 10, start=NOON + timedelta(hours=1)))
+    orders = api.client.official("switching_orders", market=market)
+    assert orders.select("action", "from_bus").rows() == [("split", "X"), ("join", "X")]
 
 
 def test_racing_publications_leave_one_official_and_no_reader_sees_a_mix(api, market):

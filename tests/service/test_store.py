@@ -15,7 +15,7 @@ from gridclear.errors import GridclearError
 from gridclear.resources import OFFICIAL_TABLES, Failure, StudyRequest
 from gridclear.result import TABLES
 from gridclear.settings import Settings
-from gridclear.store import opening, parts, queue, removal, results, schema
+from gridclear.store import official, opening, parts, publications, queue, removal, results, schema
 from gridclear.store.database import DATABASE_ERRORS, Database
 from service.harness import submit
 
@@ -32,27 +32,27 @@ def test_the_migrations_build_the_declared_tables_and_views(database):
             assert shown[shown.index("period") :] == TABLES[table].schema.names()
 
 
-def test_an_upgrade_is_asked_for_and_mends_text_that_sql_could_not_read(site):
-    with closing(Database(site.url)) as database:
+def test_an_upgrade_is_asked_for_and_mends_text_that_sql_could_not_read(empty_site):
+    with closing(Database(empty_site.url)) as database:
         opening.migrate(database, "0003")
     spoilt = json.dumps(["a\0\0b", "\\u0000", "\\\0", "\ud800", "🙂"])
     part = "INSERT INTO parts (kind, document, warnings, inline) VALUES ('load', '{}', %s, false)"
-    [(id,)] = site.sql(part + " RETURNING id", spoilt)
-    site.sql(
+    [(id,)] = empty_site.sql(part + " RETURNING id", spoilt)
+    empty_site.sql(
         """INSERT INTO clearings (name, horizon, network, offers, load, options, warnings, status,
         summary) VALUES ('', '{}', %s, %s, %s, '{}', %s, 'succeeded', %s)""",
         *(id, id, id, spoilt, f'{{"saving": 0.1, "warnings": {spoilt}}}'),
     )
 
-    assert "run `gridclear migrate`" in site.run("keys", "list").stderr
-    assert site.run("migrate").returncode == 0
+    assert "run `gridclear migrate`" in empty_site.run("keys", "list").stderr
+    assert empty_site.run("migrate").returncode == 0
 
     mended = ["a\ufffd\ufffdb", "\\u0000", "\\\ufffd", "\ufffd", "🙂"]
     read = (
         "summary ->> 'saving', summary::jsonb -> 'warnings', c.warnings::jsonb, p.warnings::jsonb"
     )
-    assert site.sql(f"SELECT {read} FROM clearings c, parts p") == [("0.1", *[mended] * 3)]
-    assert site.sql(part + " RETURNING number", "[]") == [(2,)]
+    assert empty_site.sql(f"SELECT {read} FROM clearings c, parts p") == [("0.1", *[mended] * 3)]
+    assert empty_site.sql(part + " RETURNING number", "[]") == [(2,)]
 
 
 def test_no_json_is_stored_that_sql_cannot_read(site, database):
@@ -77,6 +77,15 @@ def test_a_database_from_a_newer_version_is_refused(site, database):
         opening.open_database(Settings(database_url=site.url), upgrade=True).__enter__()
 
 
+def made_official(connection, id, periods):
+    horizon = {"periods": periods, "start": "2026-07-01T00:00Z"}
+    connection.execute(
+        schema.clearings.update().values(status="succeeded", summary={}, horizon=horizon)
+    )
+    publications.publish(connection, id, None)
+    return official.Window("default", "market")
+
+
 def test_awkward_text_and_numbers_survive_exactly(database):
     ids = ["NULL", 'a"b', "back\\slash", "{x,y}", " ", "tab\tline\r\n", "Ünï 🙂", "\\N", "", None]
     mw = [0.1 + 0.2, 5e-324, -1.7976931348623157e308, 1e-7, 1e21, -0.0, 1 / 3, 2.0, 3.0, None]
@@ -89,6 +98,12 @@ def test_awkward_text_and_numbers_survive_exactly(database):
         for branch in ids[:-1]:
             found = results.read_table(connection, id, "flows", {"branch": [branch]})
             assert found["branch"].to_list() == [branch]
+
+        window = made_official(connection, id, periods=1)
+        for wanted in (None, ids[:3], ids[1:-1:3], ids[:-1] * 2):
+            rows = official.read(connection, "flows", window, {"branch": wanted} if wanted else {})
+            expected = frame.filter(pl.col("branch").is_in(wanted)) if wanted else frame
+            assert rows.rows.select(frame.columns).rows() == expected.rows()
 
 
 @pytest.mark.parametrize("filters", [{}, {"period": [2]}, {"bus": ["0", "2047", "2999"]}])
@@ -103,8 +118,14 @@ def test_pages_cross_blocks_without_gap_or_overlap(database, filters, limit):
             page = results.read_page(connection, id, "lmps", filters, after=after, limit=limit)
             pages.append(page.rows)
             after = page.next_after
+        window, by_time = made_official(connection, id, periods=3), []
+        while window is not None and "period" not in filters:
+            page = official.read(connection, "lmps", window, filters, limit)
+            by_time.append(page.rows.select(frame.columns))
+            window = page.following
 
     assert all(0 < len(rows) <= limit for rows in pages)
+    assert "period" in filters or [p.rows() for p in by_time] == [p.rows() for p in pages]
     wanted = frame.filter(True, *(pl.col(key).is_in(values) for key, values in filters.items()))
     assert_frame_equal(pl.concat(pages), wanted)
 

@@ -75,6 +75,13 @@ def test_an_hours_ranking_is_read_by_period_and_method(api, day):
         ("application/vnd.apache.parquet", "application/vnd.apache.parquet"),
         ("text/csv;q=0.5, application/json", "application/json"),
         ("text/html,*/*;q=0.8", "application/json"),
+        ("*/*", "application/json"),
+        ("text/*", "text/csv"),
+        ("*/*, text/csv", "text/csv"),
+        ("text/csv;q=0.5, */*", "application/json"),
+        ("application/*;q=0.2, text/*", "text/csv"),
+        ("application/json;q=0, */*", "text/csv"),
+        ("nonsense;;q=x", "application/json"),
     ],
 )
 def test_the_format_follows_accept(api, day, accept, expected):
@@ -88,3 +95,26 @@ def test_the_format_follows_accept(api, day, accept, expected):
 @pytest.mark.parametrize("query", ["hour=1", "period=x", "bus=%00", "format=csv&limit=5"])
 def test_a_parameter_that_cannot_be_honoured_is_refused(api, day, query):
     assert api.http.get(f"/v1/clearings/{day[0]}/lmps?{query}").status_code == 422
+
+
+def test_head_gives_the_headers_of_get_and_no_body(api, day):
+    own = f"/v1/clearings/{day[0]}"
+    for path in ("/", "/v1/prices", own, f"{own}/lmps?format=csv", f"{own}0", "/static/page.css"):
+        got, head = api.http.get(path), api.http.head(path)
+        assert (head.status_code, head.content) == (got.status_code, b"")
+        assert head.headers["content-type"] == got.headers["content-type"]
+        assert path == "/" or head.headers["content-length"] == got.headers["content-length"]
+
+
+@pytest.mark.parametrize(
+    ("path", "allowed"),
+    [
+        ("/v1/clearings", "GET, HEAD, POST"),
+        ("/v1/clearings/any", "DELETE, GET, HEAD"),
+        ("/v1/session", "DELETE, POST"),
+        ("/static/page.css", "GET, HEAD"),
+    ],
+)
+def test_allow_names_every_method_of_a_path(api, path, allowed):
+    answer = api.http.put(path)
+    assert (answer.status_code, answer.headers["allow"]) == (405, allowed)

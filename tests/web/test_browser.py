@@ -2,42 +2,27 @@
 
 import json
 import re
-import shutil
 from contextlib import closing
 
 import polars as pl
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from checks.cases import ring
 from gridclear.store import keys
 from gridclear.store.database import Database
 from service.cases import triangle, triangle_json
-from shared_files import INPUTS
-from web.visits import filled, hover_text, visit
+from web.visits import choose_file, filled, hover_text, press, visit
 
-CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
-pytestmark = pytest.mark.skipif(not CHROMIUM, reason="there is no Chromium on PATH")
-
-NETWORK = INPUTS / "readers" / "net-one.json"
 CARDS = ("costs", "plan", "diagram", "binding", "rankings", "prices", "split", "commitment")
 # A tag that plotly would obey, an entity, one of plotly's placeholders, and a script.
 MARKUP = "<b>&lt;%{x}</b>"
 SCRIPT = '"><img src=x onerror=alert(1)>'
 
 
-@pytest.fixture(scope="module")
-def browser():
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(
-            executable_path=CHROMIUM, args=["--disable-background-networking"]
-        )
-
-
 def upload(page, name, content):
-    file = {"name": name, "mimeType": "application/octet-stream", "buffer": content}
-    page.get_by_label("Case file").set_input_files(file)
-    page.get_by_role("button", name="Run").click()
+    choose_file(page, content, name)
+    press(page, "Run")
 
 
 def downloaded(page, link):
@@ -113,16 +98,24 @@ def test_markup_in_a_name_shows_as_text(browser, api):
         for name in ("plan", "prices", "commitment"):
             assert MARKUP in hover_text(filled(page, name), 0), name
         diagram = filled(page, "diagram")
-        assert f"Branch {MARKUP}A-B ({MARKUP}A → {MARKUP}B)" in hover_text(diagram, 4)
-        assert f"Bus {MARKUP}A ({SCRIPT})" in hover_text(diagram, 5)
+        assert f"Branch {MARKUP}A-B ({MARKUP}A → {MARKUP}B)" in hover_text(diagram, 5)
+        assert f"Bus {MARKUP}A ({SCRIPT})" in hover_text(diagram, 6)
         expect(page.locator("main img, main b")).to_have_count(0)
 
 
-def test_a_study_shows_its_figure_and_tables(browser, api):
-    body = triangle(name=SCRIPT, variants=[{"name": MARKUP, "method": "cr"}])
+def test_a_study_shows_its_winner_warnings_figure_and_tables(browser, api):
+    dropped = [f"{mw} MW of load is left out" for mw in (100, 200, 300, 400)]
+    body = triangle(name=SCRIPT, variants=[{"name": MARKUP, "method": "cr"}], warnings=dropped)
     id = api.http.post("/v1/studies", json=body).json()["id"]
     with visit(browser, api, f"/studies/{id}") as page:
         expect(page.locator(".heading")).to_contain_text(f"Study of {SCRIPT} Finished")
+        expect(page.locator("#winner p")).to_have_text(
+            [
+                f"Cheapest: {MARKUP}, saving $3,600.",
+                "Cheapest that fails no check: the baseline, with nothing opened.",
+            ]
+        )
+        expect(page.get_by_text(dropped[-1])).to_be_visible()
 
         figure = filled(page, "figure2")
         expect(figure.locator(".legendtext")).to_have_text(["baseline", MARKUP])
@@ -132,16 +125,6 @@ def test_a_study_shows_its_figure_and_tables(browser, api):
         expect(totals.locator("tbody tr").last).to_contain_text("3,600")
         table = downloaded(page, totals.get_by_role("link", name="CSV"))
     assert table["saving"].to_list() == pytest.approx([0, 3600])
-
-
-def test_a_file_that_cannot_be_read_is_explained(browser, api):
-    case = triangle()
-    case["load"]["loads"][0]["bus"] = MARKUP
-    with visit(browser, api, "/", refusals=[422]) as page:
-        upload(page, "wrong.json", json.dumps(case).encode())
-
-        expect(page.get_by_role("alert")).to_contain_text(f"no bus is called '{MARKUP}'")
-        expect(page.get_by_role("button", name="Run")).to_be_enabled()
 
 
 def test_sign_in_queue_an_example_cancel_it_and_sign_out(browser, site):
@@ -161,6 +144,7 @@ def test_sign_in_queue_an_example_cancel_it_and_sign_out(browser, site):
         assert "Queued" in as_reader and not re.search(r">(Run|Cancel)</button", as_reader)
         page.get_by_role("link", name="Clearings").click()
         page.wait_for_url(f"{server.url}/")
+        page.on("dialog", lambda dialog: dialog.accept())
         page.get_by_role("button", name="Cancel").click()
         expect(page.locator("#live tbody")).to_contain_text(
             re.compile("new_england-day.*Cancelled", re.S)
@@ -171,21 +155,3 @@ def test_sign_in_queue_an_example_cancel_it_and_sign_out(browser, site):
         page.get_by_role("button", name="Sign out").click()
         expect(page.get_by_label("Key")).to_be_visible()
         assert site.sql("SELECT count(*) FROM sessions") == [(0,)]
-
-
-def test_files_are_checked_before_a_run(browser, api):
-    load = b"hour,Forecast,Actual\n1,40,41\n2,80,81"
-    with visit(browser, api, "/", refusals=[422]) as page:
-        page.get_by_text("More files and settings").click()
-        file = {"name": "load.csv", "mimeType": "text/csv", "buffer": load}
-        page.get_by_label("Load forecast").set_input_files(file)
-        file = {"name": "day.json", "mimeType": "text/plain", "buffer": NETWORK.read_bytes()}
-        page.get_by_label("Case file").set_input_files(file)
-        page.get_by_role("button", name="Check").click()
-        expect(page.get_by_role("alert")).to_contain_text("which column is the load")
-
-        page.get_by_label("Column of load").fill("Actual")
-        page.get_by_role("button", name="Check").click()
-        expect(page.locator("#understood")).to_contain_text(
-            "2 periods of 60 minutes with no start; 122 MWh of load, peaking at 81 MW; 900 MW"
-        )

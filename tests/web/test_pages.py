@@ -10,15 +10,30 @@ import pytest
 from gridclear.formats import example_case
 from market.building import crossroads
 from service.cases import triangle
+from service.harness import gridclear_here
 
 
-def cleared(api, case):
+def clear(api, case):
     id = api.submit(case)
     assert api.finished(id)["status"] == "succeeded"
     return id
 
 
 CHECK = {"n_minus_1": "pass", "ac": "pass", "new_radial_mw": 0}
+
+
+@pytest.fixture(scope="module")
+def to_alter(api):
+    """Gives one clearing a sound summary with these changes, and returns its id."""
+    id = clear(api, triangle(horizon={"periods": 2, "start": "2026-07-01T00:00Z"}))
+    sound = api.clearing(id)["summary"] | {"plan_check": CHECK, "secured_contingencies": 3}
+
+    def altered(changes):
+        summary = json.dumps(sound | changes)
+        api.site.sql("UPDATE clearings SET summary = %s WHERE id = %s", summary, id)
+        return id
+
+    return altered
 
 
 def short_of_energy(case):
@@ -51,8 +66,8 @@ def concerns(api, id):
 )
 def test_a_violation_is_marked_on_the_clearing_and_in_the_list(api, spoil, expected):
     spoil(case := triangle(options={"switching": {"method": "none"}}))
-    id = cleared(api, case)
-    assert concerns(api, id) == expected
+    id = clear(api, case)
+    assert concerns(api, id) == [*expected, "Not secured"]
     row = api.http.get("/").text.partition(id)[2].partition("<tr>")[0]
     assert 'class="badge bad"' in row and expected[0] in row
 
@@ -67,13 +82,13 @@ def test_a_violation_is_marked_on_the_clearing_and_in_the_list(api, spoil, expec
         ({"plan_check": CHECK | {"ac": "undetermined"}}, ["Undetermined in AC"]),
         ({"plan_check": CHECK | {"n_minus_1": "worse"}}, ["Worse under N-1"]),
         ({"plan_check": None}, ["Plan not checked"]),
+        ({"secured_contingencies": 0}, ["Not secured"]),
+        ({"secured_contingencies": None}, ["Security not recorded"]),
         ({"timings": {"total": 1200.5}}, ["Time limit"]),
     ],
 )
-def test_only_a_sound_summary_looks_good(api, changes, expected):
-    id = cleared(api, triangle())
-    summary = json.dumps(api.clearing(id)["summary"] | {"plan_check": CHECK} | changes)
-    api.site.sql("UPDATE clearings SET summary = %s WHERE id = %s", summary, id)
+def test_only_a_sound_summary_looks_good(api, to_alter, changes, expected):
+    id = to_alter(changes)
     assert concerns(api, id) == expected
 
 
@@ -94,7 +109,7 @@ def test_a_large_grid_is_cut_down_to_what_matters(api):
         {"id": f"to-{far}", "from_bus": near, "to_bus": far, "x_pu": 0.01}
         for near, far in pairwise(tail)
     ]
-    id = cleared(api, case)
+    id = clear(api, case)
 
     diagram = api.http.get(f"/clearings/{id}/diagram?period=2").json()
     assert {bus["id"] for bus in diagram["buses"]} == {"A", "B", "C", "0", "1"}
@@ -109,7 +124,7 @@ def test_buses_with_coordinates_are_drawn_where_they_are(api):
     places = [(-1, 0), (1, 0), (0, 5)]
     for bus, (latitude, longitude) in zip(case["network"]["buses"], places, strict=True):
         bus |= {"latitude": latitude, "longitude": longitude}
-    diagram = api.http.get(f"/clearings/{cleared(api, case)}/diagram?period=1").json()
+    diagram = api.http.get(f"/clearings/{clear(api, case)}/diagram?period=1").json()
     assert [(bus["y"], bus["x"]) for bus in diagram["buses"]] == places
 
 
@@ -142,7 +157,7 @@ def test_plotly_is_compressed_and_kept_by_the_browser(api):
 def test_the_page_shows_what_moves_to_a_second_busbar(api):
     case = crossroads()
     case["network"]["branches"][0] |= {"shift_min_deg": 0, "shift_max_deg": 0.1}
-    page = f"/clearings/{cleared(api, case)}"
+    page = f"/clearings/{clear(api, case)}"
     assert "Second busbar: branch" in api.http.get(f"{page}/orders").text
     assert "split X" in api.http.get(page).text
     assert api.http.get(f"{page}/plan").json()["ids"] == ["split X"]
@@ -155,7 +170,7 @@ def test_the_diagram_marks_a_split_bus_and_takes_no_branch_for_its_coupler(api):
     case = crossroads()
     case["network"]["branches"][0]["id"] = "X"
     case["options"]["switching"]["max_open_angle_deg"] = 0.5
-    id = cleared(api, case)
+    id = clear(api, case)
     assert api.client.table(id, "constraints", kind="coupler_angle")["element"].to_list() == ["X"]
 
     diagram = api.http.get(f"/clearings/{id}/diagram?period=1").json()
@@ -168,7 +183,7 @@ def test_the_diagram_marks_a_split_bus_and_takes_no_branch_for_its_coupler(api):
 def test_an_interface_of_units_alone_is_shown(api):
     case = triangle()
     case["network"]["interfaces"] = [{"id": "plant", "generators": {"cheap": 1}, "max_mw": 55}]
-    page = f"/clearings/{cleared(api, case)}"
+    page = f"/clearings/{clear(api, case)}"
     assert "plant" in api.http.get(f"{page}/binding?period=2").text
     assert len(api.http.get(f"{page}/diagram?period=2").json()["buses"]) == 3
 
@@ -186,3 +201,65 @@ def test_an_openings_worth_is_called_an_estimate_since_a_veto_can_cost_more(api)
     assert estimate == pytest.approx(vetoed.summary.total_cost - first.summary.total_cost, rel=0.05)
     page = api.http.get(f"/clearings/{first.id}").text
     assert "Estimated worth" in page and "gives the exact cost" in page
+
+
+def test_the_orders_of_a_sound_plan_that_was_never_published_do_not_say_cleared(api, to_alter):
+    id = to_alter({})
+    assert ">Cleared<" in api.http.get(f"/clearings/{id}").text
+    sheet = api.http.get(f"/clearings/{id}/orders").text
+    assert "Not official" in sheet and ">Cleared<" not in sheet
+
+
+@pytest.mark.parametrize(
+    ("bound", "is_told"), [(5600, False), (5580, False), (5560, True), (None, True)]
+)
+def test_a_comparison_shows_gaps_and_says_if_they_could_explain_it(
+    api, cleared, to_alter, bound, is_told
+):
+    dearer = to_alter({"total_cost": 2030, "lower_bound": bound})
+
+    found = api.client.compare(cleared.id, dearer)
+    page = api.http.get("/compare", params={"a": cleared.id, "b": dearer}).text
+    printed = gridclear_here("compare", cleared.id, dearer, url=api.url).stdout
+
+    assert found.gap_b == (bound and pytest.approx(5600 - bound))
+    assert "Commitment gap" in page
+    assert ('id="gaps"' in page, "change in cost" in printed) == (is_told, is_told)
+
+
+@pytest.mark.parametrize(
+    ("fields", "said", "cost"),
+    [
+        (
+            {"change": "unit_out", "element": "cheap", "last": 1},
+            "Unit cheap, commitment in period 1: market → off",
+            50 * 50 + 150 * 10,
+        ),
+        (
+            {"change": "capacity", "element": "cheap", "value": "400", "first": 2},
+            "Unit cheap, capacity (MW) in period 2: 300 → 400",
+            2000,
+        ),
+        ({"change": "options", "value": '{"losses": false}'}, "Options, losses: yes → no", 2000),
+    ],
+)
+def test_the_rerun_form_makes_its_change_and_the_page_says_so(api, cleared, fields, said, cost):
+    id = api.http.post(f"/clearings/{cleared.id}/rerun", data=fields).json()["id"]
+    assert api.client.wait(id).summary.total_cost == pytest.approx(cost)
+    assert said in api.http.get(f"/clearings/{id}").text
+
+
+@pytest.mark.parametrize(
+    ("fields", "said"),
+    [
+        ({"change": "capacity", "value": "lots"}, "“lots” is not a number"),
+        ({"change": "capacity", "value": "-5"}, "Unit “cheap”, "),
+        ({"change": "price", "value": "1e20"}, "Unit “cheap”, price: "),
+        ({"change": "unit_out", "first": 2, "last": 1}, "must not come before"),
+        ({"change": "options", "value": "[]"}, "Write the change like"),
+    ],
+)
+def test_the_rerun_forms_faults_name_no_path_of_the_api(api, cleared, fields, said):
+    answer = api.http.post(f"/clearings/{cleared.id}/rerun", data={"element": "cheap"} | fields)
+    assert answer.status_code == 422 and said in answer.json()["detail"]
+    assert not re.search(r"generators|\w_\w", answer.json()["detail"])

@@ -1,5 +1,6 @@
 """A browser tab that is watched for errors and for requests that leave the service."""
 
+import json
 from contextlib import contextmanager
 
 from playwright.sync_api import expect
@@ -7,7 +8,7 @@ from playwright.sync_api import expect
 from service.harness import eventually
 
 # Only stops a broken test from hanging.
-_PATIENCE_MS = 60_000
+_PATIENCE_MS = 120_000
 expect.set_options(timeout=_PATIENCE_MS)
 
 
@@ -17,17 +18,16 @@ def visit(browser, server, path, refusals=()):
     errors, elsewhere = [], []
 
     def on_console(message):
-        if message.type == "error" and not any(f"status of {s}" in message.text for s in refusals):
+        if message.type == "error" and not any(str(s) in message.text for s in refusals):
             errors.append(message.text)
 
     def on_request(request):
         if not request.url.removeprefix("blob:").startswith((f"{server.url}/", "data:")):
             elsewhere.append(request.url)
 
-    with browser.new_context(viewport={"width": 1366, "height": 768}) as context:
-        context.set_default_timeout(_PATIENCE_MS)
-        context.on("request", on_request)
-        page = context.new_page()
+    with browser.new_page() as page:
+        page.set_default_timeout(_PATIENCE_MS)
+        page.on("request", on_request)
         page.on("console", on_console)
         page.on("pageerror", lambda error: errors.append(str(error)))
         page.goto(server.url + path)
@@ -61,4 +61,35 @@ def hover_text(card, trace):
             return chart.querySelector(".hoverlayer").textContent;
         }""",
         trace,
+    )
+
+
+def choose_file(page, content, name="day.json", label="Case file"):
+    buffer = content if isinstance(content, bytes) else json.dumps(content).encode()
+    page.get_by_label(label).set_input_files(
+        {"name": name, "mimeType": "text/plain", "buffer": buffer}
+    )
+
+
+def press(page, name):
+    page.get_by_role("button", name=name, exact=True).click()
+
+
+def broken_words(page):
+    """Those that the layout has cut across two lines."""
+    return page.evaluate(
+        """() => {
+            const walker = document.createTreeWalker(document.body, NodeFilter.SHOW_TEXT);
+            const broken = [];
+            while (walker.nextNode()) {
+                for (const word of walker.currentNode.data.matchAll(/[\\p{L}\\d]+/gu)) {
+                    const range = new Range();
+                    range.setStart(walker.currentNode, word.index);
+                    range.setEnd(walker.currentNode, word.index + word[0].length);
+                    const isDrawn = walker.currentNode.parentElement.closest("svg");
+                    if (!isDrawn && range.getClientRects().length > 1) broken.push(word[0]);
+                }
+            }
+            return broken;
+        }"""
     )

@@ -6,10 +6,10 @@ from fastapi import APIRouter, FastAPI
 from fastapi_offline import FastAPIOffline
 from prometheus_client import CollectorRegistry, ProcessCollector
 
-from gridclear import web
 from gridclear.api import openapi, problems
 from gridclear.api.bodies import BodyLimits
 from gridclear.api.observing import Observing
+from gridclear.api.reads import Reads
 from gridclear.api.routes import (
     clearings,
     health,
@@ -24,6 +24,7 @@ from gridclear.serving.access import READ
 from gridclear.serving.service import Service
 from gridclear.settings import Settings
 from gridclear.store.database import Database
+from gridclear.web.app import install_page
 
 _DESCRIPTION = """\
 Send a case to `POST /v1/clearings`, follow the clearing until it has succeeded, then read its
@@ -55,9 +56,10 @@ def create_app(database: Database, settings: Settings) -> FastAPI:
     for router in (data, session.router, health.router):
         app.include_router(router)
 
-    web.install(app)
+    install_page(app)
     problems.install(app)
     openapi.install(app)
     app.add_middleware(BodyLimits, settings=settings)
+    app.add_middleware(Reads)
     app.add_middleware(Observing, registry=app.state.metrics)
     return app

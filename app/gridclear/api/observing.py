@@ -74,8 +74,8 @@ class Observing:
         line = {"method": method, "route": route, "status": status, "ms": round(1000 * seconds, 1)}
         if named := _RESOURCE.match(path):
             line["clearing_id" if named[1] == "clearings" else "study_id"] = named[2]
-        if key_name := scope.get("state", {}).get("key_name"):
-            line["key"] = key_name
+        if key := scope.get("state", {}).get("key"):
+            line["key"] = key.name
         log.log(
             logging.DEBUG if route in _PROBES else logging.INFO, "Request", extra=fields(**line)
         )

@@ -12,7 +12,13 @@ from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
 from gridclear.api.problems import documented
-from gridclear.resources import ClearingRequest, Problem, RerunRequest, StudyRequest
+from gridclear.resources import (
+    ClearingRequest,
+    Problem,
+    PublicationRequest,
+    RerunRequest,
+    StudyRequest,
+)
 
 _REFERENCE = "#/components/schemas/{model}"
 
@@ -38,10 +44,10 @@ EXAMPLE: dict[str, Any] = {
 }
 
 
-def json_body(model: type[BaseModel], example: Any) -> dict[str, Any]:
+def json_body(model: type[BaseModel], example: Any, *, required: bool = True) -> dict[str, Any]:
     """For a route's `openapi_extra=`."""
     content = {"schema": {"$ref": _REFERENCE.format(model=model.__name__)}, "example": example}
-    return {"requestBody": {"required": True, "content": {"application/json": content}}}
+    return {"requestBody": {"required": required, "content": {"application/json": content}}}
 
 
 def install(app: FastAPI) -> None:
@@ -51,8 +57,9 @@ def install(app: FastAPI) -> None:
 
 def _document(app: FastAPI) -> dict[str, Any]:
     document = FastAPI.openapi(app)
+    models = (ClearingRequest, PublicationRequest, RerunRequest, StudyRequest, Problem)
     _, extra = models_json_schema(
-        [(model, "validation") for model in (ClearingRequest, RerunRequest, StudyRequest, Problem)],
+        [(model, "validation") for model in models],
         ref_template=_REFERENCE,
     )
     schemas = document["components"]["schemas"] | extra["$defs"]

@@ -6,6 +6,7 @@ from typing import Any
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
+from fastapi.routing import iter_route_contexts
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
@@ -82,13 +83,24 @@ async def _answer(request: Request, error: Exception) -> Response:
         error = InputError([_fault(detail) for detail in error.errors()])
     if isinstance(error, InputError):
         return problem(422, str(error), error.faults)
+    if isinstance(error, HTTPException) and error.status_code == 405:
+        allowed = ", ".join(_methods_at(request))
+        return problem(405, f"It takes {allowed}", headers={"Allow": allowed})
     if isinstance(error, HTTPException) and "route" not in request.scope:
         return problem(error.status_code, "No such route; /docs lists them", headers=error.headers)
     if isinstance(error, HTTPException):
         return problem(error.status_code, error.detail, headers=error.headers)
     if isinstance(error, CrashError):
         return problem(503, f"The request could not be read: {error}")
-    return problem(_STATUSES[type(error)], str(error))
+    return problem(next(s for kind, s in _STATUSES.items() if isinstance(error, kind)), str(error))
+
+
+def _methods_at(request: Request) -> list[str]:
+    """The router itself would name only those of the first route with this path."""
+    routes = iter_route_contexts(request.app.routes)
+    here = [r for r in routes if r.methods and r.path_regex.match(request.scope["path"])]
+    methods = {method for route in here for method in route.methods or ()} or {"GET"}  # a file
+    return sorted(methods | {"HEAD"} if "GET" in methods else methods)
 
 
 def _fault(detail: Mapping[str, Any]) -> Fault:

@@ -1,21 +1,38 @@
 """Changes to a case's JSON, written in the shape of the case itself."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Collection, Mapping
+from typing import Any, get_args, get_origin
 
+from gridclear.case.fields import Part
 from gridclear.case.options import Options
 from gridclear.errors import InputError
 
 
-def changed_part(part: Mapping[str, Any], changes: Any, place: str) -> dict[str, Any]:
-    """`network`, `offers` or `load`, in whose lists each change names its element by `id`."""
+def changed_part(
+    model: type[Part], part: Mapping[str, Any], changes: Any, place: str
+) -> dict[str, Any]:
+    """`network`, `offers` or `load`, in whose lists each change names its element by `id`.
+
+    A new id adds an element, which must be whole: anything less is taken for a misspelling.
+    """
     if not isinstance(changes, Mapping):
         raise InputError.at(place, "expected an object")
     lists = {name: value for name, value in changes.items() if isinstance(value, list)}
     result = merged(part, {name: value for name, value in changes.items() if name not in lists})
     for name, entries in lists.items():
-        result[name] = _changed_elements(part.get(name, []), entries, f"{place}.{name}")
+        kind, elements = element_model(model, name), part.get(name, [])
+        if kind is None:
+            raise InputError.at(f"{place}.{name}", "is not a list of elements")
+        result[name] = _changed_elements(kind, elements, entries, f"{place}.{name}")
+    if "buses" in lists:
+        _refuse_stray_buses(result, len(part["buses"]), place)
     return result
+
+
+def element_model(model: type[Part], name: str) -> type[Part] | None:
+    """What that list of a part holds. None if there is no such list."""
+    annotation = model.model_fields[name].annotation if name in model.model_fields else None
+    return get_args(annotation)[0] if get_origin(annotation) is list else None
 
 
 def merged(record: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
@@ -49,20 +66,48 @@ def _differing(values: Mapping[str, Any], defaults: Mapping[str, Any]) -> dict[s
     }
 
 
-def _changed_elements(elements: Any, changes: list[Any], place: str) -> list[Any]:
-    if not isinstance(elements, list):
-        raise InputError.at(place, "is not a list of elements")
+def leaving_to_the_preset(options: Options, names: Collection[str]) -> Options:
+    """As if those of these options that hold their defaults had not been given."""
+
+    def given(values: Part) -> dict[str, Any]:
+        fields = type(values).model_fields
+        return {
+            name: value
+            for name, value in values.model_dump(exclude_unset=True).items()
+            if name not in names or value != fields[name].default
+        }
+
+    return Options(**given(options) | {"switching": given(options.switching)})
+
+
+def _changed_elements(
+    kind: type[Part], elements: list[Any], changes: list[Any], place: str
+) -> list[Any]:
+    required = [name for name, field in kind.model_fields.items() if field.is_required()]
     result, position = list(elements), {str(e["id"]): i for i, e in enumerate(elements)}
     for n, change in enumerate(changes):
         if not isinstance(change, Mapping) or not isinstance(change.get("id"), str | int):
             raise InputError.at(f"{place}[{n}]", "expected an object with an `id`")
-        if (i := position.get(str(change["id"]))) is None:
-            message = f"`{place}` has nothing called {str(change['id'])[:200]!r}"
-            raise InputError.at(f"{place}[{n}].id", message)
-        result[i] = _changed_element(result[i], change)
+        if (i := position.setdefault(id := str(change["id"]), len(result))) < len(result):
+            result[i] = _changed_element(result[i], change)
+        elif lacking := [f"`{name}`" for name in required if name not in change]:
+            message = f"`{place}` has nothing called {id[:200]!r}. To add it, give"
+            raise InputError.at(f"{place}[{n}].id", f"{message} {', '.join(lacking)} too")
+        else:
+            result.append(_changed_element({}, change))
     return result
 
 
 def _changed_element(element: Mapping[str, Any], change: Mapping[str, Any]) -> dict[str, Any]:
     # A null for a field that was never given is its default already.
     return merged({**dict.fromkeys(change), **element}, change)
+
+
+def _refuse_stray_buses(network: Mapping[str, Any], old: int, place: str) -> None:
+    """A bus needs only an id, so it is a branch or link to it that shows it to be meant."""
+    links = [*(network.get("branches") or ()), *(network.get("dc_links") or ())]
+    ends = {str(link.get(end)) for link in links for end in ("from_bus", "to_bus")}
+    for bus in network["buses"][old:]:
+        if (id := str(bus["id"])) not in ends:
+            message = f"has nothing called {id[:200]!r}. To add it, add a branch to it too"
+            raise InputError.at(f"{place}.buses", message)

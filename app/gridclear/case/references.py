@@ -1,13 +1,14 @@
 """Checks that ids are unique, that every id used exists, and that every series fits the horizon."""
 
 from collections.abc import Container, Iterable, Iterator, Sequence
+from datetime import UTC, datetime, timedelta
 from operator import attrgetter
 from typing import Any
 
 from gridclear.case.fields import PRODUCTS
 from gridclear.case.options import ReferenceBus
 from gridclear.case.purposes import OPERATING
-from gridclear.case.schema import Case
+from gridclear.case.schema import Case, Horizon
 from gridclear.errors import Fault
 
 _STORE_SERIES = (
@@ -34,6 +35,8 @@ _LISTS = {
 def reference_faults(case: Case) -> Iterator[Fault]:
     if (case.horizon.binding_periods or 0) > case.horizon.periods:
         yield Fault("horizon.binding_periods", f"exceeds the {case.horizon.periods} periods")
+    if not _fits_the_calendar(case.horizon):
+        yield Fault("horizon.start", "the periods must lie from 0001-01-03 to 9999-12-29")
     buses = {bus.id for bus in case.network.buses}
     for place, (bus_fields, series) in _LISTS.items():
         items = _items(case, place)
@@ -53,6 +56,13 @@ def reference_faults(case: Case) -> Iterator[Fault]:
     yield from _telemetry(case)
     yield from _load_references(case)
     yield from option_faults(case)
+
+
+def _fits_the_calendar(horizon: Horizon) -> bool:
+    """With room at each end for any offset from UTC."""
+    span = timedelta(hours=horizon.periods * horizon.period_hours)
+    first, last = datetime(1, 1, 3, tzinfo=UTC), datetime(9999, 12, 30, tzinfo=UTC)
+    return horizon.start is None or first <= horizon.start <= last - span
 
 
 def _items(case: Case, place: str) -> Sequence[Any]:

@@ -22,6 +22,7 @@ def rerun(
     out: Annotated[Path | None, Option(help="A folder for summary.json and the tables.")] = None,
     url: Url = None,
     key: ApiKey = None,
+    name: Annotated[str | None, Option(help="A name for the new clearing.")] = None,
 ) -> None:
     """Run a clearing again with changes, and follow it."""
     from gridclear.client import Client
@@ -29,11 +30,12 @@ def rerun(
 
     if not isinstance(request := decode_json(changes.encode(), "--changes"), dict):
         raise InputError.at("--changes", "expected a JSON object")
-    if veto and "veto" in request:
-        raise InputError.at("--veto", "`--changes` has a `veto` too: give them in one place")
+    for field, value in (("veto", veto), ("name", name)):
+        if value and request.setdefault(field, value) is not value:
+            raise InputError.at(f"--{field}", f"`--changes` has a `{field}` too: give only one")
     with Client(url, key) as client:
         with as_input_errors():
-            clearing = client.rerun(id, **request | ({"veto": veto} if veto else {}))
+            clearing = client.rerun(id, **request)
         print(f"Clearing {clearing.id}. Ctrl-C leaves it running.", file=sys.stderr)
         follow(client, clearing.id, out)
 
@@ -58,12 +60,17 @@ def compare(
         print_differences(client.compare(*ids))
 
 
-def publish(id: ClearingId, url: Url = None, key: ApiKey = None) -> None:
+def publish(
+    id: ClearingId,
+    url: Url = None,
+    key: ApiKey = None,
+    reason: Annotated[str | None, Option(help="Why, for the record.")] = None,
+) -> None:
     """Make a clearing official for its market, purpose and times."""
     from gridclear.client import Client
 
-    with Client(url, key) as client:
-        made = client.publish(id).publication
+    with Client(url, key) as client, as_input_errors():
+        made = client.publish(id, reason=reason).publication
     assert made is not None
     times = " until ".join(t.isoformat(timespec="minutes") for t in (made.starts_at, made.ends_at))
     print(f"Publication {made.number}: the `{made.purpose}` result of {made.market!r} from {times}")

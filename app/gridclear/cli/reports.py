@@ -15,7 +15,11 @@ _MOST_ROWS = 15
 
 def print_differences(found: Differences) -> None:
     costs = [(row.name, row.a, row.b, row.change) for row in found.costs]
-    print_table(("Total", "A $", "B $", "Change $"), costs)
+    print_table(
+        ("Total", "A $", "B $", "Change $"), [*costs, ("gap", found.gap_a, found.gap_b, None)]
+    )
+    if found.gap_warning:
+        print(found.gap_warning)
     print(
         f"The rest is of the {found.shared_hours:g} hours that they share, by {found.matched_by}."
     )

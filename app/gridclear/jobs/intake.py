@@ -4,48 +4,33 @@ A large case takes seconds to parse and holds the interpreter's lock meanwhile, 
 could take all the memory there is. Neither may happen in the process that answers requests.
 """
 
-import hashlib
 import json
-from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 from uuid import UUID
 
 import sqlalchemy as sa
 
 from gridclear.case import Case, parse_part
+from gridclear.case.changes import leaving_to_the_preset
 from gridclear.case.checks import check_case
 from gridclear.errors import InputError
-from gridclear.formats import Source, decode_json, read_sources
-from gridclear.jobs.limits import check_nesting, check_size
+from gridclear.jobs.limits import check_size
+from gridclear.jobs.requests import decoded, idempotency_of, stored_case
 from gridclear.jobs.rerun import changed_request
 from gridclear.resources import (
     PARTS,
     ClearingRequest,
-    ImportedCase,
     PartKind,
     RerunRequest,
-    StoredCase,
     StudyRequest,
-    storable,
 )
 from gridclear.settings import Settings
 from gridclear.store import clearings, parts, remnants, submissions
 from gridclear.store.database import Database
 from gridclear.store.errors import ConflictError, NotFoundError
+from gridclear.store.schema import EARLIER
 from gridclear.store.submissions import Idempotency
 from gridclear.studies import study_options
-
-
-@dataclass(frozen=True)
-class Upload:
-    """A case in some other format, with the files and settings that go with it."""
-
-    file: Source
-    companions: Mapping[str, Any]
-    """The `offers`, `load` and `contingencies` Sources that came with it."""
-    reading: Mapping[str, Any]
-    """What the files do not say about themselves, as keywords of `read_sources`."""
 
 
 def store_part(
@@ -55,30 +40,12 @@ def store_part(
     body: bytes,
     idempotency_key: str | None = None,
 ) -> UUID:
-    data = _decode(body, settings)
+    data = decoded(body, settings)
     parse_part(PARTS[kind], data, kind)
     document = _compact(data)
-    once = _idempotency(idempotency_key, kind, data)
+    once = idempotency_of(idempotency_key, kind, data)
     with database.transaction() as connection:
         return parts.add(connection, kind, document, idempotency=once)
-
-
-def import_files(
-    database: Database, settings: Settings, upload: Upload, idempotency_key: str | None = None
-) -> ImportedCase:
-    imported = read_sources(upload.file, **upload.companions, **upload.reading)
-    case, warnings = imported.case, storable(imported.warnings)
-    check_size(case, settings.max_element_periods)
-    documents = {k: getattr(case, k).model_dump_json(exclude_defaults=True) for k in PARTS}
-    # Marked with a character that no key has, to keep it apart from the keys of single parts.
-    key = idempotency_key and f"import\t{idempotency_key}"
-    once = _idempotency(key, "import", [documents, case.model_dump_json(exclude=set[str](PARTS))])
-    with database.transaction() as connection:
-        ids = {
-            k: parts.add(connection, k, text, warnings=warnings, idempotency=once)
-            for k, text in documents.items()
-        }
-    return ImportedCase(**dict(_stored_case(case, ids, warnings)), overview=imported.overview)
 
 
 def submit(
@@ -90,8 +57,8 @@ def submit(
     key_name: str | None = None,
 ) -> UUID:
     """The id of the clearing, or of the study if `model` is StudyRequest."""
-    data = _decode(body, settings)
-    idempotency = _idempotency(idempotency_key, model.__name__, data)
+    data = decoded(body, settings)
+    idempotency = idempotency_of(idempotency_key, model.__name__, data)
     return _accept(database, settings, model, data, idempotency, submitted_by=key_name)
 
 
@@ -104,12 +71,12 @@ def rerun(
     key_name: str | None,
 ) -> UUID:
     """The id of a new clearing. It shares the parts that the changes leave alone."""
-    sent = _decode(body or b"{}", settings)
+    sent = decoded(body or b"{}", settings)
     changes = parse_part(RerunRequest, sent)
-    idempotency = _idempotency(idempotency_key, f"rerun {clearing_id}", sent)
+    idempotency = idempotency_of(idempotency_key, f"rerun {clearing_id}", sent)
     with database.snapshot() as connection:
-        data = changed_request(connection, clearings.get(connection, clearing_id), changes)
-    origin = {"submitted_by": key_name, "rerun_of": clearing_id}
+        data, made = changed_request(connection, clearings.get(connection, clearing_id), changes)
+    origin = {"submitted_by": key_name, "rerun_of": clearing_id, "changes": made.model_dump()}
     return _accept(database, settings, ClearingRequest, data, idempotency, **origin)
 
 
@@ -129,6 +96,9 @@ def _accept(
         named = {k: _named(connection, k, data[k]) for k in PARTS if isinstance(data.get(k), str)}
 
     request = parse_part(model, data | {k: json.loads(part.document) for k, part in named.items()})
+    if request.left_to_a_preset:
+        options = leaving_to_the_preset(request.options, request.left_to_a_preset)
+        request = request.model_copy(update={"options": options})
     check_size(request, settings.max_element_periods)
     check_case(request)
     plan = study_options(request, request.variants) if isinstance(request, StudyRequest) else None
@@ -146,31 +116,15 @@ def _accept(
         for kind, part in named.items():
             parts.hold(connection, kind, part.id)
             ids[kind] = part.id
-        case = _stored_case(request, ids, list(dict.fromkeys(warnings)))
+        case = stored_case(request, ids, list(dict.fromkeys(warnings)))
         queued = (connection, case, request.priority, idempotency)
         if plan:
             return submissions.add_study(*queued, plan, **origin)
         return submissions.add_clearing(*queued, **origin)
 
 
-def _decode(body: bytes, settings: Settings) -> dict[str, Any]:
-    data = decode_json(body, "body")
-    if not isinstance(data, dict):
-        raise InputError.at("body", "expected a JSON object")
-    check_nesting(data, settings.max_nesting)
-    return data
-
-
 def _compact(data: Any) -> str:
     return json.dumps(data, separators=(",", ":"))
-
-
-def _idempotency(key: str | None, request: str, data: Any) -> Idempotency | None:
-    """Blind to spacing and the order of fields, which a retry may not keep."""
-    if not key:
-        return None
-    text = json.dumps([request, data], sort_keys=True)
-    return Idempotency(key, hashlib.sha256(text.encode()).hexdigest())
 
 
 def _named(connection: sa.Connection, kind: PartKind, reference: str) -> parts.StoredPart:
@@ -181,7 +135,7 @@ def _named(connection: sa.Connection, kind: PartKind, reference: str) -> parts.S
 
 
 def _check_earlier(connection: sa.Connection, case: Case) -> None:
-    for option in remnants.OPTIONS:
+    for option in EARLIER:
         if (reference := getattr(case.options, option)) is None:
             continue
         try:
@@ -194,8 +148,3 @@ def _check_earlier(connection: sa.Connection, case: Case) -> None:
             raise InputError.at(f"options.{option}", message) from None
         except ConflictError as error:
             raise InputError.at(f"options.{option}", str(error)) from None
-
-
-def _stored_case(case: Case, ids: Mapping[PartKind, UUID], warnings: list[str]) -> StoredCase:
-    rest = case.model_dump(mode="json", include={"name", "market", "horizon", "options"})
-    return StoredCase.model_validate({**rest, **ids, "warnings": warnings})

@@ -14,7 +14,7 @@ from gridclear.jobs.child import report
 from gridclear.result import Progress, Result
 from gridclear.store import clearings, queue, remnants, studies
 from gridclear.store.database import DATABASE_ERRORS, Database, patiently, reason
-from gridclear.store.errors import NotFoundError
+from gridclear.store.errors import DiskFullError, NotFoundError
 from gridclear.studies import BASELINE
 
 STORE_WAIT_S = 900
@@ -86,5 +86,5 @@ def _store(database: Database, attempt: queue.Attempt, result: Result) -> None:
     try:
         with database.transaction() as connection:
             queue.succeed(connection, attempt, result)
-    except DATABASE_ERRORS as error:
+    except (DiskFullError, *DATABASE_ERRORS) as error:
         raise StorageError(f"The result could not be stored: {reason(error)}") from None

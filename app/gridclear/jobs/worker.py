@@ -7,9 +7,11 @@ from collections.abc import AsyncIterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import asynccontextmanager, suppress
 from datetime import timedelta
+from typing import Any
 from uuid import UUID
 
 import procrastinate
+import psycopg
 
 from gridclear.jobs import child
 from gridclear.jobs.lookout import Lookout
@@ -18,8 +20,9 @@ from gridclear.jobs.supervise import Supervisor
 from gridclear.logs import fields
 from gridclear.settings import Settings
 from gridclear.store import queue
-from gridclear.store.database import Database
+from gridclear.store.database import SESSION_SETTINGS, Database
 from gridclear.store.errors import UnavailableError
+from gridclear.store.lanes import LANES, Lane, served_by
 
 log = logging.getLogger(__name__)
 
@@ -37,9 +40,10 @@ async def working(database: Database, settings: Settings) -> AsyncIterator[None]
         caps = child.Caps(seconds=600, memory_mb=settings.parse_memory_mb)
         versions = await asyncio.to_thread(child.run, caps, engine_versions)
     supervisor = Supervisor(database, settings, stopping=threading.Event())
-    tasks = [asyncio.create_task(_slot(supervisor)) for _ in range(settings.workers)]
+    slots = _slots(settings)
+    tasks = [asyncio.create_task(_slot(supervisor, lane)) for lane in slots]
     tasks.append(asyncio.create_task(_recover_forever(database, settings)))
-    log.info("Taking jobs", extra=fields(slots=settings.workers, versions=versions))
+    log.info("Taking jobs", extra=fields(slots=len(slots), versions=versions))
     try:
         yield
     finally:
@@ -49,7 +53,14 @@ async def working(database: Database, settings: Settings) -> AsyncIterator[None]
         await asyncio.gather(*tasks, return_exceptions=True)
 
 
-async def _slot(supervisor: Supervisor) -> None:
+def _slots(settings: Settings) -> list[Lane]:
+    """The lane of each. A process that solves nothing keeps none for short jobs either."""
+    *short, general = LANES
+    reserved = short * settings.reserved_slots if settings.workers else []
+    return [general] * settings.workers + reserved
+
+
+async def _slot(supervisor: Supervisor, lane: Lane) -> None:
     """Procrastinate's worker ends when it loses the database, so it is started anew each time.
 
     With one worker a slot and no shutdown timeout, it first lets its one job finish, and an outage
@@ -61,6 +72,7 @@ async def _slot(supervisor: Supervisor) -> None:
                 await asyncio.to_thread(supervisor.database.ping)
                 async with _queue_app(supervisor, thread).open_async() as app:
                     await app.run_worker_async(
+                        queues=served_by(lane),
                         install_signal_handlers=False,
                         delete_jobs="always",
                         fetch_job_polling_interval=2,
@@ -78,7 +90,11 @@ async def _slot(supervisor: Supervisor) -> None:
 def _queue_app(supervisor: Supervisor, thread: ThreadPoolExecutor) -> procrastinate.App:
     app = procrastinate.App(
         connector=procrastinate.PsycopgConnector(
-            conninfo=supervisor.database.conninfo, min_size=1, max_size=2, timeout=3
+            conninfo=supervisor.database.conninfo,
+            min_size=1,
+            max_size=2,
+            timeout=3,
+            configure=_configure,
         )
     )
 
@@ -89,6 +105,11 @@ def _queue_app(supervisor: Supervisor, thread: ThreadPoolExecutor) -> procrastin
         await asyncio.get_running_loop().run_in_executor(thread, supervisor.run, attempt)
 
     return app
+
+
+async def _configure(connection: psycopg.AsyncConnection[Any]) -> None:
+    await connection.execute(SESSION_SETTINGS)
+    await connection.commit()
 
 
 async def _recover_forever(database: Database, settings: Settings) -> None:

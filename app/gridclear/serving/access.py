@@ -48,7 +48,7 @@ def reader(
         elif session and (key := keys.by_session(connection, session)):
             require_same_origin(request, proof=request.method not in ("GET", "HEAD"))
         if key is not None:
-            request.state.key_name = key.name
+            request.state.key = key
             return key
         if secret:
             raise HTTPException(401, "The key is unknown or revoked")
@@ -58,21 +58,23 @@ def reader(
     return None
 
 
-async def submitter(key: Annotated[keys.Key | None, Depends(reader)]) -> keys.Key | None:
+async def submitter(key: Annotated[keys.Key | None, Depends(reader)]) -> str | None:
     if key is not None and not key.may("submit"):
         raise HTTPException(403, f"The key {key.name!r} may only read")
-    return key
+    return key.name if key else None
 
 
-async def publisher(key: Annotated[keys.Key | None, Depends(reader)]) -> keys.Key | None:
+async def publisher(key: Annotated[keys.Key | None, Depends(reader)]) -> str | None:
     if key is not None and not key.may("publish"):
         raise HTTPException(403, f"The key {key.name!r} does not have the role `publish`")
-    return key
+    return key.name if key else None
 
 
 READ = Depends(reader)
 SUBMIT = Depends(submitter)
-PUBLISH = Depends(publisher)
+Submitter = Annotated[str | None, SUBMIT]
+Publisher = Annotated[str | None, Depends(publisher)]
+"""The name of the caller's key, which must have that role."""
 
 
 def sign_in(service: Service, request: Request, response: Response, secret: str) -> keys.Key:

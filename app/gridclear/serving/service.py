@@ -23,6 +23,8 @@ class Service:
         self._large = anyio.CapacityLimiter(2)
         self.downloads = anyio.CapacityLimiter(2)
         """For whole tables, each of which is held in memory."""
+        self.searches = anyio.CapacityLimiter(4)
+        """For reads that may go through all of history, which must leave connections for others."""
 
     async def intake(self, function: Callable[..., T], *arguments: Any, size: int) -> T:
         """Call a function of `jobs.intake` in a capped child, on a request of `size` bytes."""

@@ -18,7 +18,7 @@ from psycopg import sql
 from pydantic import BaseModel
 
 from gridclear.errors import InputError
-from gridclear.store.database import driver
+from gridclear.store.database import driver, lift_time_limits
 
 _MANIFEST = "manifest.json"
 _DAMAGE = (zipfile.BadZipFile, zlib.error, KeyError, ValueError, EOFError, RuntimeError)
@@ -94,11 +94,9 @@ def rows_of(connection: sa.Connection, table: str, columns: list[str]) -> Iterat
 
 
 def prepare(connection: sa.Connection) -> None:
-    """Have this transaction copy every row exactly, on any server, however long it takes."""
-    connection.exec_driver_sql("""
-        SET LOCAL extra_float_digits = 3; SET LOCAL datestyle = ISO; SET LOCAL bytea_output = hex;
-        SET LOCAL statement_timeout = 0; SET LOCAL row_security = off
-    """)
+    """Have this transaction copy every row, however long it takes."""
+    lift_time_limits(connection)
+    connection.exec_driver_sql("SET LOCAL row_security = off")
 
 
 @contextmanager

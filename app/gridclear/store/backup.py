@@ -41,6 +41,7 @@ def back_up(settings: Settings, path: Path, *, replace: bool = False) -> archive
 def write(database: Database, path: Path) -> None:
     """At whatever revision the schema is, since a backup comes before an upgrade."""
     with database.transaction() as connection:
+        archive.prepare(connection)
         if (revision := opening.known_revision(connection)) is None:
             raise GridclearError("The database has none of Gridclear's tables")
         tables = tables_in(connection)

@@ -13,11 +13,24 @@ from gridclear.resources import PARTS, Clearing, Status
 from gridclear.result import Result, Summary
 from gridclear.store import parts, publications, results
 from gridclear.store.errors import ConflictError, NotFoundError
+from gridclear.store.names import words_in
 from gridclear.store.schema import clearings
 from gridclear.store.schema import publications as publications_table
 from gridclear.studies import BASELINE
 
 IS_PUBLISHED = sa.exists().where(publications_table.c.clearing_id == clearings.c.id)
+
+_LISTED = ("status", "name", "study", "variant", "market", "market_day", "purpose", "rerun_of")
+# One step through the index for each market, where DISTINCT would read every clearing.
+_MARKETS = sa.text("""
+    WITH RECURSIVE found (market) AS (
+        SELECT min(market) FROM clearings
+        UNION ALL
+        SELECT (SELECT min(market) FROM clearings WHERE market > found.market)
+        FROM found WHERE market IS NOT NULL
+    )
+    SELECT market FROM found WHERE market IS NOT NULL
+""")
 
 
 @dataclass(frozen=True)
@@ -31,9 +44,10 @@ class Search:
     market: Sequence[str] = ()
     market_day: Sequence[date] = ()
     purpose: Sequence[str] = ()
+    rerun_of: Sequence[UUID] = ()
     published: bool | None = None
     containing: str = ""
-    """Part of the name, in any case."""
+    """Words or numbers that the name holds, in any order, with or without capitals and accents."""
     one_a_study: bool = False
     """Whether a study's baseline stands for all its clearings."""
     since: datetime | None = None
@@ -53,15 +67,13 @@ def find(
     """A page, newest first, and the `after` of the following one."""
     row = clearings.c
     query = clearings.select().order_by(row.number.desc()).limit(limit + 1)
-    for column in (row.status, row.name, row.study, row.variant, row.market, row.market_day):
-        if values := getattr(search, column.name):
-            query = query.where(column.in_(values))
-    if search.purpose:
-        query = query.where(row.options["purpose"].as_string().in_(search.purpose))
+    for name in _LISTED:
+        if values := getattr(search, name):
+            query = query.where(row[name].in_(values))
     if search.published is not None:
         query = query.where(IS_PUBLISHED if search.published else ~IS_PUBLISHED)
-    if search.containing:
-        query = query.where(row.name.icontains(search.containing, autoescape=True))
+    for word in words_in(search.containing):
+        query = query.where(row.folded_name.contains(word, autoescape=True))
     if search.one_a_study:
         query = query.where(row.study.is_(None) | (row.variant == BASELINE))
     if search.since is not None:
@@ -76,7 +88,7 @@ def find(
 
 
 def markets(connection: sa.Connection) -> list[str]:
-    return list(connection.scalars(sa.select(clearings.c.market).distinct().order_by("market")))
+    return list(connection.scalars(_MARKETS))
 
 
 def _described(connection: sa.Connection, rows: Sequence[sa.Row[Any]]) -> list[Clearing]:

@@ -18,7 +18,8 @@ from psycopg.types.json import set_json_dumps
 from gridclear.errors import InputError
 from gridclear.logs import fields
 from gridclear.resources import storable
-from gridclear.store.errors import RefusedError, UnavailableError
+from gridclear.store.errors import DiskFullError, RefusedError, UnavailableError
+from gridclear.store.interruption import interruptible
 
 T = TypeVar("T")
 log = logging.getLogger(__name__)
@@ -26,6 +27,16 @@ log = logging.getLogger(__name__)
 DATABASE_ERRORS = (psycopg.Error, sa.exc.DBAPIError, sa.exc.TimeoutError, ConnectorException)
 READ_ONLY = "The database is read-only just now"
 
+SESSION_SETTINGS = """
+    SET timezone = 'UTC'; SET datestyle = 'ISO, YMD'; SET intervalstyle = postgres;
+    SET extra_float_digits = 3; SET bytea_output = hex; SET array_nulls = on;
+    SET standard_conforming_strings = on; SET default_transaction_isolation = 'read committed'
+"""
+"""What values are written and read by, whatever the server's own defaults are."""
+
+# History is lopsided: nearly every clearing has the same network, market and purpose. A plan made
+# for the usual value reads all of it to look for a rare one, where an index would answer at once.
+_PLANNING = "SET plan_cache_mode = force_custom_plan; SET enable_seqscan = off; SET jit = off"
 _UNREACHABLE = "The database cannot be reached"
 # A failure to connect comes with no SQLSTATE, so only its words show that a server answered.
 _TURNED_AWAY = re.compile(r"password|authentication|pg_hba|does not exist|permitted|for database")
@@ -67,7 +78,7 @@ class Database:
         with self._connection(isolation) as connection:
             session = driver(connection)
             try:
-                with connection.begin():
+                with connection.begin(), interruptible(session):
                     yield connection
             except DATABASE_ERRORS as error:
                 if session.closed:
@@ -76,6 +87,8 @@ class Database:
                 if isinstance(_unwrapped(error), psycopg.errors.ReadOnlySqlTransaction):
                     connection.invalidate()
                     raise UnavailableError(READ_ONLY) from error
+                if isinstance(_unwrapped(error), psycopg.errors.DiskFull):
+                    raise DiskFullError("The database's disk is full") from error
                 raise
             finally:
                 # After a failover, a read-only session may stay so for good, and is not reused.
@@ -130,9 +143,25 @@ def takes_writes(connection: sa.Connection) -> bool:
     return bool(connection.scalar(sa.text("SHOW transaction_read_only")) == "off")
 
 
+def require_disk_space(connection: sa.Connection) -> None:
+    """Have the server spill a megabyte to a temporary file, which leaves nothing behind."""
+    connection.exec_driver_sql("""
+        SET LOCAL work_mem = '64kB'; SET LOCAL temp_tablespaces = '';
+        SELECT count(*) FROM unnest(array_fill(repeat('x', 1000), ARRAY[1000]))
+    """)
+
+
+def lift_time_limits(connection: sa.Connection) -> None:
+    """For a transaction whose length grows with the data. It takes no snapshot."""
+    limits = ["statement_timeout", "lock_timeout"]
+    if driver(connection).info.server_version >= 170000:
+        limits.append("transaction_timeout")
+    connection.exec_driver_sql("; ".join(f"SET LOCAL {limit} = 0" for limit in limits))
+
+
 def among(column: sa.ColumnElement[T], values: list[T]) -> sa.ColumnElement[bool]:
     """As `in_`, for a list of any length: a statement may have only 65,535 parameters."""
-    return column.in_(sa.select(sa.func.unnest(sa.literal(values, sa.ARRAY(column.type)))))
+    return column == sa.any_(sa.literal(values, sa.ARRAY(column.type)))
 
 
 def reason(error: BaseException) -> str:
@@ -143,8 +172,10 @@ def reason(error: BaseException) -> str:
 def _connect(conninfo: str) -> psycopg.Connection[Any]:
     connection = psycopg.connect(conninfo)
     set_json_dumps(_storable_json, connection)
+    connection.execute(SESSION_SETTINGS)
+    connection.execute(_PLANNING)
     # A process frozen in mid-transaction must not hold its locks against a successor.
-    connection.execute("SET idle_in_transaction_session_timeout = '30s'; SET timezone = 'UTC'")
+    connection.execute("SET idle_in_transaction_session_timeout = '30s'")
     connection.commit()
     return connection
 

@@ -27,6 +27,10 @@ from gridclear.store.programs import account, as_the_server, programs
 log = logging.getLogger(__name__)
 
 _START_ATTEMPTS = 10
+_NO_CODEC = (
+    "the PostgreSQL in use here reads only dumps that are compressed with gzip, or not at all."
+    " Put a full PostgreSQL 18 on PATH, or dump again with `pg_dump -Fc --compress=gzip`"
+)
 _CONFIGURATION = """
 listen_addresses = ''
 max_connections = 300
@@ -98,7 +102,8 @@ class EmbeddedPostgres:
         command = [program, *flags, "-d", self.url(), str(path.absolute())]
         run = subprocess.run(command, capture_output=True, env={"LC_ALL": "C"})
         if run.returncode:
-            cause = run.stderr.decode(errors="replace").partition("\n")[0]
+            said = run.stderr.decode(errors="replace")
+            cause = _NO_CODEC if "does not support compression" in said else said.partition("\n")[0]
             raise InputError.at(str(path), f"cannot be restored: {cause}")
 
     def _watch(self, leaving: threading.Event) -> None:

@@ -19,5 +19,13 @@ class UnavailableError(GridclearError):
     """The database cannot be reached, or cannot be written to, just now."""
 
 
+class DiskFullError(UnavailableError):
+    """The database has no room for what was written."""
+
+
+class AbandonedError(GridclearError):
+    """The caller that the work was for has left."""
+
+
 class RefusedError(UnavailableError):
     """The server answers, but does not let this role into this database."""

@@ -1,8 +1,13 @@
-"""The rows of a result table by time, each period from the clearing that is official for it."""
+"""The rows of a result table by time, each period from the clearing that is official for it.
 
-from dataclasses import dataclass
+One query reads any window, however many clearings it takes in. To join something else to the
+official periods, start from `periods_query`.
+"""
+
+import io
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from datetime import datetime
-from itertools import groupby
 from typing import Any
 
 import polars as pl
@@ -10,10 +15,14 @@ import sqlalchemy as sa
 
 from gridclear.result import TABLES
 from gridclear.store import results, schema
+from gridclear.store.database import driver
 
 _made, _piece = schema.publications.c, schema.published_periods.c
 _TIME = pl.Datetime("us", "UTC")
 _PLACE = pl.Schema({"starts_at": _TIME, "ends_at": _TIME, "clearing_id": pl.String()})
+_ROW = "row_number"
+_MOST_TO_LOCATE = 16
+"""Finding each wanted key in a block beats unpacking all of it, for up to about this many."""
 
 
 @dataclass(frozen=True)
@@ -34,58 +43,95 @@ class Page:
     following: Window | None
 
 
-def read(
-    connection: sa.Connection,
-    table: str,
-    window: Window,
-    filters: results.Filters,
-    limit: int | None,
-) -> Page:
-    """The following page is tied to the same publications as this one, whatever comes between."""
-    as_of = window.as_of
-    if as_of is None:
-        as_of = connection.scalar(sa.select(sa.func.max(_made.number))) or 0
-    frames = [pl.DataFrame(schema=_PLACE | TABLES[table].schema)]
-    room, after = limit, window.after
-    for (clearing_id, _), run in groupby(_pieces(connection, window, as_of), _same_run):
-        pieces = {piece.period: piece for piece in run}
-        wanted = {**filters, "period": list(pieces)}
-        page = results.read_page(connection, clearing_id, table, wanted, after=after, limit=room)
-        places = [(p.starts_at, p.ends_at, str(clearing_id), t) for t, p in pieces.items()]
-        timed = pl.DataFrame(places, schema=_PLACE | {"period": pl.Int32()}, orient="row")
-        frames.append(timed.join(page.rows, "period", maintain_order="right"))
-        room, after = None if room is None else room - len(page.rows), 0
-        if page.next_after is not None or room == 0:
-            since = pieces[page.rows["period"][-1]].starts_at
-            if page.next_after is None:
-                since = pieces[max(pieces)].ends_at
-            place = (since, window.until, as_of, page.next_after or 0)
-            following = Window(window.market, window.purpose, *place)
-            is_more = page.next_after is not None or _pieces(connection, following, as_of)
-            return Page(pl.concat(frames), following if is_more else None)
-    return Page(pl.concat(frames), None)
+def pinned(connection: sa.Connection, window: Window) -> Window:
+    """Tied to the publications that there are now, whatever comes before it is next read."""
+    if window.as_of is not None:
+        return window
+    return replace(window, as_of=connection.scalar(sa.select(sa.func.max(_made.number))) or 0)
 
 
-def _pieces(connection: sa.Connection, window: Window, as_of: int) -> list[sa.Row[Any]]:
-    # A period that a later publication cut in two is read twice, so each half starts its own run.
-    place = sa.func.row_number().over(order_by=_piece.starts_at) - _piece.period
+def periods_query(window: Window) -> sa.Select[Any]:
+    """Which clearing and period is official when, in order of time. The window must be pinned."""
+    # Looked up row by row, where a join would be finished before the first row came.
+    source = sa.select(_made.clearing_id).where(_made.number == _piece.publication)
     query = (
-        sa.select(_made.clearing_id, *_piece["period", "starts_at", "ends_at"], place.label("run"))
-        .join_from(
-            schema.published_periods, schema.publications, _piece.publication == _made.number
-        )
+        sa.select(_piece.starts_at, _piece.ends_at, source.label("clearing_id"), _piece.period)
         .where(_piece.market == window.market, _piece.purpose == window.purpose)
-        .where(
-            _piece.made_by <= as_of, _piece.superseded_by.is_(None) | (_piece.superseded_by > as_of)
-        )
+        .where(_piece.made_by <= window.as_of)
+        .where(_piece.superseded_by.is_(None) | (_piece.superseded_by > window.as_of))
         .order_by(_piece.starts_at)
     )
     if window.since is not None:
         query = query.where(_piece.starts_at >= window.since)
     if window.until is not None:
         query = query.where(_piece.starts_at < window.until)
-    return list(connection.execute(query))
+    return query
 
 
-def _same_run(piece: sa.Row[Any]) -> tuple[Any, int]:
-    return piece.clearing_id, piece.run
+def periods(connection: sa.Connection, window: Window) -> pl.DataFrame:
+    query = periods_query(window).compile(connection)
+    return _frame(connection, str(query), query.params, _PLACE | {"period": pl.Int32()})
+
+
+def read(
+    connection: sa.Connection,
+    table: str,
+    window: Window,
+    filters: results.Filters,
+    limit: int | None = None,
+) -> Page:
+    window, columns = pinned(connection, window), TABLES[table].schema
+    official = periods_query(window).compile(connection)
+    arrays = [f'"{name}"' for name in columns if name != "period"]
+    wanted = [f'AND "{key}" = ANY(%(wanted_{key})s)' for key in filters]
+    # With an offset, a subquery is planned apart. So the periods are walked in order, and a page
+    # ends as soon as it is full, however out of date the server's statistics are.
+    query = f"""
+        SELECT official.*, unpacked.*
+        FROM ({official} OFFSET 0) AS official, LATERAL (
+            SELECT {", ".join(f"unnest({array}[first:last]) AS {array}" for array in arrays)},
+                first_row - 1 + generate_series(first, last) AS {_ROW}
+            FROM {table}_blocks AS block, LATERAL ({_span(filters)}) AS span (first, last)
+            WHERE block.clearing_id = official.clearing_id AND block.period = official.period
+        ) AS unpacked
+        WHERE (starts_at IS DISTINCT FROM %(since)s OR {_ROW} > %(after)s) {" ".join(wanted)}
+        ORDER BY starts_at, {_ROW} LIMIT %(limit)s
+    """
+    values = {f"wanted_{key}": list(kept) for key, kept in filters.items()}
+    paging = {"since": window.since, "after": window.after, "limit": limit and limit + 1}
+    shown = _PLACE | columns | {_ROW: pl.Int64()}
+    rows = _frame(connection, query, {**official.params, **values, **paging}, shown)
+    if limit is None or len(rows) <= limit:
+        return Page(rows.drop(_ROW), None)
+    following = replace(window, since=rows["starts_at"][limit], after=rows[_ROW][limit] - 1)
+    return Page(rows.head(limit).drop(_ROW), following)
+
+
+def _span(filters: results.Filters) -> str:
+    """Selects the first and last places in a block where a wanted row can be, or else nulls."""
+    key = min(filters, key=lambda name: len(filters[name]), default=None)
+    whole = "SELECT 1, last_row - first_row + 1"
+    if key is None:
+        return whole
+    if len(filters[key]) > _MOST_TO_LOCATE:
+        return f'{whole} WHERE "{key}" && %(wanted_{key})s'
+    return f"""
+        SELECT min(place), max(place)
+        FROM unnest(CAST(%(wanted_{key})s AS text[])) AS wanted,
+            unnest(array_positions("{key}", wanted)) AS place
+    """
+
+
+def _frame(
+    connection: sa.Connection, query: str, values: Mapping[str, Any], columns: Mapping[str, Any]
+) -> pl.DataFrame:
+    """By way of CSV, since a Python object for every value would take several times as long."""
+    text, statement = io.BytesIO(), f"COPY ({query}) TO STDOUT (FORMAT csv, HEADER)"
+    with driver(connection).cursor().copy(statement, values) as copy:
+        text.writelines(copy)
+    times, flags = ([n for n in columns if columns[n] == kind] for kind in (_TIME, pl.Boolean))
+    as_sent = {**columns, **dict.fromkeys(times + flags, pl.String())}
+    return pl.read_csv(text.getvalue(), schema=as_sent).with_columns(
+        pl.col(times).str.to_datetime("%F %T%.f%#z", time_unit="us", time_zone="UTC"),
+        pl.col(flags) == "t",
+    )

@@ -14,7 +14,14 @@ from alembic.script import ScriptDirectory
 from gridclear.errors import GridclearError
 from gridclear.logs import tell
 from gridclear.settings import Settings
-from gridclear.store.database import DATABASE_ERRORS, Database, driver, patiently, reason
+from gridclear.store.database import (
+    DATABASE_ERRORS,
+    Database,
+    driver,
+    lift_time_limits,
+    patiently,
+    reason,
+)
 from gridclear.store.embedded import EmbeddedPostgres
 from gridclear.store.errors import RefusedError, UnavailableError
 
@@ -65,6 +72,7 @@ def migrate(database: Database, revision: str = "head") -> None:
 
 def migrate_within(connection: sa.Connection, revision: str = "head") -> None:
     """As part of a longer transaction. A schema at that revision or past it is left alone."""
+    lift_time_limits(connection)
     connection.execute(sa.text("SELECT pg_advisory_xact_lock(hashtext('gridclear.migrate'))"))
     if known_revision(connection) is None:
         _check_fit_for_tables(connection)

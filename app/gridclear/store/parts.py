@@ -2,20 +2,24 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 from uuid import UUID
 
 import sqlalchemy as sa
 from sqlalchemy.dialects.postgresql import insert
 
-from gridclear.resources import PartKind, PartOutline
+from gridclear.resources import PARTS, PartKind, PartOutline
 from gridclear.store.database import among
 from gridclear.store.errors import ConflictError, NotFoundError
 from gridclear.store.schema import clearings, parts
 from gridclear.store.submissions import Idempotency
 
-_IN_USE = sa.or_(
-    *(sa.exists().where(clearings.c[kind] == parts.c.id) for kind in ("network", "offers", "load"))
-)
+# With an offset, each is looked up in its index: a join would go through every user of a network.
+_USED_AS = {
+    kind: sa.select(1).where(clearings.c[kind] == parts.c.id).offset(0).correlate(parts).exists()
+    for kind in PARTS
+}
+_UNUSED = sa.and_(*(~used for used in _USED_AS.values()))
 
 
 @dataclass(frozen=True)
@@ -57,7 +61,7 @@ def find(
     query = sa.select(*parts.c["id", "number", "created_at", "inline"], users.label("clearings"))
     query = query.where(parts.c.kind == kind).order_by(parts.c.number.desc()).limit(limit + 1)
     if in_use is not None:
-        query = query.where(_IN_USE if in_use else ~_IN_USE)
+        query = query.where(_USED_AS[kind] if in_use else ~_USED_AS[kind])
     if after is not None:
         query = query.where(parts.c.number < after)
     rows = connection.execute(query).all()
@@ -73,6 +77,20 @@ def get(connection: sa.Connection, kind: PartKind, part_id: UUID) -> StoredPart:
     return StoredPart(*row)
 
 
+def elements(
+    connection: sa.Connection, part_id: UUID, name: str, containing: str, limit: int
+) -> list[dict[str, Any]]:
+    """Of the part's list of that name, those whose ids hold the text. One with that id is first."""
+    query = sa.text("""
+        SELECT element FROM parts,
+            json_array_elements(document -> CAST(:name AS text)) WITH ORDINALITY e (element, place)
+        WHERE id = :id AND strpos(lower(element ->> 'id'), lower(:text)) > 0
+        ORDER BY element ->> 'id' <> :text, place LIMIT :limit
+    """)
+    values = {"id": part_id, "name": name, "text": containing, "limit": limit}
+    return list(connection.scalars(query, values))
+
+
 def hold(connection: sa.Connection, kind: PartKind, part_id: UUID) -> None:
     """Keep it from being deleted until this transaction ends."""
     query = sa.select(parts.c.id).where(parts.c.id == part_id, parts.c.kind == kind)
@@ -84,15 +102,15 @@ def delete(connection: sa.Connection, kind: PartKind, part_id: UUID) -> None:
     query = sa.select(parts.c.id).where(parts.c.id == part_id, parts.c.kind == kind)
     if connection.scalar(query.with_for_update()) is None:
         raise _missing(kind, part_id)
-    if not connection.execute(parts.delete().where(parts.c.id == part_id, ~_IN_USE)).rowcount:
+    if not connection.execute(parts.delete().where(parts.c.id == part_id, _UNUSED)).rowcount:
         raise ConflictError(f"A clearing uses {kind} {part_id}; delete the clearing first")
 
 
 def delete_unused(connection: sa.Connection, condition: sa.ColumnElement[bool]) -> int:
     # A part that is locked is about to be used by a submission.
-    unused = sa.select(parts.c.id).where(condition, ~_IN_USE).with_for_update(skip_locked=True)
+    unused = sa.select(parts.c.id).where(condition, _UNUSED).with_for_update(skip_locked=True)
     locked = list(connection.scalars(unused))
-    return connection.execute(parts.delete().where(among(parts.c.id, locked), ~_IN_USE)).rowcount
+    return connection.execute(parts.delete().where(among(parts.c.id, locked), _UNUSED)).rowcount
 
 
 def _missing(kind: PartKind, part_id: UUID) -> NotFoundError:

@@ -14,7 +14,7 @@ from uuid import UUID
 import sqlalchemy as sa
 
 from gridclear.case.schema import Horizon
-from gridclear.resources import Publication
+from gridclear.resources import Clearing, Publication
 from gridclear.store import schema
 from gridclear.store.errors import ConflictError, NotFoundError
 
@@ -37,14 +37,25 @@ class Search:
     until: datetime | None = None
 
 
-def publish(connection: sa.Connection, clearing_id: UUID, key_name: str | None) -> None:
-    """Nothing changes if it is wholly official already."""
+@dataclass(frozen=True)
+class Stretch:
+    """Unbroken time for which one clearing is official."""
+
+    clearing_id: UUID
+    starts_at: datetime
+    ends_at: datetime
+
+
+def publish(
+    connection: sa.Connection, clearing_id: UUID, key_name: str | None, reason: str | None = None
+) -> None:
+    """Nothing changes if it is wholly official already, unless there is a new reason to record."""
     connection.execute(sa.text("SELECT pg_advisory_xact_lock(hashtext('gridclear.publish'))"))
     clearing = _held(connection, clearing_id)
     last = latest_of(connection, [clearing_id]).get(clearing_id)
-    if last is not None and last.status == "official":
+    if last is not None and last.status == "official" and reason in (None, last.reason):
         return
-    edges = _edges(clearing)
+    edges = binding_edges(clearing)
     scope = {"market": clearing.market, "purpose": clearing.options["purpose"]}
     new = schema.publications.insert().values(
         clearing_id=clearing_id,
@@ -53,6 +64,7 @@ def publish(connection: sa.Connection, clearing_id: UUID, key_name: str | None) 
         ends_at=edges[-1],
         published_by=key_name,
         published_at=sa.func.clock_timestamp(),
+        reason=reason,
     )
     number = connection.execute(new.returning(_made.number)).scalar_one()
     pieces = _supersede(connection, scope, edges[0], edges[-1], number) + [
@@ -61,6 +73,24 @@ def publish(connection: sa.Connection, clearing_id: UUID, key_name: str | None) 
     ]
     rows = [piece | scope | {"made_by": number} for piece in pieces]
     connection.execute(schema.published_periods.insert(), rows)
+
+
+def rivals(connection: sa.Connection, clearing: Clearing) -> list[Stretch]:
+    """What is official now in place of this clearing, and so what publishing it would replace."""
+    start, *_, end = binding_edges(clearing)
+    scope = {"market": clearing.market, "purpose": clearing.options["purpose"]}
+    query = (
+        sa.select(_made.clearing_id, _piece.starts_at, _piece.ends_at)
+        .where(_piece.publication == _made.number, _made.clearing_id != clearing.id)
+        .where(_standing_within(scope, start, end))
+        .order_by(_piece.starts_at)
+    )
+    found: list[Stretch] = []
+    for clearing_id, starts_at, ends_at in connection.execute(query):
+        if found and (found[-1].clearing_id, found[-1].ends_at) == (clearing_id, starts_at):
+            starts_at = found.pop().starts_at
+        found.append(Stretch(clearing_id, max(starts_at, start), min(ends_at, end)))
+    return found
 
 
 def latest_of(connection: sa.Connection, clearing_ids: Sequence[UUID]) -> dict[UUID, Publication]:
@@ -100,7 +130,7 @@ def _held(connection: sa.Connection, clearing_id: UUID) -> sa.Row[Any]:
     return clearing
 
 
-def _edges(clearing: sa.Row[Any]) -> list[datetime]:
+def binding_edges(clearing: sa.Row[Any] | Clearing) -> list[datetime]:
     """When each binding period begins, and when the last one ends."""
     horizon = Horizon.model_validate(clearing.horizon)
     if horizon.start is None:
@@ -115,10 +145,7 @@ def _supersede(
     connection: sa.Connection, scope: dict[str, str], start: datetime, end: datetime, number: int
 ) -> list[dict[str, Any]]:
     """Mark the periods that overlap these times. Returns the parts of them that lie outside."""
-    overlapping = [_piece.starts_at < end, _piece.ends_at > start]
-    # No period is longer than a day, which lets the index find them.
-    overlapping.append(_piece.starts_at >= start - timedelta(days=1))
-    mark = schema.published_periods.update().filter_by(**scope).where(_STANDS, *overlapping)
+    mark = schema.published_periods.update().where(_standing_within(scope, start, end))
     marked = mark.values(superseded_by=number).returning(schema.published_periods)
     return [
         {"publication": row.publication, "period": row.period, "starts_at": a, "ends_at": b}
@@ -126,6 +153,19 @@ def _supersede(
         for a, b in ((row.starts_at, start), (end, row.ends_at))
         if a < b
     ]
+
+
+def _standing_within(
+    scope: dict[str, str], start: datetime, end: datetime
+) -> sa.ColumnElement[bool]:
+    return sa.and_(
+        *(_piece[name] == value for name, value in scope.items()),
+        _STANDS,
+        _piece.starts_at < end,
+        _piece.ends_at > start,
+        # No period is longer than a day, which lets the index find them.
+        _piece.starts_at >= sa.literal(start) - timedelta(days=1),
+    )
 
 
 def _described(row: sa.Row[Any]) -> Publication:

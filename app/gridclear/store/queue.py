@@ -15,12 +15,14 @@ from uuid import UUID
 import procrastinate
 import sqlalchemy as sa
 
+from gridclear.case.schema import Horizon
 from gridclear.logs import fields
 from gridclear.resources import ACTIVE, Failure, Status
 from gridclear.result import TABLES, Progress, Result
 from gridclear.store import results
-from gridclear.store.database import driver
+from gridclear.store.database import driver, lift_time_limits
 from gridclear.store.errors import ConflictError
+from gridclear.store.lanes import lane_of
 from gridclear.store.schema import clearings
 from gridclear.studies import BASELINE
 
@@ -45,12 +47,15 @@ class Attempt:
         return sa.and_(row.id == self.clearing_id, row.job_id == self.job_id, row.status == status)
 
 
-def enqueue(
-    connection: sa.Connection, clearing_id: UUID, priority: int, *, ahead: bool = False
-) -> None:
+def enqueue(connection: sa.Connection, clearing_id: UUID, *, ahead: bool = False) -> None:
     """Give the clearing a new job. `ahead` puts it before others of its priority."""
+    query = sa.select(*clearings.c["priority", "purpose", "horizon"]).filter_by(id=clearing_id)
+    priority, purpose, horizon = connection.execute(query).one()
     job = _deferrer.configure_task(
-        TASK, connection=driver(connection), priority=2 * priority + ahead
+        TASK,
+        connection=driver(connection),
+        queue=lane_of(purpose, Horizon.model_validate(horizon)),
+        priority=2 * priority + ahead,
     )
     _update(
         connection,
@@ -98,6 +103,7 @@ def record_versions(
 
 def succeed(connection: sa.Connection, attempt: Attempt, result: Result) -> None:
     """Store the whole result. Raises ConflictError, to undo that, if the attempt is stale."""
+    lift_time_limits(connection)
     # The row is updated last, so that heartbeats and cancellation do not wait on the writing.
     for name, table in TABLES.items():
         results.write_table(connection, attempt.clearing_id, table, result.tables[name])
@@ -113,7 +119,7 @@ def fail(connection: sa.Connection, attempt: Attempt, failure: Failure) -> bool:
 def release(connection: sa.Connection, attempt: Attempt) -> None:
     """Hand the clearing back without using up one of its attempts."""
     for row in _update(connection, attempt.holds(), attempts=clearings.c.attempts - 1):
-        enqueue(connection, row.id, row.priority, ahead=True)
+        enqueue(connection, row.id, ahead=True)
 
 
 def cancel(connection: sa.Connection, condition: sa.ColumnElement[bool]) -> None:
@@ -128,12 +134,12 @@ def recover(connection: sa.Connection, silence: timedelta, max_attempts: int) ->
     waiting = sa.exists().where(_jobs.c.id == row.job_id, _jobs.c.status == sa.text("'todo'"))
     just_taken = sa.exists().where(_events.c.job_id == row.job_id, _events.c.at > cutoff)
     never_begun = (row.status == "queued") & row.job_id.is_not(None) & ~waiting & ~just_taken
-    query = sa.select(row.id, row.priority, row.attempts).where(silent | never_begun)
+    query = sa.select(row.id, row.attempts).where(silent | never_begun)
     for lost in connection.execute(query.with_for_update(key_share=True, skip_locked=True)).all():
         ids = fields(clearing_id=lost.id, attempts=lost.attempts)
         if lost.attempts < max_attempts:
             log.warning("Taking a clearing over from a lost worker", extra=ids)
-            enqueue(connection, lost.id, lost.priority, ahead=True)
+            enqueue(connection, lost.id, ahead=True)
         else:
             log.error("Giving up on a clearing whose workers keep dying", extra=ids)
             detail = f"Its worker was lost in each of {lost.attempts} attempts"
@@ -150,13 +156,13 @@ def rebuild(connection: sa.Connection) -> None:
     """After a restore: a new job for each clearing that had one, at no cost in attempts."""
     row = clearings.c
     connection.execute(_jobs.delete())
-    unfinished = sa.select(row.id, row.job_id, row.priority, row.status).order_by(row.number)
+    unfinished = sa.select(row.id, row.job_id, row.status).order_by(row.number)
     unfinished = unfinished.where(row.status.in_(ACTIVE), row.job_id.is_not(None))
     for clearing in connection.execute(unfinished).all():
         if clearing.status == "running":
             release(connection, Attempt(clearing.id, clearing.job_id))
         else:
-            enqueue(connection, clearing.id, clearing.priority)
+            enqueue(connection, clearing.id)
 
 
 def live_slots(connection: sa.Connection, silence: timedelta) -> int:
@@ -183,9 +189,9 @@ def _follow_baseline(connection: sa.Connection, study: UUID, status: Status) -> 
     row = clearings.c
     variants = (row.study == study) & (row.status == "queued")
     if status == "succeeded":
-        query = sa.select(row.id, row.priority).where(variants).order_by(row.number)
+        query = sa.select(row.id).where(variants).order_by(row.number)
         for variant in connection.execute(query.with_for_update(key_share=True)).all():
-            enqueue(connection, variant.id, variant.priority)
+            enqueue(connection, variant.id)
     elif status == "failed":
         error = Failure(type="baseline-failed", detail="The study's baseline failed")
         _finish(connection, variants, "failed", error=error.model_dump())
@@ -196,6 +202,6 @@ def _follow_baseline(connection: sa.Connection, study: UUID, status: Status) -> 
 def _update(
     connection: sa.Connection, condition: sa.ColumnElement[bool], **values: Any
 ) -> list[sa.Row[Any]]:
-    changed = clearings.c["id", "priority", "job_id", "study", "variant"]
+    changed = clearings.c["id", "job_id", "study", "variant"]
     update = clearings.update().where(condition).values(values).returning(*changed)
     return list(connection.execute(update))

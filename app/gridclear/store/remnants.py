@@ -17,8 +17,6 @@ from gridclear.store import clearings, schema
 from gridclear.store.database import among
 from gridclear.store.errors import NotFoundError
 
-OPTIONS = ("based_on", "initial_from")
-"""Those that name an earlier clearing."""
 TABLES = (
     "periods",
     "dispatch",
@@ -64,26 +62,23 @@ def hold(connection: sa.Connection, clearing_id: UUID) -> None:
 def keep(connection: sa.Connection, doomed: list[UUID]) -> None:
     """Make a remnant of each of these clearings that another, not among them, started from."""
     later = schema.clearings.alias("later").c
-    named = sa.union(*(sa.select(n).where(~among(later.id, doomed)) for n in _named_by(later)))
-    needed = among(_row.id, doomed), sa.cast(_row.id, sa.Text).in_(named)
-    for id in connection.scalars(sa.select(_row.id).where(*needed)).all():
+    named = (
+        sa.select(later[name]).where(among(later[name], doomed), ~among(later.id, doomed))
+        for name in schema.EARLIER
+    )
+    for id in connection.scalars(sa.union(*named)).all():
         result = clearings.result(connection, id, TABLES)
         contents = [table_bytes(result.tables[name], "parquet") for name in TABLES]
         row = {"id": id, "summary": result.summary.model_dump(mode="json"), "names": TABLES}
         connection.execute(schema.remnants.insert().values(**row, contents=contents))
 
 
-def delete_unneeded(connection: sa.Connection) -> None:
-    id = sa.cast(_remnant.id, sa.Text)
-    unneeded = [~sa.exists().where(name == id) for name in _named_by(_row)]
+def delete_unneeded(connection: sa.Connection, condition: sa.ColumnElement[bool]) -> None:
+    unneeded = [~sa.exists().where(_row[name] == _remnant.id) for name in schema.EARLIER]
     # One that is locked is about to be used by a submission.
-    free = sa.select(_remnant.id).where(*unneeded).with_for_update(skip_locked=True)
+    free = sa.select(_remnant.id).where(condition, *unneeded).with_for_update(skip_locked=True)
     locked = list(connection.scalars(free))
     connection.execute(schema.remnants.delete().where(among(_remnant.id, locked), *unneeded))
-
-
-def _named_by(clearing: sa.ColumnCollection) -> list[sa.ColumnElement[str]]:
-    return [clearing["options"][name].as_string() for name in OPTIONS]
 
 
 def _locked(connection: sa.Connection, column: sa.Column, id: UUID) -> bool:

@@ -6,16 +6,19 @@ from uuid import UUID
 
 import sqlalchemy as sa
 
-from gridclear.resources import ACTIVE
+from gridclear.resources import ACTIVE, PARTS
 from gridclear.store import clearings, parts, queue, remnants, schema, studies
-from gridclear.store.database import among
+from gridclear.store.database import among, lift_time_limits
 from gridclear.store.errors import ConflictError
 
 _row = schema.clearings.c
 _other = schema.clearings.alias("other").c
-_NEEDED = _row.status.in_(ACTIVE) | sa.exists().where(
-    _other.status.in_(ACTIVE),
-    sa.cast(_row.id, sa.Text).in_([_other.options[name].as_string() for name in remnants.OPTIONS]),
+_NEEDED = sa.or_(
+    _row.status.in_(ACTIVE),
+    *(
+        sa.exists().where(_other.status.in_(ACTIVE), _other[name] == _row.id)
+        for name in schema.EARLIER
+    ),
 )
 
 
@@ -51,10 +54,12 @@ def delete_study(connection: sa.Connection, study_id: UUID) -> None:
 
 def prune(connection: sa.Connection, age: timedelta) -> Pruned:
     """Delete what finished longer ago than `age`, unless published, and unused parts as old."""
+    lift_time_limits(connection)
     cutoff = sa.func.now() - age
     kept = _NEEDED | clearings.IS_PUBLISHED | (_row.finished_at >= cutoff)
     kept_studies = sa.select(_row.study).where(kept, _row.study.is_not(None)).correlate(None)
     gone = _delete(connection, ~kept & (_row.study.is_(None) | _row.study.not_in(kept_studies)))
+    remnants.delete_unneeded(connection, sa.true())
     unused = parts.delete_unused(connection, schema.parts.c.created_at < cutoff)
     return Pruned(gone.clearings, gone.parts + unused)
 
@@ -70,8 +75,16 @@ def _delete(connection: sa.Connection, condition: sa.ColumnElement[bool]) -> Pru
     if official := connection.scalar(published.limit(1)):
         raise ConflictError(f"Clearing {official} has been published, and is kept for good")
     remnants.keep(connection, doomed)
-    connection.execute(schema.clearings.delete().where(among(_row.id, doomed)))
-    remnants.delete_unneeded(connection)
+    delete = schema.clearings.delete().where(among(_row.id, doomed))
+    gone = connection.execute(delete.returning(*_row["study", *PARTS, *schema.EARLIER])).all()
+
+    def named_in(table: sa.Table, *columns: str) -> sa.ColumnElement[bool]:
+        """Only these rows can have lost their last user, so the rest of history is not read."""
+        ids = {getattr(row, column) for row in gone for column in columns} - {None}
+        return among(table.c.id, list(ids))
+
+    remnants.delete_unneeded(connection, named_in(schema.remnants, *schema.EARLIER))
     emptied = ~sa.exists().where(_row.study == schema.studies.c.id)
-    connection.execute(schema.studies.delete().where(emptied))
-    return Pruned(len(doomed), parts.delete_unused(connection, schema.parts.c.inline))
+    connection.execute(schema.studies.delete().where(named_in(schema.studies, "study"), emptied))
+    inline = named_in(schema.parts, *PARTS) & schema.parts.c.inline
+    return Pruned(len(doomed), parts.delete_unused(connection, inline))

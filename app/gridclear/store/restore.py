@@ -27,6 +27,7 @@ def restore(settings: Settings, path: Path, *, replace: bool = False) -> archive
             raise InputError.at(str(path), "is from a newer Gridclear")
         database = stack.enter_context(opening.connect(settings))
         with database.transaction() as connection:
+            archive.prepare(connection)
             found = opening.known_revision(connection)
             if not replace:
                 _refuse_to_overwrite(connection)

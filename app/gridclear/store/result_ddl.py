@@ -1,4 +1,4 @@
-"""For migrations: adding a result table, or columns to one.
+"""For migrations: adding a result table or columns to one, and serving one by time.
 
 Released migrations call these, so what they build must never change. Columns are written as in
 SQL, `"period integer, branch text, mw float8, on boolean"`, in the order of their declaration.
@@ -34,4 +34,16 @@ def add_result_columns(name: str, columns: str) -> None:
     op.execute(f"""
         CREATE OR REPLACE VIEW {name} AS
             SELECT b.clearing_id, {selected} FROM {name}_blocks b, unnest({arrays}) r({arrays})
+    """)
+
+
+def add_official_table(name: str, table: str) -> None:
+    """For a new entry of `OFFICIAL_TABLES`. Call it again once that table has gained columns."""
+    stored = [column["name"] for column in sa.inspect(op.get_bind()).get_columns(table)]
+    shown = ", ".join(f'"{column}"' for column in stored)
+    op.execute(f"""
+        CREATE INDEX IF NOT EXISTS ix_{table}_blocks_period ON {table}_blocks (clearing_id, period);
+        CREATE OR REPLACE VIEW official_{name} AS
+            SELECT market, purpose, starts_at, ends_at, {shown}
+            FROM official_periods JOIN {table} USING (clearing_id, period)
     """)

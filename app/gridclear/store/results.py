@@ -16,6 +16,7 @@ from psycopg import sql
 
 from gridclear.result import TABLES, Column, Table
 from gridclear.store.database import driver
+from gridclear.store.interruption import stop_if_abandoned
 from gridclear.store.schema import BLOCKS
 
 BLOCK_ROWS = 2048
@@ -36,6 +37,8 @@ class Page:
 def write_table(
     connection: sa.Connection, clearing_id: UUID, table: Table, frame: pl.DataFrame
 ) -> None:
+    if frame.is_empty():
+        return
     blocks = _to_blocks(table, frame)
     statement = sql.SQL("COPY {} (clearing_id, {}) FROM STDIN").format(
         sql.Identifier(BLOCKS[table.name].name),
@@ -119,6 +122,7 @@ def _fetch(
     with driver(connection).cursor(name="blocks", binary=True) as cursor:
         cursor.execute(str(compiled), compiled.params)
         while batch := cursor.fetchmany(_BLOCKS_PER_FETCH):
+            stop_if_abandoned()
             yield pl.concat(_to_rows(table, *block) for block in batch)
 
 

@@ -5,6 +5,7 @@ from typing import Any
 import sqlalchemy as sa
 from sqlalchemy.dialects.postgresql import ARRAY
 
+from gridclear.resources import OFFICIAL_TABLES
 from gridclear.result import TABLES, Table
 
 metadata = sa.MetaData()
@@ -76,8 +77,21 @@ clearings = sa.Table(
     sa.Column("market", sa.Text, nullable=False, server_default="default"),
     sa.Column("market_day", sa.Date, index=True),
     sa.Column("submitted_by", sa.Text),
-    sa.Column("rerun_of", sa.Uuid),  # no reference: that one may be deleted
+    sa.Column("rerun_of", sa.Uuid, index=True),  # no reference: that one may be deleted
+    sa.Column("changes", _JSON),
+    # Copied out of `name` and `options`, to be searched without reading every clearing's JSON.
+    sa.Column("folded_name", sa.Text, nullable=False, server_default=""),
+    sa.Column("purpose", sa.Text, nullable=False, server_default="market"),
+    sa.Column("based_on", sa.Uuid, index=True),
+    sa.Column("initial_from", sa.Uuid, index=True),
+    *(
+        sa.Index(f"ix_clearings_{column}", column, "number")
+        for column in ("name", "market", "purpose", "variant", "created_at")
+    ),
 )
+
+EARLIER = ("based_on", "initial_from")
+"""The options, and so the columns, that name an earlier clearing."""
 
 publications = sa.Table(
     "publications",
@@ -90,6 +104,7 @@ publications = sa.Table(
     sa.Column("ends_at", _TIME, nullable=False),
     sa.Column("published_by", sa.Text),
     sa.Column("published_at", _TIME, nullable=False),
+    sa.Column("reason", sa.Text),
 )
 
 # A period of a published clearing, or the part of one that a later publication left standing.
@@ -164,3 +179,5 @@ def _blocks(table: Table) -> sa.Table:
 
 
 BLOCKS = {name: _blocks(table) for name, table in TABLES.items()}
+for _name in OFFICIAL_TABLES.values():
+    sa.Index(f"ix_{_name}_blocks_period", *BLOCKS[_name].c["clearing_id", "period"])

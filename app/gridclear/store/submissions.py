@@ -13,7 +13,8 @@ from gridclear.errors import InputError
 from gridclear.resources import StoredCase
 from gridclear.store import queue
 from gridclear.store.errors import BusyError
-from gridclear.store.schema import clearings, studies
+from gridclear.store.names import folded
+from gridclear.store.schema import EARLIER, clearings, studies
 from gridclear.studies import BASELINE
 
 
@@ -67,7 +68,7 @@ def add_clearing(
     """The clearing and its job commit together, or neither does."""
     once = idempotency.columns if idempotency else {}
     clearing_id = _insert(connection, case, priority=priority, **once, **columns)
-    queue.enqueue(connection, clearing_id, priority)
+    queue.enqueue(connection, clearing_id)
     return clearing_id
 
 
@@ -92,6 +93,11 @@ def add_study(
 
 
 def _insert(connection: sa.Connection, case: StoredCase, **columns: Any) -> UUID:
-    day = Horizon.model_validate(case.horizon).market_day
-    insert = clearings.insert().values(**case.model_dump(), market_day=day, **columns)
+    copies = {
+        "market_day": Horizon.model_validate(case.horizon).market_day,
+        "folded_name": folded(case.name),
+        "purpose": case.options["purpose"],
+        **{name: case.options[name] and UUID(case.options[name]) for name in EARLIER},
+    }
+    insert = clearings.insert().values(**case.model_dump(), **copies, **columns)
     return connection.execute(insert.returning(clearings.c.id)).scalar_one()

@@ -5,7 +5,8 @@ from typing import Any, Literal
 import polars as pl
 from pydantic import BaseModel, ConfigDict
 
-from gridclear.result import Result
+from gridclear.case.purposes import OPERATING
+from gridclear.result import Result, Summary
 from gridclear.result.timing import Timing, timing_of
 
 TABLES = ("periods", "dispatch", "switching", "splits", "constraints", "lmps")
@@ -138,6 +139,23 @@ class Differences(_Record):
     """The 100 buses whose prices differ most."""
     buses_changed: int
     """How many differ in all."""
+    gap_a: float | None = None
+    """By how much a better commitment might lower the cost of `a`, $. Null if it has no bound."""
+    gap_b: float | None = None
+    """The same for `b`."""
+
+    @property
+    def gap_warning(self) -> str | None:
+        """Says so if the change in total cost could be put down to the gaps alone."""
+        change = abs(self.costs[0].change)
+        if self.gap_a is None or self.gap_b is None:
+            return "One of them has no proved gap, so the change in cost may be the solver's doing."
+        if change < 0.005 or change > max(self.gap_a, self.gap_b):
+            return None
+        return (
+            f"The change in cost, ${change:,.2f}, is within the commitment gaps (${self.gap_a:,.2f}"
+            f" in A, ${self.gap_b:,.2f} in B). Rerun with a smaller `mip_gap` to tell them apart."
+        )
 
 
 def differences(a: Result, b: Result, timings: tuple[Timing, Timing] | None = None) -> Differences:
@@ -163,8 +181,19 @@ def differences(a: Result, b: Result, timings: tuple[Timing, Timing] | None = No
         "binding_limits": _limits(pair).to_dicts(),
         "prices": buses.head(_MOST_BUSES).to_dicts(),
         "buses_changed": len(buses),
+        "gap_a": _gap_dollars(a.summary),
+        "gap_b": _gap_dollars(b.summary),
     }
     return Differences.model_validate(found)
+
+
+def _gap_dollars(summary: Summary) -> float | None:
+    if summary.lower_bound is None:
+        return None
+    bounded = summary.total_cost if summary.purpose in OPERATING else summary.baseline_cost
+    if summary.commitment_cost is not None:
+        bounded = summary.commitment_cost
+    return max(bounded - summary.lower_bound, 0.0)
 
 
 class _Pair:

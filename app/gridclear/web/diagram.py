@@ -11,7 +11,7 @@ from gridclear.web.plan import splits
 from gridclear.web.reading import Reading
 from gridclear.web.topology import Topology
 
-State = Literal["opened", "overloaded", "binding", "closed"]
+State = Literal["opened", "overloaded", "binding", "out", "closed"]
 
 _WHOLE_GRID_BUSES = 320
 _MOST_BUSES = 160
@@ -54,6 +54,7 @@ def diagram(result: Reading, period: int) -> Diagram:
     states = _marked(result, grid, period)
     second_lmp = {row["bus"]: row["lmp"] for row in splits(result, period)}
     buses, note = _chosen(grid, list(states), list(second_lmp), prices)
+    states |= dict.fromkeys(grid.out_in(period), "out")
     place = {bus: i for i, bus in enumerate(buses)}
     links = {
         id: (place[a], place[b]) for id, (a, b) in grid.ends.items() if a in place and b in place

@@ -7,11 +7,10 @@ from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel
 
 from gridclear.case.purposes import Purpose
-from gridclear.serving.access import READ
 from gridclear.serving.parameters import Cursor, QueryText
 from gridclear.serving.service import ServiceDep
-from gridclear.store import clearings, keys, studies
-from gridclear.web.pages import examples, may
+from gridclear.store import clearings, studies
+from gridclear.web.pages import examples
 from gridclear.web.rendering import PageRoute, render
 
 router = APIRouter(route_class=PageRoute)
@@ -42,10 +41,7 @@ class Filter(BaseModel):
 
 @router.get("/")
 def show_clearings(
-    request: Request,
-    service: ServiceDep,
-    chosen: Annotated[Filter, Query()],
-    key: keys.Key | None = READ,
+    request: Request, service: ServiceDep, chosen: Annotated[Filter, Query()]
 ) -> Response:
     with service.database.snapshot() as connection:
         listed, older = clearings.find(
@@ -64,5 +60,4 @@ def show_clearings(
         older=older and request.url.include_query_params(after=older).query,
         newest=request.url.remove_query_params("after").query,
         examples=examples(),
-        may_submit=may(key, "submit"),
     )

@@ -7,7 +7,7 @@ import polars as pl
 
 from gridclear.web.reading import Reading
 
-_MOST_VIOLATIONS = 200
+_MOST_ROWS = 200
 
 
 def orders(result: Reading) -> list[dict[str, Any]]:
@@ -41,12 +41,15 @@ def splits(result: Reading, period: int) -> list[dict[str, Any]]:
 def plan_view(result: Reading) -> dict[str, Any]:
     """An alternative that adds nothing to the one before is left out."""
     adds = pl.col("saving") > pl.col("saving").shift(fill_value=0)
+    spells = result.table("switching_plan").sort("saving", descending=True, nulls_last=True)
     violations = result.table("violations")
     gravity = (pl.col("value") - pl.col("limit")).abs() / pl.col("limit").replace(0, 100)
     return {
         "orders": orders(result),
+        "spells": spells.head(_MOST_ROWS).to_dicts(),
+        "spell_count": len(spells),
         "alternatives": result.table("alternatives").sort("operations").filter(adds).to_dicts(),
         "checks": result.table("plan_checks").to_dicts(),
-        "violations": violations.sort(gravity, descending=True).head(_MOST_VIOLATIONS).to_dicts(),
+        "violations": violations.sort(gravity, descending=True).head(_MOST_ROWS).to_dicts(),
         "violation_count": len(violations),
     }

@@ -14,8 +14,8 @@ from fastapi.routing import APIRoute
 from gridclear.case.options import RANKING_METHODS
 from gridclear.case.purposes import OPERATING
 from gridclear.serving.access import COOKIE
-from gridclear.store.errors import NotFoundError, UnavailableError
-from gridclear.web import assets, verdict, wording
+from gridclear.store.errors import ConflictError, NotFoundError, UnavailableError
+from gridclear.web import assets, changes, verdict, wording
 
 # Plotly adds empty style elements, and fills them through the CSSOM.
 _EMPTY = base64.b64encode(hashlib.sha256().digest()).decode()
@@ -44,6 +44,8 @@ _templates.filters |= wording.FILTERS
 _templates.globals |= {
     "plotly": assets.plotly,
     "verdict_on": verdict.verdict_on,
+    "cheapest": verdict.cheapest,
+    "CHOICES": changes.CHOICES,
     "METHODS": wording.METHODS,
     "PURPOSES": wording.PURPOSES,
     "OPERATING": OPERATING,
@@ -52,8 +54,14 @@ _templates.globals |= {
 
 
 def render(request: Request, template: str, status: int = 200, **values: Any) -> HTMLResponse:
-    signed_in = COOKIE in request.cookies and status != 401
-    text = _templates.get_template(template).render(signed_in=signed_in, **values)
+    key = getattr(request.state, "key", None)
+    text = _templates.get_template(template).render(
+        signed_in=COOKIE in request.cookies and status != 401,
+        # These only hide buttons that would be refused.
+        may_submit=key is None or key.may("submit"),
+        may_publish=key is None or key.may("publish"),
+        **values,
+    )
     return HTMLResponse(text, status, {"Content-Security-Policy": _POLICY})
 
 
@@ -72,6 +80,8 @@ class PageRoute(APIRoute):
                 status, reason = 404, "There is no page at this address"
             except NotFoundError as error:
                 status, reason = 404, str(error)
+            except ConflictError as error:
+                status, reason = 409, str(error)
             except UnavailableError as error:
                 status, reason = 503, str(error)
             if status != 401:

@@ -23,6 +23,8 @@ class Topology:
     """Each branch's `from_bus` and `to_bus`."""
     interfaces: dict[str, list[str]]
     """Each interface's branches."""
+    outages: dict[str, bool | list[bool]]
+    """`in_service`, of the branches that are ever out."""
     names: dict[str, str]
     places: dict[str, tuple[float, float]]
     """Longitude and latitude, of the buses that have both."""
@@ -32,6 +34,10 @@ class Topology:
 
     def route(self, branch: str) -> str:
         return " → ".join(self.ends[branch])
+
+    def out_in(self, period: int) -> list[str]:
+        outages = self.outages.items()
+        return [id for id, up in outages if not (isinstance(up, list) and up[period - 1])]
 
     def around(self, seeds: Iterable[str], most: int, steps: int) -> list[str]:
         """The seeds, then buses up to `steps` branches away, nearest first: `most` in all."""
@@ -69,6 +75,11 @@ def _decoded(database: Database, network_id: UUID) -> Topology:
         ends,
         interfaces={
             str(i["id"]): list(i.get("branches", ())) for i in network.get("interfaces", ())
+        },
+        outages={
+            str(branch["id"]): branch["in_service"]
+            for branch in network.get("branches", ())
+            if branch.get("in_service", True) is not True
         },
         names={id: bus["name"] for id, bus in buses.items() if bus.get("name")},
         places={

@@ -1,7 +1,7 @@
 """Whether a clearing can be taken as it stands. Every view marks a clearing from this."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Literal
 
@@ -60,12 +60,24 @@ def verdict_on(clearing: Clearing) -> Verdict:
         *_rechecks(summary),
         *_plan_checks(summary),
         *_doubts(clearing, summary),
+        *_security(clearing, summary),
     )
     concerns = tuple(sorted(concerns, key=lambda concern: concern.tone != "bad"))
     if not concerns:
         return Verdict("good", "Cleared")
     more = f" +{len(concerns) - 1}" if len(concerns) > 1 else ""
     return Verdict(concerns[0].tone, concerns[0].label + more, concerns)
+
+
+def cheapest(clearings: Iterable[Clearing], *, sound: bool = False) -> list[Clearing]:
+    """Those within a cent of the least cost. With `sound`, among those that fail no check."""
+    costs = [
+        (clearing, clearing.summary.total_cost)
+        for clearing in clearings
+        if clearing.summary and not (sound and verdict_on(clearing).tone == "bad")
+    ]
+    least = min((cost for _, cost in costs), default=0)
+    return [clearing for clearing, cost in costs if cost < least + 0.01]
 
 
 def _violations(summary: Summary) -> Iterator[Concern]:
@@ -127,3 +139,13 @@ def _doubts(clearing: Clearing, summary: Summary) -> Iterator[Concern]:
         proved = "no bound" if summary.gap is None else f"a gap of {percent(summary.gap, 3)}"
         detail = f"The commitment stopped with {proved}; {percent(wanted_gap, 3)} was asked for."
         yield Concern("caution", "Not proved optimal", detail)
+
+
+def _security(clearing: Clearing, summary: Summary) -> Iterator[Concern]:
+    option, count = clearing.options["security"], summary.secured_contingencies
+    if option == "none" or count == 0:
+        detail = "The schedule was held against no outage, so losing one line may overload others."
+        yield Concern("caution", "Not secured", detail)
+    elif option == "listed" and count is None:
+        detail = "It secures only the outages that its case lists, and there may be none."
+        yield Concern("caution", "Security not recorded", detail)

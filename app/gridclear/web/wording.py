@@ -3,10 +3,12 @@
 from collections.abc import Callable
 from datetime import UTC, datetime
 from typing import Any
+from zoneinfo import ZoneInfo
 
 from gridclear.case.schema import Horizon
-from gridclear.resources import Clearing
+from gridclear.resources import Change, Clearing
 from gridclear.result.timing import in_ranges
+from gridclear.store.publications import Stretch, binding_edges
 
 METHODS = {
     "search": "Search",
@@ -23,6 +25,16 @@ PURPOSES = {
     "look_ahead": "Look-ahead",
     "real_time": "Real-time",
 }
+_FIELDS = {
+    "max_mw": "capacity (MW)",
+    "min_mw": "least output (MW)",
+    "limit_mw": "rating (MW)",
+    "up_to_mw": "block’s end (MW)",
+    "blocks": "offer",
+    "switchable": "may be opened",
+    "splittable": "may be split",
+}
+_NOUNS = {"branches": "Branch", "buses": "Bus", "generators": "Unit", "storage": "Store"}
 _ABSENT = "–"
 
 
@@ -78,8 +90,74 @@ def clock_times(clearing: Clearing) -> list[str]:
 
 
 def first_time(clearing: Clearing) -> str:
-    start = Horizon.model_validate(clearing.horizon).period_starts()[0]
-    return f"{start:%H:%M %Z}" if start else ""
+    start = Horizon.model_validate(clearing.horizon).start
+    return f"{_local(start, clearing):%H:%M %Z}" if start else ""
+
+
+def times(stretch: Stretch, clearing: Clearing) -> str:
+    """In the clearing's zone."""
+    start, end = _local(stretch.starts_at, clearing), _local(stretch.ends_at, clearing)
+    day = "%Y-%m-%d " if end.date() != start.date() else ""
+    return f"{start:%Y-%m-%d %H:%M %Z} to {end:{day}%H:%M %Z}"
+
+
+def binding_times(clearing: Clearing) -> str:
+    start, *_, end = binding_edges(clearing)
+    return times(Stretch(clearing.id, start, end), clearing)
+
+
+def _local(time: datetime, clearing: Clearing) -> datetime:
+    horizon = Horizon.model_validate(clearing.horizon)
+    assert horizon.start is not None
+    zone = ZoneInfo(horizon.timezone) if horizon.timezone else horizon.start.tzinfo
+    try:
+        return time.astimezone(zone)
+    except OverflowError:  # an earlier release stored starts at the very ends of the calendar
+        return time
+
+
+def field_word(name: str) -> str:
+    return _FIELDS.get(name) or name.replace("_", " ").replace(".", " ")
+
+
+def value_words(value: Any) -> str:
+    """A field of a case: a series by its range, and an offer by its blocks."""
+    if isinstance(value, dict) and value.keys() == {"up_to_mw", "price"}:
+        return f"up to {value_words(value['up_to_mw'])} MW at {value_words(value['price'])} $/MWh"
+    if isinstance(value, dict):
+        return ", ".join(f"{field_word(k)} {value_words(v)}" for k, v in value.items() if k != "id")
+    if isinstance(value, list) and all(isinstance(item, dict) for item in value):
+        return ", ".join(map(value_words, value)) or "none"
+    if isinstance(value, list):
+        return _series_words(value)
+    if isinstance(value, bool) or value is None:
+        return {True: "yes", False: "no", None: "none"}[value]
+    return (
+        number(value, 4).rstrip("0").rstrip(".") if isinstance(value, int | float) else str(value)
+    )
+
+
+def _series_words(values: list[Any]) -> str:
+    if all(type(value) in (int, float) for value in values) and len(set(values)) > 2:
+        return f"{value_words(min(values))} to {value_words(max(values))}"
+    return " or ".join(dict.fromkeys(map(value_words, values)))
+
+
+def change_words(made: Change) -> str:
+    name = made.place.rpartition(".")[2]
+    what = field_word(name).capitalize()
+    if made.id is not None:
+        what = f"{_NOUNS.get(name, what.removesuffix('s'))} {made.id}"
+    if made.field is None:
+        return f"{what} was added: {value_words(made.after)}".removesuffix(": ")
+    what, before, after = f"{what}, {field_word(made.field)}", made.before, made.after
+    if made.id and isinstance(after, list) and not any(isinstance(v, dict) for v in after):
+        whole = before if isinstance(before, list) else [before] * len(after)
+        if len(whole) == len(after):
+            changed = [t for t in range(len(after)) if whole[t] != after[t]]
+            what += f" in period{'s' * (len(changed) > 1)} {in_ranges(t + 1 for t in changed)}"
+            before, after = ([values[t] for t in changed] for values in (whole, after))
+    return f"{what}: {value_words(before)} → {value_words(after)}"
 
 
 def change(value: float | None, places: int = 0) -> str:
@@ -96,5 +174,6 @@ FILTERS: dict[str, Callable[..., Any]] = {
     for write in (
         *(number, amount, dollars, percent, change, periods),
         *(moment, duration, period_word, clock_times, first_time, security),
+        *(times, binding_times, change_words),
     )
 }

@@ -10,16 +10,25 @@ import anyio
 from fastapi import APIRouter, Depends, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from fastapi.sse import EventSourceResponse, ServerSentEvent
-from pydantic import AwareDatetime
 
 from gridclear.api.openapi import EXAMPLE, json_body
 from gridclear.api.problems import documented
 from gridclear.api.routes import common
+from gridclear.case import parse_part
 from gridclear.case.purposes import Purpose
+from gridclear.errors import InputError
 from gridclear.jobs import intake
-from gridclear.resources import ACTIVE, Clearing, ClearingRequest, RerunRequest, Status
-from gridclear.serving.access import SUBMIT
-from gridclear.serving.parameters import QueryText
+from gridclear.jobs.requests import decoded
+from gridclear.resources import (
+    ACTIVE,
+    Clearing,
+    ClearingRequest,
+    PublicationRequest,
+    RerunRequest,
+    Status,
+)
+from gridclear.serving.access import SUBMIT, Publisher, Submitter
+from gridclear.serving.parameters import IdempotencyKey, QueryText, QueryTime
 from gridclear.serving.service import ServiceDep
 from gridclear.store import clearings, comparing, publications, removal
 from gridclear.store.errors import NotFoundError, UnavailableError
@@ -28,6 +37,7 @@ from gridclear.studies.differences import Differences
 router = APIRouter(prefix="/v1/clearings", tags=["Clearings"])
 
 _EVENT_POLL_S = 0.25
+_MOST_PUBLICATION_BYTES = 10_000
 _CHANGES = {"veto": ["A-C"], "offers": {"generators": [{"id": "dear", "max_mw": 250}]}}
 
 
@@ -41,11 +51,13 @@ class ClearingFilters(common.ListParameters):
     market_day: common.AnyOf[date] = []
     """The local date on which the first period begins."""
     purpose: common.AnyOf[Purpose] = []
+    rerun_of: common.AnyOf[UUID] = []
+    """The reruns of that clearing."""
     published: bool | None = None
     """Only those that have ever been published, or only the others."""
-    since: AwareDatetime | None = None
+    since: QueryTime | None = None
     """Submitted at or after this time."""
-    until: AwareDatetime | None = None
+    until: QueryTime | None = None
     """Submitted before this time."""
 
 
@@ -63,8 +75,8 @@ async def submit_clearing(
     request: Request,
     response: Response,
     service: ServiceDep,
-    by: common.Submitter,
-    key: common.IdempotencyKey = None,
+    by: Submitter,
+    key: IdempotencyKey = None,
 ) -> Clearing:
     """Check a case and queue it. Once accepted, it is never lost and never finished twice."""
     body = await request.body()
@@ -118,22 +130,37 @@ async def rerun_clearing(
     request: Request,
     response: Response,
     service: ServiceDep,
-    by: common.Submitter,
-    key: common.IdempotencyKey = None,
+    by: Submitter,
+    key: IdempotencyKey = None,
 ) -> Clearing:
-    """Queue a new clearing of the same case, with changes to options or to elements named by id."""
+    """Queue a new clearing of the same case, with options or elements changed or added."""
     body = await request.body()
     new = await service.intake(intake.rerun, id, body, key, by, size=len(body))
     response.headers["Location"] = f"{router.prefix}/{new}"
     return await run_in_threadpool(get_clearing, new, service)
 
 
-@router.post("/{id}/publish", responses=documented(404, 409))
-def publish_clearing(id: UUID, service: ServiceDep, by: common.Publisher) -> Clearing:
+@router.post(
+    "/{id}/publish",
+    responses=common.BODY_PROBLEMS | documented(404, 409),
+    openapi_extra=json_body(PublicationRequest, {"reason": "A corrected load"}, required=False),
+)
+async def publish_clearing(
+    id: UUID, request: Request, service: ServiceDep, by: Publisher
+) -> Clearing:
     """Make it official for its market, purpose and binding periods, in place of any other."""
-    with service.database.transaction() as connection:
-        publications.publish(connection, id, by)
-        return clearings.get(connection, id)
+    body = await request.body()
+    # Read here, since a publication must not wait its turn behind the parsing of cases.
+    if len(body) > _MOST_PUBLICATION_BYTES:
+        raise InputError.at("body", "expected only a `reason`, of up to 500 characters")
+    reason = parse_part(PublicationRequest, decoded(body or b"{}", service.settings)).reason
+
+    def publish() -> Clearing:
+        with service.database.transaction() as connection:
+            publications.publish(connection, id, by, reason or None)
+            return clearings.get(connection, id)
+
+    return await run_in_threadpool(publish)
 
 
 @router.get("/{id}/compare/{other}", responses=documented(404, 409))

@@ -3,39 +3,15 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, TypeVar
 
-from fastapi import Depends, Header, Query, Request
+from fastapi import Depends, Query, Request
 from pydantic import BaseModel, ConfigDict, Field, GetPydanticSchema, create_model
 
 from gridclear.api.problems import documented
 from gridclear.errors import InputError
 from gridclear.resources import Resource
-from gridclear.serving.access import PUBLISH, SUBMIT
 from gridclear.serving.parameters import Cursor
-from gridclear.store.keys import Key
 
 M = TypeVar("M", bound=BaseModel)
-
-IdempotencyKey = Annotated[
-    str | None,
-    Header(
-        alias="Idempotency-Key",
-        pattern=r"^[ -~]{1,255}$",
-        description="A repeat with the same key and body gets what the first request made.",
-    ),
-]
-
-
-async def _submitter(key: Annotated[Key | None, SUBMIT]) -> str | None:
-    return key.name if key else None
-
-
-async def _publisher(key: Annotated[Key | None, PUBLISH]) -> str | None:
-    return key.name if key else None
-
-
-Submitter = Annotated[str | None, Depends(_submitter)]
-Publisher = Annotated[str | None, Depends(_publisher)]
-"""The name of the caller's key, which must have that role."""
 
 T = TypeVar("T")
 AnyOf = Annotated[

@@ -16,7 +16,7 @@ from gridclear.resources import Resource, Status
 from gridclear.serving.service import ServiceDep
 from gridclear.settings import Settings
 from gridclear.store import clearings, opening, queue
-from gridclear.store.database import READ_ONLY, Database, takes_writes
+from gridclear.store.database import READ_ONLY, Database, require_disk_space, takes_writes
 from gridclear.store.errors import UnavailableError
 
 router = APIRouter(tags=["Operations"])
@@ -26,26 +26,24 @@ class Health(Resource):
     status: Literal["ok"]
 
 
-@router.head("/healthz", include_in_schema=False)
 @router.get("/healthz")
 async def check_alive() -> Health:
     """The process answers."""
     return Health(status="ok")
 
 
-@router.head("/readyz", include_in_schema=False)
 @router.get("/readyz", responses=documented(503))
 def check_ready(service: ServiceDep) -> Health:
-    """The database answers too, takes writes, and has this version's schema."""
+    """The database answers too, takes writes, has room for them, and has this version's schema."""
     with service.database.transaction() as connection:
         if opening.current_revision(connection) != opening.revisions()[0]:
             raise UnavailableError("The database's schema is not this version's")
         if not takes_writes(connection):
             raise UnavailableError(READ_ONLY)
+        require_disk_space(connection)
     return Health(status="ok")
 
 
-@router.head("/metrics", include_in_schema=False)
 @router.get("/metrics", response_class=PlainTextResponse)
 def get_metrics(request: Request) -> Response:
     """For Prometheus."""

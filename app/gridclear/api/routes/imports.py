@@ -14,10 +14,10 @@ from gridclear.case.fields import MAX_PERIODS
 from gridclear.errors import InputError
 from gridclear.formats import Source, decode_json
 from gridclear.formats.source import parse_pairs
-from gridclear.jobs import intake
-from gridclear.resources import ImportedCase
+from gridclear.jobs import importing
+from gridclear.resources import CheckedCase, ImportedCase
 from gridclear.serving.access import SUBMIT
-from gridclear.serving.parameters import QueryText
+from gridclear.serving.parameters import IdempotencyKey, QueryText
 from gridclear.serving.service import ServiceDep
 
 router = APIRouter(tags=["Parts of a case"])
@@ -55,12 +55,19 @@ class ImportSettings(common.Parameters):
     """The rows to take, by header: `Model=E; Zone=NORTH,SOUTH`, or JSON."""
     phase_shifters: bool | None = None
     """Let the clearing set a RAW file's phase shifters, within their ranges."""
+    name: QueryText | None = None
+    """A name for the case, in place of its own."""
+    options: _Pairs | None = None
+    """Options to set over the case's own, as JSON: `{"preset": "operable"}`."""
 
     def keywords(self) -> dict[str, Any]:
         """For `read_sources`."""
         pairs = {"columns": self.columns, "where": self.where}
         parsed = {name: _parsed(name, text) for name, text in pairs.items() if text}
-        return self.model_dump(exclude={"filename", *pairs}) | parsed
+        return self.model_dump(exclude={"filename", "name", "options", *pairs}) | parsed
+
+
+_Settings = Annotated[ImportSettings, common.query_of(ImportSettings)]
 
 
 def _parsed(setting: str, text: str) -> dict[str, str]:
@@ -76,7 +83,12 @@ def _request_body() -> dict[str, Any]:
     binary = {"type": "string", "format": "binary"}
     settings = ImportSettings.model_json_schema()["properties"]
     members = {name: binary | {"description": meaning} for name, meaning in _FILES.items()}
-    members |= {name: settings[name]["anyOf"][0] for name in settings if name != "filename"}
+    del settings["filename"]
+    # Without an example, /docs would fill each field of its form with text of its own making.
+    members |= {
+        name: setting["anyOf"][0] | {"description": setting["description"], "example": ""}
+        for name, setting in settings.items()
+    }
     form = {"type": "object", "required": ["file"], "properties": members}
     content = {
         "multipart/form-data": {"schema": form},
@@ -93,19 +105,32 @@ def _request_body() -> dict[str, Any]:
     openapi_extra=_request_body(),
 )
 async def import_case(
-    request: Request,
-    service: ServiceDep,
-    settings: Annotated[ImportSettings, common.query_of(ImportSettings)],
-    key: common.IdempotencyKey = None,
+    request: Request, service: ServiceDep, settings: _Settings, key: IdempotencyKey = None
 ) -> ImportedCase:
     """Read a case from any supported format, sent as a form or as the raw body, and store it."""
+    upload = await _upload(request, settings)
+    return await service.intake(importing.import_files, upload, key, size=upload.size)
+
+
+@router.post(
+    "/v1/imports/check",
+    dependencies=[SUBMIT],
+    responses=common.BODY_PROBLEMS,
+    openapi_extra=_request_body(),
+)
+async def check_import(request: Request, service: ServiceDep, settings: _Settings) -> CheckedCase:
+    """Read files as an import does, and say what was understood. Nothing is stored."""
+    upload = await _upload(request, settings)
+    return await service.intake(importing.check_files, upload, size=upload.size)
+
+
+async def _upload(request: Request, settings: ImportSettings) -> importing.Upload:
     if request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
         files, settings = await _read_form(request, settings)
     else:
         files = {"file": Source(settings.filename or "body", await request.body())}
-    size = sum(len(source.data) for source in files.values())
-    upload = intake.Upload(files.pop("file"), files, settings.keywords())
-    return await service.intake(intake.import_files, upload, key, size=size)
+    main = files.pop("file")
+    return importing.Upload(main, files, settings.keywords(), settings.name, settings.options)
 
 
 async def _read_form(

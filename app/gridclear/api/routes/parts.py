@@ -11,6 +11,7 @@ from gridclear.api.routes import common
 from gridclear.jobs import intake
 from gridclear.resources import PART_PATHS, PARTS, PartKind, PartOutline, Stored
 from gridclear.serving.access import SUBMIT
+from gridclear.serving.parameters import IdempotencyKey
 from gridclear.serving.service import ServiceDep
 from gridclear.store import parts
 
@@ -36,7 +37,7 @@ def _add_routes(kind: PartKind, path: str) -> None:
         openapi_extra=json_body(PARTS[kind], EXAMPLE[kind]),
     )
     async def store(
-        request: Request, response: Response, service: ServiceDep, key: common.IdempotencyKey = None
+        request: Request, response: Response, service: ServiceDep, key: IdempotencyKey = None
     ) -> Stored:
         """It never changes. What it says of other parts is checked when a clearing uses it."""
         body = await request.body()

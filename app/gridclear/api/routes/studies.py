@@ -12,8 +12,8 @@ from gridclear.api.problems import documented
 from gridclear.api.routes import common
 from gridclear.jobs import intake
 from gridclear.resources import Study, StudyOutline, StudyRequest
-from gridclear.serving.access import SUBMIT
-from gridclear.serving.parameters import QueryText
+from gridclear.serving.access import SUBMIT, Submitter
+from gridclear.serving.parameters import IdempotencyKey, QueryText
 from gridclear.serving.service import ServiceDep
 from gridclear.store import removal, studies
 
@@ -41,8 +41,8 @@ async def submit_study(
     request: Request,
     response: Response,
     service: ServiceDep,
-    by: common.Submitter,
-    key: common.IdempotencyKey = None,
+    by: Submitter,
+    key: IdempotencyKey = None,
 ) -> Study:
     """Queue one baseline with nothing opened, then each variant as a job that starts from it."""
     body = await request.body()

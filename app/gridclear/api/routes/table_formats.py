@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from typing import Annotated, Any, Literal
 
 import anyio
+import mimeparse
 import polars as pl
 from fastapi import Request, Response
 from pydantic import BaseModel, Field
@@ -47,11 +48,17 @@ class TableQuery(common.Parameters):
 
 
 async def answer(
-    request: Request, service: Service, query: TableQuery, name: str, read: Reader
+    request: Request,
+    service: Service,
+    query: TableQuery,
+    name: str,
+    read: Reader,
+    lane: anyio.CapacityLimiter | None = None,
 ) -> Response:
+    """`lane` is where a page of JSON waits its turn."""
     form = query.format or _preferred(request.headers.get("accept", ""))
     if form == "json":
-        return await anyio.to_thread.run_sync(_page, read, query.limit or _PAGE_ROWS)
+        return await anyio.to_thread.run_sync(_page, read, query.limit or _PAGE_ROWS, limiter=lane)
     if query.limit or query.after:
         raise InputError.at("query.limit", f"{form} is not paged: leave out `limit` and `after`")
     return await anyio.to_thread.run_sync(_file, read, name, form, limiter=service.downloads)
@@ -92,10 +99,9 @@ def _times_as_text(rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def _preferred(accept: str) -> Format:
-    """The format that an Accept header weighs highest, or JSON if it names none of them."""
-    weights: dict[Format, float] = {}
-    for choice in accept.lower().replace(" ", "").split(","):
-        _, _, quality = choice.partition(";q=")
-        if form := _ACCEPTED.get(choice.partition(";")[0]):
-            weights[form] = float(quality) if quality.replace(".", "", 1).isdecimal() else 1.0
-    return max((form for form in weights if weights[form]), key=weights.__getitem__, default="json")
+    """The format that an Accept header weighs highest, or JSON if it takes none of them."""
+    try:
+        # Of those that tie, the last is taken.
+        return _ACCEPTED.get(mimeparse.best_match(list(_ACCEPTED)[::-1], accept.lower()), "json")
+    except ValueError:
+        return "json"

@@ -10,7 +10,7 @@ const { id, word, periods, times, binding } = document.getElementById("clearing"
 const period = document.getElementById("period");
 const bus = document.getElementById("bus");
 const horizon = { periods: Number(periods), binding: Number(binding), times: JSON.parse(times) };
-const day = { word, ...horizon, choosePeriod, chooseBus };
+const day = { word, ...horizon, period: () => Number(period.value), choosePeriod, chooseBus };
 
 const address = (view, query) => `/clearings/${id}/${view}?${new URLSearchParams(query)}`;
 const forPeriod = (view) => address(view, { period: period.value });
@@ -45,6 +45,7 @@ function loadPriceMap() {
 
 async function loadPriceSplit() {
   if (!bus.value) bus.value = (await loadPriceMap()).ids[0];
+  document.getElementById("components").textContent = "";
   const query = { bus: bus.value };
   const href = `/v1/clearings/${id}/lmps?${new URLSearchParams({ ...query, format: "csv" })}`;
   Object.assign(split.card.querySelector(".download"), { href, hidden: false });
@@ -53,7 +54,9 @@ async function loadPriceSplit() {
 
 chart("costs", () => askJson(address("costs")), drawCosts);
 pagedChart("plan", drawPlan);
+const split = chart("split", loadPriceSplit, drawPriceSplit);
 const ofThePeriod = [
+  split,
   chart("diagram", () => askJson(forPeriod("diagram")), drawDiagram),
   tables("binding"),
   tables("rankings"),
@@ -61,7 +64,6 @@ const ofThePeriod = [
 ];
 tables("settlement");
 chart("prices", loadPriceMap, drawPriceMap);
-const split = chart("split", loadPriceSplit, drawPriceSplit);
 pagedChart("commitment", drawCommitment);
 
 function choosePeriod(chosen) {
@@ -70,16 +72,17 @@ function choosePeriod(chosen) {
   for (const section of ofThePeriod) section.refresh();
 }
 
-function chooseBus(chosen) {
+function chooseBus(chosen, inPeriod) {
   bus.value = chosen;
   split.card.scrollIntoView({ block: "nearest", behavior: "smooth" });
-  split.refresh();
+  if (inPeriod) choosePeriod(inPeriod);
+  else split.refresh();
 }
 
-period.addEventListener("change", () => choosePeriod(Number(period.value)));
+period.addEventListener("change", () => choosePeriod(day.period()));
 for (const button of document.querySelectorAll("[data-step]")) {
   const step = Number(button.dataset.step);
-  button.addEventListener("click", () => choosePeriod(Number(period.value) + step));
+  button.addEventListener("click", () => choosePeriod(day.period() + step));
 }
 document.getElementById("find-bus").addEventListener("submit", (event) => {
   event.preventDefault();

@@ -6,6 +6,7 @@ import { COLOURS, draw, number, plain, priceScale } from "./plotting.js";
 // In drawing order. Width and dash tell them apart as well as colour does.
 const STATES = {
   closed: { name: "Other branches", line: { color: "#bcc5ce", width: 1 } },
+  out: { name: "Out of service", line: { color: COLOURS.purple, width: 2.5, dash: "9px,6px" } },
   binding: { name: "Binding", line: { color: COLOURS.orange, width: 4.5 } },
   overloaded: { name: "Overloaded", line: { color: "#a33000", width: 8 } },
   opened: { name: "Opened", line: { color: COLOURS.black, width: 2.5, dash: "3px,3px" } },
@@ -60,8 +61,9 @@ function midpoints(branches) {
 
 function describe({ id, ends, state, mw, limit_mw }) {
   const rating = limit_mw === null ? "" : ` of ${number(limit_mw, 1)}`;
-  const flow = state === "opened" ? "" : `, ${number(mw, 1)}${rating} MW`;
-  return `Branch ${plain(id)} (${plain(ends[0].id)} → ${plain(ends[1].id)}): ${state}${flow}`;
+  const words = { opened: "opened", out: "out of service" }[state];
+  const flow = words ?? `${state}, ${number(mw, 1)}${rating} MW`;
+  return `Branch ${plain(id)} (${plain(ends[0].id)} → ${plain(ends[1].id)}): ${flow}`;
 }
 
 function describeBus({ label, lmp, is_split, second_lmp }) {

@@ -10,16 +10,9 @@ filter.addEventListener("submit", (event) => {
 const compare = document.getElementById("compare");
 const picked = () => [...document.querySelectorAll("[data-pick]:checked")];
 
-function offerComparison() {
+document.addEventListener("change", () => {
   compare.disabled = picked().length !== 2;
   compare.textContent = compare.disabled ? "Tick two to compare" : "Compare the two";
-}
-
-document.addEventListener("change", offerComparison);
-// The list refreshes itself, and a row that moves loses its tick.
-new MutationObserver(offerComparison).observe(document.getElementById("live"), {
-  childList: true,
-  subtree: true,
 });
 
 compare.addEventListener("click", () => {

@@ -12,6 +12,8 @@ export const COLOURS = {
 };
 export const LEGEND_ABOVE = { orientation: "h", x: 0, y: 1, yanchor: "bottom" };
 
+export const isNarrow = () => innerWidth <= 700;
+
 const IN_FULL = { exponentformat: "none", separatethousands: true };
 const CONFIG = {
   responsive: true,
@@ -47,7 +49,7 @@ export function axis(title, more = {}) {
 
 /** Each period's number, over the time at which it begins. */
 export function periodAxis({ word, periods, binding = periods, times = [] }, more = {}) {
-  const dtick = periods <= 12 ? 1 : 2 * Math.ceil(periods / 24);
+  const dtick = Math.ceil(periods / (isNarrow() ? 4 : 12));
   const labels = times.map((time, i) => [i + 1, `${i + 1}<br>${time.replaceAll(" ", "<br>")}`]);
   const title = binding < periods ? `${word} (those after ${binding} only look ahead)` : word;
   const ticks = { tick0: times.length ? 1 : 0, dtick, labelalias: Object.fromEntries(labels) };

@@ -1,6 +1,6 @@
 // Charts of prices: every bus through the day, and one bus's price in its parts.
 
-import { COLOURS, axis, draw, periodAxis, plain, priceScale, rowAxis } from "./plotting.js";
+import { COLOURS, axis, draw, number, periodAxis, plain, priceScale, rowAxis } from "./plotting.js";
 
 export async function drawPriceMap(chart, { ids, values, note }, day) {
   const { coloraxis, note: clipped } = priceScale(values.flat());
@@ -15,7 +15,7 @@ export async function drawPriceMap(chart, { ids, values, note }, day) {
   };
   const yaxis = rowAxis("Bus", ids, { mostTicks: 20 });
   const layout = { xaxis: periodAxis(day), yaxis, coloraxis };
-  await draw(chart, [cells], layout, (point) => day.chooseBus(ids[point.y]));
+  await draw(chart, [cells], layout, (point) => day.chooseBus(ids[point.y], point.x));
   return `${note} ${clipped}`;
 }
 
@@ -35,11 +35,21 @@ export async function drawPriceSplit(chart, prices, day) {
       marker: { size: 5 },
     },
   ];
-  await draw(chart, traces, {
+  const [x0, x1] = [day.period() - 0.5, day.period() + 0.5];
+  const band = { x0, x1, y0: 0, y1: 1, yref: "paper", fillcolor: "#e4e8ed", layer: "below" };
+  const layout = {
     xaxis: periodAxis(day),
     yaxis: axis("Price ($/MWh)"),
     barmode: "relative",
     hovermode: "x unified",
-  });
-  return `Bus ${prices.label}. To see another, type its id, or click it in the prices or the network.`;
+    shapes: [{ ...band, type: "rect", line: { width: 0 } }],
+  };
+  await draw(chart, traces, layout, (point) => day.choosePeriod(point.x));
+  const [lmp, energy, loss, congestion] = ["lmp", "energy", "loss", "congestion"].map((name) =>
+    number(prices[name][day.period() - 1], 2),
+  );
+  document.getElementById("components").textContent =
+    `Bus ${prices.label}, ${day.word.toLowerCase()} ${day.period()}: ${lmp} $/MWh = ` +
+    `energy ${energy} + loss ${loss} + congestion ${congestion}`;
+  return "To see another bus, type its id, or click it in the prices or the network.";
 }

@@ -1,6 +1,6 @@
 // A study's Figure 2. Costs often lie too close to tell apart, so savings are drawn below them.
 
-import { COLOURS, axis, draw, periodAxis, plain } from "./plotting.js";
+import { COLOURS, LEGEND_ABOVE, axis, draw, isNarrow, periodAxis, plain } from "./plotting.js";
 import { Section } from "./section.js";
 import { askJson } from "./service.js";
 
@@ -50,7 +50,7 @@ async function drawFigure(chart, { comparison }) {
     xaxis: periodAxis({ word, periods: comparison.baseline_periods.length }, { anchor: "y2" }),
     yaxis: axis("Cost ($)", { domain: [0.46, 1] }),
     yaxis2: axis("Saving ($)", { domain: [0, 0.4], rangemode: "tozero" }),
-    legend: { tracegroupgap: 8, valign: "top" },
+    legend: { tracegroupgap: 8, valign: "top", ...(isNarrow() && LEGEND_ABOVE) },
     showlegend: true,
     hovermode: "x unified",
   });

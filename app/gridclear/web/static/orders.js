@@ -1,3 +1,0 @@
-// The sheet of switching orders.
-
-document.getElementById("print").addEventListener("click", () => print());
