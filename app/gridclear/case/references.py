@@ -1,9 +1,10 @@
 """Checks that ids are unique, that every id used exists, and that every series fits the horizon."""
 
 from collections.abc import Container, Iterable, Iterator, Sequence
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, timedelta
 from operator import attrgetter
 from typing import Any
+from zoneinfo import ZoneInfo
 
 from gridclear.case.fields import PRODUCTS
 from gridclear.case.options import ReferenceBus
@@ -36,7 +37,7 @@ def reference_faults(case: Case) -> Iterator[Fault]:
     if (case.horizon.binding_periods or 0) > case.horizon.periods:
         yield Fault("horizon.binding_periods", f"exceeds the {case.horizon.periods} periods")
     if not _fits_the_calendar(case.horizon):
-        yield Fault("horizon.start", "the periods must lie from 0001-01-03 to 9999-12-29")
+        yield Fault("horizon.start", "the periods must lie in the years 1 to 9999, local and UTC")
     buses = {bus.id for bus in case.network.buses}
     for place, (bus_fields, series) in _LISTS.items():
         items = _items(case, place)
@@ -59,10 +60,15 @@ def reference_faults(case: Case) -> Iterator[Fault]:
 
 
 def _fits_the_calendar(horizon: Horizon) -> bool:
-    """With room at each end for any offset from UTC."""
-    span = timedelta(hours=horizon.periods * horizon.period_hours)
-    first, last = datetime(1, 1, 3, tzinfo=UTC), datetime(9999, 12, 30, tzinfo=UTC)
-    return horizon.start is None or first <= horizon.start <= last - span
+    if (start := horizon.start) is None:
+        return True
+    zone = ZoneInfo(horizon.timezone) if horizon.timezone else start.tzinfo
+    try:
+        for hours in (0, horizon.periods * horizon.period_hours):
+            (start.astimezone(UTC) + timedelta(hours=hours)).astimezone(zone)
+    except OverflowError:
+        return False
+    return True
 
 
 def _items(case: Case, place: str) -> Sequence[Any]:

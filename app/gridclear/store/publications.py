@@ -137,8 +137,14 @@ def binding_edges(clearing: sa.Row[Any] | Clearing) -> list[datetime]:
         raise ConflictError(
             f"Clearing {clearing.id} has no times to be official for: rerun it with `horizon.start`"
         )
-    start, step = horizon.start.astimezone(UTC), timedelta(minutes=horizon.period_minutes)
-    return [start + step * t for t in range((horizon.binding_periods or horizon.periods) + 1)]
+    step, count = (
+        timedelta(minutes=horizon.period_minutes),
+        horizon.binding_periods or horizon.periods,
+    )
+    try:
+        return [horizon.start.astimezone(UTC) + step * t for t in range(count + 1)]
+    except OverflowError:  # earlier releases accepted such a start
+        raise ConflictError(f"Clearing {clearing.id} lies outside the years 1 to 9999") from None
 
 
 def _supersede(

@@ -6,6 +6,7 @@ import sqlalchemy as sa
 
 from gridclear.resources import Clearing
 from gridclear.store import clearings, publications
+from gridclear.store.errors import ConflictError
 
 _MOST_SHOWN = 10
 
@@ -33,7 +34,10 @@ class Standing:
 
 
 def standing_of(connection: sa.Connection, clearing: Clearing) -> Standing:
-    stretches = publications.rivals(connection, clearing) if clearing.market_day else []
+    try:
+        stretches = publications.rivals(connection, clearing)
+    except ConflictError:  # it has no times
+        stretches = []
     rivals = [(clearings.get(connection, s.clearing_id), s) for s in stretches[:_MOST_SHOWN]]
     search = clearings.Search(rerun_of=[clearing.id], status=("queued", "running", "succeeded"))
     reruns, _ = clearings.find(connection, search, after=None, limit=_MOST_SHOWN)
