@@ -19,7 +19,7 @@ Resample = Callable[[list[Any]], list[Any]]
 def window(
     case: Case, from_minute: float, period_minutes: float, periods: int, *, smooth: bool = False
 ) -> Case:
-    """Each period takes the values that the case has at its middle.
+    """Each period takes the values that the case has at its middle, or past its end the last ones.
 
     With `smooth`, fixed loads go in straight lines between the middles of the case's periods.
     A store's limits on energy hold at their ends, and always go in straight lines between those.
@@ -31,7 +31,7 @@ def window(
     )
 
     def stepped(values: list[Any]) -> list[Any]:
-        return [values[int(t)] for t in middles]
+        return [values[min(int(t), len(values) - 1)] for t in middles]
 
     def interpolated(values: list[Any]) -> list[Any]:
         return list(np.interp(middles - 0.5, np.arange(len(values)), values).tolist())

@@ -31,7 +31,7 @@ def serve(
     port: Annotated[int | None, Option(help="0 picks a free one.", show_default="8000")] = None,
     data_dir: DataDir = None,
     workers: Annotated[
-        int | None, Option(help="Clearings to solve at once here; 0: API only.", show_default="1")
+        int | None, Option(help="General job slots here; 0: API only.", show_default="1")
     ] = None,
     example: Annotated[
         str | None, Option(metavar="NAME", help="Once up, clear this example through the API.")
@@ -61,7 +61,7 @@ def serve(
 
 def worker(
     workers: Annotated[
-        int | None, Option(help="Clearings to solve at once.", min=1, show_default="1")
+        int | None, Option(help="General job slots.", min=1, show_default="1")
     ] = None,
     data_dir: DataDir = None,
     alive_file: Annotated[

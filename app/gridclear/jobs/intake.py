@@ -8,13 +8,12 @@ import json
 from typing import Any
 from uuid import UUID
 
-import sqlalchemy as sa
-
-from gridclear.case import Case, parse_part
+from gridclear.case import parse_part
 from gridclear.case.changes import leaving_to_the_preset
 from gridclear.case.checks import check_case
-from gridclear.errors import InputError
+from gridclear.jobs import based_on
 from gridclear.jobs.limits import check_size
+from gridclear.jobs.references import hold_earlier, named_part
 from gridclear.jobs.requests import decoded, idempotency_of, stored_case
 from gridclear.jobs.rerun import changed_request
 from gridclear.resources import (
@@ -25,9 +24,8 @@ from gridclear.resources import (
     StudyRequest,
 )
 from gridclear.settings import Settings
-from gridclear.store import clearings, parts, remnants, submissions
+from gridclear.store import clearings, parts, submissions
 from gridclear.store.database import Database
-from gridclear.store.errors import ConflictError, NotFoundError
 from gridclear.store.schema import EARLIER
 from gridclear.store.submissions import Idempotency
 from gridclear.studies import study_options
@@ -93,7 +91,13 @@ def _accept(
         if accepted := submissions.already_accepted(connection, idempotency):
             return accepted
         submissions.require_room(connection, 1, settings.max_queued)
-        named = {k: _named(connection, k, data[k]) for k in PARTS if isinstance(data.get(k), str)}
+        if based_on.is_partial(data):
+            # A large case takes longer to parse than a transaction may otherwise stand idle.
+            connection.exec_driver_sql("SET LOCAL idle_in_transaction_session_timeout = 0")
+            data = based_on.completed(connection, data)
+        named = {
+            k: named_part(connection, k, data[k]) for k in PARTS if isinstance(data.get(k), str)
+        }
 
     request = parse_part(model, data | {k: json.loads(part.document) for k, part in named.items()})
     if request.left_to_a_preset:
@@ -112,7 +116,9 @@ def _accept(
             connection.rollback()
             return accepted
         submissions.require_room(connection, len(plan) if plan else 1, settings.max_queued)
-        _check_earlier(connection, request)
+        for option in EARLIER:
+            if (reference := getattr(request.options, option)) is not None:
+                hold_earlier(connection, option, reference)
         for kind, part in named.items():
             parts.hold(connection, kind, part.id)
             ids[kind] = part.id
@@ -125,26 +131,3 @@ def _accept(
 
 def _compact(data: Any) -> str:
     return json.dumps(data, separators=(",", ":"))
-
-
-def _named(connection: sa.Connection, kind: PartKind, reference: str) -> parts.StoredPart:
-    try:
-        return parts.get(connection, kind, UUID(reference))
-    except (ValueError, NotFoundError):
-        raise InputError.at(kind, f"no stored {kind} has the id {reference[:100]!r}") from None
-
-
-def _check_earlier(connection: sa.Connection, case: Case) -> None:
-    for option in EARLIER:
-        if (reference := getattr(case.options, option)) is None:
-            continue
-        try:
-            # Only the id as the service writes it, which is what guards it against deletion.
-            if str(UUID(reference)) != reference:
-                raise ValueError(reference)
-            remnants.hold(connection, UUID(reference))
-        except (ValueError, NotFoundError):
-            message = f"no clearing has the id {reference!r}"
-            raise InputError.at(f"options.{option}", message) from None
-        except ConflictError as error:
-            raise InputError.at(f"options.{option}", str(error)) from None

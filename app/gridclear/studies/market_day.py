@@ -1,6 +1,6 @@
 """One day through the four processes of the paper's Figure 1, each based on the one before."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
@@ -8,7 +8,6 @@ import numpy as np
 import polars as pl
 
 from gridclear.case import Case, with_options
-from gridclear.case.fields import Part
 from gridclear.case.offers import Generator, Storage
 from gridclear.case.purposes import Purpose
 from gridclear.case.schema import Horizon
@@ -17,9 +16,9 @@ from gridclear.errors import InputError
 from gridclear.result import Result
 from gridclear.result.files import read_result
 from gridclear.result.timing import timing_of
+from gridclear.studies.stretches import aimed_at, has_limit_ahead, without_its_own_state
 
 _LOOK_AHEAD_MINUTES, _LOOK_AHEAD_PERIODS, _HOUR = 15, 8, 60
-_HAIR_MWH = 1e-5
 _SOME_DAY = datetime(2000, 1, 1, tzinfo=UTC)
 
 
@@ -80,11 +79,7 @@ class _Day:
         self._results: dict[str, Result] = {}
         self._previous = case.options.initial_from
         self._made_mwh: dict[str, float] = {}
-        self._capped = {
-            store.id
-            for store in case.offers.storage
-            if store.final_max_mwh is not None or np.ptp(store.capacity_mwh)
-        }
+        self._capped = {store.id for store in case.offers.storage if has_limit_ahead(store)}
         self._is_under_way = False
 
     def clear(self, name: str, purpose: Purpose, case: Case, based_on: str | None = None) -> Run:
@@ -119,7 +114,7 @@ class _Day:
         stores = [self._store(store, case.horizon, end, guide) for store in case.offers.storage]
         offers = {"generators": units, "storage": stores, "virtuals": []}
         case = case.model_copy(update={"offers": case.offers.model_copy(update=offers)})
-        return _without_its_own_state(case) if self._is_under_way else case
+        return without_its_own_state(case) if self._is_under_way else case
 
     def _unit(self, unit: Generator, begin: int, end: int) -> Generator:
         """One that gives no notice needs its minimum down time: a short view must not stop it."""
@@ -135,20 +130,13 @@ class _Day:
         return unit.model_copy(update=changes)
 
     def _store(self, store: Storage, horizon: Horizon, end: int, guide: str) -> Storage:
-        """It must keep the level that `guide` planned, as far as it can reach that.
-
-        It may hold more, unless the day has a limit ahead that it could then miss.
-        """
         minutes, levels = self._planned(guide, "storage", store.id, "stored_mwh")
         aim = np.interp(end, minutes, np.append(self._level(store, guide, "initial_state"), levels))
         if self._previous is not None and self._is_under_way:
             now = self._level(store, self._previous, "final_state")
         else:
             now = self._level(store, "market", "initial_state")
-        lowest, highest = _reach_mwh(store, now, horizon)
-        least = float(max(min(aim, highest - _HAIR_MWH), 0.0))
-        most = float(max(aim, lowest) + _HAIR_MWH) if store.id in self._capped else None
-        return store.model_copy(update={"final_min_mwh": least, "final_max_mwh": most})
+        return aimed_at(store, horizon, now, float(aim), store.id in self._capped)
 
     def _level(self, store: Storage, name: str, table: str) -> float:
         rows = self._results[name].tables[table].filter(kind="storage", resource=store.id)
@@ -167,40 +155,6 @@ class _Day:
         begins = timing.minutes_after(timing_of(self._results["market"]))
         values = result.tables["dispatch"].filter(kind=kind, resource=resource)[column].to_numpy()
         return begins + timing.period_minutes * np.arange(timing.periods + 1), values
-
-
-def _reach_mwh(store: Storage, now: float, horizon: Horizon) -> tuple[float, float]:
-    """The lowest and the highest level at which it can end."""
-
-    def each(values: float | list[float]) -> np.ndarray:
-        return np.broadcast_to(values, horizon.periods)
-
-    hours, lowest, highest = horizon.period_hours, now, now
-    kept = (1 - each(store.self_discharge_per_hour)) ** hours
-    gain = hours * each(store.charge_mw) * each(store.charge_efficiency)
-    drop = hours * each(store.discharge_mw) / each(store.discharge_efficiency)
-    for t in range(horizon.periods):
-        lowest = max(kept[t] * lowest - drop[t], each(store.min_mwh)[t])
-        highest = min(kept[t] * highest + gain[t], each(store.capacity_mwh)[t])
-    return lowest, highest
-
-
-def _without_its_own_state(case: Case) -> Case:
-    """What the case says of the day's beginning is out of date once the first interval has run."""
-
-    def reset(elements: Sequence[Part], **values: object) -> list[Part]:
-        return [element.model_copy(update=values) for element in elements]
-
-    offers = {
-        "generators": reset(case.offers.generators, initial=None, measured=None),
-        "storage": reset(case.offers.storage, initial_mwh=0.0, measured_mwh=None),
-    }
-    lines = {"branches": reset(case.network.branches, initially_open=False)}
-    parts = {
-        "offers": case.offers.model_copy(update=offers),
-        "network": case.network.model_copy(update=lines),
-    }
-    return case.model_copy(update=parts)
 
 
 def _name(purpose: Purpose, minute: int) -> str:

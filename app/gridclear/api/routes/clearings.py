@@ -78,7 +78,11 @@ async def submit_clearing(
     by: Submitter,
     key: IdempotencyKey = None,
 ) -> Clearing:
-    """Check a case and queue it. Once accepted, it is never lost and never finished twice."""
+    """Check a case and queue it. Once accepted, it is never lost and never finished twice.
+
+    With `options.based_on`, the body may leave out `network`, `offers`, `load` and `horizon`, or
+    give only changes to them. The rest is then taken from that clearing, by time.
+    """
     body = await request.body()
     id = await service.intake(intake.submit, ClearingRequest, body, key, by, size=len(body))
     response.headers["Location"] = f"{router.prefix}/{id}"
