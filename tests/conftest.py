@@ -65,7 +65,18 @@ def api(migrated_site):
             bytea_output="escape",
             array_nulls="off",
         )
-        yield site.serve(workers=2)
+        yield site.serve(workers=2, takeover_s=3600)
+
+
+@pytest.fixture(scope="session")
+def keyed(migrated_site):
+    """A service that asks for keys, with one to read and one to submit."""
+    from service.harness import Keyed
+
+    with migrated_site() as site:
+        server = site.serve(workers=1, log_level="debug", takeover_s=3600)
+        assert server.http.get("/v1/clearings").status_code == 200
+        yield Keyed(server)
 
 
 @pytest.fixture(scope="session")

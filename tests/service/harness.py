@@ -285,3 +285,22 @@ class Site:
         with (self.settings["data_dir"] / "start.lock").open("w") as lock:
             fcntl.flock(lock, fcntl.LOCK_EX)
             yield
+
+
+class Keyed:
+    def __init__(self, server):
+        self.server = server
+        self.read, self.submit = self.new_key("read")[1], self.new_key("submit")[1]
+
+    def new_key(self, role):
+        name = f"key-{uuid.uuid4()}"
+        return name, self.server.site.run("keys", "create", name, "--role", role).stdout.strip()
+
+    def status(self, method, path, key=None, **headers):
+        headers |= bearer(key) if key else {}
+        url = self.server.url + path.replace("{id}", str(uuid.uuid4()))
+        return self.server.http.request(method, url, headers=headers).status_code
+
+
+def bearer(key):
+    return {"Authorization": f"Bearer {key}"}

@@ -1,8 +1,5 @@
 """Keys, roles, browser sessions, and the keyless local mode."""
 
-import uuid
-from dataclasses import dataclass
-
 import httpx
 import pytest
 from fastapi.routing import iter_route_contexts
@@ -11,7 +8,7 @@ from gridclear.api.app import create_app
 from gridclear.settings import Settings
 from gridclear.store.database import Database
 from service.cases import triangle
-from service.harness import Server, get_here
+from service.harness import bearer, get_here
 
 # Everything that answers with no key. Adding to this list is a decision about security.
 OPEN = {
@@ -42,35 +39,6 @@ def every_route():
 GUARDED = sorted(every_route() - OPEN)
 
 
-@dataclass
-class Keyed:
-    server: Server
-    read: str
-    submit: str
-
-    def new_key(self, role):
-        name = f"key-{uuid.uuid4()}"
-        return name, self.server.site.run("keys", "create", name, "--role", role).stdout.strip()
-
-    def status(self, method, path, key=None, **headers):
-        headers |= bearer(key) if key else {}
-        url = self.server.url + path.replace("{id}", str(uuid.uuid4()))
-        return self.server.http.request(method, url, headers=headers).status_code
-
-
-def bearer(key):
-    return {"Authorization": f"Bearer {key}"}
-
-
-@pytest.fixture(scope="module")
-def keyed(migrated_site):
-    with migrated_site() as site:
-        keyed = Keyed(site.serve(workers=1, log_level="debug"), "", "")
-        assert keyed.status("GET", "/v1/clearings") == 200
-        keyed.read, keyed.submit = keyed.new_key("read")[1], keyed.new_key("submit")[1]
-        yield keyed
-
-
 def test_the_walk_sees_the_routes():
     assert every_route() >= OPEN | {("GET", "/v1/offers/{id}"), ("GET", "/v1/clearings/{id}/lmps")}
 
@@ -79,6 +47,7 @@ def test_the_walk_sees_the_routes():
 def test_every_route_needs_the_right_key(keyed, method, path):
     let_in = (200, 404, 422)
     assert keyed.status(method, path) == 401
+    assert method != "GET" or keyed.status("HEAD", path) == 401
     assert keyed.status(method, path, "gck_" + "x" * 43) == 401
     assert keyed.status(method, path, keyed.read) in (let_in if method == "GET" else [403])
     assert keyed.status(method, path, keyed.submit) in ([403] if "publish" in path else let_in)

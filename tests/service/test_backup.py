@@ -15,7 +15,7 @@ from gridclear.store import archive, embedded, opening, queue
 from gridclear.store.database import Database
 from gridclear.store.programs import bundled, programs
 from released.samples import RELEASES, as_then, record_of
-from service.harness import get_here, gridclear_here, submit
+from service.harness import claimed, clear_here, get_here, gridclear_here, solve_here, submit
 
 RECORD = record_of(RELEASES[0])
 KEY = {"X-API-Key": RECORD["keys"]["submit"]}
@@ -68,12 +68,16 @@ def test_a_migrated_outside_database_gives_the_same_answers_and_carries_on(backe
     succeeds("restore", file, database_url=url)
 
     assert answers(database_url=url) == expected
-    server = empty_site.serve(workers=1, database_url=url)
-    server.http.headers.update(KEY)
-    assert server.finished(RECORD["clearings"]["queued"])["status"] == "succeeded"
-    new = server.submit(server.http.get(f"/v1/clearings/{RECORD['clearings']['next']}/case").json())
-    assert server.finished(new)["status"] == "succeeded"
-    assert server.http.get("/v1/clearings").json()["items"][0]["id"] == new
+    queued = uuid.UUID(RECORD["clearings"]["queued"])
+    waiting = """SELECT c.id FROM clearings c JOIN procrastinate_jobs j ON j.id = job_id
+        WHERE j.status = 'todo'"""
+    assert (queued,) in empty_site.sql(waiting)
+    with closing(Database(url)) as database:
+        solve_here(database, claimed(database, queued))
+        new = clear_here(database)
+        [listed] = get_here(database, ["/v1/clearings?status=succeeded"], KEY).values()
+    newest, *others = (uuid.UUID(clearing["id"]) for clearing in listed.json()["items"])
+    assert newest == new and queued in others
 
 
 def test_data_is_replaced_only_when_asked(backed_up, site):

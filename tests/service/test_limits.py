@@ -6,8 +6,10 @@ A request that got past its own limit would hit that cap, and get a different an
 import gzip
 import http.client
 import json
+import socket
 import zlib
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 
 import pytest
 
@@ -111,24 +113,38 @@ def test_uploads_under_way_share_one_allowance_and_never_stall_small_requests(ca
     )
 
 
-def test_a_parser_or_an_upload_that_hangs_stalls_nothing_else_and_is_timed_out(site):
-    server = site.serve(workers=0, parse_time_s=5, upload_silence_s=4)
-    abandoned = begin_upload(server, 100, b"{")
-    idle = set(server.process.children(recursive=True))
-    with site.database() as database, database.transaction() as connection:
-        # The parser will wait to learn whether this part, under the same key, is committed.
+@contextmanager
+def parser_held_up(server):
+    """The parser of a load with the key `held` waits to learn whether this one is committed."""
+    with server.site.database() as database, database.transaction() as connection:
         parts.add(connection, "load", "{}", idempotency=Idempotency("held", ""))
         connection.exec_driver_sql("SET idle_in_transaction_session_timeout = 0")
-        large = b"{}" + b" " * 2 * MB
-        upload = begin_upload(server, len(large), large, {"Idempotency-Key": "held"})
-        [parser] = eventually(lambda: set(server.process.children(recursive=True)) - idle)
+        yield
+        connection.rollback()
 
-        assert server.http.get("/v1/clearings").status_code == 200
-        server.submit(triangle())
 
-        answer = upload.getresponse()
-    assert answer.status == 422 and b"more than 5 s" in answer.read()
-    assert is_gone(parser)
+def test_a_parser_that_hangs_stalls_nothing_else(capped):
+    large = b"{}" + b" " * 2 * MB
+    with parser_held_up(capped):
+        upload = begin_upload(capped, len(large), large, {"Idempotency-Key": "held"})
+        capped.site.wait_for_a_lock()
+
+        assert capped.http.get("/v1/clearings").status_code == 200
+        capped.client.cancel(capped.submit(triangle()))
+    assert upload.getresponse().status == 201
+
+
+def test_a_parser_or_an_upload_that_hangs_is_timed_out(site):
+    server = site.serve(workers=0, parse_time_s=0.5, upload_silence_s=0.5)
+    abandoned = begin_upload(server, 100, b"{")
+    idle = set(server.process.children(recursive=True))
+    with parser_held_up(server), socket.create_connection(abandoned.sock.getpeername()) as caller:
+        # In one piece, so that no silence can come between the head and the body.
+        head = "POST /v1/loads HTTP/1.1\r\nHost: localhost\r\nIdempotency-Key: held\r\n"
+        caller.sendall(f"{head}Content-Length: 2\r\n\r\n{{}}".encode())
+        (answer := http.client.HTTPResponse(caller)).begin()
+        assert answer.status == 422 and b"more than 0.5 s" in answer.read()
+    assert all(map(is_gone, set(server.process.children(recursive=True)) - idle))
     assert abandoned.getresponse().status == 408
 
 

@@ -103,9 +103,8 @@ def test_the_docs_page_needs_no_internet(api):
     assert [api.http.get(link).status_code for link in links] == [200] * 3
 
 
-def test_schemathesis_finds_no_error_and_no_mismatch(site, tmp_path):
-    server = site.serve(workers=1)
-    key = site.run("keys", "create", "fuzzer", "--role", "submit").stdout.strip()
+def test_schemathesis_finds_no_error_and_no_mismatch(keyed, tmp_path):
+    server, key = keyed.server, keyed.submit
     known = server.submit(triangle(), **{"X-API-Key": key})
     server.logged("Job ended", status="succeeded", clearing_id=known)
     # Result tables get a real id: with made-up ones, only their 404 would ever be seen.

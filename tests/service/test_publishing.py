@@ -4,14 +4,12 @@ import uuid
 from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, date, datetime, timedelta
 
-import httpx
 import pytest
 
 from gridclear.client import Client, ServiceError
-from gridclear.store import keys, publications, removal
 from market.building import crossroads
 from service.cases import triangle
-from service.harness import gridclear_here
+from service.harness import bearer, gridclear_here
 
 NOON = datetime(2026, 7, 1, 12, tzinfo=UTC)
 
@@ -99,7 +97,7 @@ def test_a_publication_records_its_reason(api, market):
     ]
 
 
-@pytest.mark.parametrize("start", ["0001-01-03T00:00Z", "9999-12-29T22:00Z"])
+@pytest.mark.parametrize("start", ["0001-01-01T05:00Z", "9999-12-31T21:00Z"])
 def test_the_first_and_last_days_of_the_calendar_are_served(api, market, start):
     start = datetime.fromisoformat(start)
     id = published(api.client, flat(market, 10, start=start, timezone="America/New_York")).id
@@ -228,21 +226,19 @@ def test_a_clearing_with_no_start_must_be_given_one(api, market):
     assert "of '" + market in gridclear_here("publish", timed.id, "--url", api.url).stdout
 
 
-def test_publishing_takes_its_own_role_is_recorded_and_outlives_pruning(site, database):
-    with database.transaction() as connection:
-        secrets = {
-            role: keys.create(connection, f"may {role}", role) for role in ("submit", "publish")
-        }
-    server = site.serve(workers=1)
-    with Client(server.url, secrets["submit"]) as client:
-        kept, spare = (client.wait(client.submit(flat("m", price)).id) for price in (10, 20))
-    url = f"{server.url}/v1/clearings/{kept.id}/publish"
+def test_publishing_takes_its_own_role_is_recorded_and_outlives_pruning(keyed, market):
+    server = keyed.server
+    (submitter, may_submit), (publisher, may_publish) = map(keyed.new_key, ("submit", "publish"))
+    with Client(server.url, may_submit) as client:
+        kept, _ = (client.wait(client.submit(flat(market, price)).id) for price in (10, 20))
+    url = f"/v1/clearings/{kept.id}/publish"
 
-    refused, allowed = (httpx.post(url, headers={"X-API-Key": key}) for key in secrets.values())
+    refused, allowed = (server.http.post(url, headers=bearer(k)) for k in (may_submit, may_publish))
 
-    assert (refused.status_code, kept.submitted_by) == (403, "may submit")
-    assert allowed.json()["publication"]["published_by"] == "may publish"
-    with database.transaction() as connection:
-        assert removal.prune(connection, timedelta(0)).clearings == 1
-        assert publications.latest_of(connection, [kept.id, spare.id]).keys() == {kept.id}
-    assert site.sql("SELECT count(*), min(lmp), max(lmp) FROM official_prices") == [(6, 10, 10)]
+    assert (refused.status_code, kept.submitted_by) == (403, submitter)
+    assert allowed.json()["publication"]["published_by"] == publisher
+    assert server.site.run("prune", "--days", 0).returncode == 0
+    assert server.site.sql("SELECT id FROM clearings WHERE market = %s", market) == [(kept.id,)]
+    assert server.site.sql("SELECT count(*), min(lmp), max(lmp) FROM official_prices") == [
+        (6, 10, 10)
+    ]

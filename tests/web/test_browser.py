@@ -2,16 +2,14 @@
 
 import json
 import re
-from contextlib import closing
 
 import polars as pl
 import pytest
 from playwright.sync_api import expect
 
 from checks.cases import ring
-from gridclear.store import keys
-from gridclear.store.database import Database
 from service.cases import triangle, triangle_json
+from service.harness import bearer
 from web.visits import choose_file, filled, hover_text, press, visit
 
 CARDS = ("costs", "plan", "diagram", "binding", "rankings", "prices", "split", "commitment")
@@ -127,11 +125,11 @@ def test_a_study_shows_its_winner_warnings_figure_and_tables(browser, api):
     assert table["saving"].to_list() == pytest.approx([0, 3600])
 
 
-def test_sign_in_queue_an_example_cancel_it_and_sign_out(browser, site):
-    server = site.serve(workers=0)
-    with closing(Database(site.url)) as database, database.transaction() as connection:
-        key, read_key = (keys.create(connection, role, role) for role in ("submit", "read"))
-    with visit(browser, server, "/", refusals=[401]) as page:
+def test_sign_in_queue_an_example_cancel_it_and_sign_out(browser, keyed):
+    server, site, key, read_key = keyed.server, keyed.server.site, keyed.submit, keyed.read
+    site.sql("DELETE FROM sessions")
+    with site.results_held_up(), visit(browser, server, "/", refusals=[401]) as page:
+        server.submit(triangle(name="Takes the worker"), **bearer(key))
         page.get_by_label("Key").fill("gck_wrong")
         page.get_by_role("button", name="Sign in").click()
         expect(page.get_by_role("alert")).to_contain_text("unknown or revoked")
@@ -145,7 +143,7 @@ def test_sign_in_queue_an_example_cancel_it_and_sign_out(browser, site):
         page.get_by_role("link", name="Clearings").click()
         page.wait_for_url(f"{server.url}/")
         page.on("dialog", lambda dialog: dialog.accept())
-        page.get_by_role("button", name="Cancel").click()
+        page.get_by_role("button", name="Cancel").first.click()
         expect(page.locator("#live tbody")).to_contain_text(
             re.compile("new_england-day.*Cancelled", re.S)
         )
