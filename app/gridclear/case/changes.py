@@ -105,7 +105,8 @@ def _changed_element(element: Mapping[str, Any], change: Mapping[str, Any]) -> d
 
 def _refuse_stray_buses(network: Mapping[str, Any], old: int, place: str) -> None:
     """A bus needs only an id, so it is a branch or link to it that shows it to be meant."""
-    links = [*(network.get("branches") or ()), *(network.get("dc_links") or ())]
+    lists = (network.get(name) for name in ("branches", "dc_links"))
+    links = [link for listed in lists if isinstance(listed, list) for link in listed]
     ends = {str(link.get(end)) for link in links for end in ("from_bus", "to_bus")}
     for bus in network["buses"][old:]:
         if (id := str(bus["id"])) not in ends:

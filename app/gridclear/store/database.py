@@ -36,7 +36,8 @@ SESSION_SETTINGS = """
 
 # History is lopsided: nearly every clearing has the same network, market and purpose. A plan made
 # for the usual value reads all of it to look for a rare one, where an index would answer at once.
-_PLANNING = "SET plan_cache_mode = force_custom_plan; SET enable_seqscan = off; SET jit = off"
+# For the same reason, no statement is prepared.
+_PLANNING = "SET enable_seqscan = off; SET jit = off"
 _UNREACHABLE = "The database cannot be reached"
 # A failure to connect comes with no SQLSTATE, so only its words show that a server answered.
 _TURNED_AWAY = re.compile(r"password|authentication|pg_hba|does not exist|permitted|for database")
@@ -170,7 +171,7 @@ def reason(error: BaseException) -> str:
 
 
 def _connect(conninfo: str) -> psycopg.Connection[Any]:
-    connection = psycopg.connect(conninfo)
+    connection = psycopg.connect(conninfo, prepare_threshold=None)
     set_json_dumps(_storable_json, connection)
     connection.execute(SESSION_SETTINGS)
     connection.execute(_PLANNING)

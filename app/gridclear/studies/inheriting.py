@@ -74,9 +74,8 @@ def inherited(
     parts = {name: _part(case, name, given.get(name, {})) for name in ("network", "offers", "load")}
     labels = {name: given.get(name, getattr(case, name)) for name in ("name", "market")}
     case = parse_part(Case, labels | parts | {"horizon": horizon, "options": options})
-    if Timing.of(horizon) == Timing.of(origin.case.horizon) or isinstance(
-        given.get("offers"), Part
-    ):
+    has_own_offers = isinstance(given.get("offers"), Part)
+    if has_own_offers or Timing.of(horizon) == Timing.of(origin.case.horizon):
         return case
     return _on_the_planned_path(origin, case, offset, given.get("offers", {}), final_state)
 
