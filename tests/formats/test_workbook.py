@@ -123,6 +123,10 @@ def full_case(a="a", b="b", x=0.1 + 0.2):
             "max_bus_angle_deg": 30, "mip_gap": 0, "time_limit_s": x,
             "preset": "operable", "ac": "report", "pricing": "fixed", "shortage": "by_bus",
             "penalties": {"energy": 1, "transmission": 2, "reserve": x},
+            "reserve_minutes": {
+                "reg_up": 1, "reg_down": 2, "spin": None, "non_spin": 30,
+                "flex_up": x, "flex_down": 4,
+            },
             "switching": {
                 "method": "listed", "branches": [a, b], "candidates": 3, "max_open": None,
                 "cost_per_operation": x, "max_operations": 4, "min_open_hours": 2,

@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 from pytest import approx
 
-from gridclear import parse_case
+from gridclear import parse_case, read_case
 from gridclear.audit import audit
 from gridclear.clearing.preparation import prepare
 from market.building import line, triangle
@@ -91,6 +91,15 @@ def test_a_plan_from_any_state_equals_enumeration(seed, mode):
 
     assert summary.total_cost == approx(best, rel=1e-6, abs=0.01)
     assert summary.joint_lower_bound in (None, approx(best, rel=1e-6, abs=0.01))
+
+
+def test_a_table_may_say_open_or_closed(tmp_path):
+    rows = ["AB,A,B,0.1,closed", "BC,B,C,0.1,no", "AC,A,C,0.1,Open", "AC2,A,C,0.1,true"]
+    (tmp_path / "branches.csv").write_text("\n".join(["id,from,to,x_pu,initially_open", *rows]))
+    (tmp_path / "buses.csv").write_text("id,load_mw\nA,0\nB,0\nC,5")
+    (tmp_path / "units.csv").write_text("id,bus,max_mw,price\ng,A,9,1")
+    branches = read_case(tmp_path).case.network.branches
+    assert [branch.initially_open for branch in branches] == [False, False, True, True]
 
 
 def test_the_run_before_beats_the_case_and_says_so(yesterday):

@@ -32,17 +32,18 @@ def add_unit(program, case, unit, injection, fixed=None):
             on = [on[t] + choice if pattern[t] else on[t] for t in periods]
     program.equal(chosen, 1)
 
-    mw, top, awards = [], [], defaultdict(Sum)
+    mw, top, online, awards = [], [], [], defaultdict(Sum)
     for t in periods:
         mw.append(program.variable())
         injection[t][unit.bus] += mw[t]
         upward, downward = _add_reserves(program, case, unit, t, on[t], awards)
-        top.append(mw[t] + upward)
+        online.append(upward)
+        top.append(mw[t] + sum(upward.values()))
         program.at_most(top[t], at(unit.max_mw, t) * on[t])
         program.at_most(at(unit.min_mw, t) * on[t], mw[t] - downward)
         program.cost += hours * at(unit.no_load_cost, t) * on[t]
         program.cost += hours * _energy_cost(program, case, unit, t, on[t], mw[t])
-    _add_ramps(program, case, unit, on, mw, top)
+    _add_ramps(program, case, unit, on, mw, top, online)
     if unit.max_energy_mwh is not None:
         program.at_most(hours * sum(mw), unit.max_energy_mwh)
     return on, mw, awards
@@ -59,13 +60,13 @@ def _energy_cost(program, case, unit, t, on, mw):
 
 
 def _add_reserves(program, case, unit, t, on, awards):
-    upward, downward = Sum(), Sum()
+    upward, downward = {}, Sum()
     for product, offer in unit.reserves.items():
         award = online = program.variable(0)
         if product in DOWNWARD:
             downward += online
         else:
-            upward += online
+            upward[product] = online
         if product == "non_spin" and not is_out(unit, t):
             offline = program.variable(0)
             program.at_most(offline, max(at(unit.max_mw, t), 0) * (1 - on))
@@ -77,7 +78,7 @@ def _add_reserves(program, case, unit, t, on, awards):
     return upward, downward
 
 
-def _add_ramps(program, case, unit, on, mw, top):
+def _add_ramps(program, case, unit, on, mw, top, upward):
     hours, initial = case.horizon.period_minutes / 60, unit.initial
     periods = range(case.horizon.periods)
     big = 2 * max(abs(at(limit, t)) for limit in (unit.min_mw, unit.max_mw) for t in periods)
@@ -101,7 +102,11 @@ def _add_ramps(program, case, unit, on, mw, top):
         if unit.shutdown_limit_mw is not None and not is_out(unit, t):
             program.at_most(top_before, unit.shutdown_limit_mw + big * (1 + on[t] - was_on))
         if unit.ramp_up_mw_per_hour is not None:
-            program.at_most(top[t] - mw_before, unit.ramp_up_mw_per_hour * hours + unless_running)
+            minutes = {p: max(m or 0, 60 * hours) for p, m in case.options.reserve_minutes}
+            for within in {60 * hours, *(minutes[product] for product in upward[t])}:
+                due = sum(held for p, held in upward[t].items() if minutes[p] <= within)
+                reach = unit.ramp_up_mw_per_hour * within / 60
+                program.at_most(mw[t] + due - mw_before, reach + unless_running)
         if unit.ramp_down_mw_per_hour is not None:
             fall = max(unit.ramp_down_mw_per_hour * hours, max_before - at(unit.max_mw, t))
             program.at_most(mw_before - mw[t], fall + unless_running)

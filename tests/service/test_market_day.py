@@ -183,3 +183,24 @@ def test_a_unit_with_an_energy_limit_may_come_down_at_its_own_pace(market):
     found = {"id": "water", "measured": {"mw": 60}, "ramp_down_mw_per_hour": 40, "min_mw": 5}
     _, dispatch = run(database, request(day, 0, offers={"generators": [found]}))
     assert of(dispatch, "water") == approx([40])
+
+
+def test_tomorrow_s_orders_start_from_today_s_grid_even_after_today_is_deleted(api):
+    client = api.client
+    today = client.wait(client.submit(triangle()).id)
+    quiet = {
+        "options": {"initial_from": str(today.id)},
+        "load": {"loads": [{"id": "town", "mw": 9}]},
+    }
+    first = client.wait(client.rerun(today.id, **quiet).id)
+    client.delete(today.id)
+
+    tomorrow = client.wait(client.rerun(first.id).id)
+
+    assert client.table(tomorrow.id, "switching_orders")["action", "branch"].rows() == [
+        ("close", "A-C")
+    ]
+    assert client.table(tomorrow.id, "initial_topology")["element"].to_list() == ["A-C"]
+    for path in ("", "/orders"):
+        page = api.http.get(f"/clearings/{tomorrow.id}{path}").text
+        assert "start from the grid with A-C open" in page and "Plan not checked" not in page

@@ -26,7 +26,10 @@ def output_findings(market: Market, schedule: Schedule) -> Iterator[str]:
     mw_before = np.vstack([initial_mw, running_mw[:-1]])
     derate_mw = np.vstack([initial_mw, units.max_mw[:-1]]) - units.max_mw
     fall_mw = np.fmax(units.ramp_down_mw, derate_mw)
-    yield from generators.above("a rise", top - mw_before, "its ramp", units.ramp_up_mw)
+    for periods, due_mw in upward_by_time(market, schedule):
+        what = "a rise" if periods == 1 else f"a rise with the reserve due in {periods:g} periods"
+        rise_mw = running_mw + due_mw - mw_before
+        yield from generators.above(what, rise_mw, "its ramp", periods * units.ramp_up_mw)
     yield from generators.above("a fall", mw_before - running_mw, "its ramp", fall_mw)
 
     starting = np.where(before, np.nan, top)
@@ -40,6 +43,15 @@ def output_findings(market: Market, schedule: Schedule) -> Iterator[str]:
     )
     energy_mwh = mw.sum(axis=0) * market.period_hours
     yield from generators.above("energy", energy_mwh, "max_energy_mwh", units.max_energy_mwh)
+
+
+def upward_by_time(market: Market, schedule: Schedule) -> Iterator[tuple[float, Floats]]:
+    """For each time that reserve may take, from one period up: by unit, all that is due by then."""
+    offers, count = market.units.reserves, len(market.units.ids)
+    is_up = (offers.product != "reg_down") & (offers.product != "flex_down")
+    for periods in sorted({1.0, *offers.ramp_periods[is_up].tolist()}):
+        is_due = is_up & (offers.ramp_periods <= periods)
+        yield periods, sum_by(schedule.award_mw * is_due, offers.unit, count)
 
 
 def _reserve_held(market: Market, schedule: Schedule) -> tuple[Floats, Floats]:

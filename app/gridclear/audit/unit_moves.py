@@ -1,8 +1,8 @@
 """Whether a unit could gain by a small change to its dispatch, with its commitment held.
 
-Its limits only cap levels, and differences between one period and the next. So if any change
-gains, one does that moves each period's output by −1, 0 or +1 and refits the reserves to it. One
-pass through the periods finds the best of those.
+Take as levels its output, and its output plus the upward reserve that is due by each time. Its
+limits only cap those levels, and their differences. So if any change gains, one does that moves
+each level by −1, 0 or +1. One pass through the periods finds the best of those.
 """
 
 from dataclasses import dataclass, fields
@@ -10,6 +10,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from gridclear.audit.commitment import was_on
+from gridclear.audit.output import upward_by_time
 from gridclear.audit.schedule import Schedule, sum_by
 from gridclear.case.market import Bools, Floats, Ints, Market, Steps
 
@@ -36,6 +37,7 @@ class _Walls:
     top: Bools
     bottom: Bools
     ramp_up: Bools
+    """(time, period, unit), for each time by which upward reserve is due."""
     ramp_down: Bools
 
 
@@ -57,11 +59,16 @@ class UnitMoves:
         fall_mw = np.fmax(
             units.ramp_down_mw, np.vstack([initial_mw, units.max_mw[:-1]]) - units.max_mw
         )
+        times = dict(upward_by_time(market, schedule))
+        # An offer's group is 0 if it is downward, and else the place of its time, counted from 1.
+        self._group = (np.searchsorted(list(times), offers.ramp_periods) + 1) * ~self._is_down
         self._walls = _Walls(
             is_off=~on,
             top=on & (top >= most - room_mw),
             bottom=on & (bottom <= units.min_mw + room_mw),
-            ramp_up=top - before >= units.ramp_up_mw - room_mw,
+            ramp_up=np.array(
+                [mw + due - before >= k * units.ramp_up_mw - room_mw for k, due in times.items()]
+            ),
             ramp_down=before - mw >= fall_mw - room_mw,
         )
         self._is_spent = mw.sum(axis=0) * market.period_hours >= units.max_energy_mwh - room_mw
@@ -77,22 +84,29 @@ class UnitMoves:
     def free_to_rise(self) -> Bools:
         """(period, unit): its output can, with nothing else changed."""
         walls = self._walls
-        return ~(walls.is_off | walls.top | walls.ramp_up | _next(walls.ramp_down) | self._is_spent)
+        is_capped = walls.is_off | walls.top | walls.ramp_up.any(axis=0) | self._is_spent
+        free: Bools = ~(is_capped | _next(walls.ramp_down))
+        return free
 
     @property
     def free_to_fall(self) -> Bools:
         walls = self._walls
-        return ~(walls.is_off | walls.bottom | walls.ramp_down | _next(walls.ramp_up))
+        return ~(
+            walls.is_off
+            | walls.bottom
+            | walls.ramp_down
+            | _next(np.logical_or.reduce(walls.ramp_up))
+        )
 
     def restless(self, lmp: Floats, reserve_price: Floats, doubt: Floats) -> Bools:
         """(period, unit): where a change that gains more than `doubt` a MW would begin."""
         market, offers = self._market, self._market.units.reserves
         margin = (market.requirements.counts.T @ reserve_price.T).T - offers.price
-        # (side, period, unit): the best gain from a MW more, and from a MW less, of any product.
-        add, drop = np.full((2, 2, *self._on.shape), _NEVER)
+        # (group, period, unit): the best gain from a MW more, and from a MW less, of any product.
+        add, drop = np.full((2, len(self._walls.ramp_up) + 1, *self._on.shape), _NEVER)
         for best, gain, allowed in ((add, margin, self._may_add), (drop, -margin, self._may_drop)):
             t, offer = np.nonzero(allowed)
-            cell = (self._is_down[offer].astype(np.intp), t, offers.unit[offer])
+            cell = (self._group[offer], t, offers.unit[offer])
             np.maximum.at(best, cell, (gain - doubt)[allowed])
         restless: Bools = (drop + np.maximum(add, 0) > 0).any(axis=0)
 
@@ -104,7 +118,7 @@ class UnitMoves:
         gains = (output, np.maximum(add, 0), np.minimum(drop, 0))
         gain, _, began = _best_change(self._walls, *gains)
         if len(spent := np.flatnonzero(self._is_spent & (gain > 0))):
-            walls = _Walls(*(getattr(self._walls, f.name)[:, spent] for f in fields(_Walls)))
+            walls = _Walls(*(getattr(self._walls, f.name)[..., spent] for f in fields(_Walls)))
             gain[spent], began[spent] = _with_energy_priced(walls, *(g[..., spent] for g in gains))
         restless[began[gain > 0], gain > 0] = True
         return restless
@@ -123,14 +137,8 @@ def _best_change(
     gain = np.where(_MOVES[:, None] == 0, np.zeros(count), _NEVER)
     net, began = np.zeros((3, count), dtype=np.intp), np.full((3, count), -1)
     for t in range(output.shape[1]):
-        upward = np.minimum(
-            np.where(walls.top[t], -now, 2), np.where(walls.ramp_up[t], before - now, 2)
-        )
-        downward = np.where(walls.bottom[t], now, 2)
-        step = output[None, :, t] + sum(
-            np.where(room > 0, room * add[side, t], -room * drop[side, t])
-            for side, room in enumerate((upward, downward))
-        )
+        step = output[None, :, t] + _best_refit(walls, add[1:, t], drop[1:, t], t)
+        step += _gain(np.where(walls.bottom[t], now, 2), add[0, t], drop[0, t])
         barred = (walls.is_off[t] & (now != 0)) | (walls.ramp_down[t] & (before > now))
         total = gain[:, None] + np.where(barred, _NEVER, step)
         best, unit = total.argmax(axis=0), np.arange(count)
@@ -139,6 +147,24 @@ def _best_change(
         began[(began < 0) & (gain > gained)] = t
     best, unit = gain.argmax(axis=0), np.arange(count)
     return gain[best, unit], net[best, unit], began[best, unit]
+
+
+def _gain(change: Ints, add: Floats, drop: Floats) -> Floats:
+    return np.where(change > 0, change * add, -change * drop)
+
+
+def _best_refit(walls: _Walls, add: Floats, drop: Floats, t: int) -> Floats:
+    """(move before, move now, unit): the most that upward reserve can gain, time by time."""
+    # The axes are the move before, the move now, the move of the level so far, and the unit.
+    before, now, level = (_MOVES.reshape(-1, *[1] * rest) for rest in (3, 2, 1))
+    best = np.where(level == now, 0.0, _NEVER)
+    for wall, more, less in zip(walls.ramp_up[:, t], add, drop, strict=True):
+        ways = [
+            best[..., [i], :] + _gain(level - last, more, less) for i, last in enumerate(_MOVES)
+        ]
+        best = np.where(wall & (level > before), _NEVER, np.max(ways, axis=0))
+    refit: Floats = np.where(walls.top[t] & (level > 0), _NEVER, best).max(axis=2)
+    return refit
 
 
 def _with_energy_priced(

@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice
 
+import numpy as np
+
 from gridclear.audit.ac_limits import as_tightened
 from gridclear.audit.ac_states import ac_findings
 from gridclear.audit.beginning import beginning_findings
@@ -48,13 +50,15 @@ def audit(market: Market, result: Result) -> Audit:
 
 
 def _by_the_earlier_rules(market: Market) -> Market:
-    """Before edition 3, only a kept plan began with anything open, and no start was found."""
+    """Before edition 3, only a kept plan began with anything open, no start was found, and all
+    reserve had one period's ramp."""
     units, standing = market.units, market.standing
+    reserves = replace(units.reserves, ramp_periods=np.ones(len(units.reserves.unit)))
     live = tuple(k for k in standing.open_branches if market.branches.in_service[0, k])
     return replace(
         market,
         standing=Standing() if market.kept_open is None else replace(standing, open_branches=live),
-        units=replace(units, found_start_cost=0 * units.found_start_cost),
+        units=replace(units, found_start_cost=0 * units.found_start_cost, reserves=reserves),
     )
 
 

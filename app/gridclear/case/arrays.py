@@ -9,7 +9,9 @@ from scipy import sparse
 from gridclear.case import market as m
 from gridclear.case.columns import names, numbers, positions, series, totals, weights, whole_periods
 from gridclear.case.offers import InitialState, StartupTier
+from gridclear.case.purposes import OPERATING
 from gridclear.case.schema import Case
+from gridclear.case.store_rules import eased
 from gridclear.case.telemetry import state_of
 
 REACTANCE_FLOOR_PU = 1e-6
@@ -237,24 +239,29 @@ def _units(case: Case, index: _Index) -> m.Units:
         initial_mw=numbers(initial, "mw"),
         owed_periods=whole_periods(np.where(initial_on, min_up, min_down) - initial_periods),
         found_start_cost=np.zeros(len(units)),
-        reserves=_reserve_offers(units, periods),
+        reserves=_reserve_offers(units, case),
     )
 
 
-def _reserve_offers(owners: Sequence[Any], periods: int) -> m.ReserveOffers:
+def _reserve_offers(owners: Sequence[Any], case: Case) -> m.ReserveOffers:
+    periods, period_minutes = case.horizon.periods, case.horizon.period_minutes
+    products = [name for owner in owners for name in owner.reserves]
+    minutes = vars(case.options.reserve_minutes)
     offers = [offer for owner in owners for offer in owner.reserves.values()]
     return m.ReserveOffers(
         unit=_owner_of([owner.reserves for owner in owners]),
-        product=np.array([name for owner in owners for name in owner.reserves], dtype=object),
+        product=np.array(products, dtype=object),
         max_mw=series(offers, "max_mw", periods),
         price=series(offers, "price", periods),
+        ramp_periods=np.array([max((minutes[p] or 0) / period_minutes, 1.0) for p in products]),
     )
 
 
 def _stores(case: Case, index: _Index) -> m.Stores:
     stores, periods, hours = case.offers.storage, case.horizon.periods, case.horizon.period_hours
     measured_mwh = numbers(stores, "measured_mwh")
-    return m.Stores(
+    is_carried = case.options.initial_from is not None or case.options.purpose in OPERATING
+    given = m.Stores(
         ids=names(stores),
         bus=positions(stores, "bus", index),
         charge_mw=series(stores, "charge_mw", periods),
@@ -270,8 +277,11 @@ def _stores(case: Case, index: _Index) -> m.Stores:
         final_min_mwh=numbers(stores, "final_min_mwh"),
         final_max_mwh=numbers(stores, "final_max_mwh", np.inf),
         reserve_hours=numbers(stores, "reserve_hours"),
-        reserves=_reserve_offers(stores, periods),
+        reserves=_reserve_offers(stores, case),
+        is_as_found=is_carried | ~np.isnan(measured_mwh),
+        is_eased=np.zeros(len(stores), dtype=bool),
     )
+    return eased(given, hours)
 
 
 def _bids(case: Case, index: _Index) -> m.Bids:

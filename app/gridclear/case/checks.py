@@ -7,7 +7,9 @@ import numpy as np
 
 from gridclear.case.arrays import REACTANCE_FLOOR_PU, ZERO_REACTANCE_PU, to_arrays
 from gridclear.case.contradictions import contradictions
+from gridclear.case.fields import DOWNWARD_PRODUCTS
 from gridclear.case.market import Market, Names
+from gridclear.case.options import ReserveMinutes
 from gridclear.case.references import option_faults, reference_faults
 from gridclear.case.schema import Case
 from gridclear.case.unit_rules import least_mw
@@ -24,10 +26,11 @@ def check_case(case: Case) -> Market:
 
 def check_options(case: Case, checked: Case) -> None:
     """For a case that differs only in its options from one that has been checked."""
-    if case.options.purpose == checked.options.purpose:
+    ours, theirs = case.options, checked.options
+    if (ours.purpose, ours.initial_from) == (theirs.purpose, theirs.initial_from):
         _refuse(option_faults(case))
     else:
-        check_case(case)  # what units may contradict depends on the purpose
+        check_case(case)  # what units and stores may contradict depends on those two
 
 
 def case_warnings(case: Case, market: Market) -> list[str]:
@@ -40,6 +43,10 @@ def case_warnings(case: Case, market: Market) -> list[str]:
         warnings.append("No bus is split, since only the method `search` does that")
     if options.security == "none" and case.network.contingencies:
         warnings.append("The case's contingencies are not secured, since `security` is `none`")
+    minutes, usual = vars(options.reserve_minutes), vars(ReserveMinutes())
+    if unused := [name for name in DOWNWARD_PRODUCTS if minutes[name] != usual[name]]:
+        why = "since downward reserve uses no ramp"
+        warnings.append(f"`reserve_minutes` changes nothing, {why}, for: {', '.join(unused)}")
     if beating := options.beating_the_preset:
         names = ", ".join(f"`{name}`" for name in beating)
         warnings.append(f"Options that are given beat `preset: {options.preset}`: {names}")
@@ -58,6 +65,11 @@ def _oddities(case: Case, market: Market) -> Iterator[tuple[Names, str]]:
     )
     derated = ((units.max_mw < units.min_mw) & (units.max_mw > 0)).any(axis=0)
     yield units.ids[derated], "Units are out in the periods in which max_mw drops below min_mw"
+    yield (
+        market.stores.ids[market.stores.is_eased],
+        "Stores may be outside their limits on energy, for as long as an outage or the level"
+        " that they start from leaves those out of reach",
+    )
     least = least_mw(units) - 1e-6
     for limit_mw, what in (
         (units.startup_limit_mw, "Units whose startup_limit_mw is below min_mw cannot start"),

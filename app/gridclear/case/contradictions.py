@@ -6,6 +6,7 @@ import numpy as np
 
 from gridclear.case.market import Bools, Floats, Ints, Market, Names, Steps, Units
 from gridclear.case.purposes import OPERATING
+from gridclear.case.store_rules import reach_mwh
 from gridclear.case.unit_rules import forced_off, forced_on, left_off, ramp_down_mw
 from gridclear.errors import Fault
 
@@ -130,10 +131,8 @@ def _bids(market: Market) -> Iterator[Fault]:
 
 def _stores(market: Market) -> Iterator[Fault]:
     stores, place = market.stores, "offers.storage"
-    least, most = stores.level_range_mwh
-    is_overfull = stores.initial_mwh > stores.capacity_mwh.max(0)
-    # A short run may see only the end of a fall in capacity.
-    is_overfull &= market.options.purpose not in OPERATING
+    least, _ = stores.level_range_mwh
+    is_overfull = (stores.initial_mwh > stores.capacity_mwh.max(0)) & ~stores.is_as_found
     crossed = (
         (is_overfull, "initial_mwh", "exceeds capacity_mwh"),
         (stores.min_mwh > stores.capacity_mwh, "min_mwh", "exceeds capacity_mwh"),
@@ -144,13 +143,7 @@ def _stores(market: Market) -> Iterator[Fault]:
         yield from _faults(wrong, place, stores.ids, field, message)
     if any(wrong.any() for wrong, _, _ in crossed):
         return
-    gain = market.period_hours * stores.charge_mw * stores.charge_efficiency
-    drop = market.period_hours * stores.discharge_mw / stores.discharge_efficiency
-    lowest, highest = np.empty((2, *least.shape))
-    low = high = stores.initial_mwh
-    for t, kept in enumerate(stores.retention):
-        lowest[t], highest[t] = kept * low - drop[t], kept * high + gain[t]
-        low, high = np.clip([lowest[t], highest[t]], least[t], most[t])
+    lowest, highest = reach_mwh(stores, market.period_hours)
     for wrong, field, message in (
         (highest < stores.min_mwh - 1e-9, "min_mwh", "cannot be charged in time"),
         (highest[-1] < stores.final_min_mwh - 1e-9, "final_min_mwh", "cannot be charged in time"),

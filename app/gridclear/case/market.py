@@ -120,6 +120,8 @@ class ReserveOffers:
     """(period, offer)"""
     price: Floats
     """(period, offer)"""
+    ramp_periods: Floats
+    """How many periods' ramp each may use: at least 1, and not rounded."""
 
 
 @dataclass(frozen=True)
@@ -188,6 +190,10 @@ class Stores:
     final_max_mwh: Floats
     reserve_hours: Floats
     reserves: ReserveOffers
+    is_as_found: Bools
+    """By store: `initial_mwh` comes from telemetry or from operation, so it is never refused."""
+    is_eased: Bools
+    """By store: its limits on energy here are wider than the case's."""
 
     @property
     def level_range_mwh(self) -> tuple[Floats, Floats]:

@@ -25,6 +25,26 @@ class Penalties(Part):
     """$/MW of reserve short per hour."""
 
 
+class ReserveMinutes(Part):
+    """By product, the time in which reserve must be delivered. Null: the period.
+
+    Upward reserve uses a unit's ramp over that time or over the period, whichever is longer.
+    """
+
+    reg_up: Positive | None = 5.0
+    """Minutes for upward regulation."""
+    reg_down: Positive | None = 5.0
+    """Minutes for downward regulation."""
+    spin: Positive | None = 10.0
+    """Minutes for spinning reserve."""
+    non_spin: Positive | None = 10.0
+    """Minutes for non-spinning reserve."""
+    flex_up: Positive | None = None
+    """Minutes for upward flexibility."""
+    flex_down: Positive | None = None
+    """Minutes for downward flexibility."""
+
+
 class Switching(Part):
     """How branches are chosen for opening, and what a plan must respect."""
 
@@ -106,6 +126,8 @@ class Options(Part):
     """Seconds for the whole clearing."""
     penalties: Penalties = Penalties()
     """Prices of shortages and overloads."""
+    reserve_minutes: ReserveMinutes = ReserveMinutes()
+    """By product, the time in which reserve must be delivered."""
     switching: Switching = Switching()
     """Transmission switching."""
 

@@ -11,6 +11,7 @@ from pydantic import BaseModel, Discriminator
 from gridclear.case.load import Load
 from gridclear.case.offers import Offers, Storage
 from gridclear.case.schema import Case
+from gridclear.case.store_rules import is_zeroed
 
 M = TypeVar("M", bound=BaseModel)
 Resample = Callable[[list[Any]], list[Any]]
@@ -63,10 +64,17 @@ def _offers(offers: Offers, stepped: Resample, ends: np.ndarray) -> Offers:
 
 def _energy_limits(store: Storage, ends: np.ndarray) -> dict[str, list[float]]:
     """At these times, which are counted in the case's periods. They start from its first level."""
+    sizes = (store.charge_mw, store.discharge_mw, store.capacity_mwh)
+    charge_mw, discharge_mw, capacity_mwh = np.broadcast_arrays(*map(np.atleast_1d, sizes))
+    fullest = max(capacity_mwh.max(), np.max(store.min_mwh), store.initial_mwh)
+    capacity_mwh = np.where(is_zeroed(charge_mw, discharge_mw, capacity_mwh), fullest, capacity_mwh)
+    first_mwh = store.initial_mwh if store.measured_mwh is None else store.measured_mwh
     limits = {}
-    for name, looser in (("min_mwh", min), ("capacity_mwh", max)):
-        given = np.atleast_1d(getattr(store, name))
-        path = [looser(given[0], store.initial_mwh), *given]
+    for name, looser, given in (
+        ("min_mwh", min, np.atleast_1d(store.min_mwh)),
+        ("capacity_mwh", max, capacity_mwh),
+    ):
+        path = [looser(given[0], first_mwh), *given]
         limits[name] = np.interp(ends, np.arange(len(path)), path).tolist()
     return limits
 

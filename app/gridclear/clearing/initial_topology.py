@@ -25,6 +25,8 @@ class Moment:
 
     result: Result
     period: int
+    is_only_planned: bool = False
+    """It is of `based_on`, which need not be what happened."""
 
     @property
     def topology(self) -> pl.DataFrame:
@@ -37,15 +39,13 @@ class Moment:
         return pl.concat([_TABLE.frame(opened), _TABLE.frame(split)])
 
 
-def standing(
-    market: Market, before: Moment, is_the_run_before: bool, warnings: list[str]
-) -> Standing:
+def standing(market: Market, before: Moment, warnings: list[str]) -> Standing:
     """The run before says all. A mere plan adds to the branches that are `initially_open`."""
     rows = before.topology
     lines, opened = market.branches, rows.filter(pl.col("bus").is_null())["element"]
     is_open = text(lines.ids).is_in(opened.implode()).to_numpy()
     is_said_open = np.isin(np.arange(len(is_open)), market.standing.open_branches)
-    if not is_the_run_before:
+    if before.is_only_planned:
         is_open = is_open | is_said_open
     elif len(unused := lines.ids[is_said_open & ~is_open]):
         warnings.append(

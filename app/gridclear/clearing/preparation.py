@@ -13,7 +13,7 @@ from gridclear.case.purposes import OPERATING
 from gridclear.clearing import operating, positions
 from gridclear.clearing.base import PLACE, Base
 from gridclear.clearing.earlier import Earlier, commitments_in, keeping
-from gridclear.clearing.initial_state import starting
+from gridclear.clearing.initial_state import Start, starting
 from gridclear.clearing.initial_topology import (
     Moment,
     splits_that_may_stay,
@@ -56,25 +56,26 @@ def prepare(case: Case, earlier: Earlier) -> Prepared:
     start = starting(case, previous, base if is_operating else None, warnings)
     market = check_case(start.case)
     warnings += case_warnings(start.case, market)
-
-    def as_found(market: Market) -> Prepared:
-        market = replace(market, units=replace(market.units, found_start_cost=start.start_cost))
-        if before is not None:
-            found = standing(market, before, before.result is previous, warnings)
-            market = replace(market, standing=found)
-        warnings.extend(topology_warnings(market))
-        return Prepared(market, warnings, start.table)
-
     if options.purpose == "market":
-        return as_found(market)
+        return _as_found(market, start, before, warnings)
     if options.purpose == "reliability":
         market = check_case(without_bids(start.case)) if len(market.bids.ids) else market
-        return _for_reliability(as_found(market), base)
+        return _for_reliability(_as_found(market, start, before, warnings), base)
     assert base is not None and before is not None
     held = _positions(base, market, warnings)
     case = operating.as_operated(start.case, base, held, warnings)
-    prepared = as_found(market if case is start.case else check_case(case))
-    return _for_operation(case, replace(prepared, positions=held), base, before)
+    market = market if case is start.case else check_case(case)
+    prepared = replace(_as_found(market, start, before, warnings), positions=held)
+    return _for_operation(case, prepared, base, before)
+
+
+def _as_found(market: Market, start: Start, before: Moment | None, warnings: list[str]) -> Prepared:
+    """With what a case cannot say by itself: the starts that are owed, and the standing splits."""
+    market = replace(market, units=replace(market.units, found_start_cost=start.start_cost))
+    if before is not None:
+        market = replace(market, standing=standing(market, before, warnings))
+    warnings += topology_warnings(market)
+    return Prepared(market, warnings, start.table)
 
 
 def _moment_before(
@@ -83,7 +84,9 @@ def _moment_before(
     """That whose breakers this run starts from."""
     ours, planned = Timing.of(case.horizon), None
     if base is not None:
-        planned = Moment(base.result, base.period_before if base.covers(1) else 0)
+        planned = Moment(
+            base.result, base.period_before if base.covers(1) else 0, is_only_planned=True
+        )
     if previous is None:
         return planned
     theirs = timing_of(previous, ours.period_minutes)

@@ -7,6 +7,8 @@ from gridclear.formats.json_object import JsonObject
 _BUS = "system"
 # The format's demand and reserve are hard constraints, so giving way must never be the cheaper.
 _PENALTIES = {"energy": 100_000.0, "reserve": 100_000.0}
+_RESERVE_MINUTES = {"spin": 60}
+"""The format holds reserve to the ramp of its hourly period."""
 
 
 def read_pglib_uc(file: JsonObject, name: str, warnings: list[str]) -> Draft:
@@ -15,7 +17,7 @@ def read_pglib_uc(file: JsonObject, name: str, warnings: list[str]) -> Draft:
         "name": name,
         "horizon": {"periods": periods},
         "network": {"buses": [{"id": _BUS}]},
-        "options": {"losses": False, "penalties": _PENALTIES},
+        "options": {"losses": False, "penalties": _PENALTIES, "reserve_minutes": _RESERVE_MINUTES},
     }
     draft = Draft(file.place, data, warnings)
     demand = {"id": "demand", "bus": _BUS, "mw": file.series("demand", periods)}

@@ -101,7 +101,7 @@ def build_model(market: Market, within_reach: bool = True) -> Model:
         output = add_output(sheet, fleet, status, hours)
         reserves = add_reserves(sheet, market, output)
         capacity_rows = add_capacity(sheet, output, reserves.upward_mw)
-        add_ramps(sheet, output, reserves.upward_mw)
+        add_ramps(sheet, output, reserves.due)
         add_energy_limits(sheet, output, hours)
         stored, store_directions = add_storage(sheet, reach.market, stores, reserves)
         add_bids(sheet, market, bids)

@@ -84,7 +84,12 @@ def add_capacity(sheet: Sheet, output: Output, upward_mw: LinearExpression | Non
     start_cut, stop_cut = fleet.max_mw - fleet.first_mw, fleet.max_mw - fleet.last_mw
     # Only one start or stop can fall in a window as long as the minimum up time.
     window = np.where(fleet.is_steady & status.undecided, units.min_up_periods - 2, 0)
-    rising, _ = _trajectory(status, status.start, start_cut[0], units.ramp_up_mw, window, -1)
+    # Reserve that has longer than a period reaches further than output can.
+    longest = np.ones(len(every))
+    np.maximum.at(longest, units.reserves.unit, units.reserves.ramp_periods)
+    rising, _ = _trajectory(
+        status, status.start, start_cut[0], longest * units.ramp_up_mw, window, -1
+    )
     room = _Room(per_unit, every, span, start_cut, stop_cut)
     labels = _cap(sheet, "capacity", output, used + rising, room, where)
 

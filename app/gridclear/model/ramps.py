@@ -1,13 +1,16 @@
 """Ramp limits (equation 13), in the two-period hull of Damcı-Kurt et al. (2016)."""
 
+from collections.abc import Sequence
+
 import numpy as np
-from linopy import LinearExpression
 
 from gridclear.model.output import Output
+from gridclear.model.reserves import Due
 from gridclear.model.sheet import Sheet, before
 
 
-def add_ramps(sheet: Sheet, output: Output, upward_mw: LinearExpression | None) -> None:
+def add_ramps(sheet: Sheet, output: Output, reserves: Sequence[Due]) -> None:
+    """The rise, with the reserve that is due within some time, fits in the ramp of that time."""
     fleet, status = output.fleet, output.status
     units, per_unit = fleet.units, status.per_unit
     initial_mw = np.where(units.initial_on, units.initial_mw, np.nan)
@@ -23,15 +26,19 @@ def add_ramps(sheet: Sheet, output: Output, upward_mw: LinearExpression | None) 
     initially[0] = np.nan_to_num(initial_mw)
     change = output.mw - before(output.mw) - per_unit(initially)
 
-    if rises.any():
-        ramp = np.where(rises, units.ramp_up_mw, 0)
+    for due in reserves:
+        reach_mw = due.periods * units.ramp_up_mw
+        if not (binds := rises & due.applies & (reach_mw < fleet.max_mw - min_before)).any():
+            continue
+        ramp = np.where(binds, reach_mw, 0)
         allowed = (
             per_unit.of(status.on, ramp)
             + per_unit.of(status.start, fleet.first_mw - ramp)
             - per_unit.of(status.stop, np.nan_to_num(min_before))
         )
-        used = change if upward_mw is None else change + upward_mw
-        sheet.require("ramp up", used - allowed <= 0, per_unit(rises), over_time=True)
+        used = change if due.mw is None else change + due.mw
+        name = f"ramp up in {due.periods} periods"
+        sheet.require(name, used - allowed <= 0, per_unit(binds), over_time=True)
     if falls.any():
         ramp = np.where(falls, fleet.ramp_down_mw, 0)
         allowed = (

@@ -1,5 +1,6 @@
 """Reserve awards and requirements (equations 3 and 6)."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,9 +14,20 @@ from gridclear.model.sheet import Sheet, columns_of
 
 
 @dataclass(frozen=True)
+class Due:
+    """The upward reserve held online that must be delivered within so many periods."""
+
+    periods: float
+    mw: LinearExpression | None
+    """(period, unit)"""
+    applies: Bools | bool = True
+    """By unit: whether any of its reserve has just that long."""
+
+
+@dataclass(frozen=True)
 class Reserves:
-    upward_mw: LinearExpression | None
-    """(period, unit): upward reserve held online."""
+    due: Sequence[Due]
+    """By rising time, from one period. Each includes those before it."""
     award: Ints
     """(period, award): columns. Every offer has one, and `non_spin` a second for when it is off."""
     offer: Ints
@@ -24,6 +36,11 @@ class Reserves:
     """(period, store's offer): the last of the awards, if any of them can count."""
     requirement_rows: Ints
     """(period, requirement): constraint labels."""
+
+    @property
+    def upward_mw(self) -> LinearExpression | None:
+        """(period, unit): all upward reserve held online."""
+        return self.due[-1].mw
 
 
 def is_downward(offers: ReserveOffers) -> Bools:
@@ -49,11 +66,11 @@ def offline_cap_mw(market: Market, fleet: Fleet) -> Floats:
 def add_reserves(sheet: Sheet, market: Market, output: Output) -> Reserves:
     needs, hours = market.requirements, market.period_hours
     nothing = np.empty((market.periods, 0), dtype=np.intp)
-    upward_mw, award, offer = None, nothing, nothing[0]
+    due, award, offer = [Due(1, None)], nothing, nothing[0]
     if not len(needs.ids):
-        return Reserves(upward_mw, award, offer, nothing, nothing)
+        return Reserves(due, award, offer, nothing, nothing)
     if needs.counts.nnz:
-        upward_mw, award, offer = _add_awards(sheet, market, output)
+        due, award, offer = _add_awards(sheet, market, output)
     store_award = _add_store_awards(sheet, market) if needs.store_counts.nnz else nothing
     award = np.hstack([award, store_award])
     offer = np.append(offer, needs.counts.shape[1] + np.arange(store_award.shape[1]))
@@ -63,7 +80,7 @@ def add_reserves(sheet: Sheet, market: Market, output: Output) -> Reserves:
     counts = needs.all_counts[:, offer].tocoo()
     held = per_need.by_owner(award[:, counts.col], counts.row)
     rows = sheet.require("requirement", held + per_need.of(short) >= per_need(needs.mw))
-    return Reserves(upward_mw, award, offer, store_award, rows)
+    return Reserves(due, award, offer, store_award, rows)
 
 
 def _add_store_awards(sheet: Sheet, market: Market) -> Ints:
@@ -78,9 +95,7 @@ def _add_store_awards(sheet: Sheet, market: Market) -> Ints:
     return columns_of(award)
 
 
-def _add_awards(
-    sheet: Sheet, market: Market, output: Output
-) -> tuple[LinearExpression, Ints, Ints]:
+def _add_awards(sheet: Sheet, market: Market, output: Output) -> tuple[list[Due], Ints, Ints]:
     fleet, status, offers = output.fleet, output.status, market.units.reserves
     online, offline = online_cap_mw(market, fleet), offline_cap_mw(market, fleet)
     offer = np.append(np.arange(len(offers.unit)), np.flatnonzero(offline.any(axis=0)))
@@ -104,5 +119,10 @@ def _add_awards(
         downward_mw = per_unit.by_owner(columns[:, down], unit[down])
         where = np.isin(np.arange(per_unit.shape[1]), unit[down])
         sheet.require("footroom", downward_mw - output.above_min_mw <= 0, per_unit(where))
-    up = is_online & ~down
-    return per_unit.by_owner(columns[:, up], unit[up]), columns, offer
+    up, allowed, due = is_online & ~down, offers.ramp_periods[offer], []
+    for periods in np.union1d(1, allowed[up]):
+        by_then = up & (allowed <= periods)
+        applies = np.isin(np.arange(per_unit.shape[1]), unit[up & (allowed == periods)])
+        mw = per_unit.by_owner(columns[:, by_then], unit[by_then])
+        due.append(Due(periods, mw, applies | (periods == 1)))
+    return due, columns, offer

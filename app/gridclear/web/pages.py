@@ -1,7 +1,7 @@
 """The pages: one clearing, two side by side, and one study."""
 
 from importlib.util import find_spec
-from typing import Literal
+from typing import Any, Literal
 from uuid import UUID
 
 from fastapi import APIRouter, Request, Response
@@ -11,7 +11,7 @@ from gridclear.result import TABLES
 from gridclear.serving.service import ServiceDep
 from gridclear.store import clearings, comparing, studies
 from gridclear.store.errors import NotFoundError
-from gridclear.web.plan import orders, plan_view
+from gridclear.web.plan import before_orders, orders, plan_view
 from gridclear.web.reading import Reading, reading
 from gridclear.web.rendering import PageRoute, render
 from gridclear.web.standing import standing_of
@@ -55,9 +55,8 @@ def show_orders(id: UUID, request: Request, service: ServiceDep) -> Response:
     """The sheet to print."""
     with reading(service.database, id) as result:
         clearing, standing = result.clearing, standing_of(result.connection, result.clearing)
-        return render(
-            request, "orders.html", clearing=clearing, standing=standing, orders=orders(result)
-        )
+        sheet: dict[str, Any] = {"orders": orders(result), "before": before_orders(result)}
+        return render(request, "orders.html", clearing=clearing, standing=standing, **sheet)
 
 
 @router.get("/compare")

@@ -24,6 +24,12 @@ def orders(result: Reading) -> list[dict[str, Any]]:
     return sorted(rows, key=lambda row: row["step"])
 
 
+def before_orders(result: Reading) -> list[str]:
+    """What is open or split before the first order."""
+    rows = result.table("initial_topology").select("bus", "element").rows()
+    return list(dict.fromkeys(f"bus {bus} split" if bus else f"{name} open" for bus, name in rows))
+
+
 def splits(result: Reading, period: int) -> list[dict[str, Any]]:
     """Each bus that is split, with what stands on its second busbar and the prices of both."""
     elements = pl.concat_str(pl.col("kind").str.replace("_", " "), "element", separator=" ")
@@ -46,6 +52,7 @@ def plan_view(result: Reading) -> dict[str, Any]:
     gravity = (pl.col("value") - pl.col("limit")).abs() / pl.col("limit").replace(0, 100)
     return {
         "orders": orders(result),
+        "before": before_orders(result),
         "spells": spells.head(_MOST_ROWS).to_dicts(),
         "spell_count": len(spells),
         "alternatives": result.table("alternatives").sort("operations").filter(adds).to_dicts(),

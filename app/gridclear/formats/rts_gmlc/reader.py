@@ -3,7 +3,7 @@
 from collections import defaultdict
 from datetime import datetime, time, timedelta
 
-from gridclear.case.fields import PRODUCTS
+from gridclear.case.fields import DOWNWARD_PRODUCTS, PRODUCTS
 from gridclear.errors import InputError
 from gridclear.formats.draft import Draft, Record
 from gridclear.formats.rts_gmlc.folder import Files, Folder
@@ -18,7 +18,10 @@ def read_rts_gmlc(name: str, files: Files, settings: Settings, warnings: list[st
     draft = Draft(name, data, warnings)
     _add_buses(draft, folder)
     _add_branches(draft, folder)
-    add_units(draft, folder, _add_reserves(draft, folder))
+    reserves = _add_reserves(draft, folder)
+    add_units(draft, folder, reserves)
+    upward = [r for r in reserves if r.product not in DOWNWARD_PRODUCTS and r.minutes > 0]
+    draft.data["options"] = {"reserve_minutes": {r.product: r.minutes for r in upward}}
     draft.warn("day-ahead series that are not read", [" ".join(key) for key in folder.pointers])
     _set_start(draft, settings, folder.hours)
     return draft

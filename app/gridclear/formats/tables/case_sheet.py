@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
+from gridclear.case.fields import PRODUCTS
 from gridclear.case.options import Options
 from gridclear.case.schema import Horizon
 from gridclear.formats.draft import Draft, Record
@@ -17,6 +18,8 @@ _HOMES = dict.fromkeys(Horizon.model_fields, "horizon") | {"base_mva": "network"
 _LABELS = ("name", "market")
 _TEXT = (*_LABELS, "timezone", "based_on", "initial_from", "bus")
 _NOTHING_MEANS_NO_LIMIT = ("max_", "min_")
+_THE_PERIOD = "period"
+"""Stands for a null in `reserve_minutes`, since a blank cell means the default."""
 
 
 def case_rows(data: Record, options: Options) -> Iterator[tuple[str, Any]]:
@@ -33,6 +36,8 @@ def _flattened(path: str, value: Any) -> Iterator[tuple[str, Any]]:
             yield from _flattened(f"{path}.{name}", item)
     elif value is None and path.rpartition(".")[2].startswith(_NOTHING_MEANS_NO_LIMIT):
         yield path, cells.NO_LIMIT
+    elif value is None and path.rpartition(".")[2] in PRODUCTS:
+        yield path, _THE_PERIOD
     else:
         yield path, None if value == [] else value
 
@@ -76,4 +81,5 @@ def _value(name: str, numbers: cells.Numbers, cell: Cell) -> Any:
         return int(number) if (number := numbers.read(cell)).is_integer() else number
     if name.startswith(_NOTHING_MEANS_NO_LIMIT) and cells.means_no_limit(cell):
         return None
-    return cells.as_text(cell).lower()
+    word = cells.as_text(cell).lower()
+    return None if name in PRODUCTS and word == _THE_PERIOD else word

@@ -116,6 +116,11 @@ def as_flag(cell: Cell) -> bool:
     return _FLAGS[word]
 
 
+def as_is_open(cell: Cell) -> bool:
+    """For a flag that is true of an open breaker, where `as_flag` takes `closed` for true."""
+    return as_flag(cell) != (as_text(cell).lower() in ("open", "closed"))
+
+
 def as_list(cell: Cell) -> Any:
     """Ids with semicolons or commas between them, or a JSON list."""
     if not (text := as_text(cell)).startswith("["):

@@ -142,6 +142,7 @@ class _RowReader:
             "word": lambda cell: cells.as_text(cell).lower(),
             "number": self._number,
             "flag": cells.as_flag,
+            "is_open": cells.as_is_open,
             "list": cells.as_list,
         }
         self.left_out: list[str] = []

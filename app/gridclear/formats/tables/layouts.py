@@ -8,7 +8,7 @@ from typing import Literal
 
 from gridclear.case.fields import PRODUCTS
 
-CellType = Literal["text", "word", "number", "flag", "list"]
+CellType = Literal["text", "word", "number", "flag", "is_open", "list"]
 
 # A column's name may come with its own unit or without. With another unit it is not recognised.
 _UNIT_SPELLINGS = {
@@ -181,7 +181,7 @@ BRANCHES = Layout(
         *_numbers("angle_min_deg angle_max_deg"),
         Column("in_service", "flag", "status", series=True),
         Column("switchable", "flag"),
-        Column("initially_open", "flag"),
+        Column("initially_open", "is_open"),
         Column("penalty"),
     ),
     signs=("from_bus to_bus x_pu",),

@@ -2,6 +2,7 @@
 
 import math
 from statistics import mode
+from typing import Any
 
 from gridclear.case.fields import MAX_PERIODS
 from gridclear.formats.draft import Draft, Record
@@ -22,11 +23,13 @@ def read_ucjl(file: JsonObject, name: str, warnings: list[str]) -> Draft:
     parameters = file.child("Parameters")
     periods, minutes = _horizon(parameters)
     penalties: Record = {}
-    data = {
+    data: dict[str, Any] = {
         "name": name,
         "horizon": {"periods": periods, "period_minutes": minutes},
         "options": {"losses": False, "shortage": "by_bus", "penalties": penalties},
     }
+    # The format holds all reserve to the ramp of one time step.
+    data["options"]["reserve_minutes"] = dict.fromkeys(("spin", "reg_up", "flex_up"), minutes)
     draft = Draft(file.place, data, warnings)
     instance = Instance(file, draft, periods, 60 / minutes)
     if minutes != 60:
