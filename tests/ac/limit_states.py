@@ -1,13 +1,13 @@
 """One seeded grid's power flows and verdicts, beside enumeration. A benchmark runs many."""
 
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 
-from gridclear.ac.comparison import Study
 from gridclear.ac.grid import Grid
-from gridclear.ac.set_points import SetPoints
 from gridclear.ac.snapshot import Snapshot
+from gridclear.ac.study import Optimise, Study
 from gridclear.case import parse_case
 from gridclear.case.checks import check_case
 from gridclear.clock import Deadline
@@ -23,8 +23,9 @@ def compared(seed, most_units=3):
     injection_mw = np.bincount(market.units.bus, unit_mw, len(market.buses.ids))
     grid, on = Grid.of(market, market.branches.in_service[0]), np.ones(len(unit_mw), dtype=bool)
     closed = Snapshot.of(market, 0, grid, injection_mw - market.buses.load_mw[0], on)
-    study = Study(closed)
-    given = study.as_given(closed.after_losing([opened], closed.rating), None, False, Deadline())
+    others = np.arange(len(grid.closed)) != opened
+    study, switched = Study(closed), replace(closed, grid=replace(grid, closed=others))
+    given = study.compare(switched, Deadline(), Optimise.NEITHER)
 
     def roots_at(state, lost):
         v_set = None if state is None else state.v_set[market.units.bus]
@@ -43,7 +44,7 @@ def compared(seed, most_units=3):
     seen["worse"] += is_worse(data, *both)
     seen["false pass"] += given.passes and is_worse(data, *both)
     if not given.passes:
-        chosen = study.optimised(given, None, SetPoints(market), Deadline())
+        chosen = study.compare(switched, Deadline())
         if chosen.passes:
             both = roots_at(chosen.closed, []), roots_at(chosen.switched, [opened])
             seen["pass at other set-points"] += 1

@@ -9,12 +9,12 @@ import pytest
 from pypower.api import ppoption, runpf
 from pytest import approx
 
-from gridclear.ac.effort import Effort
 from gridclear.ac.grid import Grid
 from gridclear.ac.power_flow import power_flow
 from gridclear.ac.snapshot import Snapshot
 from gridclear.case import parse_case
 from gridclear.case.checks import check_case
+from gridclear.clock import Deadline
 from gridclear.formats import read_case
 from market.building import case, line, unit
 from shared_files import SHARED_DATA, needs_shared_data
@@ -37,7 +37,7 @@ def snapshot(market, unit_mw, slack_bus=None):
 
 
 def solved(given):
-    return power_flow(given, given.v_set, Effort())
+    return power_flow(given, given.v_set, Deadline())
 
 
 def matrices(path):

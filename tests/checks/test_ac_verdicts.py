@@ -1,8 +1,6 @@
 """What `ac: report` tells, and what `ac: enforce` keeps."""
 
 import signal
-import subprocess
-import sys
 
 import pytest
 from polars.testing import assert_frame_equal
@@ -10,15 +8,13 @@ from pytest import approx
 
 from checks.cases import ring
 from gridclear import clear, example_case, parse_case, read_case, with_options
+from gridclear.ac.barrier import Barrier
+from gridclear.ac.study import Optimise
+from gridclear.checks import ac_check
 from gridclear.clearing import plans
 from market.building import triangle
 from market.clearing import cleared, column, mw, plan
 from pricing.test_inputs import INPUTS
-
-
-@pytest.fixture
-def no_extra(monkeypatch):
-    monkeypatch.setitem(sys.modules, "casadi", None)
 
 
 def overloaded_in_mva(**options):
@@ -45,10 +41,7 @@ def test_report_finds_an_overload_and_changes_nothing():
     assert any("worse than the closed grid in AC" in text for text in result.summary.warnings)
 
 
-@pytest.mark.parametrize("has_extra", [True, False])
-def test_enforce_tightens_the_limit_and_prices_the_final_schedule(has_extra, request):
-    if not has_extra:
-        request.getfixturevalue("no_extra")
+def test_enforce_tightens_the_limit_and_prices_the_final_schedule():
     result = cleared(overloaded_in_mva(ac="enforce"))
     assert (plan(result), result.summary.plan_check.ac) == ([{"AC"}], "pass")
     limit_mw = min(column(result, "ac_limits", "limit_mw"))
@@ -68,12 +61,11 @@ def test_enforce_tightens_the_limit_and_prices_the_final_schedule(has_extra, req
         ring(mvar=60, limit_mw=155, options={"security": "n-1"}),
     ],
 )
-def test_solving_both_grids_side_by_side_changes_no_state(data, monkeypatch):
-    in_turn = cleared(data)
-    monkeypatch.setattr("gridclear.ac.grid._BUSES_WORTH_A_THREAD", 0)
-    together = cleared(data)
+def test_solving_periods_side_by_side_changes_no_state(data, monkeypatch):
+    monkeypatch.setattr(ac_check, "_BUSES_WORTH_A_THREAD", 0)
+    in_turn, together = (clear(parse_case(data), cores=cores) for cores in (1, 2))
     for table in ("plan_checks", "ac_buses"):
-        assert_frame_equal(together.tables[table], in_turn.tables[table])
+        assert_frame_equal(together.tables[table], in_turn.tables[table], check_exact=True)
 
 
 def test_a_voltage_that_strays_or_collapses_is_worse():
@@ -105,20 +97,13 @@ def test_set_points_that_do_not_serve_are_optimised():
     assert column(result, "ac_buses", "v_pu", bus="A", grid="switched")[0] > 1
 
 
-def test_without_the_extra_it_is_undetermined_and_says_why(no_extra):
-    data = low_set_point()
-    data["offers"]["generators"][0]["v_set_pu"] = 0.35
-    summary = cleared(data).summary
-    assert summary.plan_check.ac == "undetermined"
-    assert "needs the extra `ac`" in " ".join(summary.warnings)
-
-
 def false_pass():
     """Both units reach a limit at first sight, and the equations have a root near 0.6 pu too."""
     return read_case(INPUTS / "market" / "ac-false-pass.json").case
 
 
-def test_a_collapsed_root_is_not_taken_for_the_closed_grid(no_extra):
+def test_a_collapsed_root_is_not_taken_for_the_closed_grid(monkeypatch):
+    monkeypatch.setattr(ac_check, "_unless", lambda _: Optimise.NEITHER)
     result = cleared(false_pass())
     assert (plan(result), result.summary.plan_check.ac) == ([{"AC"}], "worse")
     closed = result.tables["ac_buses"].filter(grid="closed")
@@ -179,17 +164,12 @@ def test_a_plan_that_fails_at_the_final_dispatch_all_the_same_is_dropped(monkeyp
 
 @pytest.mark.parametrize("error", [KeyboardInterrupt, ZeroDivisionError])
 def test_ctrl_c_or_an_error_in_the_midst_of_the_optimiser_ends_the_clearing(error, monkeypatch):
-    from gridclear.ac.optimiser import Optimiser
+    def interrupted(*_):
+        if error is not KeyboardInterrupt:
+            raise error
+        signal.raise_signal(signal.SIGINT)
 
-    class Interrupting:
-        @property
-        def passed(self):
-            if error is not KeyboardInterrupt:
-                raise error
-            signal.raise_signal(signal.SIGINT)
-
-    solve = Optimiser.solve
-    monkeypatch.setattr(Optimiser, "solve", lambda *a: solve(*a[:3], Interrupting(), *a[4:]))
+    monkeypatch.setattr(Barrier, "moved", interrupted)
     with pytest.raises(error):
         cleared(low_set_point())
 
@@ -221,14 +201,6 @@ def test_a_plan_that_fails_in_ac_is_mended_on_a_real_network():
     assert cleared(hour, switching=options).summary.plan_check.ac == "worse"
     summary = cleared(hour, switching=options, ac="enforce").summary
     assert summary.plan_check.ac == "pass" and summary.saving > 0
-
-
-def test_the_optimiser_is_not_loaded_where_the_set_points_serve():
-    code = (
-        "import sys, gridclear as g; result = g.clear(g.example_case('pjm5', snapshot=True));"
-        "assert result.summary.plan_check.ac == 'pass' and 'casadi' not in sys.modules"
-    )
-    subprocess.run([sys.executable, "-c", code], check=True)
 
 
 def test_the_preset_stands_for_its_options_and_a_given_one_beats_it():

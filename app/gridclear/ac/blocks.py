@@ -10,6 +10,7 @@ from scipy.sparse.linalg import splu
 
 from gridclear.case.market import Floats, Ints
 from gridclear.grid.laplacian import FOR_A_GRID
+from gridclear.parallel import lazy
 
 
 def elimination_rank(buses: int, start: Ints, end: Ints) -> Ints:
@@ -23,30 +24,46 @@ def elimination_rank(buses: int, start: Ints, end: Ints) -> Ints:
 
 class Pattern:
     def __init__(self, ybus: sparse.csr_array, rank: Ints) -> None:
-        entries = ybus.tocoo()
-        places = (rank[entries.row], rank[entries.col])
-        self._ranked = sparse.csc_array((np.arange(ybus.nnz), places), shape=ybus.shape)
-        self.rank, self.order = rank, np.argsort(rank)
+        self.row, self.column = np.repeat(np.arange(len(rank)), np.diff(ybus.indptr)), ybus.indices
+        places = (rank[self.row], rank[self.column])
+        self._ranked = sparse.csr_array((np.arange(ybus.nnz), places), shape=ybus.shape)
+        self.rank, self.order = rank, np.empty_like(rank)
+        self.order[rank] = np.arange(len(rank))
+
+    def entry(self, row: Ints, column: Ints) -> Ints:
+        """Where Ybus has those."""
+        buses = len(self.rank)
+        return np.searchsorted(self.row * buses + self.column, row * buses + column)
+
+    @lazy
+    def diagonal(self) -> Ints:
+        return np.flatnonzero(self.row == self.column)
+
+    @lazy
+    def mirror(self) -> Ints:
+        """By entry: the one across the diagonal."""
+        return np.argsort(self.column, kind="stable")
 
     def factorised(self, blocks: Floats, pivot_share: float) -> "BlockFactors":
         """`blocks` is (row, column, entry of Ybus). Raises RuntimeError if that is singular.
 
         Pivoting on the diagonal keeps the order, and so the fill. A pivot is passed over only if it
-        is less than `pivot_share` of the largest in its column.
+        is less than `pivot_share` of the largest in its row.
         """
         ranked, size = self._ranked, len(blocks) * len(self.rank)
-        turned = (blocks.T[ranked.data], ranked.indices, ranked.indptr)
-        matrix = sparse.bsr_array(turned, shape=(size, size)).tocsr().T
-        return BlockFactors(self, matrix, pivot_share)
+        by_row = (np.moveaxis(blocks, 2, 0)[ranked.data], ranked.indices, ranked.indptr)
+        return BlockFactors(self, sparse.bsr_array(by_row, shape=(size, size)).tocsr(), pivot_share)
 
 
 class BlockFactors:
-    def __init__(self, pattern: Pattern, matrix: sparse.csc_array, pivot_share: float) -> None:
+    """Of the transpose: on factors this sparse, SuperLU's transposed solve is twice as quick."""
+
+    def __init__(self, pattern: Pattern, matrix: sparse.csr_array, pivot_share: float) -> None:
         self._rank, self._order = pattern.rank, pattern.order
-        self._factors = splu(matrix, "NATURAL", diag_pivot_thresh=pivot_share, **FOR_A_GRID)
+        self._factors = splu(matrix.T, "NATURAL", diag_pivot_thresh=pivot_share, **FOR_A_GRID)
 
     def solve(self, values: Floats) -> Floats:
         """`values` is (bus, row of a block), or several of those."""
         ranked = values.take(self._order, axis=-2).reshape(*values.shape[:-2], -1)
-        solved: Floats = self._factors.solve(ranked.T).T.reshape(values.shape)
+        solved: Floats = self._factors.solve(ranked.T, "T").T.reshape(values.shape)
         return solved.take(self._rank, axis=-2)

@@ -1,29 +1,13 @@
-"""Counts the work of AC studies, and stops them at a hard deadline."""
-
-import threading
+"""What AC studies add to a clearing's count of work."""
 
 from gridclear.clock import Deadline
+from gridclear.meter import spend
 
-# What calling numpy costs whatever the size, in buses.
-_OVERHEAD_BUSES = 500
-
-
-class Effort:
-    """Work is in passes over a bus: one solve with a grid's factors is a pass over each.
-
-    It is the same on any machine and under any load. Threads may share one count.
-    """
-
-    def __init__(self, deadline: Deadline | None = None) -> None:
-        self.deadline, self.work = deadline or Deadline(), 0
-        self._lock = threading.Lock()
-
-    def spend(self, passes: float, buses: int) -> None:
-        """Raises TimeLimitError past the deadline."""
-        with self._lock:
-            self.work += work_of(passes, buses)
-        self.deadline.check()
+# What calling numpy costs whatever the size, in buses; and the work of a pass over one bus.
+OVERHEAD_BUSES, _A_BUS = 500, 1.2e-7
 
 
-def work_of(passes: float, buses: int) -> int:
-    return round(passes * (buses + _OVERHEAD_BUSES))
+def spend_passes(passes: float, buses: int, deadline: Deadline) -> None:
+    """One pass is a solve with the power flow's factors. Past the deadline, it raises."""
+    spend(passes * (buses + OVERHEAD_BUSES) * _A_BUS)
+    deadline.check()

@@ -13,8 +13,6 @@ from gridclear.grid.laplacian import Laplacian
 from gridclear.parallel import lazy
 
 Phasors = NDArray[np.complex128]
-# Past this, a power flow is mostly its factorisations, which leave the interpreter free.
-_BUSES_WORTH_A_THREAD = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,10 +57,6 @@ class Grid:
     def buses(self) -> int:
         return len(self.shunt)
 
-    @property
-    def is_heavy(self) -> bool:
-        return self.buses > _BUSES_WORTH_A_THREAD
-
     @lazy
     def admittances(self) -> Phasors:
         """(4, branch): Yff, Yft, Ytf and Ytt; 0 where it is open."""
@@ -88,10 +82,8 @@ class Grid:
     def references(self) -> Ints:
         """By island: the bus whose angle is held, which is the last to be eliminated."""
         references = np.zeros(self.island.max() + 1, dtype=np.intp)
-        order = np.empty_like(self.rank)
-        order[self.rank] = np.arange(self.buses)
-        np.maximum.at(references, self.island, self.rank)
-        return order[references]
+        np.maximum.at(references, self.island, self.rank * self.buses + np.arange(self.buses))
+        return references % self.buses
 
     @lazy
     def pattern(self) -> Pattern:

@@ -14,13 +14,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gridclear.ac.blocks import BlockFactors
-from gridclear.ac.effort import Effort
+from gridclear.ac.effort import spend_passes
 from gridclear.ac.grid import Grid, Phasors
 from gridclear.case.market import Bools, Floats, Ints
+from gridclear.clock import Deadline
 from gridclear.parallel import lazy
 
 _PIVOT_SHARE = 1e-4
-_PASSES_TO_FACTORISE = 12
+_PASSES_TO_FACTORISE = 20
 # Each new row takes a solve, and each that is kept slows every step a little.
 _MOST_NEW_ROWS, _MOST_ROWS = 16, 40
 
@@ -103,10 +104,10 @@ class Jacobian:
     _new: _NewRows | None = None
 
     @classmethod
-    def at(cls, equations: Equations, voltage: Phasors, effort: Effort) -> "Jacobian | None":
+    def at(cls, equations: Equations, voltage: Phasors, deadline: Deadline) -> "Jacobian | None":
         """None if it is singular."""
         grid = equations.grid
-        effort.spend(_PASSES_TO_FACTORISE, grid.buses)
+        spend_passes(_PASSES_TO_FACTORISE, grid.buses, deadline)
         blocks = equations.blocks(voltage, np.arange(grid.buses))[0]
         try:
             factors = grid.pattern.factorised(blocks, _PIVOT_SHARE)
@@ -114,7 +115,9 @@ class Jacobian:
             return None
         return cls(equations, equations, factors, factors.solve(_shares(equations)))
 
-    def updated(self, equations: Equations, voltage: Phasors, effort: Effort) -> "Jacobian | None":
+    def updated(
+        self, equations: Equations, voltage: Phasors, deadline: Deadline
+    ) -> "Jacobian | None":
         """On the same factors. None where factorising again is quicker, or is the only way."""
         buses, old = equations.grid.buses, self._new
         places = np.flatnonzero(equations.rows_unlike(self._factorised))
@@ -122,7 +125,7 @@ class Jacobian:
         fresh = [place for place in places.tolist() if place not in known]
         if len(fresh) > _MOST_NEW_ROWS or len(places) > _MOST_ROWS:
             return None
-        effort.spend(1 + 0.5 * len(fresh), buses)
+        spend_passes(2 + len(fresh), buses, deadline)
         shared = self._shared
         if not np.array_equal(equations.slack_share, self.equations.slack_share):
             shared = self._factors.solve(_shares(equations))

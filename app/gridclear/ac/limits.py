@@ -28,7 +28,7 @@ class Limits:
     @classmethod
     def taking_in(cls, snapshot: Snapshot, closed: Solution) -> "Limits":
         grid = snapshot.grid
-        v = np.where(closed.snapshot.live, closed.v, np.nan)
+        v = np.where(closed.snapshot.live, closed.v, np.nan)[closed.snapshot.grid.node]
         loading = np.maximum(snapshot.rating, closed.loading)
         return cls(np.fmin(grid.v_min, v), np.fmax(grid.v_max, v), loading)
 

@@ -13,13 +13,16 @@ from itertools import pairwise
 
 import numpy as np
 
-from gridclear.ac.effort import Effort
+from gridclear.ac.effort import spend_passes
 from gridclear.ac.grid import Grid
 from gridclear.ac.jacobian import Equations, Jacobian
 from gridclear.ac.snapshot import Snapshot
 from gridclear.case.market import Floats, Ints
+from gridclear.clock import Deadline
 
-_MOST_STEPS, _MOST_FACTORISATIONS = 60, 12
+_MOST_STEPS = 60
+# It gives up after so many that have not cut the squared mismatch to this share.
+_FRUITLESS_FACTORISATIONS, _PROGRESS = 3, 0.7
 # A step on old factors is taken only if it is this much shorter than the last.
 _CONTRACTION = 0.4
 _LARGEST_STEP_PU, _LARGEST_STEP_RAD = 0.2, 1.0
@@ -35,7 +38,7 @@ class Iterate:
 
 
 def iterates(
-    snapshot: Snapshot, v_set: Floats, side: Ints, start: Iterate, effort: Effort
+    snapshot: Snapshot, v_set: Floats, side: Ints, start: Iterate, deadline: Deadline
 ) -> Iterator[tuple[Iterate, Floats, float]]:
     """Each with its reactive outputs and its largest mismatch. They end if they lead nowhere.
 
@@ -47,10 +50,10 @@ def iterates(
     q_held = np.where(holds, 0, np.where(side > 0, snapshot.q_max, snapshot.q_min))
     v, angle, jacobian = start.v, start.angle, start.jacobian
     if jacobian is not None:
-        jacobian = jacobian.updated(equations, v * np.exp(1j * angle), effort)
-    steps, factorisations = list[Floats](), 0
+        jacobian = jacobian.updated(equations, v * np.exp(1j * angle), deadline)
+    steps, factorisations, least = list[Floats](), 0, np.inf
     for _ in range(_MOST_STEPS):
-        effort.spend(_PASSES_A_STEP, grid.buses)
+        spend_passes(_PASSES_A_STEP, grid.buses, deadline)
         voltage = v * np.exp(1j * angle)
         sent = grid.injections(voltage)
         q, p_short = sent.imag + snapshot.q_load, snapshot.p - sent.real
@@ -59,15 +62,17 @@ def iterates(
         yield Iterate(v, angle, jacobian), q, float(abs(short).max())
 
         step = None if jacobian is None else _by_broyden(jacobian.solve(short), steps)
-        length = 0.0 if step is None else _length(grid, step)
+        length = 0.0 if step is None else trusted_share(grid, step)
         if step is None or length < 1:
-            steps, factorisations = [], factorisations + 1
-            if factorisations > _MOST_FACTORISATIONS:
+            size = float(np.vdot(short, short))
+            steps, factorisations = [], 1 if size < _PROGRESS * least else factorisations + 1
+            least = size if factorisations == 1 else least
+            if factorisations > _FRUITLESS_FACTORISATIONS:
                 return
-            if (jacobian := Jacobian.at(equations, voltage, effort)) is None:
+            if (jacobian := Jacobian.at(equations, voltage, deadline)) is None:
                 return
             step = jacobian.solve(short)
-            length = _length(grid, step)
+            length = trusted_share(grid, step)
         steps.append(step)
         if length < 1:
             jacobian = None
@@ -89,7 +94,7 @@ def _by_broyden(step: Floats, earlier: list[Floats]) -> Floats | None:
     return corrected
 
 
-def _length(grid: Grid, step: Floats) -> float:
+def trusted_share(grid: Grid, step: Floats) -> float:
     """The share of a step that is short enough to trust."""
     turn, rise = step.T
     widest = (abs(turn[grid.start] - turn[grid.end]) * grid.closed).max(initial=0)

@@ -1,222 +1,180 @@
-"""Voltage set-points by optimisation, on Ipopt. It needs the extra `ac`, so import it late.
+"""Voltage set-points, and with offers an AC optimal power flow, by an interior-point method.
 
-Voltages, angles, reactive outputs and each island's slack are free, and the dispatch is held:
+It takes Mehrotra's predictor and corrector steps. With the outputs and the inequalities eliminated,
+each step solves one matrix that has the pattern of Ybus, in the power flow's own order:
 
-    minimise   Σ (e + e²) over branches  +  2·Σ (e + e²) over buses  +  w·Σ reactive power missing
+    ┌ J   −D ┐ ┌ Δ(θ, |V|) ┐   ┌ what the balances are short ┐
+    └ H   Jᵀ ┘ └ their prices ┘ = └ −gradient                   ┘
 
-e is the excess over a limit, in margins. The square spreads what cannot be avoided. Every limit is
-soft, since Ipopt is slow to prove a problem infeasible. Given offers, the dispatch is free too and
-their cost is added, which makes it an AC optimal power flow.
+J is the power flow's Jacobian, H the Hessian, and D how readily the outputs answer a price.
 """
 
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
-from typing import Any
+from dataclasses import dataclass
 
-import casadi
 import numpy as np
-from scipy import sparse
 
-from gridclear.ac.grid import Grid
-from gridclear.ac.limits import SHARE_OF_RATING, VOLTAGE_PU, Limits, margin_of
-from gridclear.ac.snapshot import Offers, Optimum, Snapshot, Solution
-from gridclear.case.market import Floats, Ints
+from gridclear.ac.barrier import Barrier
+from gridclear.ac.effort import spend_passes
+from gridclear.ac.grid import Phasors
+from gridclear.ac.jacobian import Equations
+from gridclear.ac.limits import Limits
+from gridclear.ac.newton import trusted_share
+from gridclear.ac.programme import NO_OFFERS, Offers, Point, Programme
+from gridclear.ac.snapshot import Snapshot, Solution
+from gridclear.case.market import Floats
 from gridclear.clock import Deadline
 
-# A new dispatch mends an overload more readily than a voltage, so voltage goes first.
-_VOLTAGE_WEIGHT = 2.0
-# For each pu. Reactive limits are hard, so this outweighs the voltages that it would mend.
-_MISSING_WEIGHT = 1e5
-# Among equal answers take voltages high in their range, which leaves most in hand for an outage.
-_AIM_IN_RANGE, _AIM_WEIGHT = 0.7, 1.0
-# Beside offers, the first margin of overload costs this many MW at the usual price: all but hard.
-_MW_A_MARGIN = 500.0
-_SANE_PU = (0.5, 1.5)
-_STRUCTURE = ("start", "end", "island", "ratio")
-_IPOPT = {
-    "print_level": 0,
-    "sb": "yes",
-    # A power flow polishes the answer. Those that converge take 15 to 50 iterations.
-    "tol": 1e-5,
-    "max_iter": 120,
-    "mu_strategy": "adaptive",
-    # These make it three times quicker on 2,000 buses.
-    "mumps_permuting_scaling": 0,
-    "mumps_scaling": 0,
-    "mumps_pivot_order": 2,
-    "min_refinement_steps": 0,
-}
+# Those that converge take 5 to 30.
+_MOST_STEPS = 60
+_PASSES_A_STEP = 100
+# A large μ blurs the limits, which makes for long first steps.
+_COLD_MU, _WARM_MU = 100.0, 1.0
+# The last μ, and the errors left in a balance (pu) and in a limit (margins). Set-points stop where
+# reactive power is still in hand for an outage, and a power flow polishes them. Costs are compared.
+_FOR_SET_POINTS, _FOR_COSTS = (1e-2, 1e-4, 0.1), (1e-7, 1e-6, 1e-5)
+_LEAST_STIFFNESS = 1e-8
+_LOST_PU = 0.3
 
 
-class Optimiser:
-    """Built once for a grid's buses and branches. Which are closed is a parameter."""
+@dataclass(frozen=True)
+class Optimum:
+    state: Solution
+    """It may need more reactive power than the units have: a power flow will tell."""
+    offers: Offers
+    bought: Floats
+    """By offer."""
+    penalty: float
+    """For what lies beyond the limits, where one margin of overload costs 1."""
+    price: Phasors
+    """By bus: what one more pu of load adds, real and reactive."""
 
-    def __init__(self, grid: Grid, rated: Ints, offer_bus: Ints) -> None:
-        self._grid, self._rated, self._offer_bus = grid, rated, offer_bus
-        buses, lines, offers = grid.buses, len(rated), len(offer_bus)
-        self._sizes = dict.fromkeys(("v", "angle", "q", "more_q", "less_q", "outside"), buses)
-        self._sizes |= {"over": lines, "moved": offers, "slack": grid.island.max() + 1}
-        x = {name: casadi.MX.sym(name, int(size)) for name, size in self._sizes.items()}
-        given = {"closed": len(grid.start), "share": buses, "price": offers}
-        given |= {"scale": lines, "limit": lines, "weight": 2}
-        p = {name: casadi.MX.sym(name, size) for name, size in given.items()}
+    @property
+    def cost(self) -> float:
+        return float(self.offers.price @ self.bought)
 
-        v, over, outside = x["v"], x["over"], x["outside"]
-        ends = _flows(grid, v, x["angle"], p["closed"])
-        p_sent, q_sent = (
-            _adding(grid.start, buses) @ at_start + _adding(grid.end, buses) @ at_end
-            for at_start, at_end in zip(*ends, strict=True)
-        )
-        slack = p["share"] * (_adding(grid.island, self._sizes["slack"]).T @ x["slack"])
-        limit = p["limit"] + SHARE_OF_RATING * over
-        rows = [
-            p_sent + grid.shunt.real * v**2 - slack - _adding(offer_bus, buses) @ x["moved"],
-            q_sent - grid.shunt.imag * v**2 - x["q"] - x["more_q"] + x["less_q"],
-            v - VOLTAGE_PU * outside,
-            v + VOLTAGE_PU * outside,
-            *(
-                (mw[rated] ** 2 + mvar[rated] ** 2) / p["scale"] ** 2 - limit**2
-                for mw, mvar in ends
-            ),
-        ]
-        self._aim = grid.v_min + _AIM_IN_RANGE * (np.minimum(grid.v_max, 1.2) - grid.v_min)
-        objective = (
-            p["weight"][0] * casadi.sum1(over + over**2)
-            + p["weight"][0] * _VOLTAGE_WEIGHT * casadi.sum1(outside + outside**2)
-            + _MISSING_WEIGHT * casadi.sum1(x["more_q"] + x["less_q"])
-            + p["weight"][1] * casadi.sumsqr(v - self._aim)
-            + casadi.dot(p["price"], x["moved"])
-        )
-        stacked = {"x": x.values(), "p": p.values(), "g": rows}
-        problem = {name: casadi.vertcat(*parts) for name, parts in stacked.items()}
-        self._clock = _Clock()
-        options: dict[str, Any] = {"ipopt": _IPOPT, "iteration_callback": self._clock}
-        options |= {"calc_lam_p": False, "no_nlp_grad": True}
-        options |= {"print_time": False, "show_eval_warnings": False}
-        self._solver = casadi.nlpsol("set_points", "ipopt", problem | {"f": objective}, options)
+    @property
+    def moved(self) -> Floats:
+        """By bus: the change in dispatch."""
+        real = self.bought * ~self.offers.is_reactive
+        return np.bincount(self.offers.bus, real, len(self.price)).astype(float)
 
-    def suits(self, grid: Grid) -> bool:
-        """Whether the grid differs only in which branches are closed, and has the same islands."""
-        mine = self._grid
-        return all(np.array_equal(getattr(grid, k), getattr(mine, k)) for k in _STRUCTURE)
-
-    def solve(
-        self,
-        snapshot: Snapshot,
-        limits: Limits,
-        deadline: Deadline,
-        near: Solution | None = None,
-        offers: Offers | None = None,
-    ) -> Optimum | None:
-        """None if Ipopt does not converge."""
-        grid, rated, live = snapshot.grid, self._rated, snapshot.live
-        self._clock.deadline = deadline
-        turns, soft = _free(live), _free(snapshot.regulates)
-        turns[grid.references] = 0
-        slack = _free(live[grid.references] & (offers is None))
-        lower = {"v": np.where(live, _SANE_PU[0], 1), "angle": -turns, "q": snapshot.q_min}
-        upper = {"v": np.where(live, _SANE_PU[1], 1), "angle": turns, "q": snapshot.q_max}
-        lower |= {"slack": -slack}
-        upper |= {"slack": slack, "more_q": soft, "less_q": soft, "outside": _free(live)}
-        upper |= {"over": np.full(len(rated), np.inf)}
-        price, weights = np.zeros(len(self._offer_bus)), [1.0, _AIM_WEIGHT]
-        if offers is not None:
-            lower["moved"], upper["moved"], price = -offers.down, offers.up, offers.price
-            weights = [_MW_A_MARGIN, 0.0]
-        start = {"v": self._aim, "angle": snapshot.dc_angles}
-        if near is not None:
-            start = {"v": near.v, "angle": near.angles_for(snapshot), "q": near.q_generated}
-
-        dead, everywhere = _free(~live), np.full(grid.buses, np.inf)
-        binds = np.isfinite(limits.loading[rated])
-        scale = margin_of(snapshot.rating[rated]) / SHARE_OF_RATING
-        limit = np.where(binds, limits.loading[rated] / scale, 1)
-        least = [snapshot.p - dead, -snapshot.q_load - dead, -everywhere, limits.v_min - dead]
-        most = [snapshot.p + dead, -snapshot.q_load + dead, limits.v_max + dead, everywhere]
-        found = self._solved(
-            x0=self._stacked(start),
-            lbx=self._stacked(lower),
-            ubx=self._stacked(upper),
-            lbg=np.concatenate([*least, np.full(2 * len(rated), -np.inf)]),
-            ubg=np.concatenate([*most, _free(~binds), _free(~binds)]),
-            p=np.concatenate([grid.closed, snapshot.slack_share, price, scale, limit, weights]),
-        )
-        deadline.check()
-        if not self._solver.stats()["success"]:
-            return None
-        parts = np.split(found["x"].full().ravel(), np.cumsum(list(self._sizes.values())))
-        x = dict(zip(self._sizes, parts, strict=False))
-        beyond = np.sum(x["over"].clip(0) * (1 + x["over"]))
-        beyond += _VOLTAGE_WEIGHT * np.sum(x["outside"].clip(0) * (1 + x["outside"]))
-        missing = (x["more_q"].clip(0) + x["less_q"].clip(0)).sum()
-        p_price, q_price = found["lam_g"].full().ravel()[: 2 * grid.buses].reshape(2, -1)
-        return Optimum(
-            Solution(snapshot, x["v"], x["angle"], x["v"], np.zeros(grid.buses, dtype=int)),
-            float(price @ x["moved"]),
-            weights[0] * float(beyond) + _MISSING_WEIGHT * float(missing),
-            np.bincount(self._offer_bus, x["moved"], grid.buses).astype(float),
-            p_price + 1j * q_price,
-        )
-
-    def _solved(self, **problem: Floats) -> Any:
-        """casadi swallows exceptions, and Ctrl-C with them, which only the main thread gets."""
-        self._clock.is_stopped, self._clock.error = False, None
-        with ThreadPoolExecutor(1) as pool:
-            try:
-                found = pool.submit(self._solver, **problem).result()
-            finally:
-                self._clock.is_stopped = True
-        if self._clock.error is not None:
-            raise self._clock.error
-        return found
-
-    def _stacked(self, values: dict[str, Any]) -> Floats:
-        """What is not named is 0."""
-        return np.concatenate([np.zeros(n) + values.get(k, 0) for k, n in self._sizes.items()])
+    @property
+    def opening_saves(self) -> Floats:
+        """By branch, to first order: the worth of what it draws at its two ends."""
+        grid = self.state.snapshot.grid
+        at_start, at_end = grid.flows(self.state.voltage)
+        price = self.price.conj()
+        return (price[grid.start] * at_start + price[grid.end] * at_end).real
 
 
-class _Clock(casadi.Callback):
-    """Ipopt calls this after each iteration, and stops if it gives 1."""
+def optimum(
+    snapshot: Snapshot,
+    limits: Limits,
+    deadline: Deadline,
+    near: Solution | None = None,
+    offers: Offers = NO_OFFERS,
+) -> Optimum | None:
+    """The state that goes least beyond `limits`, or is cheapest. None if it does not converge."""
+    programme = Programme(snapshot, limits, offers)
+    with np.errstate(all="ignore"):
+        warm = None if near is None else _converged(*_start(programme, near), deadline)
+        found = warm or _converged(*_start(programme, None), deadline)
+    if found is None:
+        return None
+    (at, price), bought = found, np.zeros(len(offers.bus))
+    bought[programme.taken] = at.output[len(at.output) - len(programme.taken) :]
+    excess = np.maximum(at.beyond, 0)
+    penalty = float(excess @ (programme.linear + programme.quadratic * excess))
+    state = Solution(snapshot, at.v, at.angle, at.v, np.zeros(len(at.v), dtype=np.intp))
+    return Optimum(state, offers, bought, penalty, price)
 
-    def __init__(self) -> None:
-        super().__init__()
-        self.deadline, self.is_stopped = Deadline(), False
-        self.error: BaseException | None = None
-        self.construct("clock", {})
 
-    def get_n_in(self) -> int:
-        return int(casadi.nlpsol_n_out())
+def _start(programme: Programme, near: Solution | None) -> tuple[Point, Barrier]:
+    snapshot, output = programme.snapshot, np.zeros(len(programme.price))
+    if near is None:
+        angle, v = snapshot.dc_angles, np.ones(snapshot.grid.buses)
+    else:
+        angle, v = near.angles_for(snapshot), near.v[near.snapshot.grid.node]
+        output[: snapshot.regulates.sum()] = near.q_generated[snapshot.regulates]
+    inside = 0.1 * np.minimum(programme.most - programme.least, 10)
+    at = Point(programme, angle, v, output.clip(programme.least + inside, programme.most - inside))
+    # A start does not balance, so its flows may be absurd. They are not yet held against it.
+    beyond = np.where(programme.is_in_margins, np.minimum(at.beyond, -1), at.beyond)
+    mu = _COLD_MU if near is None else _WARM_MU
+    return at, Barrier.centred(beyond, programme.linear, programme.quadratic, mu)
 
-    def get_sparsity_in(self, _: int) -> Any:
-        return casadi.Sparsity(0, 0)
 
-    def eval(self, _: Any) -> list[int]:
+def _converged(at: Point, barrier: Barrier, deadline: Deadline) -> tuple[Point, Phasors] | None:
+    programme, grid = at.programme, at.programme.snapshot.grid
+    last_mu, balanced_pu, settled = _FOR_COSTS if len(programme.taken) else _FOR_SET_POINTS
+    tolerance = np.where(programme.is_in_margins, settled, balanced_pu)
+    price = np.zeros(grid.buses, dtype=complex)
+    for _ in range(_MOST_STEPS):
+        spend_passes(_PASSES_A_STEP, grid.buses, deadline)
         try:
-            return [int(self.is_stopped or self.deadline.passed)]
-        except BaseException as error:
-            self.error = error
-            return [1]
+            system = _System(at, barrier, price)
+        except (RuntimeError, np.linalg.LinAlgError):
+            return None
+        *_, primal, dual = system.step(np.zeros_like(barrier.primal))
+        change, output, primal, dual = system.step(barrier.next_aim(primal, dual, last_mu))
+        share = trusted_share(grid, 2 * change[:, :2])
+        turn, rise = share * change[:, :2].T
+        at = Point(programme, at.angle + turn, at.v + rise, at.output + share * output)
+        price += share * (change[:, 2] + 1j * change[:, 3] - price)
+        barrier = barrier.moved(share * primal, dual)
+        if not at.v.min() > _LOST_PU:
+            return None
+        is_balanced = abs(at.short).max() < balanced_pu and share == 1
+        is_settled = barrier.mu < 2 * last_mu and (barrier.mismatch(at.beyond) < tolerance).all()
+        # With nothing to buy, any state within the limits will do. An early one is more central.
+        if is_balanced and (is_settled or not (len(programme.taken) or (at.beyond > 0).any())):
+            return at, price
+    return None
 
 
-def _flows(grid: Grid, v: Any, angle: Any, closed: Any) -> list[tuple[Any, Any]]:
-    """P and Q into each branch, at its start and at its end."""
-    ff, ft, tf, tt = replace(grid, closed=np.ones_like(grid.closed)).admittances
-    near, far, across = v[grid.start], v[grid.end], angle[grid.start] - angle[grid.end]
-    cos, sin = near * far * casadi.cos(across), near * far * casadi.sin(across)
-    return [
-        (
-            closed * (own.real * here**2 + other.real * cos + other.imag * leads),
-            closed * (-own.imag * here**2 - other.imag * cos + other.real * leads),
-        )
-        for own, other, here, leads in ((ff, ft, near, sin), (tt, tf, far, -sin))
-    ]
+class _System:
+    """Newton's equations at one point, factorised. Raises RuntimeError if they are singular."""
 
+    def __init__(self, at: Point, barrier: Barrier, price: Phasors) -> None:
+        self._at, self._barrier = at, barrier
+        programme, snapshot = at.programme, at.programme.snapshot
+        grid, pattern, live = snapshot.grid, snapshot.grid.pattern, snapshot.live
+        stiff = programme.by_kind(barrier.stiffness)
+        self._give = 1 / (programme.by_output(stiff.most, stiff.least) + _LEAST_STIFFNESS)
 
-def _adding(group: Ints, groups: int) -> Any:
-    """The matrix that sums by group."""
-    ones = (np.ones(len(group)), (group, np.arange(len(group))))
-    return casadi.DM(sparse.csc_matrix(ones, shape=(groups, len(group))))
+        balances = Equations(grid, live, np.zeros_like(live), programme.slack_share)
+        blocks = np.zeros((4, 4, grid.ybus.nnz))
+        blocks[:2, :2] = balances.blocks(at.voltage, np.arange(grid.buses))[0]
+        blocks[2:, 2:] = blocks[:2, :2, pattern.mirror].swapaxes(0, 1)
+        blocks[2:, :2] = at.hessian(barrier.dual[0], barrier.stiffness, price)
+        for k, give in enumerate(programme.by_balance(self._give).T):
+            blocks[k, 2 + k, pattern.diagonal] = -give
+        self._factors = pattern.factorised(blocks, 0)
 
+        # Each island has two more unknowns: its slack, and the price of holding its reference.
+        borders = np.zeros((2, grid.buses, 4))
+        borders[0, :, 0], borders[1, grid.references, 2] = programme.slack_share, 1
+        self._borders = self._factors.solve(borders)
+        corner = np.stack([self._at_borders(border) for border in self._borders], axis=2)
+        corner[np.bincount(grid.island, programme.slack_share) == 0, 1, 0] = 1
+        corner[~live[grid.references]] = np.eye(2)
+        self._corner_inverse = np.linalg.inv(corner)
 
-def _free(where: Any) -> Floats:
-    return np.where(where, np.inf, 0.0)
+    def step(self, aim: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+        """(bus, 4) as in the equations above, the outputs' changes, and the barrier's step."""
+        at, barrier, programme = self._at, self._barrier, self._at.programme
+        grid, aimed = programme.snapshot.grid, barrier.aimed_price(at.beyond, aim)
+        gradient, by_output = at.gradient(aimed)
+        short = at.short - programme.by_balance(by_output * self._give)
+        change = self._factors.solve(np.hstack([short, -gradient]))
+        weights = (self._corner_inverse @ self._at_borders(change)[..., None])[grid.island]
+        change -= weights[:, 0] * self._borders[0] + weights[:, 1] * self._borders[1]
+        output = (change[:, 2:].ravel()[programme.balance] - by_output) * self._give
+        prices = aimed + barrier.stiffness * at.change_in_beyond(change[:, :2], output)
+        return change, output, *barrier.step(prices, aim)
+
+    def _at_borders(self, change: Floats) -> Floats:
+        """(island, 2): its reference's turn and its slack's price, which must both be 0."""
+        programme, grid = self._at.programme, self._at.programme.snapshot.grid
+        slack_price = np.bincount(grid.island, programme.slack_share * change[:, 2])
+        return np.stack([change[grid.references, 0], slack_price], axis=1)

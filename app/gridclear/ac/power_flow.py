@@ -11,16 +11,17 @@ every bus that breaks its condition, which nearly always ends it in a few rounds
 
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 
 import numpy as np
 
-from gridclear.ac.effort import Effort, work_of
+from gridclear.ac.effort import OVERHEAD_BUSES, spend_passes
 from gridclear.ac.jacobian import Equations, Jacobian
 from gridclear.ac.newton import Iterate, iterates
 from gridclear.ac.snapshot import FAR_PU, Snapshot, Solution
 from gridclear.case.market import Bools, Floats, Ints
+from gridclear.clock import Deadline
 
 _TOLERANCE = 1e-8
 # Reactive outputs mean little until the mismatch is this small, so no limit is applied before.
@@ -31,21 +32,36 @@ _MOST_STATES = 60
 _FEWEST_DEAD_ENDS, _BUSES_FOR_DEAD_ENDS = 2, 10_000
 _PLAUSIBLE_PU = (0.5, 1.5)
 _HIGH_PU = 1.25
+_SLIGHT_FALL = 0.05
 
 
 def power_flow(
-    snapshot: Snapshot, v_set: Floats, effort: Effort, near: Solution | None = None
+    snapshot: Snapshot,
+    v_set: Floats,
+    deadline: Deadline,
+    near: Solution | None = None,
+    is_hasty: bool = False,
 ) -> Solution | None:
     """None if no operating solution is found.
 
     `near` is a solution on the same buses, whatever its topology and dispatch. Its voltages, limit
-    states and factors are the start. A flat start follows if that one fails.
+    states and factors are the start. A flat start follows if that one fails, unless it `is_hasty`.
     """
     with np.errstate(all="ignore"):
-        warm = None if near is None else _Search(snapshot, v_set, effort).from_(near)
-        if warm is not None and warm.is_stable:
+        warm = None if near is None else _Search(snapshot, v_set, deadline).from_(near)
+        if near and (is_hasty or (warm and warm.is_stable)):
             return warm
-        return _Search(snapshot, v_set, effort).from_flat() or warm
+        return _Search(snapshot, v_set, deadline).from_flat() or warm
+
+
+def with_factors(state: Solution, deadline: Deadline) -> Solution:
+    """If it has none, those at this very state, which make it the best start for many others."""
+    if state.jacobian is not None:
+        return state
+    snapshot, holds = state.snapshot, state.snapshot.regulates & (state.side == 0)
+    equations = Equations(snapshot.grid, snapshot.live, holds, snapshot.slack_share)
+    voltage = state.v * np.exp(1j * state.angle)
+    return replace(state, jacobian=Jacobian.at(equations, voltage, deadline))
 
 
 @dataclass(frozen=True)
@@ -60,8 +76,8 @@ class _Reached:
 
 
 class _Search:
-    def __init__(self, snapshot: Snapshot, v_set: Floats, effort: Effort) -> None:
-        self._snapshot, self._v_set, self._effort = snapshot, v_set, effort
+    def __init__(self, snapshot: Snapshot, v_set: Floats, deadline: Deadline) -> None:
+        self._snapshot, self._v_set, self._deadline = snapshot, v_set, deadline
         # Rounding in the stiffest branch sets a floor under the mismatch.
         self._tolerance = max(_TOLERANCE, 1e-14 * abs(snapshot.grid.ybus.data).max())
         self._tried = Counter[bytes]()
@@ -76,15 +92,16 @@ class _Search:
 
     def from_flat(self) -> Solution | None:
         snapshot, buses = self._snapshot, self._snapshot.grid.buses
-        self._effort.spend(4, buses)
+        spend_passes(4, buses, self._deadline)
         flat, side = Iterate(np.ones(buses), snapshot.dc_angles), np.zeros(buses, dtype=np.intp)
         others = self._singly(side, np.flatnonzero(snapshot.regulates))
-        dead_ends = max(work_of(1, _BUSES_FOR_DEAD_ENDS) // work_of(1, buses), _FEWEST_DEAD_ENDS)
+        dead_ends = max(_BUSES_FOR_DEAD_ENDS // (buses + OVERHEAD_BUSES), _FEWEST_DEAD_ENDS)
         return self._run(((state, flat) for state in chain([side], others)), dead_ends)
 
     def _run(self, first: Iterator[tuple[Ints, Iterate]], dead_ends: int) -> Solution | None:
         choices, unstable = [first], list[Solution]()
-        while choices and dead_ends and len(self._tried) < _MOST_STATES:
+        most_states = _MOST_STATES
+        while choices and dead_ends and len(self._tried) < most_states:
             if (choice := next(choices[-1], None)) is None:
                 choices.pop()
                 continue
@@ -106,6 +123,7 @@ class _Search:
                 if found.is_stable:
                     return found
                 unstable.append(found)
+                most_states = min(most_states, len(self._tried) + 3 * dead_ends)
             dead_ends -= 1
         return min(unstable, key=lambda found: found.outside_pu, default=None)
 
@@ -114,7 +132,7 @@ class _Search:
         snapshot = self._snapshot
         # Where nothing holds the voltage, a small mismatch can hide a large error in it.
         nearly = self._tolerance if self._unheld(side).any() else _NEARLY_SOLVED
-        for at, q, mismatch in iterates(snapshot, self._v_set, side, start, self._effort):
+        for at, q, mismatch in iterates(snapshot, self._v_set, side, start, self._deadline):
             if mismatch < nearly:
                 beyond = (q - q.clip(snapshot.q_min, snapshot.q_max)) * snapshot.regulates
                 wrong = np.where(side, np.maximum(side * (at.v - self._v_set), 0), beyond)
@@ -164,22 +182,24 @@ class _Search:
     def _solution(self, reached: _Reached) -> Solution | None:
         """None for a root that is collapsed or absurd."""
         snapshot, at, side = self._snapshot, reached.at, reached.side
-        v, holds = at.v[snapshot.live], snapshot.regulates & (side == 0)
+        v = at.v[snapshot.live]
         if not ((v >= _PLAUSIBLE_PU[0]) & (v <= _PLAUSIBLE_PU[1])).all():
             return None
-        equations = Equations(snapshot.grid, snapshot.live, holds, snapshot.slack_share)
-        jacobian = at.jacobian or Jacobian.at(equations, at.v * np.exp(1j * at.angle), self._effort)
-        is_stable = jacobian is not None and _is_stable(jacobian, self._effort)
-        found = Solution(snapshot, at.v, at.angle, self._v_set, side, is_stable, jacobian)
-        return found if is_stable or found.outside_pu <= FAR_PU else None
+        found = Solution(snapshot, at.v, at.angle, self._v_set, side, jacobian=at.jacobian)
+        found = with_factors(found, self._deadline)
+        if found.jacobian is not None and _is_stable(found.jacobian, self._deadline):
+            return found
+        return replace(found, is_stable=False) if found.outside_pu <= FAR_PU else None
 
 
-def _is_stable(jacobian: Jacobian, effort: Effort) -> bool:
+def _is_stable(jacobian: Jacobian, deadline: Deadline) -> bool:
     """Whether voltages rise with one more MVAr at every bus that does not hold its own."""
     equations, grid = jacobian.equations, jacobian.equations.grid
-    effort.spend(1, grid.buses)
+    spend_passes(1, grid.buses, deadline)
     more = np.stack([np.zeros(grid.buses), equations.live & ~equations.holds_voltage], axis=1)
     rise = jacobian.solve(more)[:, 1]
-    # Behind a series capacitor they fall a little on any grid.
-    allowed = rise.max() if (grid.series.imag[grid.closed] > 0).any() else 0
-    return bool(rise.min() >= -allowed - 10 * _TOLERANCE)
+    # Some fall a little on any grid, as the slack shifts, and more behind a series capacitor.
+    allowed = 1 if (grid.series.imag[grid.closed] > 0).any() else _SLIGHT_FALL
+    most = np.zeros(len(grid.references))
+    np.maximum.at(most, grid.island, rise)
+    return bool((rise >= -allowed * most[grid.island] - _TOLERANCE).all())

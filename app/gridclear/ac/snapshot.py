@@ -51,12 +51,6 @@ class Snapshot:
         rating = market.branches.limit_mw[t] / base
         return cls(grid, p, q_load, q_min, q_max, v_set, share, rating)
 
-    def after_losing(self, branches: Ints, rating: Floats) -> "Snapshot":
-        """They must split no island."""
-        closed = self.grid.closed.copy()
-        closed[branches] = False
-        return replace(self, grid=replace(self.grid, closed=closed), rating=rating)
-
     @lazy
     def live(self) -> Bools:
         return self.grid.island_totals(self.slack_share) > 0
@@ -118,41 +112,8 @@ class Solution:
 
     def angles_for(self, other: Snapshot) -> Floats:
         """Where to start on a like snapshot: these angles, moved as DC flow would move them."""
-        return self.angle + other.dc_angles - self.snapshot.dc_angles
-
-
-@dataclass(frozen=True)
-class Offers:
-    """How far each block of the units' offers may move from its schedule, and at what price."""
-
-    down: Floats
-    up: Floats
-    price: Floats
-    """For each pu, where one MW at the usual price costs 1."""
-    usual_price: float
-    """$/MWh"""
-
-
-@dataclass(frozen=True)
-class Optimum:
-    state: Solution
-    """It may need more reactive power than the units have: a power flow will tell."""
-    cost: float
-    """Of the change in dispatch."""
-    penalty: float
-    """For what lies beyond the limits, in the same unit."""
-    moved: Floats
-    """By bus: the change in dispatch."""
-    price: Phasors
-    """By bus: what one more pu of load adds, real and reactive."""
-
-    @property
-    def opening_saves(self) -> Floats:
-        """By branch, to first order: the worth of what it draws at its two ends."""
-        grid = self.state.snapshot.grid
-        at_start, at_end = grid.flows(self.state.voltage)
-        price = self.price.conj()
-        return (price[grid.start] * at_start + price[grid.end] * at_end).real
+        node = self.snapshot.grid.node
+        return (self.angle - self.snapshot.dc_angles)[node] + other.dc_angles
 
 
 def _grid_formers(grid: Grid, injection_mw: Floats, unit_mw: Floats) -> Ints:

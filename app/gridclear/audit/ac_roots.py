@@ -7,8 +7,6 @@ from scipy.sparse.linalg import splu
 
 from gridclear.case.market import Bools, Ints, Reactive
 
-_CLEARLY = 0.1
-
 
 def is_past_the_nose(
     data: Reactive,
@@ -18,7 +16,7 @@ def is_past_the_nose(
     holds: tuple[Bools, Bools],
     base_mva: float,
 ) -> bool:
-    """Whether more reactive power would lower a voltage, even with those angles and voltages held.
+    """Whether more reactive power would mostly lower the voltages, with those θ and |V| held.
 
     Holding more than the grid does errs toward False. So does a series capacitor, behind which
     voltages fall that way on any grid.
@@ -42,4 +40,4 @@ def is_past_the_nose(
         rise = splu(slopes.tocsr()[kept][:, kept].tocsc()).solve(1.0 * is_size)[is_size]
     except RuntimeError:
         return False
-    return bool(rise.min() < -_CLEARLY * abs(rise).max())
+    return bool(rise.min() < -max(rise.max(), 0))

@@ -215,7 +215,7 @@ def _as_judged(
     most_mva, low, high = rating, data.v_min_pu, data.v_max_pu
     is_sound = theirs and theirs.outside_pu <= _FAR_PU + _ROUNDING and not theirs.is_past_the_nose
     if theirs and is_sound:
-        closed_pu = np.where(theirs.v_pu > 0, theirs.v_pu, np.nan)
+        closed_pu = np.where(theirs.v_pu > 0, theirs.v_pu, np.nan)[theirs.node]
         most_mva = np.maximum(rating, theirs.mva)
         low, high = np.fmin(low, closed_pu), np.fmax(high, closed_pu)
     margin = _SHARE_OF_RATING * np.maximum(rating, _LEAST_RATING_PU * market.base_mva)

@@ -10,11 +10,11 @@ from dataclasses import replace
 
 from gridclear.ac.comparison import Comparison
 from gridclear.ac.limits import Limits
-from gridclear.ac.set_points import SetPoints
+from gridclear.ac.set_points import chosen
 from gridclear.checks.ac_check import INTACT, AcCheck, AcPeriod
 from gridclear.checks.faults import OptimalFlows
 from gridclear.checks.mending import MOST_TIGHTENINGS, Mender
-from gridclear.checks.snapshots import grid_of, snapshot_of
+from gridclear.checks.snapshots import Condition
 from gridclear.checks.tightening import against_overloads
 from gridclear.clock import Deadline
 from gridclear.dispatch.schedule import Schedule
@@ -56,9 +56,7 @@ def enforced(
     except SolveError:
         why = "the solver failed before any part of it passed"
     if work.best is None:
-        hindrance = work.set_points.why_not(Deadline())
-        but = f". It had only the case's voltage set-points, since {hindrance}" if hindrance else ""
-        return dropped(switched, why + but), None
+        return dropped(switched, why), None
     schedule, checks = work.best
     if schedule is switched.schedule:
         return switched, checks
@@ -86,11 +84,10 @@ class _Enforcement:
         report: Callable[[int], None],
         as_priced: Callable[[Schedule], Schedule],
     ) -> None:
-        self.deadline, self.set_points = deadline, SetPoints(switched.baseline.model.market)
+        self.deadline = deadline
         # Past its second pass the search only descends, which is all that is wanted here.
         self.hourly = Hourly(switched.baseline, switched.criteria, report, passes=2)
-        check = AcCheck(switched.baseline, self.set_points)
-        self.mender = Mender(check, self.hourly, deadline, as_priced)
+        self.mender = Mender(AcCheck(switched.baseline), self.hourly, deadline, as_priced)
         self.best: tuple[Schedule, list[AcPeriod]] | None = None
         self.warnings: list[str] = []
 
@@ -128,14 +125,14 @@ class _Enforcement:
             f" ${closed.cost - cheapest.cost:,.2f} to `baseline_cost`"
         )
         self.hourly.baseline = closed
-        check, before = AcCheck(closed, self.set_points), self.mender
+        check, before = AcCheck(closed), self.mender
         self.mender = Mender(check, self.hourly, self.deadline, before.as_priced, before.check_s)
         # Voltage sets the cost of those periods, and the DC search cannot see it.
         plan = schedule.plan
         for t in unsolved:
             moves = self.hourly.moves(schedule, schedule.dispatch.x, t, self.deadline)
             share = 0.4 / len(unsolved)
-            flows = OptimalFlows(schedule, t, self.set_points, self.deadline, share=share)
+            flows = OptimalFlows(schedule, t, self.deadline, share=share)
             plan[t] = flows.improved(plan[t], moves.permits)
         states = [
             state if state.topology.key else in_period(state, base.period)
@@ -151,7 +148,7 @@ class _Enforcement:
             tighter = {
                 t: state
                 for t in periods
-                if not self.set_points.why_not(deadline) and (state := self._tighter(closed, t))
+                if not deadline.passed and (state := self._tighter(closed, t))
             }
             if not (periods := list(tighter)):
                 break
@@ -163,8 +160,8 @@ class _Enforcement:
         return closed
 
     def _tighter(self, closed: Schedule, t: int) -> State | None:
-        snapshot = snapshot_of(closed, t, grid_of(closed, t, ()))
-        state = self.set_points.chosen(snapshot, Limits.of(snapshot), self.deadline, None)
+        snapshot = Condition.in_period(closed, t).snapshot()
+        state = chosen(snapshot, Limits.of(snapshot), self.deadline, None).state
         if (found := Comparison(snapshot, None, state, True)).passes:
             return None
         thermal = against_overloads(closed.states[t], INTACT, found)

@@ -7,11 +7,17 @@ from itertools import islice
 import numpy as np
 
 from gridclear.ac.limits import Limits
-from gridclear.ac.set_points import SetPoints
-from gridclear.ac.snapshot import Optimum
+from gridclear.ac.optimiser import Optimum, optimum
 from gridclear.case.market import Standing
 from gridclear.checks.ac_check import INTACT
-from gridclear.checks.snapshots import after_contingency, grid_of, offers_of, snapshot_of
+from gridclear.checks.snapshots import (
+    MW_A_MARGIN,
+    Change,
+    Condition,
+    loss_of,
+    offers_of,
+    usual_price,
+)
 from gridclear.clock import Deadline
 from gridclear.dispatch.schedule import Schedule
 from gridclear.switching.moves import toggled
@@ -32,17 +38,15 @@ class OptimalFlows:
         self,
         schedule: Schedule,
         t: int,
-        set_points: SetPoints,
         deadline: Deadline,
         outage: int = INTACT,
         share: float = 0.5,
     ) -> None:
         """After that `share` of the time, it answers from the topologies that it has tried."""
         self._schedule, self._t, self._outage = schedule, t, outage
-        self._set_points, self._deadline = set_points, deadline
-        self._start_by = deadline.share(share)
+        self._deadline, self._start_by = deadline, deadline.share(share)
         self._found: dict[Opened, Optimum | None] = {}
-        self._offers = offers_of(schedule, t)
+        self._closed = Condition.in_period(schedule, t).changed(Change(closes=schedule.plan[t]))
         market = schedule.model.market
         is_secured = schedule.states[t].period.security.secured.any()
         is_tied = (market.periods > 1 or market.standing != Standing()) and rules_of(
@@ -73,7 +77,7 @@ class OptimalFlows:
         """The openings that save in DC, but cost more than that in losses or voltage support."""
         if not self.sees_all or not self._has_time:
             return ()
-        claimed = max(claimed_per_hour, 0) / self._offers.usual_price
+        claimed = max(claimed_per_hour, 0) / usual_price(self._schedule, self._t)
         saves = self._cost(opened) <= self._cost(()) - _MOST_OF_THE_SAVING * claimed
         if saves and self._penalty(opened) <= self._penalty(()) + _WORTH_AN_OPENING:
             return ()
@@ -87,7 +91,7 @@ class OptimalFlows:
             return opened
         opened, before, tried = toggled(opened, *self.at_fault(opened)), None, set[int]()
         while opened != before and (best := self._optimum(opened)):
-            before, saves = opened, best.opening_saves
+            before, saves = opened, MW_A_MARGIN * best.opening_saves
             ranked = np.argsort(-saves, kind="stable")[: np.count_nonzero(saves > _REAL_COST)]
             fresh = (k for k in ranked.tolist() if k not in tried and permits(toggled(opened, k)))
             for branch in islice(fresh, _TRIED_A_ROUND):
@@ -100,21 +104,25 @@ class OptimalFlows:
 
     @property
     def _has_time(self) -> bool:
-        return self._set_points.why_not(self._start_by) is None
+        return not self._start_by.passed
 
     def _optimum(self, opened: Opened) -> Optimum | None:
         if opened not in self._found:
             schedule, t = self._schedule, self._t
-            snapshot = snapshot_of(schedule, t, grid_of(schedule, t, opened))
+            condition = self._closed.changed(Change(opens=opened))
             if self._outage != INTACT:
-                snapshot = after_contingency(snapshot, schedule.states[t], self._outage)
-            self._found[opened] = self._set_points.optimum(
-                snapshot, Limits.of(snapshot), self._deadline, None, self._offers
+                condition = condition.after(loss_of(schedule.states[t], self._outage))
+            near = next((best.state for best in self._found.values() if best), None)
+            snapshot = condition.snapshot(near.snapshot.grid if near else None)
+            offers = offers_of(schedule, t, snapshot.grid)
+            self._found[opened] = optimum(
+                snapshot, Limits.of(snapshot), self._deadline, near, offers
             )
         return self._found[opened]
 
     def _penalty(self, opened: Opened) -> float:
-        return best.penalty if (best := self._optimum(opened)) else math.inf
+        return MW_A_MARGIN * best.penalty if (best := self._optimum(opened)) else math.inf
 
     def _cost(self, opened: Opened) -> float:
-        return best.cost + best.penalty if (best := self._optimum(opened)) else math.inf
+        best = self._optimum(opened)
+        return MW_A_MARGIN * (best.cost + best.penalty) if best else math.inf

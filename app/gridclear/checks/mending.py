@@ -19,6 +19,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gridclear.ac.comparison import Comparison
+from gridclear.ac.optimiser import optimum
 from gridclear.checks.ac_check import AcCheck, AcPeriod
 from gridclear.checks.faults import OptimalFlows
 from gridclear.checks.plan_check import outage_findings
@@ -99,11 +100,8 @@ class Mender:
 
     def tightened(self, schedule: Schedule, t: int, outage: int, found: Comparison) -> State | None:
         """Toward the AC optimum. None if that points to no limit."""
-        set_points, near = self.check.set_points, found.switched or found.closed
-        if set_points.why_not(self.deadline):
-            return None
-        offers = offers_of(schedule, t)
-        best = set_points.optimum(found.snapshot, found.limits, self.deadline, near, offers)
+        near, offers = found.switched or found.closed, offers_of(schedule, t, found.snapshot.grid)
+        best = optimum(found.snapshot, found.limits, self.deadline, near, offers)
         return toward(schedule.states[t], outage, found, best) if best else None
 
     def _final(self, schedule: Schedule) -> Schedule:
@@ -198,10 +196,10 @@ class Mender:
         return [t for t, is_fit in enumerate(fit) if not is_fit]
 
     def _at_fault(self, schedule: Schedule, t: int, outage: int) -> Opened:
-        opened, set_points = schedule.plan[t], self.check.set_points
-        if not opened or (t, opened, outage) in self._judged or set_points.why_not(self.deadline):
+        opened = schedule.plan[t]
+        if not opened or (t, opened, outage) in self._judged:
             return ()
-        at_fault = OptimalFlows(schedule, t, set_points, self.deadline, outage).at_fault(opened)
+        at_fault = OptimalFlows(schedule, t, self.deadline, outage).at_fault(opened)
         self._judged.add((t, toggled(opened, *at_fault), outage))
         return at_fault
 
@@ -210,7 +208,7 @@ class Mender:
         if not opened or (t, opened, None) in self._judged or self._is_late:
             return ()
         claimed = self.baseline.dispatch.period_cost[t] - schedule.dispatch.period_cost[t]
-        flows = OptimalFlows(schedule, t, self.check.set_points, self.deadline)
+        flows = OptimalFlows(schedule, t, self.deadline)
         unpaying = flows.unpaying(opened, claimed / schedule.model.market.period_hours)
         self._judged.add((t, toggled(opened, *unpaying), None))
         return unpaying

@@ -3,17 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from gridclear.ac.set_points import SetPoints, seconds_to_optimise
 from gridclear.case.market import Bools, Market
-from gridclear.checks.ac_check import AcCheck, AcPeriod, is_of, is_unchanged
+from gridclear.checks.ac_check import REPORT_WORK, AcCheck, AcPeriod, is_of, is_unchanged
 from gridclear.checks.findings import Finding
 from gridclear.checks.n_minus_1 import n_minus_1
 from gridclear.checks.single_lines import single_lines
 from gridclear.clock import Deadline
 from gridclear.dispatch.schedule import Schedule
 
-# What `report` may spend on set-points: a day of 600 buses, or one hour of 5,000.
-_REPORT_BUDGET_S = 20.0
 # Of the time, where the AC check is still to come and is the slower of the two.
 _OUTAGES_SHARE = 0.4
 
@@ -69,7 +66,7 @@ def seconds_to_check(market: Market) -> float:
     if _why_not_ac(market) is None:
         studies = 2 * market.periods * (4 if len(market.contingencies.ids) else 1)
         seconds += studies * 5e-5 * (buses + 100)
-        seconds += 1 + min(studies * seconds_to_optimise(buses), _REPORT_BUDGET_S)
+        seconds += min(studies * 1.5e-4 * (buses + 200), REPORT_WORK)
     return seconds
 
 
@@ -85,6 +82,5 @@ def _ac(
     market = schedule.model.market
     if why := _why_not_ac(market):
         return [AcPeriod(Finding("not_checked", note=why))] * market.periods
-    set_points = SetPoints(market, _REPORT_BUDGET_S)
-    check = AcCheck(baseline, set_points, verdicts_only=True, has_failed=has_failed)
+    check = AcCheck(baseline, verdicts_only=True, has_failed=has_failed)
     return check.of(schedule, deadline)

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from gridclear.ac.comparison import Comparison
-from gridclear.ac.snapshot import Optimum
+from gridclear.ac.optimiser import Optimum
 from gridclear.case.market import Branches, Floats
 from gridclear.checks.ac_check import INTACT
 from gridclear.checks.n_minus_1 import flows_after
