@@ -29,8 +29,8 @@ def downloaded(page, link):
     return pl.read_csv(download.value.path())
 
 
-def test_upload_a_case_watch_it_finish_change_the_hour_and_download_prices(browser, api):
-    with visit(browser, api, "/") as page:
+def test_upload_a_case_watch_it_finish_change_the_hour_and_download_prices(tab, api):
+    with visit(tab, api, "/") as page:
         page.get_by_label("Method").select_option("search")
         page.get_by_label("Plan").select_option("")
         with api.site.results_held_up():
@@ -59,8 +59,8 @@ def test_upload_a_case_watch_it_finish_change_the_hour_and_download_prices(brows
     ]
 
 
-def test_the_form_asks_for_an_operable_plan(browser, api):
-    with visit(browser, api, "/") as page:
+def test_the_form_asks_for_an_operable_plan(tab, api):
+    with visit(tab, api, "/") as page:
         upload(page, "ring.json", json.dumps(ring(options={"mip_gap": 0})).encode())
 
         expect(page.locator("#plan-check")).to_contain_text("N-1 pass AC pass")
@@ -83,10 +83,10 @@ def marked_up_triangle():
     return case
 
 
-def test_markup_in_a_name_shows_as_text(browser, api):
+def test_markup_in_a_name_shows_as_text(tab, api):
     id = api.submit(marked_up_triangle())
     assert api.finished(id)["status"] == "succeeded"
-    with visit(browser, api, "/") as page:
+    with visit(tab, api, "/") as page:
         page.get_by_role("link", name=SCRIPT).first.click()
 
         expect(page.locator("h1")).to_have_text(SCRIPT)
@@ -101,11 +101,11 @@ def test_markup_in_a_name_shows_as_text(browser, api):
         expect(page.locator("main img, main b")).to_have_count(0)
 
 
-def test_a_study_shows_its_winner_warnings_figure_and_tables(browser, api):
+def test_a_study_shows_its_winner_warnings_figure_and_tables(tab, api):
     dropped = [f"{mw} MW of load is left out" for mw in (100, 200, 300, 400)]
     body = triangle(name=SCRIPT, variants=[{"name": MARKUP, "method": "cr"}], warnings=dropped)
     id = api.http.post("/v1/studies", json=body).json()["id"]
-    with visit(browser, api, f"/studies/{id}") as page:
+    with visit(tab, api, f"/studies/{id}") as page:
         expect(page.locator(".heading")).to_contain_text(f"Study of {SCRIPT} Finished")
         expect(page.locator("#winner p")).to_have_text(
             [
@@ -125,10 +125,10 @@ def test_a_study_shows_its_winner_warnings_figure_and_tables(browser, api):
     assert table["saving"].to_list() == pytest.approx([0, 3600])
 
 
-def test_sign_in_queue_an_example_cancel_it_and_sign_out(browser, keyed):
+def test_sign_in_queue_an_example_cancel_it_and_sign_out(tab, keyed):
     server, site, key, read_key = keyed.server, keyed.server.site, keyed.submit, keyed.read
     site.sql("DELETE FROM sessions")
-    with site.results_held_up(), visit(browser, server, "/", refusals=[401]) as page:
+    with site.results_held_up(), visit(tab, server, "/", refusals=[401]) as page:
         server.submit(triangle(name="Takes the worker"), **bearer(key))
         page.get_by_label("Key").fill("gck_wrong")
         page.get_by_role("button", name="Sign in").click()
@@ -142,7 +142,7 @@ def test_sign_in_queue_an_example_cancel_it_and_sign_out(browser, keyed):
         assert "Queued" in as_reader and not re.search(r">(Run|Cancel)</button", as_reader)
         page.get_by_role("link", name="Clearings").click()
         page.wait_for_url(f"{server.url}/")
-        page.on("dialog", lambda dialog: dialog.accept())
+        page.once("dialog", lambda dialog: dialog.accept())
         page.get_by_role("button", name="Cancel").first.click()
         expect(page.locator("#live tbody")).to_contain_text(
             re.compile("new_england-day.*Cancelled", re.S)

@@ -34,10 +34,10 @@ def study(api, first):
     )
 
 
-def test_publish_veto_an_opened_line_compare_and_publish_again(browser, api):
+def test_publish_veto_an_opened_line_compare_and_publish_again(tab, api):
     market = str(uuid.uuid4())
     first = api.client.wait(api.submit(timed(market)))
-    with visit(browser, api, f"/clearings/{first.id}") as page:
+    with visit(tab, api, f"/clearings/{first.id}") as page:
         question = page.get_by_role("dialog")
         expect(page.locator(".facts").first).to_contain_text(
             "Market day 2026-11-01, from 01:00 EDT"
@@ -82,8 +82,8 @@ def test_publish_veto_an_opened_line_compare_and_publish_again(browser, api):
     assert api.client.prices(market=market, bus="C")["lmp"].to_list() == [10, 50]
 
 
-def test_take_a_line_out_for_an_hour_by_name_and_see_it_drawn_so(browser, api, first):
-    with visit(browser, api, f"/clearings/{first.id}", refusals=[422]) as page:
+def test_take_a_line_out_for_an_hour_by_name_and_see_it_drawn_so(tab, api, first):
+    with visit(tab, api, f"/clearings/{first.id}", refusals=[422]) as page:
         page.get_by_text("Rerun with a change").click()
         form = page.locator("#rerun")
         form.get_by_label("Change").select_option("branch_out")
@@ -110,10 +110,10 @@ def test_take_a_line_out_for_an_hour_by_name_and_see_it_drawn_so(browser, api, f
             assert ("Out of service" in legend) == (hour == "2")
 
 
-def test_filter_the_list_and_compare_from_it(browser, api, first, study):
+def test_filter_the_list_and_compare_from_it(tab, api, first, study):
     fields = {"change": "price", "element": "cheap", "value": "15", "name": "Dearer morning"}
     api.client.wait(api.http.post(f"/clearings/{first.id}/rerun", data=fields).json()["id"])
-    with visit(browser, api, "/") as page:
+    with visit(tab, api, "/") as page:
         page.locator("#filter [name=market]").select_option(first.market)
         page.get_by_label("Name contains").fill("morning")
         page.get_by_label("Market day").fill("2026-11-01")
@@ -128,8 +128,8 @@ def test_filter_the_list_and_compare_from_it(browser, api, first, study):
         expect(page.locator("#totals .total")).to_contain_text("+1,000")
 
 
-def test_clicking_a_price_selects_its_hour_and_writes_out_its_components(browser, api, study):
-    with visit(browser, api, f"/clearings/{study.clearings[0].id}?period=1") as page:
+def test_clicking_a_price_selects_its_hour_and_writes_out_its_components(tab, api, study):
+    with visit(tab, api, f"/clearings/{study.clearings[0].id}?period=1") as page:
         cells = filled(page, "prices").locator(".nsewdrag")
         size = cells.bounding_box()
 
@@ -142,7 +142,7 @@ def test_clicking_a_price_selects_its_hour_and_writes_out_its_components(browser
         )
 
 
-def test_no_word_is_broken_and_no_page_is_wider_than_the_screen(browser, api, first, study):
+def test_no_word_is_broken_and_no_page_is_wider_than_the_screen(tab, api, first, study):
     own = f"/clearings/{first.id}"
     compared = f"/compare?a={first.id}&b={study.clearings[0].id}"
     for path in (
@@ -152,7 +152,7 @@ def test_no_word_is_broken_and_no_page_is_wider_than_the_screen(browser, api, fi
         compared,
         f"/studies/{study.id}",
     ):
-        with visit(browser, api, path) as page:
+        with visit(tab, api, path) as page:
             page.evaluate("document.querySelectorAll('details').forEach((d) => (d.open = true))")
             for card in page.locator("section[aria-busy]").all():
                 filled(page, card.get_attribute("id"))

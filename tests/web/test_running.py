@@ -14,11 +14,11 @@ NETWORK = INPUTS / "readers" / "net-one.json"
 
 
 def test_many_faults_leave_the_form_usable_and_a_file_mended_on_disk_is_asked_for_again(
-    browser, api, tmp_path
+    tab, api, tmp_path
 ):
     wrong = triangle(load={"loads": [{"id": n, "bus": "<b>Z</b>", "mw": 1} for n in range(40)]})
     (file := tmp_path / "day.json").write_text(json.dumps(wrong))
-    with visit(browser, api, "/", refusals=[422]) as page:
+    with visit(tab, api, "/", refusals=[422]) as page:
         alert = page.get_by_role("alert")
         page.get_by_label("Case file").set_input_files(file)
         press(page, "Check")
@@ -39,11 +39,11 @@ def test_many_faults_leave_the_form_usable_and_a_file_mended_on_disk_is_asked_fo
         expect(alert).to_be_hidden()
 
 
-def test_check_says_what_was_understood_lost_and_overruled_and_stores_nothing(browser, api):
+def test_check_says_what_was_understood_lost_and_overruled_and_stores_nothing(tab, api):
     load = b"time,Forecast,Actual\n2026-07-01 00:00,40,41\n2026-07-01 01:00,80,81"
     case = json.loads(NETWORK.read_text()) | {"options": {"security": "none"}}
     stored = api.site.sql("SELECT count(*) FROM parts")
-    with visit(browser, api, "/", refusals=[422]) as page:
+    with visit(tab, api, "/", refusals=[422]) as page:
         page.get_by_text("More files and settings").click()
         choose_file(page, load, "load.csv", "Load forecast")
         choose_file(page, case)
@@ -62,8 +62,8 @@ def test_check_says_what_was_understood_lost_and_overruled_and_stores_nothing(br
     assert api.site.sql("SELECT count(*) FROM parts") == stored
 
 
-def test_an_invalid_field_in_the_folded_panel_is_shown(browser, api):
-    with visit(browser, api, "/") as page:
+def test_an_invalid_field_in_the_folded_panel_is_shown(tab, api):
+    with visit(tab, api, "/") as page:
         page.get_by_text("More files and settings").click()
         page.get_by_label("Hours to take").fill("0")
         page.get_by_text("More files and settings").click()
@@ -73,14 +73,14 @@ def test_an_invalid_field_in_the_folded_panel_is_shown(browser, api):
         expect(page.get_by_label("Hours to take")).to_be_focused()
 
 
-def test_a_lost_answer_queues_one_run_and_after_back_the_chosen_example_is_run(browser, api):
+def test_a_lost_answer_queues_one_run_and_after_back_the_chosen_example_is_run(tab, api):
     name = f"Zürich {uuid.uuid4().int}"
 
     def lose_the_answer(route):
         route.fetch()
         route.abort()
 
-    with visit(browser, api, "/", refusals=["net::ERR_FAILED"]) as page:
+    with visit(tab, api, "/", refusals=["net::ERR_FAILED"]) as page:
         choose_file(page, triangle())
         page.locator("#run").get_by_label("Name", exact=True).fill(name)
         page.route("**/v1/clearings", lose_the_answer, times=1)
@@ -103,9 +103,9 @@ def test_a_lost_answer_queues_one_run_and_after_back_the_chosen_example_is_run(b
         expect(page.locator(f"#row-{first.id}")).to_be_visible()
 
 
-def test_a_new_row_waits_for_the_pointer_to_leave_and_cancel_asks_first(browser, api):
+def test_a_new_row_waits_for_the_pointer_to_leave_and_cancel_asks_first(tab, api):
     market, questions = str(uuid.uuid4()), []
-    with api.site.results_held_up(), visit(browser, api, "/") as page:
+    with api.site.results_held_up(), visit(tab, api, "/") as page:
         aimed_at = api.submit(triangle(market=market, name="Aimed at"))
         page.goto(f"{api.url}/?market={market}")
         page.get_by_role("button", name="Cancel").hover()
@@ -125,8 +125,8 @@ def test_a_new_row_waits_for_the_pointer_to_leave_and_cancel_asks_first(browser,
     assert [question[:17] for question in questions] == ["Cancel “Aimed at”"] * 2
 
 
-def test_try_it_out_imports_a_file(browser, api):
-    with visit(browser, api, "/docs") as page:
+def test_try_it_out_imports_a_file(tab, api):
+    with visit(tab, api, "/docs") as page:
         route = page.locator(".opblock[id$='-import_case']")
         route.locator(".opblock-summary-control").click()
         route.get_by_role("button", name="Try it out").click()

@@ -13,7 +13,7 @@ expect.set_options(timeout=_PATIENCE_MS)
 
 
 @contextmanager
-def visit(browser, server, path, refusals=()):
+def visit(page, server, path, refusals=()):
     """The browser logs each refusal as an error, so a test names the statuses that it expects."""
     errors, elsewhere = [], []
 
@@ -25,13 +25,24 @@ def visit(browser, server, path, refusals=()):
         if not request.url.removeprefix("blob:").startswith((f"{server.url}/", "data:")):
             elsewhere.append(request.url)
 
-    with browser.new_page() as page:
-        page.set_default_timeout(_PATIENCE_MS)
-        page.on("request", on_request)
-        page.on("console", on_console)
-        page.on("pageerror", lambda error: errors.append(str(error)))
+    listeners = {
+        "request": on_request,
+        "console": on_console,
+        "pageerror": lambda error: errors.append(str(error)),
+    }
+    page.set_default_timeout(_PATIENCE_MS)
+    page.set_viewport_size({"width": 1366, "height": 768})
+    page.emulate_media(media="screen")
+    page.mouse.move(0, 0)
+    for event, listener in listeners.items():
+        page.on(event, listener)
+    try:
         page.goto(server.url + path)
         yield page
+    finally:
+        for event, listener in listeners.items():
+            page.remove_listener(event, listener)
+        page.goto("about:blank")
     assert errors == []
     assert elsewhere == []
 
