@@ -58,4 +58,6 @@ def copy_interval(url: str, original: UUID, count: int) -> None:
     with psycopg.connect(url, cursor_factory=psycopg.ClientCursor) as connection:
         for statement in statements:
             connection.execute(statement, {"original": original, "count": count})
-        connection.execute("ANALYZE")
+        connection.commit()
+        connection.autocommit = True
+        connection.execute("VACUUM ANALYZE")  # as the server would have, long since

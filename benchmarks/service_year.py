@@ -65,7 +65,6 @@ def main() -> None:
         empty, full = (stack.enter_context(_service(case)) for _ in range(2))
         copy_interval(full.database_url, full.interval, options.days * A_DAY - 1)
         with psycopg.connect(full.database_url, autocommit=True) as connection:
-            connection.execute("VACUUM")  # as the server would have, long since
             connection.execute("CHECKPOINT")
         print(f"{'Seconds, the median of several':52}{'empty':>8}{'full':>8}")
         for name, seconds in _reads(full.http, case, options.days):

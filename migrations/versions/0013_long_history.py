@@ -24,6 +24,7 @@ def upgrade() -> None:
         ALTER TABLE publications ADD reason text;
         ALTER TABLE clearings
             ADD changes json,
+            ADD is_published boolean NOT NULL DEFAULT false,
             ADD folded_name text NOT NULL DEFAULT '',
             ADD purpose text NOT NULL DEFAULT 'market',
             ADD based_on uuid,
@@ -34,6 +35,11 @@ def upgrade() -> None:
         op.create_index(f"ix_clearings_{column}", "clearings", [column])
     for column in ("name", "market", "purpose", "variant", "created_at"):
         op.create_index(f"ix_clearings_{column}", "clearings", [column, "number"])
+    op.execute("""
+        CREATE INDEX ix_clearings_is_published ON clearings (is_published, number);
+        CREATE INDEX ix_clearings_folded_name ON clearings (number, folded_name);
+        CREATE INDEX ix_parts_stored ON parts (kind, number) WHERE NOT inline
+    """)
     for name, table in OFFICIAL.items():
         add_official_table(name, table)
 
@@ -44,6 +50,7 @@ def _fill_copies() -> None:
     update = sa.text("""
         UPDATE clearings SET
             folded_name = names.folded,
+            is_published = id IN (SELECT clearing_id FROM publications),
             purpose = coalesce(options ->> 'purpose', 'market'),
             based_on = CASE WHEN options ->> 'based_on' ~ :uuid
                 THEN CAST(options ->> 'based_on' AS uuid) END,

@@ -3,6 +3,7 @@
 import json
 from contextlib import closing
 from datetime import timedelta
+from itertools import product
 
 import numpy as np
 import polars as pl
@@ -100,8 +101,11 @@ def test_awkward_text_and_numbers_survive_exactly(database):
             assert found["branch"].to_list() == [branch]
 
         window = made_official(connection, id, periods=1)
-        for wanted in (None, ids[:3], ids[1:-1:3], ids[:-1] * 2):
-            rows = official.read(connection, "flows", window, {"branch": wanted} if wanted else {})
+        connection.exec_driver_sql("UPDATE flows_blocks SET shift_deg = NULL")  # a later column
+        for wanted, limit in product((None, ids[:3], ids[1:-1:3], ids[:-1] * 2), (None, 20)):
+            rows = official.read(
+                connection, "flows", window, {"branch": wanted} if wanted else {}, limit
+            )
             expected = frame.filter(pl.col("branch").is_in(wanted)) if wanted else frame
             assert rows.rows.select(frame.columns).rows() == expected.rows()
 

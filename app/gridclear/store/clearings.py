@@ -15,10 +15,7 @@ from gridclear.store import parts, publications, results
 from gridclear.store.errors import ConflictError, NotFoundError
 from gridclear.store.names import words_in
 from gridclear.store.schema import clearings
-from gridclear.store.schema import publications as publications_table
 from gridclear.studies import BASELINE
-
-IS_PUBLISHED = sa.exists().where(publications_table.c.clearing_id == clearings.c.id)
 
 _LISTED = ("status", "name", "study", "variant", "market", "market_day", "purpose", "rerun_of")
 # One step through the index for each market, where DISTINCT would read every clearing.
@@ -71,9 +68,13 @@ def find(
         if values := getattr(search, name):
             query = query.where(row[name].in_(values))
     if search.published is not None:
-        query = query.where(IS_PUBLISHED if search.published else ~IS_PUBLISHED)
-    for word in words_in(search.containing):
-        query = query.where(row.folded_name.contains(word, autoescape=True))
+        query = query.where(row.is_published == search.published)
+    if words := words_in(search.containing):
+        # Apart, so that the names are read from their index, and not from the far larger rows.
+        named = clearings.alias("named").c
+        holding = (named.folded_name.contains(word, autoescape=True) for word in words)
+        numbers = sa.select(named.number).where(*holding).order_by(named.number.desc())
+        query = query.where(row.number.in_(numbers))
     if search.one_a_study:
         query = query.where(row.study.is_(None) | (row.variant == BASELINE))
     if search.since is not None:

@@ -13,13 +13,14 @@ from typing import Any
 import polars as pl
 import sqlalchemy as sa
 
-from gridclear.result import TABLES
+from gridclear.result import TABLES, Table
 from gridclear.store import results, schema
 from gridclear.store.database import driver
 
 _made, _piece = schema.publications.c, schema.published_periods.c
 _TIME = pl.Datetime("us", "UTC")
 _PLACE = pl.Schema({"starts_at": _TIME, "ends_at": _TIME, "clearing_id": pl.String()})
+_PERIODS = _PLACE | {"period": pl.Int32()}
 _ROW = "row_number"
 _MOST_TO_LOCATE = 16
 """Finding each wanted key in a block beats unpacking all of it, for up to about this many."""
@@ -70,7 +71,7 @@ def periods_query(window: Window) -> sa.Select[Any]:
 
 def periods(connection: sa.Connection, window: Window) -> pl.DataFrame:
     query = periods_query(window).compile(connection)
-    return _frame(connection, str(query), query.params, _PLACE | {"period": pl.Int32()})
+    return _frame(connection, str(query), query.params, _PERIODS)
 
 
 def read(
@@ -80,31 +81,78 @@ def read(
     filters: results.Filters,
     limit: int | None = None,
 ) -> Page:
-    window, columns = pinned(connection, window), TABLES[table].schema
-    official = periods_query(window).compile(connection)
-    arrays = [f'"{name}"' for name in columns if name != "period"]
-    wanted = [f'AND "{key}" = ANY(%(wanted_{key})s)' for key in filters]
-    # With an offset, a subquery is planned apart. So the periods are walked in order, and a page
-    # ends as soon as it is full, however out of date the server's statistics are.
-    query = f"""
-        SELECT official.*, unpacked.*
-        FROM ({official} OFFSET 0) AS official, LATERAL (
-            SELECT {", ".join(f"unnest({array}[first:last]) AS {array}" for array in arrays)},
-                first_row - 1 + generate_series(first, last) AS {_ROW}
-            FROM {table}_blocks AS block, LATERAL ({_span(filters)}) AS span (first, last)
-            WHERE block.clearing_id = official.clearing_id AND block.period = official.period
-        ) AS unpacked
-        WHERE (starts_at IS DISTINCT FROM %(since)s OR {_ROW} > %(after)s) {" ".join(wanted)}
-        ORDER BY starts_at, {_ROW} LIMIT %(limit)s
-    """
-    values = {f"wanted_{key}": list(kept) for key, kept in filters.items()}
-    paging = {"since": window.since, "after": window.after, "limit": limit and limit + 1}
-    shown = _PLACE | columns | {_ROW: pl.Int64()}
-    rows = _frame(connection, query, {**official.params, **values, **paging}, shown)
-    if limit is None or len(rows) <= limit:
+    window = pinned(connection, window)
+    if limit is None:
+        return Page(_all_rows(connection, TABLES[table], window, filters), None)
+    rows = _first_rows(connection, TABLES[table], window, filters, limit + 1)
+    if len(rows) <= limit:
         return Page(rows.drop(_ROW), None)
     following = replace(window, since=rows["starts_at"][limit], after=rows[_ROW][limit] - 1)
     return Page(rows.head(limit).drop(_ROW), following)
+
+
+def _all_rows(
+    connection: sa.Connection, table: Table, window: Window, filters: results.Filters
+) -> pl.DataFrame:
+    """A block comes as one row of arrays, since polars unpacks them far sooner than the server."""
+    arrays = {name: pl.List(kind) for name, kind in table.schema.items() if name != "period"}
+    selected = [f'array_to_json("{name}"[first:last]) AS "{name}"' for name in arrays]
+    query, values = _blocks_query(connection, table, window, filters, [*selected, "first_row"])
+    columns = _PERIODS | dict.fromkeys(arrays, pl.String()) | {"first_row": pl.Int64()}
+    blocks = _frame(connection, f"{query} ORDER BY starts_at, first_row", values, columns)
+    # A column that was added after the block was written is null, where the others are arrays.
+    size = pl.max_horizontal(pl.col(*arrays).list.len())
+    return (
+        blocks.with_columns(pl.col(name).str.json_decode(kind) for name, kind in arrays.items())
+        .with_columns(
+            pl.col(name).fill_null(pl.lit(None, kind.inner).repeat_by(size))
+            for name, kind in arrays.items()
+        )
+        .explode(*arrays)
+        .filter(True, *(pl.col(key).is_in(list(kept)) for key, kept in filters.items()))
+        .drop("first_row")
+    )
+
+
+def _first_rows(
+    connection: sa.Connection, table: Table, window: Window, filters: results.Filters, count: int
+) -> pl.DataFrame:
+    """With their numbers. The server unpacks them, so that it can stop when it has enough."""
+    selected = [
+        f'unnest("{name}"[first:last]) AS "{name}"' for name in table.schema if name != "period"
+    ]
+    selected.append(f"first_row - 1 + generate_series(first, last) AS {_ROW}")
+    query, values = _blocks_query(connection, table, window, filters, selected)
+    query += f"""
+        WHERE (starts_at IS DISTINCT FROM %(since)s OR {_ROW} > %(after)s)
+        {" ".join(f'AND "{key}" = ANY(%(wanted_{key})s)' for key in filters)}
+        ORDER BY starts_at, {_ROW} LIMIT %(count)s
+    """
+    values |= {"since": window.since, "after": window.after, "count": count}
+    return _frame(connection, query, values, _PLACE | table.schema | {_ROW: pl.Int64()})
+
+
+def _blocks_query(
+    connection: sa.Connection,
+    table: Table,
+    window: Window,
+    filters: results.Filters,
+    selected: list[str],
+) -> tuple[str, dict[str, Any]]:
+    """Each official period, beside what is selected from those of its blocks that hold a match."""
+    official = periods_query(window).compile(connection)
+    # With an offset, a subquery is planned apart. So the periods are walked in order, and a page
+    # ends as soon as it is full, however out of date the server's statistics are.
+    query = f"""
+        SELECT * FROM ({official} OFFSET 0) AS official, LATERAL (
+            SELECT {", ".join(selected)}
+            FROM {table.name}_blocks AS block, LATERAL ({_span(filters)}) AS span (first, last)
+            WHERE block.clearing_id = official.clearing_id AND block.period = official.period
+                AND first IS NOT NULL
+            OFFSET 0
+        ) AS found
+    """
+    return query, {**official.params, **{f"wanted_{k}": list(v) for k, v in filters.items()}}
 
 
 def _span(filters: results.Filters) -> str:

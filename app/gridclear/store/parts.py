@@ -61,7 +61,8 @@ def find(
     query = sa.select(*parts.c["id", "number", "created_at", "inline"], users.label("clearings"))
     query = query.where(parts.c.kind == kind).order_by(parts.c.number.desc()).limit(limit + 1)
     if in_use is not None:
-        query = query.where(_USED_AS[kind] if in_use else ~_USED_AS[kind])
+        # One that came inside a clearing goes with its last user, so it need not be looked at.
+        query = query.where(_USED_AS[kind] if in_use else ~parts.c.inline & ~_USED_AS[kind])
     if after is not None:
         query = query.where(parts.c.number < after)
     rows = connection.execute(query).all()

@@ -67,6 +67,9 @@ def publish(
         reason=reason,
     )
     number = connection.execute(new.returning(_made.number)).scalar_one()
+    connection.execute(
+        schema.clearings.update().filter_by(id=clearing_id).values(is_published=True)
+    )
     pieces = _supersede(connection, scope, edges[0], edges[-1], number) + [
         {"publication": number, "period": t, "starts_at": edges[t - 1], "ends_at": edges[t]}
         for t in range(1, len(edges))

@@ -56,7 +56,7 @@ def prune(connection: sa.Connection, age: timedelta) -> Pruned:
     """Delete what finished longer ago than `age`, unless published, and unused parts as old."""
     lift_time_limits(connection)
     cutoff = sa.func.now() - age
-    kept = _NEEDED | clearings.IS_PUBLISHED | (_row.finished_at >= cutoff)
+    kept = _NEEDED | _row.is_published | (_row.finished_at >= cutoff)
     kept_studies = sa.select(_row.study).where(kept, _row.study.is_not(None)).correlate(None)
     gone = _delete(connection, ~kept & (_row.study.is_(None) | _row.study.not_in(kept_studies)))
     remnants.delete_unneeded(connection, sa.true())
@@ -71,7 +71,7 @@ def _delete(connection: sa.Connection, condition: sa.ColumnElement[bool]) -> Pru
         )
     # Locked first, so that no submission can come to start from one of them unseen.
     doomed = list(connection.scalars(sa.select(_row.id).where(condition).with_for_update()))
-    published = sa.select(_row.id).where(among(_row.id, doomed), clearings.IS_PUBLISHED)
+    published = sa.select(_row.id).where(among(_row.id, doomed), _row.is_published)
     if official := connection.scalar(published.limit(1)):
         raise ConflictError(f"Clearing {official} has been published, and is kept for good")
     remnants.keep(connection, doomed)

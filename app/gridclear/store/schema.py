@@ -42,6 +42,7 @@ parts = sa.Table(
     sa.Column("idempotency_key", sa.Text),
     sa.Column("request_digest", sa.Text),
     sa.UniqueConstraint("kind", "idempotency_key"),
+    sa.Index("ix_parts_stored", "kind", "number", postgresql_where="NOT inline"),
 )
 
 studies = sa.Table("studies", metadata, _id(), _created_at())
@@ -79,15 +80,17 @@ clearings = sa.Table(
     sa.Column("submitted_by", sa.Text),
     sa.Column("rerun_of", sa.Uuid, index=True),  # no reference: that one may be deleted
     sa.Column("changes", _JSON),
-    # Copied out of `name` and `options`, to be searched without reading every clearing's JSON.
+    # Copied out of `publications`, `name` and `options`, so that an index can find them.
+    sa.Column("is_published", sa.Boolean, nullable=False, server_default=sa.false()),
     sa.Column("folded_name", sa.Text, nullable=False, server_default=""),
     sa.Column("purpose", sa.Text, nullable=False, server_default="market"),
     sa.Column("based_on", sa.Uuid, index=True),
     sa.Column("initial_from", sa.Uuid, index=True),
     *(
         sa.Index(f"ix_clearings_{column}", column, "number")
-        for column in ("name", "market", "purpose", "variant", "created_at")
+        for column in ("name", "market", "purpose", "variant", "created_at", "is_published")
     ),
+    sa.Index("ix_clearings_folded_name", "number", "folded_name"),
 )
 
 EARLIER = ("based_on", "initial_from")
