@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
+from time import monotonic
 
 
 class Stopped(BaseException):
@@ -20,12 +21,27 @@ class Stopped(BaseException):
 
 
 @dataclass
+class Tally:
+    """What one method has done in one stage. Gains are in $."""
+
+    calls: int = 0
+    work: float = 0.0
+    seconds: float = 0.0
+    cost_gain: float = 0.0
+    bound_gain: float = 0.0
+
+
+@dataclass
 class Meter:
     work: float = 0.0
     stops: tuple[threading.Event, ...] = ()
     """One for each caller above this thread."""
     time_ran_out: threading.Event = field(default_factory=threading.Event)
     """Set if the clock ended some step of a clearing that goes by its work."""
+
+    stage: str = ""
+    tallies: dict[tuple[str, str], Tally] = field(default_factory=dict)
+    """By stage and method. Only the clearing's first thread keeps any."""
 
     def for_a_thread(self, stop: threading.Event) -> "Meter":
         return Meter(self.work, (*self.stops, stop), self.time_ran_out)
@@ -55,3 +71,16 @@ def metered(by: Meter) -> Iterator[Meter]:
         yield by
     finally:
         _meter.reset(token)
+
+
+@contextmanager
+def tallied(method: str) -> Iterator[Tally]:
+    """Count a call of this method. Its caller adds what it gained."""
+    own = meter()
+    tally, work, began = own.tallies.setdefault((own.stage, method), Tally()), own.work, monotonic()
+    try:
+        yield tally
+    finally:
+        tally.calls += 1
+        tally.work += own.work - work
+        tally.seconds += monotonic() - began

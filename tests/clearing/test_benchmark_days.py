@@ -6,14 +6,11 @@ import pytest
 from polars.testing import assert_frame_equal
 from pytest import approx
 
-from commitment.setting import after
+from commitment.setting import DIVED, PRICED, after
 from gridclear import example_case, parse_case, read_case
 from gridclear.case.windows import window
 from gridclear.clearing.baseline import Commitment
 from gridclear.clock import Deadline
-from gridclear.commitment.first_schedule import price_periods, round_prices
-from gridclear.commitment.neighbourhoods import round_relaxation, search_whole_day
-from gridclear.commitment.relaxation import relax
 from gridclear.switching.hourly import Hourly
 from gridclear.switching.search import FEW_PERIODS
 from gridclear.switching.switch import Day
@@ -85,20 +82,17 @@ def rts_day(date="2020-07-06"):
 
 
 def test_the_relaxation_is_as_tight_as_egrets():
-    assert after(rts_day(), price_periods, relax).incumbent.bound == approx(3_722_397, abs=2)
+    assert after(rts_day(), *PRICED, "lp_relaxation").incumbent.bound == approx(3_722_397, abs=2)
 
 
-def test_a_few_peakers_replace_a_large_unit_that_the_dive_started(monkeypatch):
+def test_a_few_peakers_replace_a_large_unit_that_the_dive_started():
     """HiGHS, given the whole MIP, proves an optimum of 2,957,944."""
-    monkeypatch.setattr("gridclear.commitment.tuning.CHEAP_CELLS", 0)  # the slower of the two MIPs
-    first = (price_periods, round_prices, relax, round_relaxation)
-    work = after(rts_day("2020-09-20"), *first, search_whole_day)
-    assert work.incumbent.cost == approx(2_957_944, rel=2e-3)
+    state = after(rts_day("2020-09-20"), *DIVED, "neighbourhood_search")
+    assert state.incumbent.cost == approx(2_957_944, rel=2e-3)
 
 
-def test_a_time_limit_returns_an_audited_schedule_with_its_true_gap():
-    """No machine closes this case's gap to 0 in the time, and a schedule takes a tenth of it."""
-    summary = cleared(rts_day(), mip_gap=0, time_limit_s=15, switching={"method": "none"}).summary
+def test_a_work_limit_returns_an_audited_schedule_with_its_true_gap():
+    summary = cleared(rts_day(), mip_gap=0, work_limit=4, switching={"method": "none"}).summary
     assert summary.status == "feasible"
     assert summary.gap == approx(1 - summary.lower_bound / summary.total_cost)
     assert summary.lower_bound <= 3_729_240.4

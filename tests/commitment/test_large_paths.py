@@ -1,12 +1,17 @@
 """The methods for large cases, forced on small ones whose optimum is known."""
 
-from dataclasses import replace
+import math
 
 import pytest
 from pytest import approx
 
-from gridclear.commitment import search, tuning
+from commitment.setting import METHODS, RELAXED, ROUNDED, after, with_settings
+from gridclear.case import with_options
+from gridclear.clock import Deadline
+from gridclear.commitment import lagrangian_dual
+from gridclear.commitment.methods import neighbourhood_search
 from gridclear.dispatch import sifting
+from gridclear.errors import TimeLimitError
 from gridclear.formats import example_case
 from gridclear.switching import candidate_mip
 from market.clearing import cleared, column, plan, states
@@ -18,11 +23,11 @@ UNSWITCHED = {"losses": False, "switching": {"method": "none"}}
 
 def force(monkeypatch, path):
     """Take the path for a `middling` or `large` fleet, and keep the solver's core tiny."""
-    monkeypatch.setattr(tuning, "FEW_CELLS", 0)
+    with_settings(monkeypatch, small_mip=0)
     if path == "large":
-        monkeypatch.setattr(tuning, "MANY_CELLS", 0)
-    monkeypatch.setattr(tuning, "NEIGHBOURHOOD_COLUMNS", 0)
-    monkeypatch.setattr(tuning, "NEAR_UNITS", 1)
+        with_settings(monkeypatch, large_fleet=0)
+    with_settings(monkeypatch, working_columns=0)
+    with_settings(monkeypatch, lagrangian_dual.SETTINGS, working_units=1)
     monkeypatch.setattr(sifting, "SMALL_PERIOD", 0)
     monkeypatch.setattr(sifting, "SPARE_COLUMNS", 1)
     monkeypatch.setattr(candidate_mip, "MORE_COLUMNS", 0)
@@ -51,18 +56,23 @@ def test_a_benchmark_day_is_bounded_below_its_exact_optimum(monkeypatch, path):
     assert 0.98 * best <= summary.lower_bound <= best + 0.01 <= summary.total_cost + 0.02
 
 
-def test_a_relaxation_that_runs_out_of_time_still_leaves_a_schedule(monkeypatch):
-    force(monkeypatch, "middling")
-    steps = [replace(step, share=0) if step.run is search.relax else step for step in search.STEPS]
-    monkeypatch.setattr(search, "STEPS", steps)
-    data = random_case(601)
-    assert cleared(data).summary.total_cost == approx(solve(data).cost, **CLOSE)
+def test_a_relaxation_that_is_cut_short_goes_on_from_where_it_was():
+    day = with_options(example_case("118_ieee"), {"losses": False})
+    whole, state = after(day, *RELAXED), after(day, *ROUNDED)
+    method, cuts = METHODS["lp_relaxation"](state), 0
+    while not method.turns:
+        try:
+            method.take_turn(Deadline.after(math.inf, work=0.02))
+            method.turns += 1
+        except TimeLimitError:
+            cuts += 1
+    assert cuts > 1 and state.incumbent.bound == approx(whole.incumbent.bound, rel=1e-4)
 
 
 @pytest.mark.parametrize("seed", range(640, 644))
 def test_windows_find_only_schedules_that_cost_what_the_reference_says(monkeypatch, seed):
     force(monkeypatch, "middling")
-    monkeypatch.setattr(tuning, "WINDOW_PERIODS", 2)
+    with_settings(monkeypatch, neighbourhood_search.SETTINGS, window_periods=2)
     data = random_case(seed, periods=6, mip_gap=0)
     assert cleared(data).summary.total_cost == approx(solve(data).cost, **CLOSE)
 

@@ -3,13 +3,12 @@
 import pytest
 from pytest import approx
 
-from commitment.setting import after
+from commitment.setting import ROUNDED, after, with_only, with_settings
 from gridclear import example_case
 from gridclear.clearing import proof
 from gridclear.clearing.baseline import Commitment
 from gridclear.clock import Deadline
-from gridclear.commitment import search, tuning
-from gridclear.commitment.first_schedule import price_periods, round_prices
+from gridclear.commitment.methods import lagrangian_relaxation
 from gridclear.dispatch.schedule import Schedule
 from gridclear.errors import SolveError
 from market.building import case, line, unit
@@ -21,10 +20,9 @@ from reference.random_controls import batteries, shifters, with_controls
 @pytest.fixture
 def only_in_turn(monkeypatch):
     """As on a crowded day whose time runs out after its first schedule."""
-    monkeypatch.setattr(tuning, "MOST_BINDING", -1)
+    with_settings(monkeypatch, lagrangian_relaxation.SETTINGS, most_binding=-1)
     monkeypatch.setattr(proof, "_SMALL_LOSSES", 0)
-    for name in ("STEPS", "STEPS_FOR_FEW_CELLS"):
-        monkeypatch.setattr(search, name, search.STEPS[:2])
+    with_only(monkeypatch, *ROUNDED)
     monkeypatch.setattr(Commitment, "dispatched", lambda committed, *_: committed.first)
 
 
@@ -45,7 +43,7 @@ def test_its_prices_give_a_true_bound(seed, only_in_turn):
 
 
 def test_it_costs_little_more_than_the_exact_dispatch(only_in_turn):
-    first = after(example_case("39_epri__api"), price_periods, round_prices).incumbent.schedule
+    first = after(example_case("39_epri__api"), *ROUNDED).incumbent.schedule
     exact = first.redispatched(first.states, Deadline())
     assert exact.cost * (1 - 1e-6) <= first.cost <= exact.cost * 1.002
 

@@ -7,10 +7,9 @@ import pytest
 from pytest import approx
 from scipy.optimize import minimize_scalar
 
-from commitment.setting import after
+from commitment.setting import PRICED, after
 from gridclear import example_case
 from gridclear.clock import Deadline
-from gridclear.commitment.first_schedule import price_periods, run_everything
 from gridclear.dispatch import solve
 from gridclear.dispatch.curvature import in_main_directions
 from gridclear.grid.settling import settled
@@ -42,7 +41,7 @@ def test_any_resistance_gives_the_dispatch_found_by_a_line_search(r_pu, near_pri
 
 
 def test_the_main_directions_never_overstate_the_losses_of_a_move():
-    state = after(example_case("57_ieee"), price_periods).priced.states[16]
+    state = after(example_case("57_ieee"), *PRICED).dual.states[16]
     dice, sites = np.random.default_rng(0), len(state.period.sites)
     curvature, shares = in_main_directions(state, np.full(sites, 100.0), 8), []
     for move in dice.normal(0, 20, (10, sites)):
@@ -63,7 +62,7 @@ def test_losses_are_drawn_afresh_where_a_small_pockets_price_has_left_zero(monke
     lines = [line("PA", limit_mw=200), line("QP", r_pu=0.01), line("RP", r_pu=0.03)]
     lines += [{"id": str(i), "from_bus": "A", "to_bus": str(i), "x_pu": 0.1} for i in range(200)]
     data = case([u | {"commitment": "on"} for u in units], {"A": 500}, lines, losses=True)
-    free = after(data, run_everything).incumbent.schedule.dispatch
+    free = after(data, "all_units_on").incumbent.schedule.dispatch
     program = free.problem.program
     dear = replace(free.problem, program=replace(program, cost=np.maximum(program.cost, 20)))
     start = free.x + np.select([free.problem.owner == 1, free.problem.owner == 2], [-40, 40])

@@ -5,9 +5,8 @@ import pytest
 from pytest import approx
 from scipy.sparse.linalg import spsolve
 
-from commitment.setting import after
+from commitment.setting import PRICED, after
 from gridclear import example_case, with_options
-from gridclear.commitment.first_schedule import price_periods
 from gridclear.dispatch.state import State
 from gridclear.grid.limits import Kind, keys
 from gridclear.grid.topology import Topology
@@ -26,7 +25,7 @@ def through_angles(monkeypatch):
 @pytest.mark.parametrize("name", ["118_ieee", "300_ieee"])  # the second has a negative reactance
 @pytest.mark.parametrize("opens", [0, 2])
 def test_a_mesh_moves_each_limit_as_the_lossy_flow_does(name, opens):
-    state = after(example_case(name, snapshot=True), price_periods).priced.states[0]
+    state = after(example_case(name, snapshot=True), *PRICED).dual.states[0]
     network, dice = state.period.network, np.random.default_rng(0)
     opened = np.argsort(-network.loop_share)[[5, 60]][:opens]
     state = state.switched(Topology(network, opened))

@@ -4,13 +4,15 @@ import pytest
 from pytest import approx
 
 from audit.spoiling import Cleared
+from commitment.setting import with_settings
 from gridclear.case import parse_case
 from gridclear.case.checks import check_case
 from gridclear.clearing.baseline import commit_units
 from gridclear.clock import Deadline
-from gridclear.commitment import pooling, tuning
+from gridclear.commitment import pooling
 from gridclear.commitment.incumbent import Incumbent
 from gridclear.commitment.mip import solve_once
+from gridclear.commitment.settings import SHARED
 from gridclear.commitment.subproblems import everything
 from gridclear.dispatch.schedule import schedule_for
 from gridclear.model.build import build_model
@@ -41,9 +43,9 @@ def test_a_spread_shortage_overloads_a_line(shortage, cost):
 
 
 @pytest.mark.parametrize("seed", range(500, 503))
-@pytest.mark.parametrize("few_cells", [0, tuning.FEW_CELLS])
-def test_random_cases_cost_what_the_reference_says(monkeypatch, seed, few_cells):
-    monkeypatch.setattr(tuning, "FEW_CELLS", few_cells)
+@pytest.mark.parametrize("small_mip", [0, SHARED.small_mip])
+def test_random_cases_cost_what_the_reference_says(monkeypatch, seed, small_mip):
+    with_settings(monkeypatch, small_mip=small_mip)
     data = random_case(seed, shortage="by_bus", penalties={"energy": 60})
     summary, best = cleared(data).summary, solve(data).cost
     assert (summary.total_cost, summary.lower_bound) == approx((best, best), rel=1e-6, abs=0.01)

@@ -8,7 +8,6 @@ from pytest import approx
 from commitment.setting import after
 from gridclear import example_case, with_options
 from gridclear.clock import Deadline
-from gridclear.commitment.first_schedule import run_everything
 from gridclear.grid.limits import Kind, keys
 from gridclear.switching.arrangements import Arrangements
 from gridclear.switching.scoring import promising
@@ -20,7 +19,7 @@ from gridclear.switching.trials import Hour
 def hour_of(name):
     options = {"losses": False, "switching": {"actions": ["lines", "splits"]}}
     case = with_options(example_case(name, snapshot=True), options)
-    schedule = after(case, run_everything).incumbent.schedule
+    schedule = after(case, "all_units_on").incumbent.schedule
     return Hour(schedule, schedule.dispatch.x, schedule, 0, Deadline())
 
 

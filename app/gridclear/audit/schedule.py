@@ -103,7 +103,7 @@ def _shifts(market: Market, flows: Layout, column: str) -> Floats:
     is_set = ~np.isnan(lines.shift_min_rad) & lines.in_service
     if not is_set.any() and flows.rows.frame[column].null_count() == len(flows.rows):
         return np.broadcast_to(lines.shift_rad, is_set.shape)
-    given = np.radians(flows.numbers(column, nullable=True))
+    given = np.radians(flows.numbers(column, nullable=True)) - lines.turned_rad
     if (np.isnan(given) == is_set).any():
         raise flows.rows.fault(f"`{column}` must be given exactly where the clearing sets a shift")
     return np.where(is_set, given, lines.shift_rad)

@@ -30,12 +30,14 @@ class Allowance:
         return float(self.by_branch.sum())
 
 
-def loss_allowance(problem: Problem, states: Sequence[State]) -> Allowance:
-    """At the prices and flows of these states, which have nothing opened."""
+def loss_allowance(ranges_mw: tuple[Floats, Floats], states: Sequence[State]) -> Allowance:
+    """At the prices and flows of these states. The ranges are those of `site_ranges`."""
     total = np.zeros(len(states[0].flow.mw))
-    weights = {t: _concave_weights(s) for t, s in enumerate(states) if s.period.is_lossy}
+    weights = {
+        t: _concave_weights(s) for t, s in enumerate(states) if s.period.is_lossy and s.duals
+    }
     if any(weight.any() for weight in weights.values()):
-        least_mw, most_mw = site_ranges(problem)
+        least_mw, most_mw = ranges_mw
         for t, weight in weights.items():
             if len(concave := np.flatnonzero(weight)):
                 reach_mw = _reach_mw(states[t], concave, weight[concave], least_mw[t], most_mw[t])

@@ -13,6 +13,7 @@ from gridclear.case.purposes import OPERATING
 from gridclear.case.schema import Case
 from gridclear.case.store_rules import eased
 from gridclear.case.telemetry import state_of
+from gridclear.case.turns import needless_turns, whole_turns
 
 REACTANCE_FLOOR_PU = 1e-6
 ZERO_REACTANCE_PU = 1e-8
@@ -131,20 +132,30 @@ def _branches(case: Case, index: _Index) -> m.Branches:
             susceptance = x / (r**2 + x**2)
     limit = series(lines, "limit_mw", periods, np.inf)
     emergency = series(lines, "emergency_limit_mw", periods)
+    start, end = positions(lines, "from_bus", index), positions(lines, "to_bus", index)
+    least, most = (np.radians(numbers(lines, f"shift_{side}_deg")) for side in ("min", "max"))
+    usual = np.where(np.isnan(least + most), shift, (least + most) / 2)
+    turned = needless_turns(usual, start, end, len(index))
+    shift = shift - whole_turns(shift - usual) - turned
+    low = np.radians(numbers(lines, "angle_min_deg", -np.inf))
+    high = np.radians(numbers(lines, "angle_max_deg", np.inf))
+    # Limits on the angle across a branch are in the turn in which they come nearest its shift.
+    away = whole_turns(np.clip(shift, low, high) - shift)
     may_open = "lines" in case.options.switching.actions
     return m.Branches(
         ids=names(lines),
-        from_bus=positions(lines, "from_bus", index),
-        to_bus=positions(lines, "to_bus", index),
+        from_bus=start,
+        to_bus=end,
         mw_per_rad=base * susceptance,
         shift_rad=shift,
-        shift_min_rad=np.radians(numbers(lines, "shift_min_deg")),
-        shift_max_rad=np.radians(numbers(lines, "shift_max_deg")),
+        shift_min_rad=least - turned,
+        shift_max_rad=most - turned,
+        turned_rad=turned,
         loss_per_mw2=r / base if case.options.losses else np.zeros(len(lines)),
         limit_mw=limit,
         emergency_mw=np.where(np.isnan(emergency), limit, emergency),
-        angle_min_rad=np.radians(numbers(lines, "angle_min_deg", -np.inf)),
-        angle_max_rad=np.radians(numbers(lines, "angle_max_deg", np.inf)),
+        angle_min_rad=low - away,
+        angle_max_rad=high - away,
         in_service=series(lines, "in_service", periods, dtype=bool),
         switchable=numbers(lines, "switchable").astype(bool) & may_open,
         penalty=numbers(lines, "penalty", case.options.penalties.transmission),

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from gridclear.case.kinds import Resources
 from gridclear.case.options import Options
 
 Floats = NDArray[np.float64]
@@ -43,6 +44,8 @@ class Branches:
     shift_min_rad: Floats
     """NaN, like the next, unless the clearing sets the shift."""
     shift_max_rad: Floats
+    turned_rad: Floats
+    """The whole turns that were taken off those. A result adds them again."""
     loss_per_mw2: Floats
     """r / base_mva; all 0 in a lossless run."""
     limit_mw: Floats
@@ -380,14 +383,22 @@ class Market:
         return tuple(split for split in self.standing.splits if split not in self.splits)
 
     @cached_property
+    def resources(self) -> Resources:
+        return Resources.of(self)
+
+    @cached_property
+    def resource_ids(self) -> Names:
+        return np.concatenate([getattr(self, kind).ids for kind in Resources.kinds()])
+
+    @cached_property
     def reserve_offers(self) -> ReserveOffers:
         """The units', then the stores'. Here the stores are numbered on from the last unit."""
         both = vars(self.units.reserves), vars(self.stores.reserves).copy()
-        both[1]["unit"] = both[1]["unit"] + len(self.units.ids)
+        both[1]["unit"] = self.resources.stores[both[1]["unit"]]
         names = (field.name for field in fields(ReserveOffers))
         return ReserveOffers(*(np.hstack([part[name] for part in both]) for name in names))
 
     @property
     def reserve_offer_ids(self) -> Names:
         """The id of the unit or store behind each of `reserve_offers`."""
-        return np.append(self.units.ids, self.stores.ids)[self.reserve_offers.unit]
+        return self.resource_ids[self.reserve_offers.unit]

@@ -54,7 +54,7 @@ class Branch(Part):
     tap: Positive = 1.0
     """Turns ratio, per unit."""
     shift_deg: Degrees = 0.0
-    """Phase shift, degrees."""
+    """Phase shift, degrees. Whole turns make no difference."""
     shift_min_deg: Degrees | None = None
     """With `shift_max_deg`: the clearing sets the shift in each period, within these, degrees."""
     shift_max_deg: Degrees | None = None

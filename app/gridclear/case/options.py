@@ -124,6 +124,9 @@ class Options(Part):
     """The relative gap at which a commitment counts as optimal, 0 to 1."""
     time_limit_s: Annotated[Positive, Field(le=86_400)] = 1200.0
     """Seconds for the whole clearing."""
+    work_limit: Positive | None = None
+    """A budget of counted work; a unit is about a second of one core. With it no decision reads a
+    clock, so a run can be repeated exactly, unless `time_limit_s` is reached."""
     penalties: Penalties = Penalties()
     """Prices of shortages and overloads."""
     reserve_minutes: ReserveMinutes = ReserveMinutes()

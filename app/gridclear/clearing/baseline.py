@@ -9,8 +9,9 @@ from gridclear.clearing.proof import Proof
 from gridclear.clearing.reliability import at_commitment_cost
 from gridclear.clock import Deadline
 from gridclear.commitment.diagnosis import contradictory_resources
+from gridclear.commitment.gap import is_within
 from gridclear.commitment.incumbent import Incumbent
-from gridclear.commitment.mip import keep_statuses
+from gridclear.commitment.mip import choose_directions
 from gridclear.commitment.search import Search
 from gridclear.dispatch.schedule import Schedule, schedule_for
 from gridclear.dispatch.state import State
@@ -37,12 +38,18 @@ class Commitment:
 
     @property
     def bound(self) -> float:
-        return self.search.incumbent.bound if self.proof is None else self.proof.bound
+        return self.search.incumbent.bounds.proved if self.proof is None else self.proof.bound
 
     @property
     def warnings(self) -> list[str]:
         failures = [] if self.search.incumbent.is_proved else self.search.failures
         warnings = [f"A step of the commitment failed: {why}" for why in failures]
+        if self.search.has_stalled and not is_within(
+            self.schedule.cost, self.bound, self.search.incumbent.mip_gap
+        ):
+            warnings.append(
+                "The commitment's search ended early, as it had stopped closing its gap"
+            )
         return warnings if self.proof is None else warnings + self.proof.warnings
 
     def bettered(self, closed: Schedule, deadline: Deadline) -> Schedule:
@@ -104,12 +111,12 @@ def commit_on(
 
 
 def _reuse(incumbent: Incumbent, given: Result, deadline: Deadline) -> None:
-    incumbent.dispatch_by = deadline
+    incumbent.dispatch_by = deadline = deadline.whatever_the_work()
     on = commitments_in(given, incumbent.model.market, "baseline")
-    keep_statuses(incumbent, on, deadline.share(0.5))
+    choose_directions(incumbent, on, deadline.share(0.5))
     if given.summary.lower_bound is not None:
         found = float(incumbent.model.market.units.found_start_cost.sum())
-        incumbent.prove(given.summary.lower_bound - found)
+        incumbent.prove(given.summary.lower_bound - found, None)
 
 
 def _why_none(search: Search, deadline: Deadline) -> GridclearError:

@@ -27,7 +27,9 @@ def flow_table(schedule: Schedule, baseline: Schedule) -> pl.DataFrame:
         for name, day in (("shift_deg", schedule), ("baseline_shift_deg", baseline)):
             shifts[name], model = np.full(mw.shape, np.nan), day.model
             set_to = [shifts_rad(model.market, model.sites, s.flow.site_mw) for s in day.states]
-            shifts[name][:, wiring.shifters] = np.degrees(set_to) + 0.0
+            shifts[name][:, wiring.shifters] = (
+                np.degrees(set_to + lines.turned_rad[wiring.shifters]) + 0.0
+            )
             shifts[name][~lines.in_service] = np.nan
     return by_period(mw.shape, branch=text(lines.ids), mw=mw, limit_mw=lines.limit_mw, **shifts)
 

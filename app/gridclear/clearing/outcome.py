@@ -27,7 +27,6 @@ from gridclear.clearing.savings import with_proved_saving
 from gridclear.clearing.settlement import Payments, payments, settlement_table
 from gridclear.commitment.gap import is_within, relative_gap
 from gridclear.dispatch.schedule import Schedule
-from gridclear.model.build import owners_of
 from gridclear.pricing.awards import needed_awards_mw
 from gridclear.pricing.priced import Priced
 from gridclear.result import EDITION, TABLES, Audit, Result, Summary
@@ -187,7 +186,7 @@ def _summary(outcome: Outcome, paid: Payments, added: Bools | None, warnings: li
     baseline, schedule = outcome.baseline, outcome.priced.schedule
     market, states, total = schedule.model.market, schedule.states, total_cost(schedule)
     offered, found = offered_costs(schedule).sum(axis=0), _found_cost(schedule)
-    bid_value = -float(offered[owners_of(market)[2][market.bids.sign < 0]].sum()) + 0.0
+    bid_value = -float(offered[market.resources.bids[market.bids.sign < 0]].sum()) + 0.0
     is_reliability, binding = market.options.purpose == "reliability", market.binding_periods
     bounded, bound = _cost_and_bound(outcome)
     joint, _ = true_joint_bound(outcome.switched)

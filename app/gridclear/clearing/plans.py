@@ -61,4 +61,4 @@ def vetoed(plan: Plan) -> Plan | None:
 
 
 def _before_checks(market: Market, deadline: Deadline) -> Deadline:
-    return deadline.less(min(seconds_to_check(market), _MOST_FOR_CHECKS * deadline.seconds_left))
+    return deadline.less(min(seconds_to_check(market), _MOST_FOR_CHECKS * deadline.left))

@@ -14,7 +14,6 @@ from gridclear.clearing.frames import by_period, text
 from gridclear.clearing.resource_tables import imbalance_mw
 from gridclear.dispatch.schedule import Schedule
 from gridclear.errors import InputError
-from gridclear.model.build import shedding_owner
 from gridclear.result import TABLES
 from gridclear.result.timing import HAIR_MINUTES
 
@@ -28,7 +27,7 @@ def own_positions(schedule: Schedule, dispatch: pl.DataFrame, awards: pl.DataFra
     once = _transition_costs(schedule)
     hourly = (offered_costs(schedule) - once) / market.period_hours + 0.0
     kinds, ids = owner_names(market)
-    is_own = np.broadcast_to(np.arange(len(ids)) < shedding_owner(market.plain), once.shape)
+    is_own = np.broadcast_to(np.arange(len(ids)) < market.plain.resources.shedding, once.shape)
     costs = by_period(
         once.shape, is_own, kind=kinds, resource=ids, cost_per_hour=hourly, start_cost=once
     )

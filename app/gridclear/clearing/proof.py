@@ -33,7 +33,11 @@ class Proof:
         is_small = 0 < losses <= _SMALL_LOSSES and choices <= _SMALL_CHOICES
         is_small &= not any(state.topology.key for state in incumbent.states)
         # Other commitments have other prices, which only the envelope takes in.
-        if is_small and not len(self._huge) and (choices or incumbent.allowance.dollars):
+        if (
+            is_small
+            and not len(self._huge)
+            and (choices or incumbent.bound > incumbent.bounds.proved)
+        ):
             assert incumbent.schedule is not None
             is_close = partial(is_within, wanted_gap=incumbent.model.market.options.mip_gap)
             best, self._own_bound = enveloped(incumbent.schedule, is_close, deadline)
@@ -46,7 +50,7 @@ class Proof:
             return -math.inf
         if self._own_bound is not None:
             return self._own_bound
-        return min(incumbent.bound, incumbent.cost) - incumbent.allowance.dollars
+        return min(incumbent.bounds.proved, incumbent.cost)
 
     @property
     def warnings(self) -> list[str]:
@@ -60,7 +64,7 @@ class Proof:
         given_up = min(incumbent.bound, incumbent.cost) - bound
         is_notable = incumbent.is_proved or given_up >= 0.1 * (incumbent.cost - bound)
         if given_up > 0 and is_notable:
-            return [_why(incumbent.model, incumbent.allowance, bound)]
+            return [_why(incumbent.model, incumbent.bounds.allowance, bound)]
         return []
 
 
@@ -91,13 +95,12 @@ def _choices(model: Model) -> np.ndarray:
 def _with_huge_limits(model: Model) -> np.ndarray:
     market, problem, matrix = model.market, model.problem, model.problem.program.matrix
     columns = matrix.indices[np.abs(matrix.data) > _LARGEST_M]
-    ids = [part.ids for part in (market.units, market.stores, market.bids, market.links)]
-    return np.concatenate(ids)[np.unique(problem.owner[columns[_choices(model)[columns]]])]
+    return market.resource_ids[np.unique(problem.owner[columns[_choices(model)[columns]]])]
 
 
-def _why(model: Model, allowance: Allowance, bound: float) -> str:
+def _why(model: Model, allowance: Allowance | None, bound: float) -> str:
     what = "The lower bound allows for" if math.isfinite(bound) else "No lower bound is given, for"
-    if not allowance.dollars:
+    if allowance is None or not allowance.dollars:
         return f"{what} losses that could take up a surplus under some other commitment"
     lines = model.market.branches
     worst = np.argsort(-allowance.by_branch)[: np.count_nonzero(allowance.by_branch)]

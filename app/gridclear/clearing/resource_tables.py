@@ -8,7 +8,6 @@ from gridclear.clearing.busbars import at_nodes, busbar_of, nodes_of
 from gridclear.clearing.frames import by_period, text
 from gridclear.dispatch.schedule import Schedule
 from gridclear.dispatch.state import ROUNDING_MW
-from gridclear.model.build import owners_of
 from gridclear.model.shedding import shedding_buses
 
 _LEAST_MW = 1e-7
@@ -26,7 +25,7 @@ def imbalance_mw(schedule: Schedule) -> tuple[Floats, Floats]:
 
 def dispatch_table(schedule: Schedule, added: Bools | None, lmp: Floats) -> pl.DataFrame:
     model, market, mw = schedule.model, schedule.model.market, schedule.owner_mw + 0.0
-    units, stores, bids, _ = owners_of(market)
+    units, stores, bids = market.resources.units, market.resources.stores, market.resources.bids
     buses, links, node = text(market.buses.ids), market.plain.links, nodes_of(schedule)
 
     def rows(ids: np.ndarray, bus: np.ndarray, mw: Floats, **more: object) -> pl.DataFrame:
@@ -87,7 +86,7 @@ def final_state_table(schedule: Schedule) -> pl.DataFrame:
     """After the last binding period."""
     market = schedule.model.market
     on, last = schedule.on[: market.binding_periods], market.binding_periods - 1
-    units, stores, _, _ = owners_of(market)
+    units, stores = market.resources.units, market.resources.stores
     steady = np.logical_and.accumulate(on[::-1] == on[-1]).sum(axis=0)
     known = market.units.has_initial
     earlier = np.where(market.units.initial_on == on[-1], market.units.initial_periods, 0)

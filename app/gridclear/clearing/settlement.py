@@ -10,7 +10,6 @@ from gridclear.case.market import Floats, Market
 from gridclear.clearing.positions import drawn_and_fed_mw, offered_costs, owner_names
 from gridclear.clearing.prices import Prices
 from gridclear.dispatch.schedule import Schedule
-from gridclear.model.build import owners_of, shedding_owner
 from gridclear.pricing.priced import Priced
 
 
@@ -40,12 +39,12 @@ def settlement_table(priced: Priced, prices: Prices, awards_mw: Floats) -> pl.Da
             "make_whole": np.maximum(cost - energy - reserve, 0).round(6),
             "lost_opportunity": priced.lost_by_resource,
         }
-    ).head(shedding_owner(market.plain))
+    ).head(market.plain.resources.shedding)
 
 
 def payments(schedule: Schedule, prices: Prices) -> Payments:
     market = schedule.model.market
-    _, _, bids, links = owners_of(market)
+    bids, links = market.resources.bids, market.resources.links
     drawn_mw, fed_mw = drawn_and_fed_mw(schedule)
 
     def paid_and_earned(price: Floats) -> tuple[float, float, float]:
@@ -82,7 +81,7 @@ def _binding(market: Market, by_period: Floats) -> Floats:
 def _earned(schedule: Schedule, price: Floats) -> Floats:
     """By owner, over the horizon. A phase shifter is part of the network, and earns nothing."""
     model, problem = schedule.model, schedule.model.problem
-    columns = np.flatnonzero(problem.mw * (problem.owner < shedding_owner(model.market.plain)))
+    columns = np.flatnonzero(problem.mw * (problem.owner < model.market.plain.resources.shedding))
     at_site = np.nan_to_num(price[:, model.sites]).ravel()[problem.place[columns]]
     money = model.market.period_hours * at_site * (problem.mw * schedule.x)[columns]
     return totals(money, problem.owner[columns], schedule.owner_mw.shape[1])

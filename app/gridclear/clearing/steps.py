@@ -59,7 +59,7 @@ def clear(
         raise InputError.at(
             "baseline", f"a `{case.options.purpose}` run keeps the plan of `based_on`"
         )
-    with at_most(cores), running(case.options.time_limit_s, progress) as stage:
+    with at_most(cores), running(case.options, progress) as stage:
         with stage("prepare"):
             prepared = prepare(case, earlier)
             model = build_model(wired(prepared.market, prepared.splits))
@@ -81,10 +81,10 @@ def clear(
             result = result_of(case, Outcome(prepared, committed, plan, priced, unlimited))
         with stage("audit"):
             verdict = audit(prepared.market, result)
+        spent = stage.spent(result.summary)
     if not verdict.passed:
         raise AuditError("the schedule failed its audit: " + "; ".join(verdict.findings))
-    summary = result.summary.model_copy(update={"audit": verdict, "timings": stage.seconds()})
-    return Result(summary, result.tables)
+    return Result(spent.model_copy(update={"audit": verdict}), result.tables)
 
 
 def _commit_and_switch(
@@ -99,7 +99,7 @@ def _commit_and_switch(
         share = deadline.share(_BEFORE_SWITCHING if switches else _WITHOUT_SWITCHING)
         committed = commit_units(model, baseline, share, stage.deadline, stage.at_gap)
     with stage("dispatch"):
-        closed = committed.dispatched(model, stage.deadline)
+        closed = committed.dispatched(model, stage.deadline.whatever_the_work())
         if switches:
             closed = turned_where_it_pays(closed)
     with stage("rank"):

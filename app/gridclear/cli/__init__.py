@@ -3,6 +3,7 @@
 Each command imports what it needs when it runs, so that none pays for another's libraries.
 """
 
+import os
 import sys
 from typing import Annotated
 
@@ -11,6 +12,9 @@ import typer
 import gridclear
 from gridclear.cli import admin, day, files, keys, operating, service, study, submit
 from gridclear.errors import GridclearError, InputError
+from gridclear.parallel import is_library_running
+
+_INTERRUPTED = 130
 
 app = typer.Typer(
     help="Clear day-ahead electricity markets, and find the transmission lines worth opening.",
@@ -52,3 +56,8 @@ def main() -> None:
     except GridclearError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
+    except SystemExit as leaving:
+        if leaving.code == _INTERRUPTED and is_library_running():
+            sys.stdout.flush()
+            os._exit(_INTERRUPTED)
+        raise

@@ -10,9 +10,9 @@ import numpy as np
 
 from gridclear.case.market import Ints
 from gridclear.clock import Deadline
-from gridclear.commitment.responses import owned_by
 from gridclear.errors import Fault
 from gridclear.model.build import Model
+from gridclear.self_schedule.best_responses import BestResponses
 from gridclear.solver.highs import Infeasible, solve_mip
 
 
@@ -21,19 +21,19 @@ def contradictory_resources(model: Model, deadline: Deadline) -> list[Fault]:
     message = "no schedule meets its commitment, minimum times, ramps and energy limit together"
     return [
         Fault(f"offers.generators[{unit}]", f"{message} (id {ids[unit]!r})")
-        for unit in _bisect(model, np.arange(len(ids)), deadline)
+        for unit in _bisect(BestResponses(model), np.arange(len(ids)), deadline)
     ]
 
 
-def _bisect(model: Model, units: Ints, deadline: Deadline) -> list[int]:
-    problem = owned_by(model, units)
-    program = problem.with_rows(~np.isin(problem.row, model.requirement_rows)).program
+def _bisect(responses: BestResponses, units: Ints, deadline: Deadline) -> list[int]:
+    problem = responses.owned_by(units)
+    program = problem.with_rows(~np.isin(problem.row, responses.model.shared_rows)).program
     try:
         solve_mip(replace(program, cost=0 * program.cost), deadline)
     except Infeasible:
         if len(units) == 1:
             return [int(units[0])]
         return [
-            unit for half in np.array_split(units, 2) for unit in _bisect(model, half, deadline)
+            unit for half in np.array_split(units, 2) for unit in _bisect(responses, half, deadline)
         ]
     return []

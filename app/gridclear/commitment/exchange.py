@@ -1,9 +1,9 @@
-"""Local search: change one unit's run, or hand it to another unit, while that saves.
+"""Local search: change one unit's trajectory, or hand it to another unit, while that saves.
 
-This is the add, drop and swap search of facility location (Kuehn & Hamburger 1963), with whole runs
-as its moves. Prices say the most that a change could save, so only those that might are tried, and
-each first in a few periods. It never solves more than one period at a time, which is what makes it
-quick where many limits bind.
+This is the add, drop and swap search of facility location (Kuehn & Hamburger 1963), with whole
+trajectories as its moves. Prices say the most that a change could save, so only those that might
+are tried, each first in a few periods. It never solves more than one period at a time, which makes
+it quick where many limits bind.
 """
 
 from collections.abc import Iterator, Sequence
@@ -15,32 +15,48 @@ import numpy as np
 
 from gridclear.case.market import Bools, Floats, Ints
 from gridclear.clock import Deadline
-from gridclear.commitment import tuning
-from gridclear.commitment.decomposition import Decomposition
-from gridclear.commitment.margins import NetCost
 from gridclear.commitment.period_trials import PeriodTrials
-from gridclear.commitment.responses import Prices
-from gridclear.commitment.runs import Runs
+from gridclear.commitment.state import Relaxation, SearchState
 from gridclear.dispatch.curvature import Curvature
 from gridclear.dispatch.state import State
 from gridclear.parallel import side_by_side
+from gridclear.self_schedule.dynamic_programme import DynamicProgramme
+from gridclear.self_schedule.net_costs import NetCost
+from gridclear.self_schedule.prices import Prices
+
+
+@dataclass(frozen=True)
+class Settings:
+    movable_units: int = 400
+    """Those nearest a change of status. More slow every trial, and are seldom worth moving."""
+    sample_periods: int = 4
+    """A move is tried in this many periods before all. Most fail there, at a sixth of the work."""
+    partners: int = 8
+    """Units that may make up for a move. A pocket seldom has more to offer, and choosing among them
+    is most of an exchange's work."""
+    least_move: float = 0.002
+    """A move must save this share of `mip_gap`, or it is not worth its trials."""
+
+
+SETTINGS = Settings()
+_MOST_ROUNDS = 12
 
 
 @dataclass(frozen=True, eq=False)
 class Wish:
     units: Ints
     on: Bools
-    """(period, one of `units`): runs that may not keep their minimum times."""
+    """(period, one of `units`): trajectories that may not keep their minimum times."""
 
 
 @dataclass(frozen=True, eq=False)
 class Move:
     units: Ints
     on: Bools
-    """(period, one of `units`): their new runs."""
+    """(period, one of `units`): their new trajectories."""
     changes: Bools
     """By period."""
-    run_cost: float
+    event_cost: float
     """What it adds to the cost of starts and stops."""
     by_prices: Floats
     """By period: the least that it adds to the cost of the dispatch."""
@@ -56,32 +72,34 @@ class Sampled:
 
     @property
     def likely_cost(self) -> float:
-        return float(self.move.run_cost + self.likely_added.sum())
+        return float(self.move.event_cost + self.likely_added.sum())
 
 
 class Exchange:
+    """It starts from the best schedule."""
+
     def __init__(
-        self,
-        priced: Decomposition,
-        x: Floats,
-        states: Sequence[State],
-        curvatures: Sequence[Curvature | None],
-        deadline: Deadline,
+        self, search: SearchState, curvatures: Sequence[Curvature | None], deadline: Deadline
     ) -> None:
-        on = x[priced.model.on] > 0.5
-        self._priced, self._fleet = priced, priced.model.fleet
-        self.movable = movable_units(priced, on)
-        self._is_heavy = states[0].is_heavy
+        model, states, x = search.model, search.incumbent.states, search.incumbent.x
+        assert search.relaxation is not None
+        on, self._is_heavy = x[model.on] > 0.5, states[0].is_heavy
+        self._model, self._fleet, self._trajectories = (
+            model,
+            model.fleet,
+            search.responses.trajectories,
+        )
+        self.movable = movable_units(search.relaxation, on)
 
         def trials(t: int) -> PeriodTrials:
             drawn = states[t], curvatures[t]
-            return PeriodTrials(priced, *drawn, on[t], self.movable, x, deadline)
+            return PeriodTrials(search, *drawn, on[t], self.movable, x, deadline)
 
         self._trials = side_by_side(trials, range(len(on)), self._is_heavy)
         self._surprise = np.zeros(on.shape)
         """(period, unit): how much more a change of status was found to cost than prices said."""
-        wanted_gap = max(priced.model.market.options.mip_gap, 1e-4)
-        self._least_saving = tuning.LEAST_MOVE * wanted_gap * abs(self.cost)
+        wanted_gap = max(model.market.options.mip_gap, 1e-4)
+        self._least_saving = SETTINGS.least_move * wanted_gap * abs(self.cost)
         self._tried: set[bytes] = set()
 
     @property
@@ -91,12 +109,19 @@ class Exchange:
     @property
     def cost(self) -> float:
         """As the periods see it, with starts and stops."""
-        runs = self._priced.runs.cost(self._charging(np.zeros(self.on.shape)), self.on)
-        return sum(period.cost for period in self._trials) + float(runs[np.isfinite(runs)].sum())
+        trajectories = self._trajectories.cost(self._charging(np.zeros(self.on.shape)), self.on)
+        return sum(period.cost for period in self._trials) + float(
+            trajectories[np.isfinite(trajectories)].sum()
+        )
 
     @property
     def prices(self) -> Prices:
-        return Prices(*map(np.array, zip(*(p.prices for p in self._trials), strict=True)))
+        site, rows = zip(*(period.prices for period in self._trials), strict=True)
+        return Prices(np.array(site), np.sum(rows, axis=0))
+
+    def go_on_until(self, deadline: Deadline) -> None:
+        for period in self._trials:
+            period.solver.deadline = deadline
 
     def states(self) -> list[State]:
         return side_by_side(PeriodTrials.reached, self._trials, self._is_heavy)
@@ -105,7 +130,7 @@ class Exchange:
         """Until the cost is `enough`, or prices and the trials so far give no move any hope."""
         self._tried.clear()
         self._surprise[:] = 0
-        for _ in range(tuning.EXCHANGE_ROUNDS):
+        for _ in range(_MOST_ROUNDS):
             if self.cost <= enough or not (singles := self._single_moves()):
                 return
             tried = self._sampled(singles)
@@ -119,19 +144,19 @@ class Exchange:
                     moved[move.units] = True
 
     def go_to(self, wanted: Bools) -> None:
-        """Take the runs nearest to these, whatever they cost."""
-        runs = self._priced.runs.nearest(wanted, self._charging(np.zeros(wanted.shape)))
+        """Take the trajectories nearest to these, whatever they cost."""
+        trajectories = self._trajectories.nearest(wanted, self._charging(np.zeros(wanted.shape)))
 
         def change(t: int) -> None:
             period = self._trials[t]
-            if len(units := np.flatnonzero((period.on != runs[t]) & self.movable)):
-                period.force(units, runs[t, units])
+            if len(units := np.flatnonzero((period.on != trajectories[t]) & self.movable)):
+                period.force(units, trajectories[t, units])
 
-        side_by_side(change, range(len(runs)), self._is_heavy)
+        side_by_side(change, range(len(trajectories)), self._is_heavy)
 
     @contextmanager
     def holding(self, units: Ints) -> Iterator[None]:
-        """Meanwhile these movable units keep their runs."""
+        """Meanwhile these movable units keep their trajectories."""
         self.movable[units] = False
         try:
             yield
@@ -142,8 +167,8 @@ class Exchange:
         on = self.on
         expected = self._running_cost() + np.where(on, -self._surprise, self._surprise)
         net = self._charging(expected)
-        best = self._priced.runs.best(net)
-        gain = self._priced.runs.cost(net, on) - best.cost
+        best = self._trajectories.best(net)
+        gain = self._trajectories.cost(net, on) - best.cost
         units = np.flatnonzero(self.movable & (gain > self._least_saving))
         return self._moves([Wish(units[[i]], best.on[:, [g]]) for i, g in enumerate(units)])
 
@@ -174,7 +199,7 @@ class Exchange:
         gain = gain / np.sqrt(np.maximum(self._fleet.max_mw[t], 1e-3))
         is_free = self.movable & ~self._fleet.forced_on[t] & ~self._fleet.forced_off[t]
         gain[~is_free | (period.on != starts)] = gain[move.units] = 0
-        best = np.argsort(-gain, kind="stable")[: tuning.PARTNERS]
+        best = np.argsort(-gain, kind="stable")[: SETTINGS.partners]
         return best[gain[best] > 0]
 
     def _where_they_pay(self, tried: Sequence[Sampled]) -> list[Wish]:
@@ -192,25 +217,25 @@ class Exchange:
             return []
         units = np.concatenate([wish.units for wish in wishes])
         wanted, was = np.hstack([wish.on for wish in wishes]), self.on[:, units]
-        theirs, running = Runs(self._fleet, units), self._running_cost()[:, units]
+        theirs, running = DynamicProgramme(self._fleet, units), self._running_cost()[:, units]
         free = self._charging(0 * running, units)
-        runs = theirs.nearest(wanted, free)
-        run_cost = theirs.cost(free, runs) - theirs.cost(free, was)
-        by_prices = running * (1.0 * runs - was)
+        trajectories = theirs.nearest(wanted, free)
+        event_cost = theirs.cost(free, trajectories) - theirs.cost(free, was)
+        by_prices = running * (1.0 * trajectories - was)
         moves, ends = [], np.cumsum([len(wish.units) for wish in wishes])
         for mine in np.split(np.arange(len(units)), ends[:-1]):
-            mine = mine[(runs[:, mine] != was[:, mine]).any(axis=0)]
+            mine = mine[(trajectories[:, mine] != was[:, mine]).any(axis=0)]
             mine = mine[np.argsort(units[mine])]
-            name = units[mine].tobytes() + runs[:, mine].tobytes() + was[:, mine].tobytes()
-            if len(mine) and name not in self._tried and np.isfinite(run_cost[mine].sum()):
+            name = units[mine].tobytes() + trajectories[:, mine].tobytes() + was[:, mine].tobytes()
+            if len(mine) and name not in self._tried and np.isfinite(event_cost[mine].sum()):
                 self._tried.add(name)
-                changes = (runs[:, mine] != was[:, mine]).any(axis=1)
-                costs = run_cost[mine].sum(), by_prices[:, mine].sum(axis=1)
-                moves.append(Move(units[mine], runs[:, mine], changes, *costs))
-        return [move for move in moves if move.run_cost + move.by_prices.sum() < 0]
+                changes = (trajectories[:, mine] != was[:, mine]).any(axis=1)
+                costs = event_cost[mine].sum(), by_prices[:, mine].sum(axis=1)
+                moves.append(Move(units[mine], trajectories[:, mine], changes, *costs))
+        return [move for move in moves if move.event_cost + move.by_prices.sum() < 0]
 
     def _sampled(self, moves: Sequence[Move]) -> list[Sampled]:
-        samples = [_spread(np.flatnonzero(move.changes), tuning.SAMPLE_PERIODS) for move in moves]
+        samples = [_spread(np.flatnonzero(move.changes), SETTINGS.sample_periods) for move in moves]
         added = np.full((len(self._trials), len(moves)), np.nan)
 
         def try_in(t: int) -> None:
@@ -218,13 +243,13 @@ class Exchange:
             for i in (i for i, sample in enumerate(samples) if t in sample):
                 move = moves[i]
                 # Past this it has failed here, and the solver need not find by how much.
-                most = abs(move.run_cost) + abs(move.by_prices[t]) + self._least_saving
+                most = abs(move.event_cost) + abs(move.by_prices[t]) + self._least_saving
                 cost = period.cost_if(move.units, move.on[t], period.cost + most)
                 added[t, i] = min(cost - period.cost, 2 * most)
                 period.undo()
 
         side_by_side(try_in, range(len(self._trials)), self._is_heavy)
-        load_mw, tried = self._priced.model.market.buses.load_mw.sum(axis=1), []
+        load_mw, tried = self._model.market.buses.load_mw.sum(axis=1), []
         for i, (move, sample) in enumerate(zip(moves, samples, strict=True)):
             ends = {min(sample, key=load_mw.__getitem__), max(sample, key=load_mw.__getitem__)}
             tried.append(Sampled(move, self._learn(move, added[:, i]), ends))
@@ -253,12 +278,12 @@ class Exchange:
         def meet_limits_in(t: int) -> None:
             added[t] = self._trials[t].cost_within_limits() - self._trials[t].cost
 
-        saves = move.run_cost + move.by_prices.sum() < -self._least_saving
-        sample, every = _spread(changed, tuning.SAMPLE_PERIODS), changed.tolist()
+        saves = move.event_cost + move.by_prices.sum() < -self._least_saving
+        sample, every = _spread(changed, SETTINGS.sample_periods), changed.tolist()
         for work, periods in ((try_in, sample), (try_in, every), (meet_limits_in, every)):
             if saves:
                 side_by_side(work, periods, self._is_heavy)
-                saves = move.run_cost + self._learn(move, added).sum() < -self._least_saving
+                saves = move.event_cost + self._learn(move, added).sum() < -self._least_saving
         for t in np.flatnonzero(~np.isnan(added)):
             if saves:
                 self._trials[t].keep(self._trials[t].cost + added[t], move.on[t])
@@ -275,13 +300,13 @@ class Exchange:
         return [p.net.charging(cost, which) for p, cost in zip(self._trials, on_cost, strict=True)]
 
 
-def movable_units(priced: Decomposition, on: Bools) -> Bools:
-    """By unit: those that prices leave nearest a change of run."""
-    fleet, regret = priced.model.fleet, priced.runs.best(priced.net_costs(priced.prices)).regret
-    size_mw = np.maximum(fleet.max_mw.max(axis=0), 1e-3)
-    distance = np.where(on, -regret, regret).min(axis=0) / size_mw
-    distance[priced.irregular] = np.inf
-    nearest = np.argsort(distance, kind="stable")[: tuning.MOVABLE_UNITS + (distance <= 0).sum()]
+def movable_units(relaxed: Relaxation, on: Bools) -> Bools:
+    """By unit: those that prices leave nearest a change of trajectory."""
+    reduced_cost, size_mw = relaxed.favoured.reduced_cost, relaxed.responses.model.fleet.max_mw
+    distance = np.where(on, -reduced_cost, reduced_cost).min(axis=0)
+    distance /= np.maximum(size_mw.max(axis=0), 1e-3)
+    distance[relaxed.responses.is_irregular] = np.inf
+    nearest = np.argsort(distance, kind="stable")[: SETTINGS.movable_units + (distance <= 0).sum()]
     movable: Bools = np.isin(np.arange(len(distance)), nearest) & np.isfinite(distance)
     return movable
 

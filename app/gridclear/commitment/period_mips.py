@@ -1,13 +1,13 @@
-"""The day split into each period's MIP and each unit's run.
+"""The day split into each period's MIP and each unit's trajectory (Guignard & Kim 1987).
 
-Where limits bind, a pocket needs whole units, and the relaxation runs a sliver of each. One
-period's MIP sees that, and is small enough to branch on. Charging each unit k for being on in a
-period, and refunding it to that period, splits the day (Guignard & Kim 1987):
+Where limits bind, a pocket needs whole units, and the relaxation runs a fraction of each. One
+period's MIP sees that, and is small enough to branch on. The periods and the units each get a copy
+of the statuses, and k is the multiplier on the copies' being equal:
 
     bound = Σ periods: least (cost − k·on)  +  Σ units: least (starts and stops + k·on)
 
 That holds for any k. With k a unit's net cost at the prices it is the Lagrangian bound at least,
-and it rises as units' regrets are moved from k to the periods.
+and it rises as the units' reduced costs are moved from k to the periods.
 """
 
 from collections.abc import Sequence
@@ -17,17 +17,19 @@ import numpy as np
 
 from gridclear.case.market import Floats, Ints
 from gridclear.clock import Deadline
-from gridclear.commitment import tuning
-from gridclear.commitment.decomposition import Decomposition
-from gridclear.commitment.margins import Margins, NetCost
+from gridclear.commitment.linearisation import curvatures_at
 from gridclear.commitment.pooling import poolable, with_pooled_shedding
-from gridclear.commitment.responses import Prices, as_price_takers, best_response, owned_by
-from gridclear.commitment.runs import Runs
-from gridclear.commitment.work import Work
+from gridclear.commitment.ramp_multipliers import ramp_costs
+from gridclear.commitment.state import SearchState
 from gridclear.dispatch.assembly import assemble
 from gridclear.dispatch.curvature import Curvature
 from gridclear.dispatch.state import State
+from gridclear.self_schedule.dynamic_programme import DynamicProgramme
+from gridclear.self_schedule.net_costs import NetCost, NetCosts
 from gridclear.solver.program import Program
+
+_PASSES = 6
+"""Each moves more of what is left of the reduced costs, so that they end evenly spread."""
 
 
 @dataclass(frozen=True)
@@ -44,79 +46,65 @@ class PeriodMip:
         return replace(self.program, cost=cost)
 
 
-class SplitDay:
-    """With k from the latest prices, and the network as `states` and `curvatures` see it."""
+class DecomposedDay:
+    """With k from the relaxation's prices, and the network as the best schedule loads it."""
 
-    def __init__(
-        self,
-        work: Work,
-        states: Sequence[State],
-        curvatures: Sequence[Curvature | None],
-        deadline: Deadline,
-    ) -> None:
-        priced, best, model = work.priced, work.incumbent.schedule, work.model
-        assert best is not None
-        prices, tolls = (work.relaxation or priced).prices, work.tolls(deadline)
-        toll = tolls.by_column
-        self._priced = priced
-        self.runs = priced.runs.with_tolls(toll[model.start], toll[model.stop])
-        net = Margins(model, toll).net_costs(prices.site, prices.reserve)
-        self._charges = _charges(self.runs, net)
-        _, of_budgets = best_response(model, owned_by(model, priced.budgeted), prices, deadline)
-        self.constant = of_budgets + tolls.constant
-        """The part of the bound that no charge moves."""
-        refund = _refunds(priced, prices, self._charges, toll)
-        x, drawn = work.incumbent.x, zip(states, curvatures, strict=True)
-        self.periods = [period_mip(priced, *at, refund, x) for at in drawn]
-        wanted, gap = work.incumbent.wanted_gap * abs(best.cost), best.cost - work.incumbent.bound
-        self.slack = tuning.PERIOD_GAP * max(wanted, 0.1 * gap) / len(states)
-        """What each period's MIP may leave unproved, $."""
+    def __init__(self, search: SearchState, deadline: Deadline) -> None:
+        incumbent, responses, model, relaxed = (
+            search.incumbent,
+            search.responses,
+            search.model,
+            search.relaxation,
+        )
+        assert relaxed is not None
+        added, constant = ramp_costs(relaxed, deadline)
+        self.trajectories = responses.trajectories.with_event_costs(
+            added[model.start], added[model.stop]
+        )
+        self._multipliers = _spread(self.trajectories, NetCosts(model, added).at(relaxed.prices))
+        budgeted = responses.owned_by(np.flatnonzero(responses.is_budgeted))
+        self.constant = constant + responses.together(budgeted, relaxed.prices, deadline).net_cost
+        """The part of the bound that no multiplier moves."""
+        # By column: the cost that its resource bears, and its period does not.
+        refund = -added
+        refund[model.on] += [k.on for k in self._multipliers]
+        refund[budgeted.column] = responses.as_price_takers(budgeted, relaxed.prices).program.cost
+        incumbent.sharpen()
+        self.states = incumbent.states
+        drawn = zip(self.states, curvatures_at(self.states, responses, finely=True), strict=True)
+        self.periods = [period_mip(search, *at, refund) for at in drawn]
 
     def charging(self, more: Floats) -> list[NetCost]:
         """With this added to k, by (period, unit)."""
-        return [replace(k, on=k.on + extra) for k, extra in zip(self._charges, more, strict=True)]
-
-    @property
-    def of_resources(self) -> float:
-        of_units = self.runs.cost(self._charges)[self._priced.by_runs]
-        return float(of_units.sum()) + self.constant
+        return [
+            replace(k, on=k.on + extra) for k, extra in zip(self._multipliers, more, strict=True)
+        ]
 
 
-def _charges(runs: Runs, net_costs: Sequence[NetCost]) -> list[NetCost]:
-    """Net costs, less as much of each unit's regrets as leaves its best run the best."""
-    charges = [net.charging(net.of_running) for net in net_costs]
-    for share in tuning.REGRET_SHARES:
-        so_far = runs.at_start()
-        for t, ahead in enumerate(runs.to_go(charges)):
-            so_far = runs.entering(t, so_far, charges)
-            regret = np.nan_to_num(so_far.plus(charges[t]).on_less_off(ahead), posinf=0, neginf=0)
-            charges[t] = replace(charges[t], on=charges[t].on - share * regret)
-            so_far = so_far.plus(charges[t])
-    return charges
-
-
-def _refunds(
-    priced: Decomposition, prices: Prices, charges: Sequence[NetCost], toll: Floats
-) -> Floats:
-    """By column of the model: the cost that its resource bears, and its period does not."""
-    model, refund = priced.model, -toll
-    refund[model.on] += [charge.on for charge in charges]
-    if (budgeted := np.isin(model.problem.owner, priced.budgeted)).any():
-        refund[budgeted] = as_price_takers(model, model.problem, prices).cost[budgeted]
-    return refund
+def _spread(trajectories: DynamicProgramme, net_costs: Sequence[NetCost]) -> list[NetCost]:
+    """Net costs, less as much of each unit's reduced costs as leaves its best trajectory best."""
+    costs = [net.charging(net.of_running) for net in net_costs]
+    for share in np.geomspace(0.07, 1, _PASSES):
+        so_far = trajectories.at_start()
+        for t, ahead in enumerate(trajectories.to_go(costs)):
+            so_far = trajectories.entering(t, so_far, costs)
+            reduced = np.nan_to_num(so_far.plus(costs[t]).on_less_off(ahead), posinf=0, neginf=0)
+            costs[t] = replace(costs[t], on=costs[t].on - share * reduced)
+            so_far = so_far.plus(costs[t])
+    return costs
 
 
 def period_mip(
-    priced: Decomposition, state: State, curvature: Curvature | None, refund: Floats, x: Floats
+    search: SearchState, state: State, curvature: Curvature | None, refund: Floats
 ) -> PeriodMip:
-    market = priced.markets[state.period.index]
-    problem, integer = market.problem, np.zeros(len(market.x), dtype=bool)
-    integer[market.statuses[priced.by_runs]] = True
-    own = replace(problem.program, cost=problem.program.cost - refund[problem.column])
-    problem = replace(problem, program=replace(own, integer=integer))
-    if (pooled := poolable(priced.model, problem, [state])).any():
+    own = search.periods[state.period.index]
+    problem, integer = own.problem, np.zeros(len(own.problem.column), dtype=bool)
+    integer[own.statuses] = ~own.is_budgeted[own.statuses]
+    cost = problem.program.cost - refund[problem.column]
+    problem = replace(problem, program=replace(problem.program, cost=cost, integer=integer))
+    if (pooled := poolable(search.model, problem, [state])).any():
         problem = problem.holding(pooled, np.zeros(len(pooled)))
     assembly = assemble(problem.by_site(), [state], [curvature])
     program = (with_pooled_shedding(assembly) if pooled.any() else assembly).program
-    statuses = problem.column.searchsorted(priced.model.on[market.index])
-    return PeriodMip(program, statuses, program.start_from(x[problem.column]))
+    statuses = problem.column.searchsorted(search.model.on[own.index])
+    return PeriodMip(program, statuses, program.start_from(search.incumbent.x[problem.column]))

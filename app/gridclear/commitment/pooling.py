@@ -13,7 +13,7 @@ from scipy import sparse
 from gridclear.case.market import Bools, Floats
 from gridclear.dispatch.assembly import Assembly
 from gridclear.dispatch.state import State
-from gridclear.model.build import Model, shedding_owner
+from gridclear.model.build import Model
 from gridclear.model.problem import Problem
 
 MANY_BUSES = 100
@@ -24,7 +24,7 @@ _FAR_SHARE = 0.8
 
 def poolable(model: Model, problem: Problem, states: Sequence[State]) -> Bools:
     """By column: all that shed, or none. With losses no one bus is best for the balance too."""
-    sheds = problem.owner == shedding_owner(model.market)
+    sheds = problem.owner == model.market.resources.shedding
     if sheds.sum() <= MANY_BUSES * len(states):
         return np.zeros_like(sheds)
     most = _FAR_SHARE * model.market.options.penalties.energy

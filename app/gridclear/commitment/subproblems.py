@@ -1,16 +1,21 @@
 """Parts of the day's model, with the rest held."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gridclear.case.market import Bools, Floats
-from gridclear.commitment import tuning
+from gridclear.case.market import Bools, Floats, Ints
+from gridclear.clock import Deadline
+from gridclear.commitment.settings import SHARED
 from gridclear.dispatch.sifting import first_core
 from gridclear.dispatch.state import State
+from gridclear.errors import TimeLimitError
 from gridclear.model.build import Model
 from gridclear.model.problem import Problem
+from gridclear.self_schedule.best_responses import BestResponses
+from gridclear.self_schedule.prices import Prices
+from gridclear.solver.highs import solve_mip
 
 
 @dataclass(frozen=True)
@@ -55,12 +60,30 @@ def in_play(problem: Problem, states: Sequence[State], more: int = 0) -> Bools:
     return first_core(problem.relaxed(), states, more) | choosing
 
 
-def most_doubtful(model: Model, regret: Floats, count: int) -> Bools:
-    """The (period, unit) cells whose status a small change in price would flip."""
-    distance = np.abs(regret) / np.maximum(model.fleet.max_mw.max(axis=0), 1e-3)
-    chosen = np.zeros(distance.size, dtype=bool)
-    chosen[np.argsort(distance, axis=None, kind="stable")[:count]] = True
-    return chosen.reshape(distance.shape) & np.isfinite(regret)
+def completed(responses: BestResponses, on: Bools, prices: Prices, deadline: Deadline) -> Floats:
+    """A point that meets every resource's own limits, with the statuses in `on` where it can."""
+    model = responses.model
+    part = around(model, on, np.broadcast_to(responses.is_irregular, on.shape))
+    problem, x = part.problem, part.x
+    x[problem.column] = responses.together(problem, prices, deadline).x
+    if problem.program.integer.any():
+        choosing = np.isin(problem.owner, problem.owner[problem.program.integer])
+        rest = problem.holding(~choosing, x[problem.column])
+        program, pull = responses.as_price_takers(rest, prices).program, np.zeros(len(x))
+        pull[model.on] = np.where(on, -1, 1) * np.abs(program.cost).max()
+        found = solve_mip(
+            replace(program, cost=program.cost + pull[rest.column]), deadline, gap=1e-3
+        )
+        if found.x is None:
+            raise TimeLimitError("the time limit was reached")
+        x[rest.column] = found.x
+    return x
+
+
+def nearest_zero(model: Model, reduced_cost: Floats, count: int) -> Bools:
+    """By (period, unit): so many statuses that a small change in price would flip."""
+    distance = np.abs(reduced_cost) / np.maximum(model.fleet.max_mw.max(axis=0), 1e-3)
+    return (places(distance.ravel()) < count).reshape(distance.shape) & np.isfinite(reduced_cost)
 
 
 def near_a_change(on: Bools) -> Bools:
@@ -69,9 +92,15 @@ def near_a_change(on: Bools) -> Bools:
     return np.vstack([changes, none]) | np.vstack([none, changes])
 
 
-def undecided_cells(model: Model) -> int:
+def places(values: np.ndarray) -> Ints:
+    """Where each would stand if they were sorted."""
+    return values.argsort(kind="stable").argsort()
+
+
+def undecided_periods(model: Model) -> int:
+    """Summed over the units."""
     return int(np.count_nonzero(~model.fleet.forced_on & ~model.fleet.forced_off))
 
 
-def is_light(free_cells: int, limits: int) -> bool:
-    return free_cells + 10 * limits <= tuning.LIGHT_DAY
+def is_small_mip(model: Model) -> bool:
+    return undecided_periods(model) <= SHARED.small_mip

@@ -11,6 +11,7 @@ from gridclear.dispatch.curvature import Curvature
 from gridclear.dispatch.network_rows import MeshRows, NetworkRows
 from gridclear.dispatch.state import Duals, State
 from gridclear.grid.limits import KEY_BITS, NO_KEYS, Keys, Kind, among, keys
+from gridclear.meter import spend
 from gridclear.model.problem import OUTSIDE_MODEL, Problem
 from gridclear.solver.highs import Basis, LpSolution
 from gridclear.solver.program import Program
@@ -96,6 +97,7 @@ def assemble(
         row_upper=np.append(own.row_upper, np.concatenate([b.row_upper for b in networks]) - shift),
         offset=float(problem.held_cost.sum() - (credit * held_change).sum()),
     )
+    spend(1e-3 * len(states) + 3e-7 * (rows + columns) + 3e-8 * len(values))
     column_names = [(problem.period + first) << KEY_BITS | problem.column]
     row_names = [(problem.row_period + first) << KEY_BITS | problem.row]
     for network in networks:

@@ -13,6 +13,7 @@ from scipy.linalg import solve_triangular
 from gridclear.case.market import Floats, Ints
 from gridclear.dispatch.state import State
 from gridclear.grid.power_flow import PowerFlow
+from gridclear.meter import spend
 
 # At a price of zero losses are free, but the dispatch must still come to rest.
 _LEAST_PRICE = 0.01
@@ -25,7 +26,7 @@ _FEW_SITES, _THIN_A_SITE, _THIN = 20, 1e-4, (3e-3, 3e-2)
 """Among more sites than this, small entries are left out, and the more the more sites there are.
 That makes the rows several times sparser, and changes only the path to the optimum."""
 _CAUTION = 0.9
-"""Losses move flows too, which H leaves out; a bound must not overstate them."""
+"""The losses that H adds move flows in their turn; a bound must not overstate them."""
 _LEAST_LOSS_SHARE = 6.4e-4
 """Of the load, over the square of the directions asked for. One whose likely swing loses less is
 not worth a row."""
@@ -87,6 +88,7 @@ class Hessian:
             period = self._flow.period
             flows = period.site_factors.flows_from(new, period.spread_index)
             self._rows = np.vstack([self._rows, _bent(self._flow, self._weight, flows)])
+        spend(5e-4 + 2e-7 * len(new) * self._flow.period.network.buses + 2e-8 * self._rows.size)
         among = self._rows[:, sites]
         jitter = _JITTER * among.diagonal().max(initial=0) + 1e-14
         root = np.linalg.cholesky(among + jitter * np.eye(len(sites)))
@@ -122,10 +124,11 @@ def in_main_directions(state: State, swing_mw: Floats, count: int) -> Curvature 
     # Losses drawn where power is cheap count for less, since the programme draws them as load.
     cheapness = (state.lmp[network.start] + state.lmp[network.end]) / state.duals.energy[island]
     weight = _CAUTION * np.maximum(state.flow.loss_per_mw2, 0) * np.clip(cheapness, 0, 2)
+    weight, follows = state.topology.actual(weight), state.sensitivity()
     probes = np.random.default_rng(0).standard_normal((count, len(swing_mw))) * swing_mw
-    images = _bent(state.flow, weight, _flows(state, probes))
+    images = follows.site_factors(weight * follows.flows(probes))
     probes = np.linalg.qr((images * swing_mw).T)[0].T * swing_mw
-    images = _bent(state.flow, weight, _flows(state, probes))
+    images = follows.site_factors(weight * follows.flows(probes))
     loss_mw, mixes = np.linalg.eigh(probes @ images.T)
     main = loss_mw > max(least_mw, 1e-9 * loss_mw.max(), 1e-9)
     if not main.any():
@@ -133,17 +136,6 @@ def in_main_directions(state: State, swing_mw: Floats, count: int) -> Curvature 
     directions = (mixes[:, main] / np.sqrt(loss_mw[main])).T @ images
     knots = np.sqrt(2 * max(load_mw[island], 1) * _KNOT_LOSS_SHARES)
     return Curvature(np.arange(main.sum()), directions, np.ones(main.sum()), knots, island)
-
-
-def _flows(state: State, moves: Floats) -> Floats:
-    """(move, branch): with nothing open, for these (move, site) injections."""
-    period, network = state.period, state.period.network
-    injected = np.zeros((len(moves), network.buses))
-    injected[:, period.sites] = moves
-    for one in injected:
-        one -= period.spread * network.at_buses(network.island_totals(one))
-    angles = network.angles(injected)
-    return network.mw_per_rad * (angles[:, network.start] - angles[:, network.end])
 
 
 def _bent(at: PowerFlow, weight: Floats, flows: Floats) -> Floats:

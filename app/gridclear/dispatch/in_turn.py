@@ -50,7 +50,7 @@ class _Day:
     ) -> None:
         self._model, self._problem, self._deadline = model, problem, deadline
         self.x, self.states = x.copy(), list(states)
-        self.row_duals = np.full(len(problem.row), np.nan)
+        self.row_duals = np.zeros(len(problem.row))
         matrix = problem.program.matrix
         owners, starts = problem.owner[matrix.indices], matrix.indptr[:-1]
         self._is_shared = np.minimum.reduceat(owners, starts) < np.maximum.reduceat(owners, starts)
@@ -77,7 +77,7 @@ class _Day:
     def states_to_go_on_from(self) -> list[State]:
         """Most ramps in their bases bound only periods in view, and would tie those needlessly."""
         problem, states = self._problem, []
-        is_idle = (problem.row_first_period != problem.row_period) & ~(self.row_duals < -1e-6)
+        is_idle = (problem.row_first_period != problem.row_period) & (self.row_duals >= -1e-6)
         for state in self.states:
             assert state.duals is not None
             tight = state.duals.tight_rows

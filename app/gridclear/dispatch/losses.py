@@ -77,7 +77,7 @@ class LossTracker:
         self.has_converged = is_exact and error <= 1 and is_priced
         # A period that only waits for others needs no finer knots, and those take many pivots.
         least_mw = self._step_mw if self.has_converged else _LEAST_STEP_MW
-        self._step_mw = float(np.clip(0.5 * step.max(), least_mw, 10 * _FIRST_STEP_MW))
+        self._step_mw = max(0.5 * float(step.max()), least_mw)
         # Once prices are right, or will not come right, short steps close the balance exactly.
         if error > 1 and (is_late or (drift <= 1 and step.max() ** 2 * self._stiffer < 1e3)):
             self._stiffer = min(self._stiffer * (3 if is_late else 10), 1e9)

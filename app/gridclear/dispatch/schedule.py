@@ -13,7 +13,7 @@ from gridclear.dispatch.in_turn import dispatch_in_turn
 from gridclear.dispatch.solve import FINE, Dispatch
 from gridclear.dispatch.spans import dispatch_in_spans
 from gridclear.dispatch.state import State
-from gridclear.model.build import Model, shedding_owner
+from gridclear.model.build import Model
 from gridclear.model.problem import Problem
 
 
@@ -69,7 +69,7 @@ class Schedule:
 
     def _by_owner(self, weight: Floats) -> Floats:
         """(period, owner), between the reserve shortfalls and the load that is shed."""
-        problem, owners = self.model.problem, shedding_owner(self.model.market) + 2
+        problem, owners = self.model.problem, self.model.market.resources.shedding + 2
         cells = problem.period * owners + problem.owner + 1
         summed = np.bincount(cells, weight * self.x, len(problem.periods) * owners)
         return summed.reshape(-1, owners).astype(float)

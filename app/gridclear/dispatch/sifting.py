@@ -68,13 +68,17 @@ def would_move(
     site_price: Floats,
     row_duals: Floats,
     tolerance: float,
-) -> Bools:
-    """The columns to add to the core. `row_duals` is NaN for rows that the solver did not see."""
+) -> tuple[Bools, Floats]:
+    """The columns to add to the core, and the duals with those filled in that are NaN.
+
+    Those are of the rows that the solver did not see.
+    """
     program, matrix = problem.program, problem.program.matrix
     can_rise, can_fall = x < program.upper - _AT_BOUND, x > program.lower + _AT_BOUND
     reduced = program.cost - site_price.ravel()[problem.place] * problem.mw
     unseen = np.isnan(row_duals)
-    reduced -= problem.by_column.T @ np.where(unseen, 0, row_duals)
+    row_duals = np.where(unseen, 0, row_duals)
+    reduced -= problem.by_column.T @ row_duals
 
     def urge() -> Floats:
         """Positive to rise, negative to fall."""
@@ -85,7 +89,8 @@ def would_move(
     if len(tight):
         rows = matrix[tight]
         push = np.maximum.reduceat(urge()[rows.indices] / rows.data, rows.indptr[:-1])
-        reduced += rows.T @ np.maximum(push, 0)
+        row_duals[tight] = -np.maximum(push, 0)
+        reduced -= rows.T @ row_duals[tight]
 
     gain = np.abs(urge())
     restless = np.flatnonzero(gain > tolerance)
@@ -93,7 +98,7 @@ def would_move(
     for period in np.unique(problem.period[restless]):
         mine = restless[problem.period[restless] == period]
         chosen[mine[_smallest(-gain[mine], 2 * SPARE_COLUMNS)]] = True
-    return _with_their_owners(problem, chosen) & ~core if len(restless) else chosen
+    return _with_their_owners(problem, chosen) & ~core if len(restless) else chosen, row_duals
 
 
 def _smallest(values: Floats, count: int) -> Ints:

@@ -1,6 +1,5 @@
 """Solves a dispatch: add the limits that are violated, follow the losses, and repeat."""
 
-import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -18,15 +17,15 @@ from gridclear.dispatch.state import Duals, State
 from gridclear.errors import SolveError
 from gridclear.grid.limits import Keys, among
 from gridclear.grid.power_flow import runaway
-from gridclear.model.build import shedding_owner
 from gridclear.model.problem import Problem
 from gridclear.parallel import side_by_side
-from gridclear.solver.highs import Infeasible, LpSolution, solve_lp
+from gridclear.solver.highs import Basis, CutShort, Infeasible, LpSolution, solve_lp
 
 T = TypeVar("T")
 
 FINE, COARSE, ROUGH = 2e-6, 2e-3, 5e-2
 """How far, as a share of the price, marginal costs with losses may still disagree."""
+AT_BOUND = 1e-6
 _VIOLATION_MW = 1e-6
 _NEW_LIMITS = 40
 _MOST_LINEARISATIONS = 150
@@ -38,7 +37,7 @@ class Dispatch:
     x: Floats
     states: list[State]
     row_duals: Floats
-    """For the problem's own rows; NaN for those that the solver did not need."""
+    """For the problem's own rows."""
 
     @cached_property
     def period_cost(self) -> Floats:
@@ -48,10 +47,39 @@ class Dispatch:
     def cost(self) -> float:
         return float(self.period_cost.sum())
 
+    @property
+    def freedom(self) -> tuple[Bools, Bools]:
+        """By column: whether it can rise, and whether it can fall."""
+        program = self.problem.program
+        return self.x < program.upper - AT_BOUND, self.x > program.lower + AT_BOUND
+
+    def reduced_costs(self, site_price: Floats) -> Floats:
+        """By column and per hour, at these (period, site) prices."""
+        problem, hours = self.problem, self.states[0].period.market.period_hours
+        own = (problem.program.cost - self.row_duals @ problem.program.matrix) / hours
+        return own - site_price.ravel()[problem.place] * problem.mw
+
+    @cached_property
+    def price_error(self) -> float:
+        """The most that any column would gain by moving, at the LMPs of the true flows, $/MWh."""
+        reduced = self.reduced_costs(np.array([s.lmp[s.period.sites] for s in self.states]))
+        return float(np.abs(reduced * np.where(reduced < 0, *self.freedom)).max(initial=0))
+
+    @property
+    def has_settled(self) -> bool:
+        """Whether that is no more than a `FINE` dispatch leaves, so that none is cheaper."""
+        highest = max(float(np.abs(state.lmp).max()) for state in self.states)
+        return self.price_error <= 2 * FINE * max(highest, 1)
+
+    def row_prices(self, rows: Ints) -> Floats:
+        """What a unit more of room in these rows of the model saves, $. 0 for one that it lacks."""
+        prices, is_here = np.zeros(rows.shape), np.isin(rows, self.problem.row)
+        prices[is_here] = -self.row_duals[self.problem.row.searchsorted(rows[is_here])]
+        return np.maximum(prices, 0)
+
     def reserve_price(self, rows: Ints) -> Floats:
         """$/MW per hour, for the requirements in these rows of the model."""
-        duals = self.row_duals[self.problem.row.searchsorted(rows)]
-        return np.maximum(-duals, 0) / self.states[0].period.market.period_hours
+        return self.row_prices(rows) / self.states[0].period.market.period_hours
 
 
 @dataclass(frozen=True)
@@ -86,20 +114,37 @@ def dispatch(
     return run.result()
 
 
+class LinearDispatch:
+    """The least cost with losses kept at their tangent in `states`.
+
+    That is exact without losses, and otherwise a little low: less so with `curvatures`.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        x: Floats,
+        states: Sequence[State],
+        core: Bools | None = None,
+        curvatures: Sequence[Curvature | None] | None = None,
+    ) -> None:
+        self._run, self._curvatures = _Run(problem, x, states, Deadline(), core), curvatures
+
+    def solve(self, deadline: Deadline) -> Estimate:
+        """One that runs out of time goes on from where it was, if it is called again."""
+        self._run.deadline = deadline
+        return self._run.meet_limits(self._curvatures)
+
+
 def linear_dispatch(
     problem: Problem,
     x: Floats,
     states: Sequence[State],
     deadline: Deadline,
-    cutoff: float = math.inf,
     core: Bools | None = None,
     curvatures: Sequence[Curvature | None] | None = None,
-) -> Estimate | None:
-    """The least cost with losses kept at their tangent in `states`; None if `cutoff` or more.
-
-    That is exact without losses, and otherwise a little low: less so with `curvatures`.
-    """
-    return _Run(problem, x, states, deadline, core).meet_limits(cutoff, curvatures)
+) -> Estimate:
+    return LinearDispatch(problem, x, states, core, curvatures).solve(deadline)
 
 
 def missing_limits(state: State) -> Keys:
@@ -122,22 +167,19 @@ class _Run:
         core: Bools | None = None,
     ) -> None:
         self.problem, self.x, self.states, self.deadline = problem, x, list(states), deadline
-        self.row_duals = np.full(len(problem.row), np.nan)
+        self.row_duals = np.zeros(len(problem.row))
         self._is_cold = core is None and any(state.duals is None for state in states)
         self._release_above = 1e-6
+        self._cut_short_at: Basis | None = None
         self._set_core(first_core(problem, states) if core is None else core)
 
     def result(self) -> Dispatch:
         return Dispatch(self.problem, self.x, self.states, self.row_duals)
 
-    def meet_limits(
-        self, cutoff: float = math.inf, curvatures: Sequence[Curvature | None] | None = None
-    ) -> Estimate | None:
-        """Add rows until none is missing. Gives up as soon as the cost reaches `cutoff`."""
+    def meet_limits(self, curvatures: Sequence[Curvature | None] | None = None) -> Estimate:
+        """Add rows until none is missing."""
         while True:
             assembly, solution, duals = self._solve(curvatures)
-            if solution.objective >= cutoff:
-                return None
             reached, missing = self._reached(duals)
             if not any(map(len, missing)):
                 self.states = reached
@@ -199,7 +241,7 @@ class _Run:
         site_mw = self.problem.site_mw(self.x)
         reached = self._each(State.moved, self.states, site_mw, duals)
         if (market := reached[0].period.market).options.shortage == "by_bus":
-            shed = self.x * (self.problem.owner == shedding_owner(market))
+            shed = self.x * (self.problem.owner == market.resources.shedding)
             by_period = np.bincount(self.problem.period, shed, len(reached)).tolist()
             reached = [replace(s, shed_mw=mw) for s, mw in zip(reached, by_period, strict=True)]
         return reached, self._each(missing_limits, reached)
@@ -218,8 +260,12 @@ class _Run:
             core, inner = self._core, self._inner
             assembly = assemble(inner, self.states, curvatures, may_use_angles=True)
             size, program = len(inner.column), assembly.program
+            basis, self._cut_short_at = self._cut_short_at or assembly.basis(self.x[core]), None
             try:
-                solution = solve_lp(program, self.deadline, assembly.basis(self.x[core]))
+                solution = solve_lp(program, self.deadline, basis)
+            except CutShort as error:
+                self._cut_short_at = error.basis
+                raise
             except Infeasible:
                 if core.all():
                     raise
@@ -228,14 +274,14 @@ class _Run:
             duals = assembly.duals(solution)
             self.x = self.x.copy()
             self.x[core] = solution.x[:size]
-            self.row_duals[:] = np.nan
+            self.row_duals = np.full(len(self.problem.row), np.nan)
             seen = self.problem.row.searchsorted(inner.row)
             self.row_duals[seen] = solution.duals[: len(seen)]
             self.states = [s.priced(d) for s, d in zip(self.states, duals, strict=True)]
             if core.all():
                 return assembly, solution, duals
             price = self._hours * np.array([known.site for known in duals])
-            more = would_move(
+            more, self.row_duals = would_move(
                 self.problem, self.x, core, price, self.row_duals, self._release_above
             )
             if not more.any():

@@ -26,7 +26,7 @@ def dispatch_in_spans(
     if not any(state.is_heavy for state in states):
         return dispatch(problem, x, states, deadline, tolerance)
     program, first = problem.program, problem.periods.start
-    x, states, row_duals = x.copy(), list(states), np.full(len(problem.row), np.nan)
+    x, states, row_duals = x.copy(), list(states), np.zeros(len(problem.row))
     ties = problem.row_first_period != problem.row_period
     binds = ties & (np.isfinite(program.row_lower) | _were_tight(problem, states))
     # Losses are first followed only as far as it takes to see which rows bind.

@@ -12,7 +12,9 @@ from gridclear.grid.mesh import Mesh, mesh_at
 from gridclear.grid.period import Period
 from gridclear.grid.power_flow import PowerFlow, flow_drawing, power_flow, tempered_power_flow
 from gridclear.grid.rows import LimitRows, applicable, limit_rows
+from gridclear.grid.sensitivity import Sensitivity
 from gridclear.grid.topology import Topology
+from gridclear.meter import spend
 from gridclear.parallel import lazy
 
 if TYPE_CHECKING:
@@ -60,6 +62,8 @@ class State:
     """Load shed by bus. To the network it is injected like any other power."""
     trail: "Trail | None" = None
     """What following the losses to this very point has shown."""
+    is_exact: bool = False
+    """Whether its rows count the losses of this very point, as will any that it gains."""
 
     @classmethod
     def unconstrained(cls, period: Period, site_mw: Floats) -> "State":
@@ -94,11 +98,13 @@ class State:
         guess = self.flow.bus_loss_mw
         if guess is None and losses and self.period.is_lossy:
             guess = np.zeros(self.period.network.buses)
+        spend(self.period.work_of_a_flow)
         flow = tempered_power_flow(self.period, self.topology, site_mw, guess)
         return State(flow, self.rows, duals, self._latest_guesses)
 
     def nudged(self, site_mw: Floats) -> "State":
         """At other injections, with losses as they are here. It takes one solve, not several."""
+        spend(self.period.work_of_a_flow / 2)
         flow = flow_drawing(self.period, self.topology, site_mw, self.flow.bus_loss_mw)
         return State(flow, self.rows)
 
@@ -108,6 +114,7 @@ class State:
         return self if is_ready else self.moved(self.flow.site_mw, self.duals, losses=True)
 
     def switched(self, topology: Topology) -> "State":
+        spend(self.period.work_of_a_flow)
         flow = power_flow(self.period, topology, self.flow.site_mw, self.flow.bus_loss_mw)
         limits = applicable(self.period, topology, self.rows.limits)
         return State(
@@ -129,10 +136,12 @@ class State:
     def watching(self, limits: Keys) -> "State":
         """With rows for exactly these limits, which must be sorted and applicable."""
         rows = limit_rows(self.period, self.topology, limits)
-        if (sharp := self.rows.own_factors) is not None:
+        if self.is_exact:
+            rows = rows.with_losses(self.sensitivity(), self.rows)
+        elif (nearly := self.rows.exact_factors) is not None:
             factors, kept = rows.site_factors, among(limits, self.rows.limits)
-            factors[kept] = sharp[self.rows.limits.searchsorted(limits[kept])]
-            rows = replace(rows, own_factors=factors)
+            factors[kept] = nearly[self.rows.limits.searchsorted(limits[kept])]
+            rows = replace(rows, exact_factors=factors)
         return self._keeping(replace(self, rows=rows, guesses=self._latest_guesses))
 
     def watching_also(self, limits: Keys) -> "State":
@@ -140,15 +149,18 @@ class State:
         return self if len(more) == len(self.rows.limits) else self.watching(more)
 
     def sharpened(self) -> "State":
-        """With losses counted in the factors of its priced rows, at a few solves a row."""
-        rows, flow = self.rows, self.flow
-        factors = rows.site_factors.copy()
-        for i in np.flatnonzero(self.shadow_price):
-            alone = rows.flow_prices(1.0 * (np.arange(len(factors)) == i), len(flow.mw))
-            factors[i] = -flow.with_losses(flow.lossless_value(alone))[self.period.sites]
-        state = self._keeping(replace(self, rows=replace(rows, own_factors=factors)))
+        """With exact rows. A programme that has any others proves no bound."""
+        if self.is_exact or self.flow.bus_loss_mw is None:
+            return self
+        rows = self.rows.with_losses(self.sensitivity())
+        state = self._keeping(
+            replace(self, rows=rows, guesses=self._latest_guesses, is_exact=True), "mesh"
+        )
         vars(state).pop("site_credit", None)
         return state
+
+    def sensitivity(self) -> Sensitivity:
+        return Sensitivity(self.flow, self.delivery)
 
     def without_slack_rows(self, share: float) -> "State":
         """Keep the rows that have a price, or are within this share of their bound."""
@@ -239,7 +251,7 @@ class State:
         credit through the objective makes the optimum and its prices those of the exact rows.
         """
         sites = self.period.sites
-        if self.flow.bus_loss_mw is None or not self.shadow_price.any():
+        if self.is_exact or self.flow.bus_loss_mw is None or not self.shadow_price.any():
             return np.zeros(len(sites))
         return self.congestion[sites] + self.shadow_price @ self.rows.site_factors
 

@@ -86,6 +86,13 @@ class Network:
         return self._bbus.solve(self.net_outflow(self.mw_per_rad * weight))
 
     @cached_property
+    def flow_matrix(self) -> sparse.csr_array:
+        """(branch, bus): flows from angles, but for phase shifts."""
+        ends, count = np.column_stack([self.start, self.end]).ravel(), len(self.start)
+        entries = np.outer(self.mw_per_rad, [1, -1]).ravel(), ends, 2 * np.arange(count + 1)
+        return sparse.csr_array(entries, (count, self.buses))
+
+    @cached_property
     def forest(self) -> Forest:
         return spanning_forest(self.buses, self.start, self.end, self.in_service, self.roots)
 

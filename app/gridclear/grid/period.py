@@ -105,6 +105,14 @@ class Period:
         return np.maximum(-rating, least), np.minimum(rating, most)
 
     @cached_property
+    def work_of_a_flow(self) -> float:
+        """With its prices and its limits, which are worked out only when they are asked for."""
+        size = self.network.buses + len(self.network.start)
+        outages = int(self.security.secured.sum())
+        of_outages = (5e-4 + 2e-6 * outages + 1e-10 * outages * size) * (outages > 0)
+        return (3e-4 + 5e-8 * size) * (5 if self.is_lossy else 1) + of_outages
+
+    @cached_property
     def switchable(self) -> Bools:
         return self.market.branches.switchable & self.network.in_service
 

@@ -4,16 +4,17 @@ Every limit, before or after a contingency, is a weighted sum of a few virtual f
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
 from gridclear.case.market import Bools, Floats, Ints
 from gridclear.grid.excess import mw_per_rad_of_angle
-from gridclear.grid.limits import Keys, Kind, element_of, kind_of, other_of, sign_of
+from gridclear.grid.limits import Keys, Kind, among, element_of, kind_of, other_of, sign_of
 from gridclear.grid.period import Period
 from gridclear.grid.screening import outage_factors
+from gridclear.grid.sensitivity import Sensitivity
 from gridclear.grid.topology import Topology
 from gridclear.parallel import lazy
 
@@ -34,14 +35,17 @@ class LimitRows:
     branches: Ints
     weights: Floats | sparse.csr_array
     bound_mw: Floats
-    own_factors: Floats | None = None
-    """If given, they stand in for the lossless `site_factors`."""
+    exact_factors: Floats | None = None
+    """With the losses of some point. If given, they stand in for the lossless `site_factors`."""
+    thinned: Floats | None = None
+    """Sparser ones, which stand in for either, in a programme that only guides a search."""
 
     @lazy
     def site_factors(self) -> Floats:
         """(limit, site): the rise in each row for a MW injected."""
-        if self.own_factors is not None:
-            return self.own_factors
+        for given in (self.thinned, self.exact_factors):
+            if given is not None:
+                return given
         period, opened = self.period, self.topology.opened
         factors: Floats = self.weights @ period.site_factors.at(self.branches, period.spread_index)
         if len(opened):
@@ -49,6 +53,21 @@ class LimitRows:
             factors += on_opened @ period.site_factors.at(opened, period.spread_index)
         factors[np.abs(factors) < _NEGLIGIBLE_FACTOR] = 0
         return factors
+
+    def with_losses(
+        self, sensitivity: Sensitivity, known: "LimitRows | None" = None
+    ) -> "LimitRows":
+        """With exact factors. `known` has some of them already."""
+        factors = np.empty((len(self.limits), len(self.period.sites)))
+        is_new = np.ones(len(self.limits), dtype=bool)
+        if known is not None:
+            is_new = ~among(self.limits, known.limits)
+            factors[~is_new] = known.site_factors[known.limits.searchsorted(self.limits[~is_new])]
+        every = sparse.eye_array(len(self.period.network.start), format="csr")[self.branches]
+        weights = sparse.csr_array(self.weights)[np.flatnonzero(is_new)] @ every
+        factors[is_new] = sensitivity.site_factors(weights)
+        factors[np.abs(factors) < _NEGLIGIBLE_FACTOR] = 0
+        return replace(self, exact_factors=factors)
 
     def excess_mw(self, virtual_mw: Floats) -> Floats:
         return self.weights @ virtual_mw[self.branches] - self.bound_mw

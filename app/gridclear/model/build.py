@@ -36,7 +36,7 @@ class Beyond:
 class Model:
     """The whole problem, and where to find things in it. Column arrays are (period, element).
 
-    Owners are numbered through units, stores, bids and DC links, in that order.
+    Its owners are the indices of `Market.resources`.
     """
 
     market: Market
@@ -58,6 +58,8 @@ class Model:
     """(period, bus in `shedding_buses`)"""
     capacity_rows: Ints
     requirement_rows: Ints
+    shared_rows: Ints
+    """Every row that spans resources, sorted. Each has a price, which a self-schedule pays."""
     tying_rows: Ints
     """The rows that mean nothing for one period taken alone."""
     successive_rows: tuple[Ints, Ints]
@@ -75,25 +77,14 @@ class Model:
 
     def holding(self, held: np.ndarray, x: Floats) -> Problem:
         """The problem left when these columns keep their values in `x`, which gains any settled."""
-        return self.problem.holding(held, x).tidied(x, self.requirement_rows)
-
-
-def owners_of(market: Market) -> list[Ints]:
-    """The owner numbers of the units, stores, bids and DC links."""
-    counts = [len(part.ids) for part in (market.units, market.stores, market.bids, market.links)]
-    return np.split(np.arange(sum(counts)), np.cumsum(counts[:-1]))
-
-
-def shedding_owner(market: Market) -> int:
-    """All load that is shed by bus has this one owner, which follows the resources."""
-    return sum(len(part.ids) for part in (market.units, market.stores, market.bids, market.links))
+        return self.problem.holding(held, x).tidied(x, self.shared_rows)
 
 
 def build_model(market: Market, within_reach: bool = True) -> Model:
     """`within_reach` lowers limits that no schedule comes near. That changes no column's place."""
     reach = reach_of(market) if within_reach else Reach(market, np.array(np.inf))
     fleet, hours = fleet_of(market.units, reach.unit_mw), market.period_hours
-    _, stores, bids, links = owners_of(market)
+    resources = market.resources
     with open_sheet(market.periods) as sheet:
         status = add_status(sheet, fleet, hours)
         add_minimum_times(sheet, fleet, status)
@@ -103,10 +94,10 @@ def build_model(market: Market, within_reach: bool = True) -> Model:
         capacity_rows = add_capacity(sheet, output, reserves.upward_mw)
         add_ramps(sheet, output, reserves.due)
         add_energy_limits(sheet, output, hours)
-        stored, store_directions = add_storage(sheet, reach.market, stores, reserves)
-        add_bids(sheet, market, bids)
-        link_ends, link_directions = add_links(sheet, reach.market, links)
-        shed = add_shedding(sheet, market, shedding_owner(market))
+        stored, store_directions = add_storage(sheet, reach.market, resources.stores, reserves)
+        add_bids(sheet, market, resources.bids)
+        link_ends, link_directions = add_links(sheet, reach.market, resources.links)
+        shed = add_shedding(sheet, market, market.resources.shedding)
         problem, sites, row_labels = _compile(sheet, market.periods)
     return Model(
         market=market,
@@ -126,6 +117,7 @@ def build_model(market: Market, within_reach: bool = True) -> Model:
         shed=shed,
         capacity_rows=row_labels.searchsorted(capacity_rows),
         requirement_rows=row_labels.searchsorted(reserves.requirement_rows),
+        shared_rows=row_labels.searchsorted(sheet.shared_labels),
         tying_rows=row_labels.searchsorted(sheet.tying_labels),
         successive_rows=sheet.successive(row_labels),
         is_lowered=reach.lowers(market),

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from gridclear.case.market import Bools, Floats, Ints
+from gridclear.meter import spend
 from gridclear.parallel import lazy
 from gridclear.solver.highs import Infeasible
 from gridclear.solver.program import Program
@@ -87,6 +88,7 @@ class Problem:
 
     def holding(self, held: Bools, x: Floats) -> "Problem":
         """What is left when these columns keep their values. Rows of held columns alone go."""
+        spend(5e-4 + 4e-8 * len(held) + 1e-8 * self.program.matrix.nnz)
         free = np.flatnonzero(~held)
         x = np.where(held, x, 0.0)
         program, matrix = self.program, self.by_column[:, free].tocsr()
@@ -132,17 +134,8 @@ class Problem:
         mine, program = slice(first, first + len(periods)), self.program
         columns = np.flatnonzero((self.period >= mine.start) & (self.period < mine.stop))
         rows = np.flatnonzero((self.row_first_period >= mine.start) & (self.row_period < mine.stop))
-        part = Program(
-            program.cost[columns],
-            program.lower[columns],
-            program.upper[columns],
-            program.integer[columns],
-            program.matrix[rows][:, columns],
-            program.row_lower[rows],
-            program.row_upper[rows],
-        )
         return Problem(
-            program=part,
+            program=program.part(columns, rows),
             periods=periods,
             column=self.column[columns],
             row=self.row[rows],

@@ -79,7 +79,9 @@ def add_reserves(sheet: Sheet, market: Market, output: Output) -> Reserves:
     short = sheet.variable("shortfall", per_need, upper=np.inf, cost=hours * needs.penalty)
     counts = needs.all_counts[:, offer].tocoo()
     held = per_need.by_owner(award[:, counts.col], counts.row)
-    rows = sheet.require("requirement", held + per_need.of(short) >= per_need(needs.mw))
+    rows = sheet.require(
+        "requirement", held + per_need.of(short) >= per_need(needs.mw), shared=True
+    )
     return Reserves(due, award, offer, store_award, rows)
 
 
@@ -90,7 +92,7 @@ def _add_store_awards(sheet: Sheet, market: Market) -> Ints:
         sheet.axes("store's offer", len(offers.unit)),
         upper=offers.max_mw * wanted,
         cost=market.period_hours * offers.price,
-        owner=len(market.units.ids) + offers.unit,
+        owner=market.resources.stores[offers.unit],
     )
     return columns_of(award)
 

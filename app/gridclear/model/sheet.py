@@ -81,6 +81,7 @@ class Sheet:
         self.model = linopy.Model(sparse=True)
         self._period = pd.RangeIndex(periods, name="period")
         self.tying_labels = np.empty(0, dtype=np.intp)
+        self.shared_labels = np.empty(0, dtype=np.intp)
         self._facts: list[list[np.ndarray]] = []
         self._series: list[Ints] = []
 
@@ -113,10 +114,12 @@ class Sheet:
         where: xr.DataArray | None = None,
         *,
         over_time: bool = False,
+        shared: bool = False,
     ) -> Ints:
         """Add a constraint family. Returns its labels: −1 where it is masked.
 
-        `over_time` marks a family that means nothing for one period taken alone.
+        `over_time` marks a family that means nothing for one period taken alone. `shared`
+        marks one whose rows span resources. Those may weigh a unit's output, status and reserve.
         """
         added = self.model.add_constraints(constraint, name=name, mask=where)
         labels = np.asarray(added.labels.values, dtype=np.intp)
@@ -124,6 +127,8 @@ class Sheet:
             self._series.append(np.moveaxis(labels, added.labels.dims.index("period"), 0))
         if over_time:
             self.tying_labels = np.append(self.tying_labels, labels[labels >= 0])
+        if shared:
+            self.shared_labels = np.union1d(self.shared_labels, labels[labels >= 0])
         return labels
 
     def facts(self) -> tuple[Floats, Ints, Ints, Ints, Floats]:

@@ -89,13 +89,9 @@ class Binding:
             response += flow.with_losses(lossless)
         return response
 
-    def sharpened(self, duals: Bools) -> "Binding":
-        """With losses counted in the factors of these duals' limits."""
-        factors, sites = self.rows.site_factors.copy(), self.state.period.sites
-        for i in np.flatnonzero(duals[self.islands :]):
-            alone = 1.0 * (np.arange(len(duals)) == self.islands + i)
-            factors[i] = -self.bus_response(alone)[sites]
-        return replace(self, rows=replace(self.rows, own_factors=factors))
+    def sharpened(self) -> "Binding":
+        """With losses counted in its limits' factors."""
+        return replace(self, rows=self.rows.with_losses(self.state.sensitivity()))
 
     def conditions(self) -> Conditions:
         """No price passes its penalty, one that is paid equals it, and no limit's is negative."""

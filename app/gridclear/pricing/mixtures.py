@@ -13,7 +13,7 @@ from scipy import sparse
 from gridclear.case.market import Bools, Floats, Ints
 from gridclear.clock import Deadline
 from gridclear.model.problem import OUTSIDE_MODEL, Problem
-from gridclear.pricing.alone import Alone
+from gridclear.self_schedule.best_responses import BestResponses
 from gridclear.solver.highs import Infeasible, solve_lp
 from gridclear.solver.program import Program
 
@@ -30,14 +30,14 @@ class _Copy:
 
 
 class Mixtures:
-    def __init__(self, alone: Alone) -> None:
-        self._alone, self._tried = alone, set[tuple[int, bytes]]()
+    def __init__(self, responses: BestResponses) -> None:
+        self._responses, self._tried = responses, set[tuple[int, bytes]]()
         self._copies: list[_Copy] = []
-        self.is_mixed: Bools = np.zeros(alone.count, dtype=bool)
+        self.is_mixed: Bools = np.zeros(responses.count, dtype=bool)
 
     def add(self, owner: int, x: Floats, deadline: Deadline) -> bool:
         """The resource's commitment in `x`. Returns whether it is new, and within its limits."""
-        own, columns = self._alone.program_of(owner), self._alone.columns_of(owner)
+        own, columns = self._responses.program_of(owner), self._responses.columns_of(owner)
         values = x[columns].round() * own.integer + 0.0
         if (owner, values.tobytes()) in self._tried:
             return False
@@ -60,8 +60,8 @@ class Mixtures:
             return problem
         copies, size, owners = (
             self._copies,
-            len(self._alone.model.problem.column),
-            self._alone.count,
+            len(self._responses.model.problem.column),
+            self._responses.count,
         )
         mixed = np.flatnonzero(self.is_mixed)
         linked = np.flatnonzero(np.isin(problem.owner, mixed))
@@ -94,8 +94,8 @@ class Mixtures:
         )
 
     def _copy(self, owner: int, values: Floats) -> _Copy:
-        whole, own = self._alone.model.problem, self._alone.program_of(owner)
-        columns, nowhere = self._alone.columns_of(owner), np.zeros(len(values), dtype=np.intp)
+        whole, own = self._responses.model.problem, self._responses.program_of(owner)
+        columns, nowhere = self._responses.columns_of(owner), np.zeros(len(values), dtype=np.intp)
         alone = replace(
             whole,
             program=own,

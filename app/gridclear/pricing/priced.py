@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gridclear.case.market import Bools, Floats
-from gridclear.commitment.responses import Prices
 from gridclear.dispatch.schedule import Schedule
 from gridclear.model.build import Model
-from gridclear.pricing.alone import Alone, Best
 from gridclear.pricing.awards import as_awarded
 from gridclear.pricing.rule import Chosen, Tied
+from gridclear.self_schedule.best_responses import Best, BestResponses
+from gridclear.self_schedule.prices import Prices
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,22 +54,26 @@ class Priced:
 
     def repriced(self, model: Model, chosen: Chosen) -> "Priced":
         """With the duals of some other dispatch of `model`, whose states have the same flows."""
-        own, hours = self.schedule.dispatch, model.market.period_hours
-        row_duals = np.full(len(own.row_duals), np.nan)
-        required = own.problem.row.searchsorted(self.schedule.model.requirement_rows)
-        row_duals[required] = -hours * chosen.dispatch.reserve_price(model.requirement_rows)
+        own, rows = self.schedule.dispatch, self.schedule.model.shared_rows
+        row_duals, is_kept = np.zeros(len(own.row_duals)), np.isin(rows, own.problem.row)
+        prices = chosen.dispatch.row_prices(model.shared_rows)
+        row_duals[np.isin(own.problem.row, rows)] = -prices[is_kept]
         solved = replace(own, states=chosen.dispatch.states, row_duals=row_duals)
         schedule = replace(self.schedule, dispatch=solved)
         return Priced(schedule, chosen.buses, chosen.requirements, None)
 
-    def against(self, alone: Alone, best: Best) -> "Priced":
+    def against(self, responses: BestResponses, best: Best) -> "Priced":
         """With what each resource loses beside its best. At a null price there is no telling."""
-        schedule, problem = self.schedule, alone.model.problem
-        costs = alone.column_costs(Prices.published(schedule.model, schedule.dispatch))
-        lost = np.maximum(alone.totals(costs * as_awarded(schedule)) - best.net_cost, 0).round(6)
-        if (unpriced := self.is_unpriced[:, alone.model.sites]).any():
+        schedule, problem = self.schedule, responses.model.problem
+        costs = responses.column_costs(Prices.published(schedule.model, schedule.dispatch))
+        lost = np.maximum(responses.totals(costs * as_awarded(schedule)) - best.net_cost, 0).round(
+            6
+        )
+        if (unpriced := self.is_unpriced[:, responses.model.sites]).any():
             may_inject = (problem.mw != 0) & (problem.program.upper > problem.program.lower)
-            lost[alone.totals(may_inject & unpriced.ravel()[problem.place]) > 0] = np.nan
-        shifters = len(alone.model.market.links.ids) - len(alone.model.market.plain.links.ids)
+            lost[responses.totals(may_inject & unpriced.ravel()[problem.place]) > 0] = np.nan
+        shifters = len(responses.model.market.links.ids) - len(
+            responses.model.market.plain.links.ids
+        )
         lost[len(lost) - shifters :] = 0
         return replace(self, lost=lost)

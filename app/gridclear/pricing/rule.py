@@ -9,7 +9,7 @@ from gridclear.case.market import Floats, Ints
 from gridclear.dispatch.schedule import Schedule
 from gridclear.dispatch.solve import Dispatch
 from gridclear.grid.limits import Kind, kind_of, other_of
-from gridclear.model.build import Model, owners_of
+from gridclear.model.build import Model
 from gridclear.pricing.ranges import SAME_PRICE, ranges
 from gridclear.pricing.region import Region, widened
 from gridclear.pricing.ties import Ties, ties_of
@@ -150,7 +150,9 @@ def _moved(model: Model, solved: Dispatch, ties: Ties, point: Floats) -> Dispatc
 def _dearest_offers(schedule: Schedule, t: int) -> Floats:
     """By island: the highest price at which a unit is on, or a store discharges. Else NaN."""
     market, network = schedule.model.market, schedule.states[t].period.network
-    units, stores, _, _ = (schedule.owner_mw[t, owners] for owners in owners_of(market))
+    units, stores = (
+        schedule.owner_mw[t, of] for of in (market.resources.units, market.resources.stores)
+    )
     blocks, dearest = market.units.blocks, np.full(network.islands, np.nan)
     entered = blocks.is_first | (units[blocks.owner] > np.roll(blocks.up_to_mw[t], 1) + _RUNNING_MW)
     for running, bus, price in (

@@ -7,16 +7,15 @@ import numpy as np
 
 from gridclear.case.market import Market
 from gridclear.clock import Deadline
-from gridclear.commitment.responses import Prices
 from gridclear.dispatch.schedule import Schedule
 from gridclear.errors import SolveError
 from gridclear.model.build import build_model
-from gridclear.pricing.alone import Alone
-from gridclear.pricing.columns import discontent
 from gridclear.pricing.directions import facing_either_way
 from gridclear.pricing.hull import hull_prices
 from gridclear.pricing.priced import Priced
 from gridclear.pricing.rule import Chosen, by_the_rule
+from gridclear.self_schedule.best_responses import BestResponses
+from gridclear.self_schedule.prices import Prices
 
 _HULL_SHARE = 0.25
 """Of the time limit. Their first round gains the most, so the commitment has more use for time."""
@@ -25,7 +24,11 @@ _FEW_COLUMNS = 2000
 
 
 def seconds_to_price(market: Market) -> float:
-    return _HULL_SHARE * market.options.time_limit_s * (market.options.pricing == "convex_hull")
+    return (
+        _HULL_SHARE
+        * (market.options.work_limit or market.options.time_limit_s)
+        * (market.options.pricing == "convex_hull")
+    )
 
 
 def price(schedule: Schedule, deadline: Deadline) -> Priced:
@@ -33,15 +36,16 @@ def price(schedule: Schedule, deadline: Deadline) -> Priced:
     fixed, model = _at_fixed_commitment(schedule), schedule.model
 
     # Alone, a resource could go as far as it offered.
-    alone = Alone(build_model(model.market, within_reach=False) if model.is_lowered else model)
+    responses = BestResponses(
+        build_model(model.market, within_reach=False) if model.is_lowered else model
+    )
     if model.market.options.pricing == "convex_hull":
-        seconds = min(seconds_to_price(model.market), deadline.seconds_left)
-        return hull_prices(fixed, alone, Deadline.after(seconds))
+        return hull_prices(fixed, responses, deadline.within(seconds_to_price(model.market)))
     prices = Prices.published(model, fixed.schedule.dispatch)
-    everyone = np.ones(alone.count, dtype=bool)
+    everyone = np.ones(responses.count, dtype=bool)
     with contextlib.suppress(SolveError):
-        best = alone.best(prices, fixed.schedule.x, everyone, Deadline(), _FEW_COLUMNS)
-        return fixed.against(alone, best)
+        best = responses.best(prices, fixed.schedule.x, everyone, Deadline(), _FEW_COLUMNS)
+        return fixed.against(responses, best)
     return fixed
 
 
@@ -53,5 +57,5 @@ def _at_fixed_commitment(schedule: Schedule) -> Priced:
         chosen = by_the_rule(schedule, schedule.dispatch)
     except SolveError as error:
         chosen, failure = Chosen.untied(schedule.dispatch), str(error)
-    priced, off_by = replace(schedule, dispatch=chosen.dispatch), discontent(chosen.dispatch)
+    priced, off_by = replace(schedule, dispatch=chosen.dispatch), chosen.dispatch.price_error
     return Priced(priced, chosen.buses, chosen.requirements, round(off_by, 5), failure=failure)

@@ -20,8 +20,6 @@ from gridclear.pricing.region import NEGLIGIBLE, Region, free_moves, is_moved
 
 _LOSSY_NOISE = 1e-5
 """Factors that count losses come from an iteration, and are no more exact than this."""
-_CHEAP_SOLVES = 200_000
-"""Up to this many limits × buses in a period, every limit's factors are given their losses."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +56,9 @@ def ties_of(model: Model, solved: Dispatch) -> Ties | None:
     if is_lossy and any(
         duals[b.islands :].any() for b, duals in zip(bindings, free_duals, strict=True)
     ):
-        bindings = list(map(_with_losses, bindings, free_duals))
+        bindings = [
+            b.sharpened() if free.any() else b for b, free in zip(bindings, free_duals, strict=True)
+        ]
         free_rows, free_sites, free_duals = _free(columns, marginal, sites, bindings, noise)
     required = problem.row.searchsorted(model.requirement_rows.ravel())
     is_required = np.isin(columns.tight, required)
@@ -118,13 +118,6 @@ def _free(
         [is_moved(part, noise) for part in rest[: len(sites)]],
         [is_moved(part, noise) for part in of_duals],
     )
-
-
-def _with_losses(binding: Binding, free: Bools) -> Binding:
-    if not (binding.state.period.is_lossy and free.any()):
-        return binding
-    is_cheap = len(free) * binding.state.period.network.buses <= _CHEAP_SOLVES
-    return binding.sharpened(free | is_cheap)
 
 
 def _basis(binding: Binding, fixed_sites: Ints, free: Bools, noise: float) -> Floats:

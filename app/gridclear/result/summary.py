@@ -66,6 +66,25 @@ class PlanCheck(_Record):
     """The most load, in any period, that hangs on single lines because of the plan, MW."""
 
 
+class MethodReport(_Record):
+    """What one method did in one stage of a clearing."""
+
+    stage: str
+    """As in `timings`."""
+    name: str
+    """The method."""
+    calls: int
+    """The turns that it was given."""
+    work: float
+    """In the unit of `work_limit`."""
+    seconds: float
+    """On the clock."""
+    cost_gain: float
+    """What it took off the best cost, $. A first schedule counts as 0."""
+    bound_gain: float
+    """What it added to the best bound, $. A first bound counts as 0."""
+
+
 class Summary(_Record):
     """A clearing at a glance. Costs cover the horizon, and payments its binding periods."""
 
@@ -146,6 +165,10 @@ class Summary(_Record):
     """What was approximated, left out, short or overloaded."""
     timings: dict[str, float] = {}
     """Seconds for each stage, and `total`."""
+    work: float | None = None
+    """The work that the clearing did, in the unit of `work_limit`."""
+    methods: list[MethodReport] = []
+    """What each method did."""
     versions: dict[str, str] = {}
     """Versions of Gridclear and of the libraries that made the numbers."""
     purpose: str | None = None

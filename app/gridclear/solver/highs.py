@@ -15,6 +15,9 @@ from scipy import sparse
 from gridclear.case.market import Bools, Floats, Ints
 from gridclear.clock import Deadline
 from gridclear.errors import SolveError, TimeLimitError
+from gridclear.meter import meter, spend
+from gridclear.parallel import interruptibly
+from gridclear.solver import work
 from gridclear.solver.program import Program
 
 Options = Mapping[str, Any]
@@ -36,6 +39,8 @@ _DEFAULTS: Options = {
 }
 _UNSCALED: dict[str, Any] = {"simplex_scale_strategy": 0}
 _START_NODES = 500
+_BRIEF_ENTRIES = 100_000
+"""A linear programme no larger ends within a few seconds, so Ctrl-C can wait for it."""
 _per_thread = threading.local()
 
 
@@ -70,6 +75,12 @@ class Basis:
     tight_rows: Bools
 
 
+class CutShort(TimeLimitError):
+    """A linear programme ran out of time or work. It can go on from `basis`, if there is one."""
+
+    basis: Basis | None = None
+
+
 @dataclass(frozen=True)
 class LpSolution:
     x: Floats
@@ -93,20 +104,46 @@ def solve_lp(program: Program, deadline: Deadline, basis: Basis | None = None) -
     """Solve with integrality relaxed."""
     if not hasattr(_per_thread, "highs"):
         _per_thread.highs = highspy.Highs()
-    highs: highspy.Highs = _per_thread.highs
+    # A solve that is given up keeps its handle until it ends.
+    highs = highspy.Highs() if program.matrix.nnz > _BRIEF_ENTRIES else _per_thread.highs
     first = {} if basis is None else _from_a_good_basis(program)
     for attempt, options in enumerate((first, *_SECOND_TRIES)):
         deadline.check()
-        _load(highs, program, np.zeros(len(program.cost)), deadline, options)
+        _load(highs, program, np.zeros(len(program.cost)), options)
         if basis is not None and attempt == 0:
             _start_from(highs, program, basis)
-        highs.run()
-        status = highs.getModelStatus()
+        status = _simplex(highs, deadline, work.of_loading(program))
         if status == HighsModelStatus.kOptimal and highs.getSolution().dual_valid:
             return _lp_solution(highs, program)
-        if status == HighsModelStatus.kTimeLimit:
-            raise TimeLimitError("the time limit was reached")
     raise _failure(highs)
+
+
+def _simplex(highs: highspy.Highs, deadline: Deadline, of_setting_up: float) -> HighsModelStatus:
+    """Solve the linear programme that is loaded, and count the work."""
+    entries = highs.getNumNz()
+    a_step = work.of_a_simplex_step(highs.getNumRow(), entries)
+    steps = min(deadline.work_left / a_step + 1, highspy.kHighsIInf)
+    highs.setOptionValue("simplex_iteration_limit", int(steps))
+    # A handle's clock runs on from one solve to the next.
+    highs.setOptionValue("time_limit", highs.getRunTime() + deadline.seconds_left)
+    if entries > _BRIEF_ENTRIES:
+        _run_apart(highs)
+    else:
+        highs.run()
+    spend(of_setting_up + a_step * max(highs.getInfo().simplex_iteration_count, 0))
+    status = highs.getModelStatus()
+    if status in (HighsModelStatus.kTimeLimit, HighsModelStatus.kIterationLimit):
+        deadline.passed  # noqa: B018 (it notes which meter ran out)
+        error, last = CutShort("the time limit was reached"), highs.getBasis()
+        if last.valid:
+            columns, rows = np.array(last.col_status), np.array(last.row_status)
+            error.basis = Basis(columns == _STATUS[2], columns == _STATUS[1], rows != _STATUS[2])
+        raise error
+    return status
+
+
+def _run_apart(highs: highspy.Highs) -> None:
+    interruptibly(highs.run, hurry=lambda: highs.setOptionValue("time_limit", 0.0))
 
 
 def _from_a_good_basis(program: Program) -> Options:
@@ -128,9 +165,11 @@ class Resolver:
         presolve: bool = False,
         basis: Basis | None = None,
     ) -> None:
-        self._highs, self._deadline = highspy.Highs(), deadline
+        self._highs, self.deadline = highspy.Highs(), deadline
+        self._of_resuming = work.of_resuming(program)
+        spend(work.of_loading(program))
         options = {"presolve": "choose" if presolve else "off"}
-        _load(self._highs, program, np.zeros(len(program.cost)), deadline, options)
+        _load(self._highs, program, np.zeros(len(program.cost)), options)
         if basis is not None:
             _start_from(self._highs, program, basis)
 
@@ -156,16 +195,14 @@ class Resolver:
         highs = self._highs
         highs.setOptionValue("objective_bound", cutoff)
         for _ in range(1 + certain):
-            self._deadline.check()
-            highs.run()
-            status = highs.getModelStatus()
+            self.deadline.check()
+            status = _simplex(highs, self.deadline, self._of_resuming)
             if status == HighsModelStatus.kOptimal:
                 found: float = highs.getObjectiveValue()
                 return found if found < cutoff else math.inf
             if status in (HighsModelStatus.kObjectiveBound, *_NO_SOLUTION):
                 return math.inf
             highs.clearSolver()
-        self._deadline.check()
         if certain:
             raise SolveError(f"HiGHS ended with: {highs.modelStatusToString(status)}")
         return math.inf
@@ -200,19 +237,16 @@ def solve_mip(
     settings = {"mip_rel_gap": gap, "parallel": "off", **(options or {})}
     start = None if start is None else completed_start(program, start, deadline)
 
-    def stop_if_done(event: Any) -> None:
+    def is_enough(best: float, bound: float) -> bool:
         # HiGHS has no cutoff for MIPs, and as a row one can stall it on plans that tie.
-        best, bound = event.data_out.mip_primal_bound, event.data_out.mip_dual_bound
-        is_enough = bound >= cutoff or (on_gap is not None and on_gap(best, bound))
-        event.interrupt(is_enough or deadline.passed)
+        return bound >= cutoff or (on_gap is not None and on_gap(best, bound))
 
     for retry in ({}, {"presolve": "off"}):
         highs = highspy.Highs()
-        _load(highs, program, program.integer, deadline, settings | retry)
+        _load(highs, program, program.integer, settings | retry)
         if start is not None:
             highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
-        highs.cbMipInterrupt.subscribe(stop_if_done)
-        highs.run()
+        _branch_and_cut(highs, program, deadline, is_enough)
         status, info = highs.getModelStatus(), highs.getInfo()
         if info.primal_solution_status == _FEASIBLE and info.objective_function_value < cutoff:
             x = np.array(highs.getSolution().col_value)
@@ -223,6 +257,39 @@ def solve_mip(
         if status in _STOPPED:
             return MipSolution(None, math.inf, min(info.mip_dual_bound, cutoff))
     raise _failure(highs)
+
+
+def _branch_and_cut(
+    highs: highspy.Highs,
+    program: Program,
+    deadline: Deadline,
+    is_enough: Callable[[float, float], bool],
+) -> None:
+    """Solve the MIP that is loaded, and count the work. HiGHS gives its steps only at the end."""
+    own, rounds, raised = meter(), 0, list[BaseException]()
+    began, has_sub_mips = own.work, highs.getOptionValue("mip_heuristic_run_rins")[1]
+    weight = work.WITH_SUB_MIPS if has_sub_mips else 1
+
+    def look(event: Any) -> None:
+        nonlocal rounds
+        seen = event.data_out
+        rounds += seen.mip_node_count == 0
+        own.work = began + weight * work.of_a_tree(program, rounds, seen.mip_node_count)
+        try:
+            event.interrupt(
+                is_enough(seen.mip_primal_bound, seen.mip_dual_bound) or deadline.passed
+            )
+        except BaseException as error:  # HiGHS would turn it into "Solve error"
+            raised.append(error)
+            event.interrupt(True)
+
+    highs.cbMipInterrupt.subscribe(look)
+    highs.setOptionValue("time_limit", deadline.seconds_left)
+    _run_apart(highs)
+    if raised:
+        raise raised[0]
+    steps = max(highs.getInfo().simplex_iteration_count, 0)
+    own.work = max(own.work, began + weight * work.of_a_whole_tree(program, rounds, steps))
 
 
 def completed_start(program: Program, start: Floats, deadline: Deadline) -> Floats | None:
@@ -248,16 +315,8 @@ _STOPPED = (
 )
 
 
-def _load(
-    highs: highspy.Highs,
-    program: Program,
-    integer: np.ndarray,
-    deadline: Deadline,
-    options: Options,
-) -> None:
-    # A handle's clock runs on from one solve to the next.
-    limit = highs.getRunTime() + deadline.seconds_left
-    for name, value in {**_DEFAULTS, "time_limit": limit, **options}.items():
+def _load(highs: highspy.Highs, program: Program, integer: np.ndarray, options: Options) -> None:
+    for name, value in {**_DEFAULTS, **options}.items():
         if highs.setOptionValue(name, value) != HighsStatus.kOk:
             raise ValueError(f"HiGHS refuses the option {name}={value!r}")
     matrix = program.matrix

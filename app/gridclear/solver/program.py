@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from gridclear.case.market import Bools, Floats
+from gridclear.case.market import Bools, Floats, Ints
 
 _BROKEN = 1e-6
 
@@ -42,6 +42,18 @@ class Program:
         start = np.full(len(self.cost), np.nan)
         start[: len(x)] = np.where(self.integer[: len(x)], x, np.nan)
         return start
+
+    def part(self, columns: Ints, rows: Ints) -> "Program":
+        """These columns and rows alone."""
+        return Program(
+            self.cost[columns],
+            self.lower[columns],
+            self.upper[columns],
+            self.integer[columns],
+            self.matrix[rows][:, columns],
+            self.row_lower[rows],
+            self.row_upper[rows],
+        )
 
     def beside(self, other: "Program") -> "Program":
         """Both programmes as one, with the other's columns and rows after these."""

@@ -8,7 +8,7 @@ import numpy as np
 from gridclear.case.market import Ints
 from gridclear.clock import Deadline
 from gridclear.commitment.search import committed_again
-from gridclear.commitment.subproblems import undecided_cells
+from gridclear.commitment.subproblems import undecided_periods
 from gridclear.dispatch.schedule import Schedule, schedule_for
 from gridclear.dispatch.solve import COARSE, FINE
 from gridclear.errors import SolveError, TimeLimitError, some_of
@@ -96,7 +96,7 @@ class Day:
             before = total_cost(self.best)
             if done or self.market.periods > 1:
                 self.switch_each_hour(shares.LATE_PASS if done else shares.EARLY_PASS)
-            if may_recommit and any(self.best.plan) and undecided_cells(self.best.model):
+            if may_recommit and any(self.best.plan) and undecided_periods(self.best.model):
                 self._commit_again(self.work_until.share(shares.COMMITTING_AGAIN))
             if before - total_cost(self.best) <= _WORTH_A_ROUND * self.saving:
                 return

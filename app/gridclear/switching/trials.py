@@ -65,7 +65,7 @@ class Hour:
         self.problem = day.single_period(t, x)
         self.columns = day.column.searchsorted(self.problem.column)
         """Where this hour's columns are in the day's."""
-        unknown = np.full(len(self.problem.row), np.nan)
+        unknown = np.zeros(len(self.problem.row))
         self.start = self._exact(Dispatch(self.problem, x[self.columns], [state], unknown))
         noise = _NOISE_LOSSY if self.period.is_lossy else _NOISE_LOSSLESS
         self.least_saving = max(noise * abs(self.start.cost), 1e-4)
@@ -141,7 +141,6 @@ class Hour:
         self.solves += 1
         state = state.watching_also(self.limits_met)
         found = linear_dispatch(self.problem, near.dispatch.x, [state], self.deadline)
-        assert found is not None
         reached = found.dispatch.states[0]
         met = np.append(reached.rows.limits[reached.shadow_price > 0], self.limits_met)
         count = 2 * np.count_nonzero(reached.shadow_price) + _REMEMBERED

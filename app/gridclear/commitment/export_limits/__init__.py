@@ -1,0 +1,1 @@
+"""Variable upper bounds for units that are larger than the branches at their bus can take."""

@@ -1,0 +1,1 @@
+"""One standard method a file. Each takes turns, and shares only what `SearchState` holds."""

@@ -1,0 +1,1 @@
+"""What each resource would do for its own profit, taking prices as given."""
