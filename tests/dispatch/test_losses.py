@@ -11,7 +11,7 @@ from commitment.setting import PRICED, after
 from gridclear import example_case
 from gridclear.clock import Deadline
 from gridclear.dispatch import solve
-from gridclear.dispatch.curvature import in_main_directions
+from gridclear.dispatch.main_directions import in_main_directions
 from gridclear.grid.settling import settled
 from gridclear.solver.highs import solve_lp
 from market.building import case, line, unit

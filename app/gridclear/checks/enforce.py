@@ -100,7 +100,7 @@ class _Enforcement:
             fruitless += 1
             if any(mended.plan) and total_cost(mended) < to_beat - 1e-7 * abs(to_beat):
                 self.best, fruitless = (mended, checks), 0
-            is_late = self.deadline.seconds_left < _CHECKS_A_ROUND * self.mender.check_s
+            is_late = self.deadline.left < _CHECKS_A_ROUND * self.mender.check_s
             if mended is found or fruitless >= _FRUITLESS_SEARCHES or is_late:
                 return
             seen += [schedule.plan, mended.plan]

@@ -11,7 +11,6 @@ Each period that fails gets the first of these that applies:
 """
 
 import math
-import time
 from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -92,9 +91,9 @@ class Mender:
     def checked(self, schedule: Schedule) -> list[AcPeriod]:
         if self._checked is None or self._checked[0] is not schedule:
             # The first check solves the closed grid too, so later ones take about half as long.
-            began, share = time.monotonic(), 1 if self._checked else 0.5
+            began, share = self.deadline.reading, 1 if self._checked else 0.5
             self._checked = schedule, self.check.of(self._final(schedule), self.deadline)
-            self.check_s = share * (time.monotonic() - began)
+            self.check_s = share * (self.deadline.reading - began)
             self.deadline.check()
         return self._checked[1]
 
@@ -179,7 +178,7 @@ class Mender:
 
     @property
     def _is_late(self) -> bool:
-        return self.deadline.seconds_left < _ROUNDS_TO_FINISH * self.check_s
+        return self.deadline.left < _ROUNDS_TO_FINISH * self.check_s
 
     def _may_tighten(self, t: int) -> bool:
         return self._tightenings[t] < MOST_TIGHTENINGS and not self._is_late

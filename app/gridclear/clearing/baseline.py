@@ -111,7 +111,7 @@ def commit_on(
 
 
 def _reuse(incumbent: Incumbent, given: Result, deadline: Deadline) -> None:
-    incumbent.dispatch_by = deadline = deadline.whatever_the_work()
+    incumbent.dispatch_by = deadline
     on = commitments_in(given, incumbent.model.market, "baseline")
     choose_directions(incumbent, on, deadline.share(0.5))
     if given.summary.lower_bound is not None:

@@ -25,7 +25,9 @@ _NOT_REPEATABLE = (
 
 class Stages:
     def __init__(self, options: Options, listener: Callable[[Progress], None] | None) -> None:
-        self.deadline = Deadline.after(options.time_limit_s, options.work_limit)
+        self.budget = Deadline.after(options.time_limit_s, options.work_limit)
+        self.deadline = self.budget.whatever_the_work()
+        """For the steps that a result cannot do without."""
         self._listener = listener
         self._began = time.monotonic()
         self._seconds: dict[str, float] = defaultdict(float)

@@ -63,7 +63,7 @@ def clear(
         with stage("prepare"):
             prepared = prepare(case, earlier)
             model = build_model(wired(prepared.market, prepared.splits))
-            last = stage.deadline.less(_seconds_to_report(prepared.market))
+            last = stage.budget.less(_seconds_to_report(prepared.market))
             deadline = last.less(seconds_to_price(prepared.market))
         if prepared.kept_plan is None:
             committed, plan, unlimited = _commit_and_switch(model, baseline, stage, deadline)
@@ -99,7 +99,7 @@ def _commit_and_switch(
         share = deadline.share(_BEFORE_SWITCHING if switches else _WITHOUT_SWITCHING)
         committed = commit_units(model, baseline, share, stage.deadline, stage.at_gap)
     with stage("dispatch"):
-        closed = committed.dispatched(model, stage.deadline.whatever_the_work())
+        closed = committed.dispatched(model, stage.deadline)
         if switches:
             closed = turned_where_it_pays(closed)
     with stage("rank"):

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from gridclear.commitment.settings import SHARED
-from gridclear.dispatch.curvature import Curvature, in_main_directions
+from gridclear.dispatch.curvature import Curvature
+from gridclear.dispatch.main_directions import in_main_directions
 from gridclear.dispatch.state import State
 from gridclear.parallel import side_by_side
 from gridclear.self_schedule.best_responses import BestResponses

@@ -11,7 +11,6 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from gridclear.case.market import Floats, Ints
-from gridclear.dispatch.state import State
 from gridclear.grid.power_flow import PowerFlow
 from gridclear.meter import spend
 
@@ -25,13 +24,6 @@ _STALE_PRICE = 0.3
 _FEW_SITES, _THIN_A_SITE, _THIN = 20, 1e-4, (3e-3, 3e-2)
 """Among more sites than this, small entries are left out, and the more the more sites there are.
 That makes the rows several times sparser, and changes only the path to the optimum."""
-_CAUTION = 0.9
-"""The losses that H adds move flows in their turn; a bound must not overstate them."""
-_LEAST_LOSS_SHARE = 6.4e-4
-"""Of the load, over the square of the directions asked for. One whose likely swing loses less is
-not worth a row."""
-_KNOT_LOSS_SHARES = np.geomspace(1e-5, 1e-2, 5)
-"""Of the load: from a loss too small for any gap to one that no good schedule would add."""
 
 
 @dataclass(frozen=True)
@@ -61,23 +53,23 @@ class Curvature:
 class Hessian:
     """For a dispatch: the rows of H for the sites asked for so far, at one state's prices."""
 
-    def __init__(self, state: State) -> None:
-        network, resistance = state.period.network, state.flow.loss_per_mw2
-        twice_price = state.lmp[network.start] + state.lmp[network.end]
-        self._flow, self._lmp = state.flow, state.lmp
-        self._rows = np.empty((0, len(state.period.sites)))
+    def __init__(self, flow: PowerFlow, lmp: Floats) -> None:
+        network, resistance = flow.period.network, flow.loss_per_mw2
+        twice_price = lmp[network.start] + lmp[network.end]
+        self._flow, self._lmp = flow, lmp
+        self._rows = np.empty((0, len(flow.period.sites)))
         self._weight = np.maximum(resistance * twice_price, 2 * _LEAST_PRICE * np.abs(resistance))
 
-    def suits(self, state: State, everywhere: bool = False) -> bool:
+    def suits(self, flow: PowerFlow, lmp: Floats, everywhere: bool = False) -> bool:
         """Whether prices are still near enough for a step to be about the right length.
 
         A few buses seldom matter. But where a pocket's price has left zero, its losses curve a
         hundred times more than is drawn, and the dispatch swings.
         """
-        was, now = self._lmp, state.lmp
+        was, now = self._lmp, lmp
         is_near = np.abs(now - was) <= _STALE_PRICE * (np.abs(now) + _LEAST_PRICE)
         is_enough = is_near.all() if everywhere else is_near.mean() > 0.98
-        return bool(is_enough) and state.flow.loss_share == self._flow.loss_share
+        return bool(is_enough) and flow.loss_share == self._flow.loss_share
 
     def curvature(self, sites: Ints, step_mw: float, stiffer: float) -> Curvature:
         """Every direction among these sites, drawn finely for steps up to this size.
@@ -104,38 +96,13 @@ class Hessian:
         )
 
 
-def in_main_directions(state: State, swing_mw: Floats, count: int) -> Curvature | None:
-    """For a commitment: the losses of the few directions that matter most, drawn as load.
+@dataclass(frozen=True)
+class Trail:
+    """Saves a dispatch that goes on from another the steps that it took to find these."""
 
-    `swing_mw` is how far each site is likely to move. The directions come from a randomised range
-    finder and Nyström's formula (Halko, Martinsson & Tropp 2011), which never overstates H, so a
-    bound stays a bound. It takes a few solves a direction, however many sites there are.
-    """
-    period, network = state.period, state.period.network
-    if state.flow.bus_loss_mw is None or state.duals is None:
-        return None
-    load_mw = network.island_totals(np.abs(period.fixed_injection_mw))
-    island = int(load_mw.argmax())
-    swing_mw = swing_mw * (period.site_factors.island == island)
-    least_mw = _LEAST_LOSS_SHARE / count**2 * load_mw[island]
-    count = min(count, int(np.count_nonzero(swing_mw)))
-    if not count or state.duals.energy[island] <= 0:
-        return None
-    # Losses drawn where power is cheap count for less, since the programme draws them as load.
-    cheapness = (state.lmp[network.start] + state.lmp[network.end]) / state.duals.energy[island]
-    weight = _CAUTION * np.maximum(state.flow.loss_per_mw2, 0) * np.clip(cheapness, 0, 2)
-    weight, follows = state.topology.actual(weight), state.sensitivity()
-    probes = np.random.default_rng(0).standard_normal((count, len(swing_mw))) * swing_mw
-    images = follows.site_factors(weight * follows.flows(probes))
-    probes = np.linalg.qr((images * swing_mw).T)[0].T * swing_mw
-    images = follows.site_factors(weight * follows.flows(probes))
-    loss_mw, mixes = np.linalg.eigh(probes @ images.T)
-    main = loss_mw > max(least_mw, 1e-9 * loss_mw.max(), 1e-9)
-    if not main.any():
-        return None
-    directions = (mixes[:, main] / np.sqrt(loss_mw[main])).T @ images
-    knots = np.sqrt(2 * max(load_mw[island], 1) * _KNOT_LOSS_SHARES)
-    return Curvature(np.arange(main.sum()), directions, np.ones(main.sum()), knots, island)
+    sites: Ints
+    hessian: Hessian | None
+    step_mw: float
 
 
 def _bent(at: PowerFlow, weight: Floats, flows: Floats) -> Floats:

@@ -13,7 +13,7 @@ import numpy as np
 from gridclear.case.market import Bools, Floats
 from gridclear.clock import Deadline
 from gridclear.dispatch.assembly import renamed
-from gridclear.dispatch.losses import Trail
+from gridclear.dispatch.curvature import Trail
 from gridclear.dispatch.solve import COARSE, Dispatch, dispatch
 from gridclear.dispatch.state import State
 from gridclear.grid.limits import KEY_BITS, among

@@ -1,12 +1,11 @@
 """Follows the losses to their optimum, one linearisation after another."""
 
 import copy
-from dataclasses import dataclass
 
 import numpy as np
 
 from gridclear.case.market import Floats, Ints
-from gridclear.dispatch.curvature import Curvature, Hessian
+from gridclear.dispatch.curvature import Curvature, Hessian, Trail
 from gridclear.dispatch.network_rows import NetworkRows
 from gridclear.dispatch.state import State
 from gridclear.model.problem import Problem
@@ -16,15 +15,6 @@ _FIRST_STEP_MW, _RESUMED_STEP_MW, _LEAST_STEP_MW = 30.0, 1.0, 1e-5
 _NEAR_SITES, _MOVED_SITES = 12, 40
 _NEAR_PRICE = 0.05
 _PATIENCE = 25
-
-
-@dataclass(frozen=True)
-class Trail:
-    """Saves a dispatch that goes on from another the steps that it took to find these."""
-
-    sites: Ints
-    hessian: Hessian | None
-    step_mw: float
 
 
 class LossTracker:
@@ -54,8 +44,8 @@ class LossTracker:
     def curvature(self, state: State) -> Curvature | None:
         if not state.period.is_lossy or state.duals is None:
             return None
-        if self._hessian is None or not self._hessian.suits(state, self._is_slow):
-            self._hessian = Hessian(state)
+        if self._hessian is None or not self._hessian.suits(state.flow, state.lmp, self._is_slow):
+            self._hessian = Hessian(state.flow, state.lmp)
         return self._hessian.curvature(self._sites, self._step_mw, self._stiffer)
 
     def advance(self, network: NetworkRows, x: Floats, reached: State) -> State:

@@ -1,11 +1,11 @@
 """The network in one period of a dispatch: its flows, the limits in play, and its prices."""
 
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from gridclear.case.market import Floats
+from gridclear.dispatch.curvature import Trail
 from gridclear.grid.excess import Excess, find_excess, penalty_of
 from gridclear.grid.limits import NO_KEYS, Keys, Kind, among, kind_of
 from gridclear.grid.mesh import Mesh, mesh_at
@@ -16,9 +16,6 @@ from gridclear.grid.sensitivity import Sensitivity
 from gridclear.grid.topology import Topology
 from gridclear.meter import spend
 from gridclear.parallel import lazy
-
-if TYPE_CHECKING:
-    from gridclear.dispatch.losses import Trail
 
 ROUNDING_MW = 1e-4
 """A shortage or overload below this is the solver's tolerance, and is neither paid nor shown."""
@@ -60,7 +57,7 @@ class State:
     """Where the iterations for `delivery` and `congestion` start."""
     shed_mw: float = 0.0
     """Load shed by bus. To the network it is injected like any other power."""
-    trail: "Trail | None" = None
+    trail: Trail | None = None
     """What following the losses to this very point has shown."""
     is_exact: bool = False
     """Whether its rows count the losses of this very point, as will any that it gains."""

@@ -36,7 +36,7 @@ class Security:
 
     def __init__(self, network: Network, outages: Contingencies, deadline: Deadline) -> None:
         self.network = network
-        self._deadline = deadline
+        self._deadline = deadline.whatever_the_work()
         self._members, splits = _losses(network, outages)
         size, has_units = np.diff(self._members.indptr), np.diff(outages.units.indptr) > 0
         self.of_units: Ints = np.flatnonzero(has_units & ~splits)
