@@ -4,11 +4,13 @@ make bench ARGS="days 2000_goc"     one suite, on the cases named
 
 import sys
 
-from benchmarks import ac, plans, savings, speed, sweep
+from benchmarks import ablation, ac, plans, quick, savings, speed, sweep
 
 SUITES = {
     suite.__name__: suite
     for suite in (
+        quick.quick,
+        ablation.ablation,
         speed.hour,
         speed.command,
         speed.commitment,

@@ -88,11 +88,14 @@ def test_more_iterations_raise_the_bound_towards_the_lp_relaxations():
 
 
 def test_a_perturbation_leaves_a_schedule_that_no_exchange_betters():
-    day = with_options(example_case("73_ieee_rts"), {"mip_gap": 0.0026, "losses": False})
-    state = after(day, *DIVED, "local_search")
-    assert not state.incumbent.is_proved
-    give_turns(state, "local_search", 30)
-    assert state.incumbent.is_proved
+    state = after(example_case("24_ieee_rts"), *DIVED)
+    search = METHODS["local_search"](state)
+    while search.is_fresh:
+        search.take_turn(Deadline())
+    local_optimum = state.incumbent.cost
+    for _ in range(3):
+        search.take_turn(Deadline())
+    assert state.incumbent.cost < local_optimum - 1000
 
 
 def test_steps_of_the_multipliers_prove_a_day_that_the_first_do_not():

@@ -4,10 +4,16 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from commitment.setting import PRICED, RELAXED, after, give_turns, with_settings
+from commitment.setting import (
+    PRICED,
+    RELAXED,
+    after,
+    assert_every_method_brackets,
+    give_turns,
+    with_settings,
+)
 from gridclear.clearing.baseline import first_states
 from gridclear.clock import Deadline
-from gridclear.commitment import search
 from gridclear.commitment.incumbent import Incumbent
 from gridclear.commitment.state import SearchState
 from market.building import case, line, unit
@@ -109,14 +115,9 @@ def with_leaves(seed):
 
 
 @pytest.mark.parametrize("seed", range(800, 810))
-def test_every_step_keeps_the_optimum_between_its_bound_and_its_schedule(seed):
+def test_every_method_keeps_the_optimum_between_its_bound_and_its_schedule(seed):
     data = with_leaves(seed)
-    best, state = solve(data).cost, after(data)
-    slack = 0.01 + 1e-6 * abs(best)
-    for step in search.STEPS:
-        if step.is_ready(state):
-            step.run(state, Deadline())
-            assert state.incumbent.bound - slack <= best <= state.incumbent.cost + slack, step.run
+    assert_every_method_brackets(after(data), solve(data).cost)
 
 
 @pytest.mark.parametrize("seed", range(820, 828))
