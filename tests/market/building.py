@@ -18,7 +18,7 @@ def bid(name, bus, mw, price, **fields):
 
 _PART = {
     "network": ("buses", "interfaces", "dc_links", "contingencies"),
-    "offers": ("storage", "demand_bids", "virtuals"),
+    "offers": ("storage", "demand_bids", "virtuals", "energy_limits"),
     "load": ("interchange", "reserves", "profiles"),
     "horizon": ("periods", "period_minutes", "start"),
 }
@@ -56,3 +56,15 @@ def crossroads(load_mw=100):
     data = case(units, {"C": load_mw}, lines)
     data["options"]["switching"] = {"method": "search", "actions": ["splits"]}
     return data
+
+
+def river(loads=(100, 150, 100), **limit):
+    """Two dams share their water. Coal makes up to 80 MW at $20, and gas the rest at $50."""
+    units = [
+        unit("upper", "A", 1, 60),
+        unit("lower", "A", 2, 60),
+        unit("coal", "A", 20, 80),
+        unit("gas", "A", 50, 200),
+    ]
+    limit = {"id": "river", "generators": ["upper", "lower"]} | limit
+    return case(units, {"A": list(loads)}, energy_limits=[limit])

@@ -48,6 +48,7 @@ def solve(case, opened=None, on=None):
     for link in case.network.dc_links:
         add_link(program, case, link, injection)
     _add_requirements(program, case, awards)
+    _add_energy_limits(program, case, output)
     grids = [add_period(program, case, t, injection[t], opened[t], output) for t in periods]
     program.cost += case.options.switching.cost_per_operation * operations(case, opened)
 
@@ -89,6 +90,19 @@ def _add_requirements(program, case, awards):
             program.at_most(at(need.mw, t), held)
             penalty = need.penalty or case.options.penalties.reserve
             program.cost += case.horizon.period_minutes / 60 * penalty * short
+
+
+def _add_energy_limits(program, case, output):
+    for limit in case.offers.energy_limits:
+        made, excess = Sum(), program.variable(0)
+        for t in range(limit.first_period - 1, limit.last_period or case.horizon.periods):
+            for unit in limit.generators:
+                made += case.horizon.period_minutes / 60 * output[unit][t]
+        if limit.max_mwh is not None:
+            program.at_most(made - excess, limit.max_mwh)
+        if limit.min_mwh is not None:
+            program.at_most(limit.min_mwh, made + excess)
+        program.cost += (limit.penalty or 10 * case.options.penalties.energy) * excess
 
 
 def _minimise_with_losses(program, losses):

@@ -8,7 +8,7 @@ from itertools import pairwise
 import pytest
 
 from gridclear.formats import example_case
-from market.building import crossroads
+from market.building import crossroads, river
 from service.cases import triangle
 from service.harness import gridclear_here
 
@@ -263,3 +263,13 @@ def test_the_rerun_forms_faults_name_no_path_of_the_api(api, cleared, fields, sa
     answer = api.http.post(f"/clearings/{cleared.id}/rerun", data={"element": "cheap"} | fields)
     assert answer.status_code == 422 and said in answer.json()["detail"]
     assert not re.search(r"generators|\w_\w", answer.json()["detail"])
+
+
+def test_an_energy_limit_is_stored_and_shown_with_its_price(api):
+    id = clear(api, river(max_mwh=90))
+    (row,) = api.http.get(f"/v1/clearings/{id}/energy_limits?format=csv").text.splitlines()[1:]
+    assert row.startswith("river,90")
+    assert (
+        "river<td>90.0<td>–<td>90.0<td>49.00"
+        in api.http.get(f"/clearings/{id}/reserves?period=1").text
+    )

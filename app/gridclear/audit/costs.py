@@ -52,6 +52,8 @@ def costs_of(market: Market, schedule: Schedule, loading: Loading) -> Costs:
         + loading.overload_cost
         + schedule.shortfall_mw @ market.requirements.penalty
     )
+    limits = market.energy_limits
+    penalty += limits.last_period @ (limits.penalty * schedule.limit_excess_mwh)
     offer_doubt = TOLERANCE_DOLLARS + RELATIVE * np.abs(np.hstack([unit, store, bid])).sum(axis=1)
     penalty_doubt = loading.cost_doubt + penalties.energy * _UNLISTED_MW
     return Costs(

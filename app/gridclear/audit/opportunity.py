@@ -40,7 +40,9 @@ def opportunity_findings(
         )
     }
     may_stay_off = ~units.initial_on & ~units.must_run.any(axis=0)
-    uncovered = column("make_whole", "generator", tables.units)
+    # What a minimum of energy pays a unit counts toward its best, though it is not settled.
+    credit = market.period_hours * (schedule.limit_charge * schedule.unit_mw).sum(axis=0)
+    uncovered = column("make_whole", "generator", tables.units) + np.minimum(credit, 0)
     yield from Subjects("Generator", units.ids).where(
         may_stay_off & exceeds(uncovered, lost["generator"], TOLERANCE_DOLLARS),
         "lost_opportunity is {}, but staying off would save it {}",

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from gridclear.audit.commitment import was_on
-from gridclear.audit.findings import TOLERANCE_MW, Subjects
+from gridclear.audit.findings import TOLERANCE_MW, TOLERANCE_PRICE, Subjects, exceeds
+from gridclear.audit.reading import Index, Tables
 from gridclear.audit.schedule import Schedule, sum_by
 from gridclear.case.market import Floats, Market
 
@@ -43,6 +44,27 @@ def output_findings(market: Market, schedule: Schedule) -> Iterator[str]:
     )
     energy_mwh = mw.sum(axis=0) * market.period_hours
     yield from generators.above("energy", energy_mwh, "max_energy_mwh", units.max_energy_mwh)
+
+
+def energy_limit_findings(market: Market, schedule: Schedule, tables: Tables) -> Iterator[str]:
+    limits, price = market.energy_limits, schedule.limit_price
+    rows = tables["energy_limits"].by_element("energy_limit", Index("energy limit", limits.ids))
+    subjects = Subjects("Energy limit", limits.ids)
+    mwh = market.period_hours * (limits.covers.T @ schedule.unit_mw * limits.units).sum(axis=1)
+    yield from subjects.unequal("mwh", rows.numbers("mwh"), mwh)
+    for name, given in (("min_mwh", limits.min_mwh), ("max_mwh", limits.max_mwh)):
+        right = np.where(np.isfinite(given), given, np.nan)
+        yield from subjects.unequal(name, rows.numbers(name, nullable=True), right)
+    excess_mwh = np.abs(mwh - np.clip(mwh, limits.min_mwh, limits.max_mwh))
+    yield from subjects.unequal("excess_mwh", schedule.limit_excess_mwh, excess_mwh)
+
+    # In multiples of the penalty.
+    least, most = -1 * np.isfinite(limits.min_mwh), 1 * np.isfinite(limits.max_mwh)
+    if market.options.pricing == "fixed":
+        least = least * ~exceeds(mwh, limits.min_mwh) + exceeds(mwh, limits.max_mwh)
+        most = most * ~exceeds(-mwh, -limits.max_mwh) - exceeds(-mwh, -limits.min_mwh)
+    right = np.clip(price, least * limits.penalty, most * limits.penalty)
+    yield from subjects.unequal("the price", price, right, TOLERANCE_PRICE)
 
 
 def upward_by_time(market: Market, schedule: Schedule) -> Iterator[tuple[float, Floats]]:

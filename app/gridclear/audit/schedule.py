@@ -13,7 +13,7 @@ _KINDS = {"generator", "storage", *BID_KINDS, "dc_link", "unserved", "surplus"}
 
 @dataclass(frozen=True)
 class Schedule:
-    """Every array is (period, element). Power is positive into the grid."""
+    """Arrays are (period, element), unless they say otherwise. Power is positive into the grid."""
 
     on: Bools
     unit_mw: Floats
@@ -39,6 +39,11 @@ class Schedule:
     baseline_shift_rad: Floats
     unit_premium: Floats
     """Its own price less its bus's LMP, $/MWh."""
+    limit_price: Floats
+    """By energy limit, as is the next."""
+    limit_excess_mwh: Floats
+    limit_charge: Floats
+    """(period, unit): the prices of all the energy limits that count it, $/MWh."""
     opened: Bools
     open_angle_deg: Floats
 
@@ -73,6 +78,8 @@ def read_schedule(market: Market, tables: Tables) -> Schedule:
     flows = tables["flows"].by_period("branch", tables.branches)
     switching = tables["switching"].by_period("branch", tables.branches, complete=False)
     awards, of_units = _awards(market, tables["reserve_awards"]), len(market.units.reserves.unit)
+    limits = market.energy_limits
+    used = tables["energy_limits"].by_element("energy_limit", Index("energy limit", limits.ids))
     return Schedule(
         on=units.numbers("on") > 0,
         unit_mw=unit_mw,
@@ -93,6 +100,9 @@ def read_schedule(market: Market, tables: Tables) -> Schedule:
         shift_rad=_shifts(market, flows, "shift_deg"),
         baseline_shift_rad=_shifts(market, flows, "baseline_shift_deg"),
         unit_premium=_premiums(market, units, tables),
+        limit_price=used.numbers("price"),
+        limit_excess_mwh=used.numbers("excess_mwh"),
+        limit_charge=(limits.covers * used.numbers("price")) @ limits.units,
         opened=switching.present,
         open_angle_deg=switching.numbers("angle_deg"),
     )

@@ -47,7 +47,8 @@ class UnitMoves:
     def __init__(self, market: Market, schedule: Schedule, room_mw: float) -> None:
         units, offers = market.units, market.units.reserves
         on, mw, award = schedule.on, schedule.unit_mw, schedule.award_mw
-        self._market, self._on, self.premium = market, on, schedule.unit_premium
+        self._market, self._on = market, on
+        self.premium = schedule.unit_premium - schedule.limit_charge
         self._is_down = (offers.product == "reg_down") | (offers.product == "flex_down")
         top = mw + sum_by(award * ~self._is_down, offers.unit, mw.shape[1])
         bottom = mw - sum_by(award * self._is_down, offers.unit, mw.shape[1])

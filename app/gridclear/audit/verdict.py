@@ -17,7 +17,7 @@ from gridclear.audit.contentment import contentment_findings
 from gridclear.audit.costs import cost_findings, costs_of
 from gridclear.audit.limits import loading_of
 from gridclear.audit.opportunity import opportunity_findings
-from gridclear.audit.output import output_findings
+from gridclear.audit.output import energy_limit_findings, output_findings
 from gridclear.audit.participants import participant_findings
 from gridclear.audit.plan_checks import plan_findings
 from gridclear.audit.positions import position_findings
@@ -73,6 +73,7 @@ def _findings(market: Market, result: Result) -> Iterator[str]:
     yield from busbar_findings(market, schedule)
     yield from commitment_findings(market, schedule, tables)
     yield from output_findings(market, schedule)
+    yield from energy_limit_findings(market, schedule, tables)
     yield from participant_findings(market, schedule, tables)
     yield from reserve_findings(market, schedule)
 

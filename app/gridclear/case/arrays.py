@@ -45,6 +45,7 @@ def to_arrays(case: Case) -> m.Market:
         bids=_bids(case, bus_index),
         links=_links(case, bus_index),
         requirements=_requirements(case, buses, units, stores),
+        energy_limits=_energy_limits(case, unit_index),
         reactive=_reactive(case, bus_index),
         standing=m.Standing(tuple(k for k, line in enumerate(lines) if line.initially_open)),
         loads=_loads(case, bus_index) if may_be_split else None,
@@ -336,4 +337,17 @@ def _requirements(case: Case, buses: m.Buses, units: m.Units, stores: m.Stores) 
         penalty=numbers(needs, "penalty", case.options.penalties.reserve),
         counts=counts(units),
         store_counts=counts(stores),
+    )
+
+
+def _energy_limits(case: Case, unit_index: _Index) -> m.EnergyLimits:
+    limits, period = case.offers.energy_limits, np.arange(case.horizon.periods)[:, None] + 1
+    first, last = numbers(limits, "first_period"), numbers(limits, "last_period", np.inf)
+    return m.EnergyLimits(
+        ids=names(limits),
+        units=weights([dict.fromkeys(limit.generators, 1.0) for limit in limits], unit_index),
+        covers=(first <= period) & (period <= last),
+        min_mwh=numbers(limits, "min_mwh", -np.inf),
+        max_mwh=numbers(limits, "max_mwh", np.inf),
+        penalty=numbers(limits, "penalty", 10 * case.options.penalties.energy),
     )

@@ -24,6 +24,9 @@ def contradictions(market: Market) -> Iterator[Fault]:
     yield from _bids(market)
     yield from _stores(market)
     yield from _network(market)
+    limits = market.energy_limits
+    crossed = limits.min_mwh > limits.max_mwh
+    yield from _faults(crossed, "offers.energy_limits", limits.ids, "min_mwh", "exceeds max_mwh")
 
 
 def _faults(wrong: Bools, place: str, ids: Names, field: str, message: str) -> Iterator[Fault]:

@@ -250,6 +250,28 @@ class Requirements:
 
 
 @dataclass(frozen=True)
+class EnergyLimits:
+    ids: Names
+    units: sparse.csr_array
+    """(limit, unit): 1 where it counts that unit."""
+    covers: Bools
+    """(period, limit)"""
+    min_mwh: Floats
+    max_mwh: Floats
+    penalty: Floats
+
+    @property
+    def last_period(self) -> Bools:
+        """(period, limit): where its penalty is charged."""
+        return np.diff(self.covers, axis=0, append=False) & self.covers
+
+    def totals(self, unit_mwh: Floats) -> Floats:
+        """By limit, from an array by (period, unit)."""
+        totals: Floats = (unit_mwh @ self.units.T * self.covers).sum(axis=0)
+        return totals
+
+
+@dataclass(frozen=True)
 class Reactive:
     """What an AC power flow needs besides."""
 
@@ -347,6 +369,7 @@ class Market:
     bids: Bids
     links: Links
     requirements: Requirements
+    energy_limits: EnergyLimits
     reactive: Reactive | None = None
     """None unless some load or unit has reactive data."""
     kept_open: Bools | None = None

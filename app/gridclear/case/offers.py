@@ -4,9 +4,19 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from gridclear.case.fields import Flag, Id, NonNegative, Number, Part, Positive, Product, Series
+from gridclear.case.fields import (
+    Flag,
+    Id,
+    NonNegative,
+    Number,
+    Part,
+    Positive,
+    Product,
+    Series,
+)
 
 Efficiency = Annotated[Positive, Field(le=1)]
+Period = Annotated[int, Field(ge=1, le=10**9)]
 
 
 class Block(Part):
@@ -173,6 +183,25 @@ class Virtual(Part):
     """Prices do not fall for an `inc`, and do not rise for a `dec`."""
 
 
+class EnergyLimit(Part):
+    """A limit on the energy that some generators make together, such as those of one river."""
+
+    id: Id
+    """Unique among energy limits."""
+    generators: Annotated[list[Id], Field(min_length=1)]
+    """The ids of those that it counts."""
+    max_mwh: NonNegative | None = None
+    """Most energy, MWh. Give this, `min_mwh` or both."""
+    min_mwh: NonNegative | None = None
+    """Least energy, MWh."""
+    first_period: Period = 1
+    """The first period that it counts."""
+    last_period: Period | None = None
+    """The last period that it counts. Absent: the horizon's last."""
+    penalty: Positive | None = None
+    """$/MWh beyond it. Absent: ten times `penalties.energy`, so that load is shed first."""
+
+
 class Offers(Part):
     """What participants offer and bid."""
 
@@ -184,3 +213,5 @@ class Offers(Part):
     """Price-sensitive load."""
     virtuals: list[Virtual] = []
     """Virtual offers and bids."""
+    energy_limits: list[EnergyLimit] = []
+    """Limits on the energy of groups of generators."""

@@ -27,6 +27,7 @@ _LISTS = {
     "offers.storage": (("bus",), _STORE_SERIES),
     "offers.demand_bids": (("bus",), ()),
     "offers.virtuals": (("bus",), ()),
+    "offers.energy_limits": ((), ()),
     "load.loads": (("bus",), ("mw", "mvar")),
     "load.interchange": (("bus",), ("mw",)),
     "load.reserves": ((), ("mw",)),
@@ -54,6 +55,7 @@ def reference_faults(case: Case) -> Iterator[Fault]:
     yield from _reserve_holders(case)
     yield from _branch_references(case)
     yield from _unit_references(case)
+    yield from _energy_limits(case)
     yield from _telemetry(case)
     yield from _load_references(case)
     yield from option_faults(case)
@@ -162,15 +164,27 @@ def _telemetry(case: Case) -> Iterator[Fault]:
 
 def _unit_references(case: Case) -> Iterator[Fault]:
     units = {unit.id for unit in case.offers.generators}
-    for place in ("network.interfaces", "network.contingencies"):
+    for place in ("network.interfaces", "network.contingencies", "offers.energy_limits"):
         for i, item in enumerate(_items(case, place)):
             at, owner = f"{place}[{i}]", f" (id {item.id!r})"
-            if not item.branches and not item.generators:
+            if not item.generators and not item.branches:
                 yield Fault(f"{at}.branches", f"needs at least one branch or generator{owner}")
             for name in (name for name in item.generators if name not in units):
                 yield Fault(f"{at}.generators", f"no generator is called {name!r}{owner}")
             if len(set(item.generators)) < len(item.generators):
                 yield Fault(f"{at}.generators", f"a generator is listed twice{owner}")
+
+
+def _energy_limits(case: Case) -> Iterator[Fault]:
+    periods = case.horizon.periods
+    for i, limit in enumerate(case.offers.energy_limits):
+        at, owner = f"offers.energy_limits[{i}]", f" (id {limit.id!r})"
+        if limit.max_mwh is None and limit.min_mwh is None:
+            yield Fault(at, f"needs `max_mwh`, `min_mwh` or both{owner}")
+        if (last := limit.last_period or periods) > periods:
+            yield Fault(f"{at}.last_period", f"exceeds the {periods} periods{owner}")
+        if limit.first_period > last:
+            yield Fault(f"{at}.first_period", f"is after its last period, {last}{owner}")
 
 
 def _load_references(case: Case) -> Iterator[Fault]:

@@ -17,6 +17,7 @@ def explain(schedule: Schedule, tables: Mapping[str, pl.DataFrame]) -> list[str]
         *_capped(_imbalances(schedule), "dispatch"),
         *_capped(_overloads(tables["constraints"]), "constraints"),
         *_capped(_shortfalls(tables["reserve_prices"]), "reserve_prices"),
+        *_capped(_missed_limits(tables["energy_limits"]), "energy_limits"),
         *_unsecured(tables["unsecured"]),
     ]
 
@@ -62,6 +63,12 @@ def _shortfalls(prices: pl.DataFrame) -> Iterator[str]:
     for (name,), rows in short.group_by("requirement", maintain_order=True):
         worst = rows["shortfall_mw"].to_numpy().max()
         yield f"Reserve {name} is short in {periods_in_words(rows)}, by up to {_mw(worst)}"
+
+
+def _missed_limits(limits: pl.DataFrame) -> Iterator[str]:
+    for row in limits.filter(pl.col("excess_mwh") > 0).iter_rows(named=True):
+        side = "below its `min_mwh`" if row["mwh"] < (row["min_mwh"] or 0) else "over its `max_mwh`"
+        yield f"Energy limit {row['energy_limit']} is {side} by {_mw(row['excess_mwh'])}h"
 
 
 def _unsecured(unsecured: pl.DataFrame) -> Iterator[str]:

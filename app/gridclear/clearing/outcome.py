@@ -116,6 +116,7 @@ def _tables(
         "unsecured": network_tables.unsecured_table(schedule, constraints),
         "reserve_awards": resource_tables.award_table(market, awards_mw),
         "reserve_prices": resource_tables.reserve_price_table(schedule, awards_mw),
+        "energy_limits": resource_tables.energy_limit_table(schedule),
         "price_ties": tie_table(outcome.priced, prices),
         "candidates": switching_tables.candidate_table(outcome.switched),
         "switching": switching_tables.switching_table(schedule),

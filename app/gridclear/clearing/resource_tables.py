@@ -8,6 +8,7 @@ from gridclear.clearing.busbars import at_nodes, busbar_of, nodes_of
 from gridclear.clearing.frames import by_period, text
 from gridclear.dispatch.schedule import Schedule
 from gridclear.dispatch.state import ROUNDING_MW
+from gridclear.model.energy_limits import sides_of
 from gridclear.model.shedding import shedding_buses
 
 _LEAST_MW = 1e-7
@@ -79,6 +80,24 @@ def reserve_price_table(schedule: Schedule, awards_mw: Floats) -> pl.DataFrame:
     names = text(market.requirements.ids)
     return by_period(
         short.shape, requirement=names, price=schedule.reserve_price, shortfall_mw=short
+    )
+
+
+def energy_limit_table(schedule: Schedule) -> pl.DataFrame:
+    model, market = schedule.model, schedule.model.market
+    limits, (limit, sign, _) = market.energy_limits, sides_of(market.energy_limits)
+    mwh = limits.totals(market.period_hours * schedule.owner_mw[:, market.resources.units])
+    prices = sign * schedule.dispatch.row_prices(model.energy_rows)
+    excess = np.maximum(mwh - limits.max_mwh, limits.min_mwh - mwh)
+    return pl.DataFrame(
+        {
+            "energy_limit": text(limits.ids),
+            "mwh": mwh + 0.0,
+            "min_mwh": limits.min_mwh,
+            "max_mwh": limits.max_mwh,
+            "price": np.bincount(limit, prices, len(mwh)) + 0.0,
+            "excess_mwh": np.where(excess > ROUNDING_MW, excess, 0.0),
+        }
     )
 
 

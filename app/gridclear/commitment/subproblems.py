@@ -68,7 +68,7 @@ def completed(responses: BestResponses, on: Bools, prices: Prices, deadline: Dea
     x[problem.column] = responses.together(problem, prices, deadline).x
     if problem.program.integer.any():
         choosing = np.isin(problem.owner, problem.owner[problem.program.integer])
-        rest = problem.holding(~choosing, x[problem.column])
+        rest = problem.holding(~choosing & (problem.owner >= 0), x[problem.column])
         program, pull = responses.as_price_takers(rest, prices).program, np.zeros(len(x))
         pull[model.on] = np.where(on, -1, 1) * np.abs(program.cost).max()
         found = solve_mip(

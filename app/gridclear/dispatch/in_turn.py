@@ -54,8 +54,9 @@ class _Day:
         matrix = problem.program.matrix
         owners, starts = problem.owner[matrix.indices], matrix.indptr[:-1]
         self._is_shared = np.minimum.reduceat(owners, starts) < np.maximum.reduceat(owners, starts)
-        """By row: it joins several resources, so is met only in its own period's turn."""
+        """By row: it joins several resources in one period, so is met only in that one's turn."""
         over_time = np.flatnonzero(problem.row_first_period != problem.row_period)
+        self._is_shared[over_time] = False
         self._is_tied: Bools = np.isin(problem.owner, problem.owner[matrix[over_time].indices])
 
     def solve(self, t: int, neighbour: int | None) -> None:

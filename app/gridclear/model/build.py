@@ -7,9 +7,10 @@ import numpy as np
 from gridclear.case.market import Floats, Ints, Market
 from gridclear.model.bids import add_bids
 from gridclear.model.directions import Directions
+from gridclear.model.energy_limits import add_energy_limits
 from gridclear.model.fleet import Fleet, fleet_of
 from gridclear.model.links import add_links
-from gridclear.model.output import add_capacity, add_energy_limits, add_output
+from gridclear.model.output import add_capacity, add_max_energy, add_output
 from gridclear.model.problem import Problem
 from gridclear.model.ramps import add_ramps
 from gridclear.model.reach import Reach, reach_of
@@ -58,6 +59,7 @@ class Model:
     """(period, bus in `shedding_buses`)"""
     capacity_rows: Ints
     requirement_rows: Ints
+    energy_rows: Ints
     shared_rows: Ints
     """Every row that spans resources, sorted. Each has a price, which a self-schedule pays."""
     tying_rows: Ints
@@ -93,7 +95,8 @@ def build_model(market: Market, within_reach: bool = True) -> Model:
         reserves = add_reserves(sheet, market, output)
         capacity_rows = add_capacity(sheet, output, reserves.upward_mw)
         add_ramps(sheet, output, reserves.due)
-        add_energy_limits(sheet, output, hours)
+        add_max_energy(sheet, output, hours)
+        energy_rows = add_energy_limits(sheet, market.energy_limits, output, hours)
         stored, store_directions = add_storage(sheet, reach.market, resources.stores, reserves)
         add_bids(sheet, market, resources.bids)
         link_ends, link_directions = add_links(sheet, reach.market, resources.links)
@@ -117,6 +120,7 @@ def build_model(market: Market, within_reach: bool = True) -> Model:
         shed=shed,
         capacity_rows=row_labels.searchsorted(capacity_rows),
         requirement_rows=row_labels.searchsorted(reserves.requirement_rows),
+        energy_rows=row_labels.searchsorted(energy_rows),
         shared_rows=row_labels.searchsorted(sheet.shared_labels),
         tying_rows=row_labels.searchsorted(sheet.tying_labels),
         successive_rows=sheet.successive(row_labels),

@@ -100,7 +100,7 @@ def add_capacity(sheet: Sheet, output: Output, upward_mw: LinearExpression | Non
     return labels[labels >= 0]
 
 
-def add_energy_limits(sheet: Sheet, output: Output, hours: float) -> None:
+def add_max_energy(sheet: Sheet, output: Output, hours: float) -> None:
     limit_mwh = output.fleet.units.max_energy_mwh
     if (limited := np.isfinite(limit_mwh)).any():
         energy_mwh = hours * output.mw.sum("period")

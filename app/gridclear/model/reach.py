@@ -87,5 +87,6 @@ def _forced_mw(market: Market) -> float:
     unaided_mwh = stores.initial_mwh * stores.retention.cumprod(axis=0)
     owed_mwh = np.maximum(least_mwh - unaided_mwh, unaided_mwh - most_mwh).clip(0)
     owed_mwh = (owed_mwh / stores.charge_efficiency).max(axis=0)
-    at_first = np.nansum(np.abs(units.initial_mw)) + owed_mwh.sum() / market.period_hours
+    due_mwh = owed_mwh.sum() + market.energy_limits.min_mwh.clip(0).sum()
+    at_first = np.nansum(np.abs(units.initial_mw)) + due_mwh / market.period_hours
     return float(1 + at_first + sum(part.sum(axis=1).max() for part in parts))

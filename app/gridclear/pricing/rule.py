@@ -101,6 +101,8 @@ def by_the_rule(schedule: Schedule, solved: Dispatch) -> Chosen:
     region = _with_least_shadow_prices(region, ties)
     for tied, change in found:
         region = region.evened(change, tied.wanted)
+    if ties.limit_prices.nnz:
+        region = region.where_least(widened(ties.limit_prices, region.matrix.shape[1]).sum(axis=0))
     point = region.any_point()[: ties.lmps.shape[1]]
     buses, requirements = (replace(t, price=t.price + change @ point) for t, change in found)
     return Chosen(_moved(model, solved, ties, point), buses, requirements)

@@ -39,6 +39,8 @@ class Ties:
     """Positions in a flattened (period, bus) array."""
     reserve_prices: sparse.csr_array
     """A row for each (period, requirement)."""
+    limit_prices: sparse.csr_array
+    """A row for each of `Model.energy_rows`."""
 
 
 def ties_of(model: Model, solved: Dispatch) -> Ties | None:
@@ -60,9 +62,8 @@ def ties_of(model: Model, solved: Dispatch) -> Ties | None:
             b.sharpened() if free.any() else b for b, free in zip(bindings, free_duals, strict=True)
         ]
         free_rows, free_sites, free_duals = _free(columns, marginal, sites, bindings, noise)
-    required = problem.row.searchsorted(model.requirement_rows.ravel())
-    is_required = np.isin(columns.tight, required)
-    if not (free_rows[is_required].any() or any(map(np.any, free_duals))):
+    tight = problem.row[columns.tight]
+    if not (free_rows[np.isin(tight, model.shared_rows)].any() or any(map(np.any, free_duals))):
         return None
 
     bases = [
@@ -83,8 +84,11 @@ def ties_of(model: Model, solved: Dispatch) -> Ties | None:
     at_site = (np.arange(len(bindings))[:, None] * buses + model.sites).ravel()[columns.place]
     prices = _picking(at_site, places, columns.mw) @ lmps
     region = _region(columns, bindings, row_duals, prices, duals)
-    reserves = _picking(required, columns.tight, -np.ones(len(required))) @ row_duals
-    ties = Ties(region, columns, row_duals, bindings, duals, lmps, places, reserves)
+    reserves, limits = (
+        _picking(rows, tight, -np.ones(len(rows))) @ row_duals
+        for rows in (model.requirement_rows.ravel(), model.energy_rows)
+    )
+    ties = Ties(region, columns, row_duals, bindings, duals, lmps, places, reserves, limits)
     return _priced_parts(ties)
 
 
@@ -189,9 +193,8 @@ def _priced_parts(ties: Ties) -> Ties:
     ends = (np.tile(np.arange(pairs.nnz), 2), np.append(pairs.row, pairs.col))
     joints = sparse.csr_array((np.ones(2 * pairs.nnz), ends), (pairs.nnz, ties.lmps.shape[1]))
     region = ties.region.with_rows(joints, np.full(pairs.nnz, np.inf))
-    priced = region.variable_part[
-        np.append(ties.network_duals.indices, ties.reserve_prices.indices)
-    ]
+    prices = (ties.network_duals, ties.reserve_prices, ties.limit_prices)
+    priced = region.variable_part[np.concatenate([changes.indices for changes in prices])]
     rows = np.flatnonzero(np.isin(region.row_part, priced))
     kept = np.flatnonzero(np.isin(region.variable_part, priced))
     return replace(
@@ -206,4 +209,5 @@ def _priced_parts(ties: Ties) -> Ties:
         network_duals=ties.network_duals[:, kept],
         lmps=ties.lmps[:, kept],
         reserve_prices=ties.reserve_prices[:, kept],
+        limit_prices=ties.limit_prices[:, kept],
     )

@@ -188,6 +188,23 @@ _DECLARED = (
         ),
     ),
     Table(
+        "energy_limits",
+        "What each group of generators made, and the price of its limit",
+        (
+            _key("energy_limit", "Its id"),
+            _number("mwh", "Energy made in its periods, MWh"),
+            _number("min_mwh", "As in the case"),
+            _number("max_mwh", "As in the case"),
+            _number(
+                "price",
+                "Saving if the limit were 1 MWh higher, $/MWh: positive at `max_mwh`, and negative"
+                " at `min_mwh`",
+            ),
+            _number("excess_mwh", "Energy above `max_mwh`, or short of `min_mwh`, MWh"),
+        ),
+        since=3,
+    ),
+    Table(
         "price_ties",
         "Prices that had more than one optimal value, and which was taken",
         (

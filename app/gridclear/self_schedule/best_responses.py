@@ -94,15 +94,19 @@ class BestResponses:
         return replace(prices, rows=prices.rows * ~self.is_budget)
 
     def owned_by(self, resources: Ints) -> Problem:
-        """The columns and rows of these resources alone."""
-        whole = self.model.problem
-        return whole.holding(~np.isin(whole.owner, resources), np.zeros(len(whole.owner)))
+        """The columns and rows of these resources alone, and the penalties on their budgets."""
+        whole, budgets = self.model.problem, self._shared[np.flatnonzero(self.is_budget)]
+        is_free = np.isin(whole.owner, resources)
+        is_free[budgets.indices] |= whole.owner[budgets.indices] < 0
+        return whole.holding(~is_free, np.zeros(len(whole.owner)))
 
     def as_price_takers(self, problem: Problem, prices: Prices) -> Problem:
         """Part of the model at net costs. Of the shared rows it keeps only the budgets."""
         net = self.column_costs(self.but_for_budgets(prices))[problem.column]
         own = problem.with_rows(~np.isin(problem.row, self.model.shared_rows[~self.is_budget]))
-        return replace(own, program=replace(own.program, cost=np.where(own.owner < 0, 1, net)))
+        # A shortfall whose row is gone must not be worth taking.
+        cost = np.where(own.owner < 0, np.maximum(net, 1e-6), net)
+        return replace(own, program=replace(own.program, cost=cost))
 
     def together(self, problem: Problem, prices: Prices, deadline: Deadline) -> Response:
         """The relaxed best of part of the model."""

@@ -21,7 +21,12 @@ from gridclear.case.windows import window
 from gridclear.errors import MAX_FAULTS, InputError
 from gridclear.result import Result
 from gridclear.result.timing import HAIR_MINUTES, Timing
-from gridclear.studies.stretches import aimed_at, has_limit_ahead, without_its_own_state
+from gridclear.studies.stretches import (
+    aimed_at,
+    has_limit_ahead,
+    shares_of_energy_limits,
+    without_its_own_state,
+)
 
 TABLES = ("dispatch", "initial_state")
 """What is read of the result that it is based on."""
@@ -105,7 +110,11 @@ def _stretch(origin: Origin, horizon: Horizon, offset: float) -> Case:
     if Timing.of(horizon) == Timing.of(origin.case.horizon):
         return origin.case
     whole = _stores_at(origin, origin.case, 0)
-    return window(whole, offset, horizon.period_minutes, horizon.periods)
+    edges = offset + horizon.period_minutes * np.arange(horizon.periods + 1)
+    return _with_offers(
+        window(whole, offset, horizon.period_minutes, horizon.periods),
+        energy_limits=shares_of_energy_limits(origin.case, origin.result, edges),
+    )
 
 
 def _stores_at(

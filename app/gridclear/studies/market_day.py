@@ -16,7 +16,12 @@ from gridclear.errors import InputError
 from gridclear.result import Result
 from gridclear.result.files import read_result
 from gridclear.result.timing import timing_of
-from gridclear.studies.stretches import aimed_at, has_limit_ahead, without_its_own_state
+from gridclear.studies.stretches import (
+    aimed_at,
+    has_limit_ahead,
+    shares_of_energy_limits,
+    without_its_own_state,
+)
 
 _LOOK_AHEAD_MINUTES, _LOOK_AHEAD_PERIODS, _HOUR = 15, 8, 60
 _SOME_DAY = datetime(2000, 1, 1, tzinfo=UTC)
@@ -112,7 +117,9 @@ class _Day:
         )
         units = [self._unit(unit, minute, end) for unit in case.offers.generators]
         stores = [self._store(store, case.horizon, end, guide) for store in case.offers.storage]
-        offers = {"generators": units, "storage": stores, "virtuals": []}
+        edges = np.linspace(minute, end, periods + 1)
+        limits = shares_of_energy_limits(self.case, self._results["reliability"], edges)
+        offers = {"generators": units, "storage": stores, "virtuals": [], "energy_limits": limits}
         case = case.model_copy(update={"offers": case.offers.model_copy(update=offers)})
         return without_its_own_state(case) if self._is_under_way else case
 

@@ -3,11 +3,14 @@
 from collections.abc import Sequence
 
 import numpy as np
+import polars as pl
 
 from gridclear.case import Case
 from gridclear.case.fields import Part
-from gridclear.case.offers import Storage
+from gridclear.case.offers import EnergyLimit, Storage
 from gridclear.case.schema import Horizon
+from gridclear.result import Result
+from gridclear.result.timing import HAIR_MINUTES
 
 _HAIR_MWH = 1e-5
 
@@ -59,3 +62,37 @@ def _reach_mwh(store: Storage, now: float, horizon: Horizon) -> tuple[float, flo
         lowest = max(kept[t] * lowest - drop[t], each(store.min_mwh)[t])
         highest = min(kept[t] * highest + gain[t], each(store.capacity_mwh)[t])
     return lowest, highest
+
+
+def shares_of_energy_limits(case: Case, planned: Result, edges: np.ndarray) -> list[EnergyLimit]:
+    """For periods that begin and end at these minutes of `case`, whose result is `planned`.
+
+    A share is what was planned for that time, and its part of what was to spare. So shares add up.
+    """
+    horizon, shares = case.horizon, []
+    edges, hair = edges / horizon.period_minutes, HAIR_MINUTES / horizon.period_minutes
+    for limit in case.offers.energy_limits:
+        begin, end = limit.first_period - 1, limit.last_period or horizon.periods
+        if not len(
+            periods := np.flatnonzero((edges[1:] > begin + hair) & (edges[:-1] < end - hair))
+        ):
+            continue
+        units = planned.table("dispatch").filter(
+            pl.col("resource").is_in(limit.generators), kind="generator"
+        )
+        mwh = np.bincount(units["period"], units["mw"], horizon.periods + 1) * horizon.period_hours
+        ours = edges[[periods[0], periods[-1] + 1]]
+        ours_mwh = np.diff(np.interp(ours, range(len(mwh)), mwh.cumsum())).item()
+        part, whole_mwh = (
+            np.ptp(ours.clip(begin, end)) / (end - begin),
+            mwh[begin + 1 : end + 1].sum(),
+        )
+        share: dict[str, float] = {
+            "first_period": int(periods[0]) + 1,
+            "last_period": int(periods[-1]) + 1,
+        }
+        for name, looser in (("max_mwh", max), ("min_mwh", min)):
+            if (given := getattr(limit, name)) is not None:
+                share[name] = float(max(ours_mwh + part * looser(given - whole_mwh, 0), 0))
+        shares.append(limit.model_copy(update=share))
+    return shares

@@ -89,6 +89,7 @@ def show_reserves(id: UUID, request: Request, service: ServiceDep, period: int) 
             requirements=result.table("reserve_prices", period=period).to_dicts(),
             awards=awards.sort("mw", descending=True).head(_MOST_ACCOUNTS).to_dicts(),
             award_count=len(awards),
+            energy_limits=result.table("energy_limits").to_dicts(),
         )
 
 

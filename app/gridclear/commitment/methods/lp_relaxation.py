@@ -124,7 +124,9 @@ class _Rounds:
         # Prices set by a shortage say nothing about who is in doubt.
         if not is_whole and gain.sum() < 0.01 * abs(found.cost):
             self._free |= nearest_zero(model, at.favoured.reduced_cost, self._more)
-        return incumbent.is_proved or (is_whole and min(abs(self._bound - before), unpaid / 2) <= slack)
+        return incumbent.is_proved or (
+            is_whole and min(abs(self._bound - before), unpaid / 2) <= slack
+        )
 
     def _next_programme(self, deadline: Deadline) -> tuple[Subproblem, LinearDispatch]:
         part, self._states = around(self._model, self._on, self._free), sharpened(self._states)

@@ -241,6 +241,15 @@ VIRTUALS = Layout(
     "virtuals", "offers.virtuals", "virtual",
     (_id("virtual"), Column("kind", "word"), _BUS, PERIOD, *_BLOCKS),
 )  # fmt: skip
+ENERGY_LIMITS = Layout(
+    "energy_limits", "offers.energy_limits", "",
+    (
+        _id("energylimit limit"),
+        Column("generators", "list", "units"),
+        *_numbers("max_mwh min_mwh first_period last_period penalty"),
+    ),
+    signs=("id generators max_mwh", "id generators min_mwh"),
+)  # fmt: skip
 LOADS = Layout(
     "loads", "load.loads", "load demand",
     (
@@ -276,6 +285,6 @@ RESERVES = Layout(
 )  # fmt: skip
 
 LAYOUTS = (
-    CASE, BUSES, BRANCHES, INTERFACES, DC_LINKS, CONTINGENCIES,
+    CASE, BUSES, BRANCHES, INTERFACES, DC_LINKS, ENERGY_LIMITS, CONTINGENCIES,
     UNITS, STORAGE, DEMAND_BIDS, VIRTUALS, LOADS, PROFILES, INTERCHANGE, RESERVES,
 )  # fmt: skip
