@@ -1,4 +1,4 @@
-"""The steps of a clearing, and its result tables."""
+"""The steps of a clearing."""
 
 from gridclear.clearing.outcome import versions
 from gridclear.clearing.steps import clear

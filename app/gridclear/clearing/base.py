@@ -9,8 +9,8 @@ import polars as pl
 
 from gridclear.case import Case
 from gridclear.case.market import Bools, Floats, Names
-from gridclear.clearing.frames import text
 from gridclear.errors import InputError, some_of
+from gridclear.reporting.frames import text
 from gridclear.result import Result
 from gridclear.result.timing import HAIR_MINUTES, Timing, timing_of
 

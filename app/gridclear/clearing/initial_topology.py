@@ -10,9 +10,9 @@ import numpy as np
 import polars as pl
 
 from gridclear.case.market import Market, Split, Standing
-from gridclear.clearing.busbars import on_second_busbar, splits_in
-from gridclear.clearing.frames import text
 from gridclear.errors import some_of
+from gridclear.reporting.busbars import splits_in
+from gridclear.reporting.frames import text
 from gridclear.result import TABLES, Result
 from gridclear.switching.arrangements import offsetting_loads
 
@@ -85,11 +85,3 @@ def splits_that_may_stay(market: Market) -> tuple[Split, ...]:
         and market.buses.splittable[split.bus]
         and not offsetting[list(split.loads)].any()
     )
-
-
-def topology_table(market: Market) -> pl.DataFrame:
-    rows: list[tuple[str | None, str, str]]
-    rows = [(None, "branch", market.branches.ids[k]) for k in market.standing.open_branches]
-    for split in market.standing.splits:
-        rows += [(market.buses.ids[split.bus], *it) for it in on_second_busbar(market, split)]
-    return pl.DataFrame(rows, schema=_TABLE.schema, orient="row")

@@ -10,10 +10,9 @@ from dataclasses import replace
 import numpy as np
 
 from gridclear.case.market import Branches, Market
+from gridclear.checks.checked_plan import Plan
 from gridclear.clearing.baseline import Commitment, commit_on, first_states
-from gridclear.clearing.busbars import action_name, split_by
 from gridclear.clearing.operating import KeptPlan
-from gridclear.clearing.plans import Plan
 from gridclear.clearing.stages import Stages
 from gridclear.clock import Deadline
 from gridclear.dispatch.schedule import Schedule, schedule_for
@@ -24,6 +23,7 @@ from gridclear.grid.period import Period
 from gridclear.grid.topology import Topology
 from gridclear.grid.wiring import wired
 from gridclear.model.build import Model, build_model
+from gridclear.reporting.busbars import action_name, split_by
 from gridclear.result.timing import in_ranges
 from gridclear.switching.applying import in_period, on_plan, without
 from gridclear.switching.hourly import Hourly

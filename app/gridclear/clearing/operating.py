@@ -10,10 +10,10 @@ from gridclear.case.columns import numbers
 from gridclear.case.market import Bools, Branches, Market
 from gridclear.case.offers import Generator, Offers, ReserveOffer, Storage
 from gridclear.clearing.base import PLACE, Base
-from gridclear.clearing.busbars import splits_in
 from gridclear.clearing.initial_topology import Moment
 from gridclear.clearing.kept_units import held_to
 from gridclear.errors import InputError, some_of
+from gridclear.reporting.busbars import splits_in
 from gridclear.result.timing import HAIR_MINUTES
 
 STUDIES = ("n_minus_1", "ac")

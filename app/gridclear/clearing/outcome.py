@@ -5,32 +5,29 @@ from functools import cache
 from importlib.metadata import version
 
 import numpy as np
-import polars as pl
 
 from gridclear.case import Case
-from gridclear.case.market import Bools, Floats
-from gridclear.clearing import network_tables, resource_tables, switching_tables
+from gridclear.case.market import Bools
+from gridclear.checks.checked_plan import Plan
 from gridclear.clearing.baseline import Commitment
-from gridclear.clearing.busbars import split_table
-from gridclear.clearing.deviations import Deviations
-from gridclear.clearing.explanations import explain
-from gridclear.clearing.initial_topology import topology_table
-from gridclear.clearing.plan_tables import plan_check, plan_tables
-from gridclear.clearing.plan_warnings import plan_warnings
-from gridclear.clearing.plans import Plan
-from gridclear.clearing.positions import offered_costs, own_positions
 from gridclear.clearing.preparation import Prepared
-from gridclear.clearing.price_ties import price_warnings, tie_table
-from gridclear.clearing.prices import Prices, lmp_table, prices_of, zonal_table
 from gridclear.clearing.proof import true_joint_bound
-from gridclear.clearing.savings import with_proved_saving
-from gridclear.clearing.settlement import Payments, payments, settlement_table
 from gridclear.commitment.gap import is_within, relative_gap
 from gridclear.dispatch.schedule import Schedule
 from gridclear.pricing.awards import needed_awards_mw
 from gridclear.pricing.priced import Priced
+from gridclear.reporting.deviations import Deviations
+from gridclear.reporting.explanations import explain
+from gridclear.reporting.plan_tables import plan_check
+from gridclear.reporting.plan_warnings import plan_warnings
+from gridclear.reporting.positions import offered_costs
+from gridclear.reporting.price_ties import price_warnings
+from gridclear.reporting.prices import prices_of
+from gridclear.reporting.savings import with_proved_saving
+from gridclear.reporting.settlement import Payments, payments
+from gridclear.reporting.tables import found_cost, period_costs, tables_of
 from gridclear.result import EDITION, TABLES, Audit, Result, Summary
-from gridclear.switching.plan import Switched, operations, switching_cost, total_cost
+from gridclear.switching.plan import Switched, operations, total_cost
 
 
 @dataclass(frozen=True)
@@ -89,7 +86,12 @@ def result_of(case: Case, outcome: Outcome) -> Result:
         outcome = replace(outcome, priced=replace(outcome.priced, lost=None))
     kept_on = outcome.prepared.kept_on
     added = None if kept_on is None else schedule.on & ~kept_on
-    tables = _tables(case, outcome, prices, added)
+    given = {
+        "initial_state": outcome.prepared.initial_state,
+        "positions": outcome.prepared.positions,
+    }
+    made = tables_of(case, outcome.plan, outcome.priced, outcome.baseline, prices, added)
+    tables = {n: made[n] if n in made else table.frame(given[n]) for n, table in TABLES.items()}
     paid = payments(schedule, prices)
     if is_second:
         deviations = Deviations(schedule, prices, tables["positions"])
@@ -98,76 +100,6 @@ def result_of(case: Case, outcome: Outcome) -> Result:
     warnings = [*outcome.warnings, *explain(schedule, tables)]
     warnings += price_warnings(outcome.priced, tables["price_ties"])
     return Result(with_proved_saving(_summary(outcome, paid, added, warnings)), tables)
-
-
-def _tables(
-    case: Case, outcome: Outcome, prices: Prices, added: Bools | None
-) -> dict[str, pl.DataFrame]:
-    schedule = outcome.priced.schedule
-    market, awards_mw = schedule.model.market, needed_awards_mw(schedule)
-    constraints = network_tables.constraint_table(schedule)
-    frames = {
-        "periods": _period_table(case, outcome, constraints),
-        "dispatch": resource_tables.dispatch_table(schedule, added, prices.lmp),
-        "lmps": lmp_table(market, prices),
-        "zonal_prices": zonal_table(market, prices),
-        "flows": network_tables.flow_table(schedule, outcome.baseline),
-        "constraints": constraints,
-        "unsecured": network_tables.unsecured_table(schedule, constraints),
-        "reserve_awards": resource_tables.award_table(market, awards_mw),
-        "reserve_prices": resource_tables.reserve_price_table(schedule, awards_mw),
-        "energy_limits": resource_tables.energy_limit_table(schedule),
-        "price_ties": tie_table(outcome.priced, prices),
-        "candidates": switching_tables.candidate_table(outcome.switched),
-        "switching": switching_tables.switching_table(schedule),
-        "splits": split_table(schedule, prices),
-        "switching_plan": switching_tables.plan_table(schedule, outcome.switched.worth),
-        "settlement": settlement_table(outcome.priced, prices, awards_mw),
-        "initial_state": outcome.prepared.initial_state,
-        "initial_topology": topology_table(market),
-        "final_state": resource_tables.final_state_table(schedule),
-    } | plan_tables(case, outcome.plan, schedule)
-    frames["positions"] = outcome.prepared.positions
-    if market.options.purpose == "market":
-        frames["positions"] = own_positions(schedule, frames["dispatch"], frames["reserve_awards"])
-    return {name: table.frame(frames[name]) for name, table in TABLES.items()}
-
-
-def _period_table(case: Case, outcome: Outcome, constraints: pl.DataFrame) -> pl.DataFrame:
-    schedule = outcome.priced.schedule
-    market, states = schedule.model.market, schedule.states
-    starts = [start and start.isoformat() for start in case.horizon.period_starts()]
-    own_branches = len(market.plain.branches.ids)
-    binding = np.bincount(constraints["period"].to_numpy() - 1, minlength=market.periods)
-    return pl.DataFrame(
-        {
-            "period": np.arange(market.periods) + 1,
-            "start": pl.Series(starts, dtype=pl.String),
-            "load_mw": market.buses.load_mw.sum(axis=1),
-            "loss_mw": [state.flow.loss_mw for state in states],
-            "binding_constraints": binding,
-            "baseline_cost": _dispatch_costs(outcome.baseline),
-            "cost": _period_costs(schedule),
-            "open_branches": [sum(k < own_branches for k in opened) for opened in schedule.plan],
-            "unserved_mw": [state.unserved_mw for state in states],
-            "overload_mw": [state.overload_mw for state in states],
-        }
-    )
-
-
-def _dispatch_costs(schedule: Schedule) -> Floats:
-    """By period, with the starts that the run found."""
-    is_first = np.arange(len(schedule.states)) == 0
-    costs: Floats = schedule.dispatch.period_cost + is_first * _found_cost(schedule)
-    return costs
-
-
-def _found_cost(schedule: Schedule) -> float:
-    return float(schedule.model.market.units.found_start_cost.sum())
-
-
-def _period_costs(schedule: Schedule) -> Floats:
-    return _dispatch_costs(schedule) + switching_cost(schedule.model.market, schedule.plan)
 
 
 def _cost_and_bound(outcome: Outcome) -> tuple[float, float]:
@@ -180,13 +112,13 @@ def _cost_and_bound(outcome: Outcome) -> tuple[float, float]:
         cost = outcome.committed.schedule.cost
     else:
         cost = outcome.baseline.cost
-    return cost + _found_cost(schedule), min(bound, cost) + _found_cost(schedule)
+    return cost + found_cost(schedule), min(bound, cost) + found_cost(schedule)
 
 
 def _summary(outcome: Outcome, paid: Payments, added: Bools | None, warnings: list[str]) -> Summary:
     baseline, schedule = outcome.baseline, outcome.priced.schedule
     market, states, total = schedule.model.market, schedule.states, total_cost(schedule)
-    offered, found = offered_costs(schedule).sum(axis=0), _found_cost(schedule)
+    offered, found = offered_costs(schedule).sum(axis=0), found_cost(schedule)
     bid_value = -float(offered[market.resources.bids[market.bids.sign < 0]].sum()) + 0.0
     is_reliability, binding = market.options.purpose == "reliability", market.binding_periods
     bounded, bound = _cost_and_bound(outcome)
@@ -199,7 +131,7 @@ def _summary(outcome: Outcome, paid: Payments, added: Bools | None, warnings: li
         edition=EDITION,
         purpose=market.options.purpose,
         binding_periods=binding if binding < market.periods else None,
-        binding_cost=_period_costs(schedule)[:binding].sum() if binding < market.periods else None,
+        binding_cost=period_costs(schedule)[:binding].sum() if binding < market.periods else None,
         period_minutes=round(60 * market.period_hours, 9),
         status="optimal" if is_within(bounded, bound, market.options.mip_gap) else "feasible",
         total_cost=total + found,

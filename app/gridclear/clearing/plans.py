@@ -1,31 +1,22 @@
 """What follows the search for a plan: enforcing it in AC, finding smaller ones, and checking it."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import replace
 
 from gridclear.case.market import Market
-from gridclear.checks.ac_check import AcPeriod
+from gridclear.checks.checked_plan import Plan
 from gridclear.checks.enforce import dropped, enforced
-from gridclear.checks.plan_check import PeriodCheck, check_plan, seconds_to_check
+from gridclear.checks.plan_check import check_plan, seconds_to_check
 from gridclear.clearing.operating import KeptPlan
 from gridclear.clock import Deadline
 from gridclear.dispatch.schedule import Schedule
 from gridclear.pricing.directions import facing_either_way
-from gridclear.switching.alternatives import Alternative, with_alternatives
+from gridclear.switching.alternatives import with_alternatives
 from gridclear.switching.plan import Switched
 
 # Shares of the time left. Mending a plan in AC takes about as long as finding it.
 _SEARCH_WHEN_ENFORCED, _ENFORCING = 0.45, 0.85
 _MOST_FOR_CHECKS, _FOR_ALTERNATIVES = 0.2, 0.05
-
-
-@dataclass(frozen=True)
-class Plan:
-    switched: Switched
-    alternatives: Sequence[Alternative] = ()
-    checks: Sequence[PeriodCheck] = ()
-    """By period. None are made if nothing opens."""
-    enforced_ac: Sequence[AcPeriod] | None = None
 
 
 def time_to_search(market: Market, deadline: Deadline) -> Deadline:

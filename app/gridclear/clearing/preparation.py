@@ -10,8 +10,9 @@ from gridclear.case.checks import case_warnings, check_case
 from gridclear.case.fields import MAX_PERIODS
 from gridclear.case.market import Bools, Market, Split
 from gridclear.case.purposes import OPERATING
-from gridclear.clearing import operating, positions
+from gridclear.clearing import operating
 from gridclear.clearing.base import PLACE, Base
+from gridclear.clearing.carried_positions import carried, is_beyond_recall
 from gridclear.clearing.earlier import Earlier, commitments_in, keeping
 from gridclear.clearing.initial_state import Start, starting
 from gridclear.clearing.initial_topology import (
@@ -107,9 +108,9 @@ def _for_reliability(prepared: Prepared, base: Base | None) -> Prepared:
         return replace(prepared, kept_on=np.zeros(market.units.outage.shape, dtype=bool))
     kept_on = _commitments_of(base, market, warnings)
     prepared = replace(prepared, market=keeping(market, kept_on, warnings), kept_on=kept_on)
-    if positions.is_beyond_recall(base):
+    if is_beyond_recall(base):
         return prepared
-    return replace(prepared, positions=positions.carried(base, market))
+    return replace(prepared, positions=carried(base, market))
 
 
 def _commitments_of(base: Base, market: Market, warnings: list[str]) -> Bools:
@@ -126,7 +127,7 @@ def _commitments_of(base: Base, market: Market, warnings: list[str]) -> Bools:
 
 
 def _positions(base: Base, market: Market, warnings: list[str]) -> pl.DataFrame:
-    held = positions.carried(base, market)
+    held = carried(base, market)
     if unsold := set(range(1, market.binding_periods + 1)) - set(held["period"].unique()):
         warnings.append(
             "No market run behind `based_on` settled these periods, so all that this run does in"

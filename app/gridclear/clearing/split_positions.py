@@ -8,8 +8,8 @@ import numpy as np
 import polars as pl
 
 from gridclear.case.market import Floats, Market, Split
-from gridclear.clearing.busbars import on_second_busbar
-from gridclear.clearing.positions import owner_names
+from gridclear.reporting.busbars import on_second_busbar
+from gridclear.reporting.positions import owner_names
 from gridclear.result import TABLES
 
 _BUSBAR, _KIND = pl.col("busbar"), pl.col("kind")

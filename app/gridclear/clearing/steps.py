@@ -7,12 +7,13 @@ from gridclear.audit import audit
 from gridclear.case import Case
 from gridclear.case.market import Market
 from gridclear.case.purposes import OPERATING
+from gridclear.checks.checked_plan import Plan
 from gridclear.clearing.baseline import Commitment, commit_units
 from gridclear.clearing.ceiling import cost_without_limits
 from gridclear.clearing.earlier import Earlier
 from gridclear.clearing.kept_plan import operate, rechecked
 from gridclear.clearing.outcome import Outcome, result_of
-from gridclear.clearing.plans import Plan, checked, settled, time_to_search, vetoed
+from gridclear.clearing.plans import checked, settled, time_to_search, vetoed
 from gridclear.clearing.preparation import prepare
 from gridclear.clearing.stages import Stages, running
 from gridclear.clock import Deadline

@@ -1,1 +1,1 @@
-"""SCUC. Start at `STEPS` in `search.py`; every tuned number is in `tuning.py`."""
+"""SCUC. Start at `METHODS` in `search.py`, then read `scheduler.py`."""

@@ -8,9 +8,9 @@ import polars as pl
 from gridclear.case.columns import totals
 from gridclear.case.market import Floats, Market
 from gridclear.case.options import ReferenceBus
-from gridclear.clearing.frames import by_period, text
 from gridclear.dispatch.state import State
 from gridclear.pricing.priced import Priced
+from gridclear.reporting.frames import by_period, text
 
 
 @dataclass(frozen=True)

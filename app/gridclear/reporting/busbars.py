@@ -6,9 +6,9 @@ import numpy as np
 import polars as pl
 
 from gridclear.case.market import Floats, Ints, Market, Names, Split
-from gridclear.clearing.frames import text
-from gridclear.clearing.prices import Prices
 from gridclear.dispatch.schedule import Schedule
+from gridclear.reporting.frames import text
+from gridclear.reporting.prices import Prices
 from gridclear.result import TABLES
 
 

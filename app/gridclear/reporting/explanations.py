@@ -5,9 +5,9 @@ from collections.abc import Iterable, Iterator, Mapping
 import numpy as np
 import polars as pl
 
-from gridclear.clearing.resource_tables import imbalance_mw
 from gridclear.dispatch.schedule import Schedule
 from gridclear.errors import some_of
+from gridclear.reporting.resource_tables import imbalance_mw
 
 _MOST_OF_A_KIND = 20
 

@@ -7,10 +7,10 @@ import polars as pl
 
 from gridclear.case.columns import totals
 from gridclear.case.market import Floats, Market
-from gridclear.clearing.positions import drawn_and_fed_mw, offered_costs, owner_names
-from gridclear.clearing.prices import Prices
 from gridclear.dispatch.schedule import Schedule
 from gridclear.pricing.priced import Priced
+from gridclear.reporting.positions import drawn_and_fed_mw, offered_costs, owner_names
+from gridclear.reporting.prices import Prices
 
 
 @dataclass(frozen=True)

@@ -4,12 +4,12 @@ import numpy as np
 import polars as pl
 
 from gridclear.case.market import Bools, Floats, Market
-from gridclear.clearing.busbars import at_nodes, busbar_of, nodes_of
-from gridclear.clearing.frames import by_period, text
 from gridclear.dispatch.schedule import Schedule
 from gridclear.dispatch.state import ROUNDING_MW
 from gridclear.model.energy_limits import sides_of
 from gridclear.model.shedding import shedding_buses
+from gridclear.reporting.busbars import at_nodes, busbar_of, nodes_of
+from gridclear.reporting.frames import by_period, text
 
 _LEAST_MW = 1e-7
 

@@ -3,13 +3,13 @@
 import numpy as np
 import polars as pl
 
-from gridclear.clearing.frames import by_period, text
 from gridclear.dispatch.schedule import Schedule
 from gridclear.dispatch.state import ROUNDING_MW, State
 from gridclear.grid.excess import element_ids
 from gridclear.grid.limits import Kind, element_of, kind_of, other_of, sign_of
 from gridclear.grid.rows import limit_bounds
 from gridclear.grid.wiring import shifts_rad
+from gridclear.reporting.frames import by_period, text
 
 _KIND_NAMES = {
     Kind.BRANCH: "branch",

@@ -5,11 +5,11 @@ from collections.abc import Mapping
 import numpy as np
 import polars as pl
 
-from gridclear.case.market import Ints
+from gridclear.case.market import Ints, Market
 from gridclear.case.options import RANKING_METHODS
-from gridclear.clearing.busbars import split_by
-from gridclear.clearing.frames import text
 from gridclear.dispatch.schedule import Schedule
+from gridclear.reporting.busbars import on_second_busbar, split_by
+from gridclear.reporting.frames import text
 from gridclear.result import TABLES
 from gridclear.switching.plan import Spell, Switched, Worth
 
@@ -77,3 +77,11 @@ def plan_table(schedule: Schedule, worth: Mapping[Spell, Worth]) -> pl.DataFrame
             (branch, periods.start + 1, periods.stop, known.saving, relieves, bus, known.recheck)
         )
     return pl.DataFrame(rows, schema=TABLES["switching_plan"].schema, orient="row")
+
+
+def topology_table(market: Market) -> pl.DataFrame:
+    rows: list[tuple[str | None, str, str]]
+    rows = [(None, "branch", market.branches.ids[k]) for k in market.standing.open_branches]
+    for split in market.standing.splits:
+        rows += [(market.buses.ids[split.bus], *it) for it in on_second_busbar(market, split)]
+    return pl.DataFrame(rows, schema=TABLES["initial_topology"].schema, orient="row")

@@ -10,12 +10,12 @@ from gridclear.ac.snapshot import Solution
 from gridclear.case import Case
 from gridclear.case.market import Market, Split
 from gridclear.checks.ac_check import INTACT
+from gridclear.checks.checked_plan import Plan
 from gridclear.checks.findings import worst_of
 from gridclear.checks.plan_check import PeriodCheck
-from gridclear.clearing.busbars import action_name, busbar_of, on_second_busbar, split_by
-from gridclear.clearing.frames import text
-from gridclear.clearing.plans import Plan
 from gridclear.dispatch.schedule import Schedule
+from gridclear.reporting.busbars import action_name, busbar_of, on_second_busbar, split_by
+from gridclear.reporting.frames import text
 from gridclear.result import TABLES
 from gridclear.result.summary import PlanCheck
 from gridclear.switching.orders import orders_for

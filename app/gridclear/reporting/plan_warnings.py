@@ -4,9 +4,9 @@ from collections.abc import Iterator, Mapping
 
 import polars as pl
 
+from gridclear.checks.checked_plan import Plan
 from gridclear.checks.findings import Finding, Violation
-from gridclear.clearing.explanations import periods_in_words
-from gridclear.clearing.plans import Plan
+from gridclear.reporting.explanations import periods_in_words
 from gridclear.switching.plan import operations
 
 _LEADS = {

@@ -4,11 +4,11 @@ import numpy as np
 import polars as pl
 
 from gridclear.case.market import Floats, Market
-from gridclear.clearing.frames import by_period, text
-from gridclear.clearing.positions import offered_costs, owner_names
-from gridclear.clearing.prices import Prices
-from gridclear.clearing.settlement import Payments, award_prices, reserve_revenue
 from gridclear.dispatch.schedule import Schedule
+from gridclear.reporting.frames import by_period, text
+from gridclear.reporting.positions import offered_costs, owner_names
+from gridclear.reporting.prices import Prices
+from gridclear.reporting.settlement import Payments, award_prices, reserve_revenue
 from gridclear.result import TABLES
 
 _KIND, _MWH = pl.col("kind"), pl.col("mwh")

@@ -6,12 +6,12 @@ import numpy as np
 import polars as pl
 
 from gridclear.case.market import Names
-from gridclear.clearing.explanations import periods_in_words
-from gridclear.clearing.frames import text
-from gridclear.clearing.prices import Prices
 from gridclear.errors import some_of
 from gridclear.pricing.priced import Priced
 from gridclear.pricing.rule import Tied
+from gridclear.reporting.explanations import periods_in_words
+from gridclear.reporting.frames import text
+from gridclear.reporting.prices import Prices
 
 _NOTABLE_ERROR = 0.01
 

@@ -1,0 +1,1 @@
+"""Makes the tables and warnings of a result from a finished schedule."""
