@@ -29,7 +29,7 @@ _FEASIBLE = int(highspy.SolutionStatus.kSolutionStatusFeasible)
 _NO_SOLUTION = (HighsModelStatus.kInfeasible, HighsModelStatus.kUnboundedOrInfeasible)
 # Tried in turn when a solve fails: tolerances in presolve or a poor basis are the usual causes.
 _SECOND_TRIES: tuple[Options, ...] = ({"presolve": "off"}, {"solver": "ipm"})
-_DENSE_ROW, _MANY_FREE_COLUMNS = 30, 20
+_DENSE_ROW, _MANY_FREE_COLUMNS, _WIDE = 30, 20, 1000
 _DEFAULTS: Options = {
     "output_flag": False,
     "presolve": "choose",
@@ -106,7 +106,7 @@ def solve_lp(program: Program, deadline: Deadline, basis: Basis | None = None) -
         _per_thread.highs = highspy.Highs()
     # A solve that is given up keeps its handle until it ends.
     highs = highspy.Highs() if program.matrix.nnz > _BRIEF_ENTRIES else _per_thread.highs
-    first = {} if basis is None else _from_a_good_basis(program)
+    first = _from_nothing(program) if basis is None else _from_a_good_basis(program)
     for attempt, options in enumerate((first, *_SECOND_TRIES)):
         deadline.check()
         _load(highs, program, np.zeros(len(program.cost)), options)
@@ -144,6 +144,12 @@ def _simplex(highs: highspy.Highs, deadline: Deadline, of_setting_up: float) -> 
 
 def _run_apart(highs: highspy.Highs) -> None:
     interruptibly(highs.run, hurry=lambda: highs.setOptionValue("time_limit", 0.0))
+
+
+def _from_nothing(program: Program) -> Options:
+    """Presolve compares parallel columns in pairs, and all the blocks in a balance are so."""
+    rows, columns = program.matrix.shape
+    return {"presolve": "off"} if columns > _WIDE * rows else {}
 
 
 def _from_a_good_basis(program: Program) -> Options:

@@ -17,6 +17,7 @@ from gridclear.dispatch.schedule import Schedule
 from gridclear.dispatch.solve import COARSE, FINE, linear_dispatch
 from gridclear.dispatch.state import State
 from gridclear.errors import SolveError
+from gridclear.meter import meter
 from gridclear.model.breakers import BreakerRules
 from gridclear.switching import shares
 from gridclear.switching.applying import in_period, on_plan
@@ -32,6 +33,8 @@ from gridclear.switching.trials import Trial, is_safe
 _EVERY_BUDGET, _LADDER = tuple(range(1, 13)), (*range(1, 7), 8, 12, 24, 48, 96)
 # Each budget costs a dispatch of the whole day, so a large day gets only the first few.
 _BUS_PERIODS, _FEWEST_BUDGETS = 200_000, 2
+# No more are begun past this share of the clearing's work so far, or past this much work.
+_SHARE_OF_WORK, _LEAST_WORK = 0.1, 4.0
 _LONGEST_CHAIN, _CANDIDATES, _SINGLES = 10, 15, 3
 _SAMPLED_PERIODS, _RESOLVED_A_STEP = 3, 3
 
@@ -53,10 +56,13 @@ def with_alternatives(switched: Switched, deadline: Deadline) -> tuple[Switched,
     One that saves more than the plan takes its place, unless the plan was proved or checked in AC.
     """
     found: list[Alternative] = []
+    enough = meter().work + max(_SHARE_OF_WORK * meter().work, _LEAST_WORK)
     with contextlib.suppress(SolveError):
         if _operations(switched.schedule) > 1:
             for alternative in _Alternatives(switched, deadline.share(shares.ALTERNATIVES)).each():
                 found.append(alternative)
+                if meter().work > enough:
+                    break
     with contextlib.suppress(SolveError):
         if found and total_cost(found[-1].schedule) < total_cost(switched.schedule):
             switched = _replaced(switched, found[-1].schedule, deadline)
