@@ -6,22 +6,22 @@ import numpy as np
 
 from gridclear.case.market import Floats
 
-_MOST_SWEEPS = 200
+_MOST_STEPS = 200
 _SLOW = 0.3
-"""A sweep that leaves more than this share of the error is extrapolated. Quicker ones need none."""
+"""A step that leaves more than this share of the error is extrapolated. Quicker ones need none."""
 _PATIENCE = 8
-"""Sweeps without a new least error, after which there is taken to be no fixed point."""
+"""Steps without a new least error, after which there is taken to be no fixed point."""
 
 
-def settled(sweep: Callable[[Floats], Floats], guess: Floats, tolerance: float) -> Floats | None:
-    """What the first sweep to move by no more than `tolerance` gives; None if there is none.
+def settled(step: Callable[[Floats], Floats], guess: Floats, tolerance: float) -> Floats | None:
+    """What the first step to move by no more than `tolerance` gives; None if there is none.
 
-    Slow sweeps are extrapolated along the secant (Anderson 1965, with a memory of one).
+    Slow steps are extrapolated along the secant (Anderson 1965, with a memory of one).
     """
     point, least, idle = guess, np.inf, 0
     last: tuple[Floats, Floats, float] | None = None
-    for _ in range(_MOST_SWEEPS):
-        image = sweep(point)
+    for _ in range(_MOST_STEPS):
+        image = step(point)
         move = image - point
         error = float(np.abs(move).max())
         if error <= tolerance:

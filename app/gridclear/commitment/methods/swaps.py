@@ -1,4 +1,4 @@
-"""The step that swaps many units at once, each for the whole day.
+"""Swaps many units for the whole day: a very large neighbourhood (Ahuja et al. 2002).
 
 Exchanges move a unit or a few. Where large units share a pocket, a better commitment may be ten
 such moves away, none of which pays alone. A small MIP finds it. It sees only a few periods, and has
