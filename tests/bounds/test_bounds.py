@@ -7,11 +7,13 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from gridclear import read_case
 from gridclear.clearing import proof
 from market.building import bid, case, line, triangle, unit
 from market.clearing import cleared
 from pricing.test_inputs import market_input
 from reference.dice import Dice
+from shared_files import INPUTS
 
 
 def two_buses(seed):
@@ -60,6 +62,13 @@ def assert_bound_holds(data, close=True):
 @pytest.mark.parametrize("seed", range(int(os.environ.get("SEEDS", "6"))))
 def test_small_cases_by_enumeration(seed):
     assert_bound_holds(two_buses(seed))
+
+
+@pytest.mark.parametrize("name", ["losses-wide-gap", "losses-slow"])
+def test_small_meshes_at_negative_prices_are_proved(name):
+    data = read_case(INPUTS / f"verdicts/{name}.json").case
+    summary = cleared(data, mip_gap=1e-3, switching={"method": "none"}).summary
+    assert summary.status == "optimal" and 0 <= summary.gap <= 1e-3
 
 
 def test_negative_offers_with_losses():

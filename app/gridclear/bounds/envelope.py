@@ -3,6 +3,7 @@
 Each branch's loss is let lie anywhere between tangents below its parabola and chords above it, so
 every true schedule is in the programme. Where a solution strays from the parabola it gains a
 tangent, or the chord is cut into pieces with a binary each, until the bound meets the best cost.
+Chords are also shortened by optimisation-based bound tightening, which is what closes wide gaps.
 """
 
 import contextlib
@@ -24,14 +25,17 @@ from gridclear.errors import SolveError
 from gridclear.grid.period import periods_of
 from gridclear.model.build import Model
 from gridclear.model.problem import OUTSIDE_MODEL, Problem
-from gridclear.solver.highs import lean, solve_mip
+from gridclear.solver.highs import lean, solve_lp, solve_mip
 from gridclear.solver.program import Program
 
 _MOST_ROUNDS = 25
 _MOST_BINARIES = 120
-"""Of chords. With the nodes, it keeps the work to about a second."""
+"""Of chords. With the nodes, it keeps a round to about a second."""
 _MOST_NODES = 300
 _ON_PARABOLA_MW = 1e-7
+_SPARE_MW = 1e-3
+"""Beyond a range that the solver found, for its tolerances."""
+_MOST_NARROWINGS = 8
 _NEW_KNOTS = np.array([-4.0, -1.0, 0.0, 1.0, 4.0])
 
 
@@ -59,6 +63,17 @@ class _Loss:
         else:
             return False
         return True
+
+    def narrow(self, cheaper: Program, deadline: Deadline) -> None:
+        """Keep to the flows that the relaxation of `cheaper` allows."""
+        flow = np.pad(self.flow, (0, len(cheaper.cost) - len(self.flow)))
+        low, high = (
+            sign * solve_lp(replace(cheaper, cost=sign * flow, offset=0), deadline).objective
+            + self.flow_at_zero
+            - sign * _SPARE_MW
+            for sign in (1, -1)
+        )
+        self.knots = np.unique(self.knots.clip(low, high))
 
     def within(self, program: Program) -> Program:
         """The programme with this loss held in its envelope."""
@@ -101,12 +116,12 @@ def enveloped(
     problem, states, losses = _with_loss_columns(model, own, best.states, deadline)
     with contextlib.suppress(SolveError):
         for _ in range(_MOST_ROUNDS):
-            program = assemble(problem, states).program
-            for loss in losses:
-                program = loss.within(program)
+            network = assemble(problem, states).program
+            _narrow(network, losses, best.cost, deadline)
+            program = _enveloping(network, losses)
             gap = 0.25 * model.market.options.mip_gap
             found = solve_mip(program, deadline, gap=gap, options=lean(_MOST_NODES))
-            bound = max(bound, found.bound)
+            bound = max(bound, min(found.bound, best.cost))
             if found.x is None or is_close(best.cost, bound):
                 break
             settled[own.column] = found.x[: len(own.column)]
@@ -121,6 +136,26 @@ def enveloped(
             if is_close(best.cost, bound) or not (any(refined) or any(map(len, missing))):
                 break
     return best, bound
+
+
+def _enveloping(program: Program, losses: Sequence[_Loss]) -> Program:
+    for loss in losses:
+        program = loss.within(program)
+    return program
+
+
+def _narrow(network: Program, losses: Sequence[_Loss], cost: float, deadline: Deadline) -> None:
+    """Shorten the chords that have been cut, to the flows at which a schedule could beat `cost`."""
+    cut = [loss for loss in losses if len(loss.knots) > 2]
+    for _ in range(_MOST_NARROWINGS if cut else 0):
+        before = sum(np.ptp(loss.knots) for loss in cut)
+        program = _enveloping(network, losses)
+        most = cost - program.offset + 1e-6 * abs(cost)
+        cheaper = program.with_rows(sparse.csr_array(program.cost[None]), -np.inf, most)
+        for loss in cut:
+            loss.narrow(cheaper, deadline)
+        if sum(np.ptp(loss.knots) for loss in cut) >= 0.9 * before:
+            return
 
 
 def _dispatched(best: Schedule, x: Floats, deadline: Deadline) -> Schedule:
