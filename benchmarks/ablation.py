@@ -20,7 +20,7 @@ from gridclear.commitment import search
 DAYS = (*map(str, range(100, 114)), "rts_gmlc/2020-08-12", "rts_gmlc/2020-11-25")
 """Seeds of `variations`, and two days of PGLib-UC, which have tight ramps and no network."""
 _OPTIONS = inputs.NO_SWITCHING | {"work_limit": 50, "time_limit_s": 600}
-_METHODS = search.METHODS
+_METHODS, _FOR_A_SMALL_MIP = search.METHODS, search.FOR_A_SMALL_MIP
 
 
 @dataclass(frozen=True)
@@ -68,6 +68,7 @@ def _ending(day: str, without: str = "none") -> Ending:
     file = KEPT / "ablation" / without / f"{day}.json"
     if not file.exists():
         search.METHODS = tuple(kind for kind in _METHODS if kind.name != without)
+        search.FOR_A_SMALL_MIP = tuple(kind for kind in _FOR_A_SMALL_MIP if kind.name != without)
         case = with_options(_case(day), _OPTIONS)
         found = clear(case, cores=1).summary
         gap = 1.0 if found.gap is None else max(found.gap, case.options.mip_gap)

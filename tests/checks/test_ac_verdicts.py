@@ -1,6 +1,7 @@
 """What `ac: report` tells, and what `ac: enforce` keeps."""
 
 import signal
+from datetime import date
 
 import pytest
 from polars.testing import assert_frame_equal
@@ -15,6 +16,7 @@ from gridclear.clearing import plans
 from market.building import triangle
 from market.clearing import cleared, column, mw, plan
 from pricing.test_inputs import INPUTS
+from shared_files import SHARED_DATA, needs_shared_data
 
 
 def overloaded_in_mva(**options):
@@ -216,3 +218,12 @@ def test_the_preset_stands_for_its_options_and_a_given_one_beats_it():
         )
     assert with_options(case, {"preset": None}).options.model_dump() == plain.options.model_dump()
     assert "`security`, `min_open_hours`" in cleared(case).summary.warnings[0]
+
+
+@needs_shared_data
+def test_rts_gmlc_keeps_only_what_passes_on_a_windy_morning():
+    morning = read_case(SHARED_DATA / "rts-gmlc", date=date(2020, 11, 25), hours=6).case
+    result = cleared(morning, preset="operable", mip_gap=0.02, work_limit=20)
+    check = result.summary.plan_check
+    assert (check is None) == result.tables["switching"].is_empty()
+    assert check is None or (check.ac, check.n_minus_1) == ("pass", "pass")

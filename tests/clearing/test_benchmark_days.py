@@ -87,7 +87,7 @@ def test_the_relaxation_is_as_tight_as_egrets():
 
 def test_a_few_peakers_replace_a_large_unit_that_the_dive_started():
     """HiGHS, given the whole MIP, proves an optimum of 2,957,944."""
-    state = after(rts_day("2020-09-20"), *DIVED, "neighbourhood_search")
+    state = after(rts_day("2020-09-20"), *DIVED, "window_search")
     assert state.incumbent.cost == approx(2_957_944, rel=2e-3)
 
 

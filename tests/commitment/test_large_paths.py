@@ -9,7 +9,7 @@ from commitment.setting import METHODS, RELAXED, ROUNDED, after, with_settings
 from gridclear.case import with_options
 from gridclear.clock import Deadline
 from gridclear.commitment import lagrangian_dual
-from gridclear.commitment.methods import neighbourhood_search
+from gridclear.commitment.methods import window_search
 from gridclear.dispatch import sifting
 from gridclear.errors import TimeLimitError
 from gridclear.formats import example_case
@@ -72,7 +72,7 @@ def test_a_relaxation_that_is_cut_short_goes_on_from_where_it_was():
 @pytest.mark.parametrize("seed", range(640, 644))
 def test_windows_find_only_schedules_that_cost_what_the_reference_says(monkeypatch, seed):
     force(monkeypatch, "middling")
-    with_settings(monkeypatch, neighbourhood_search.SETTINGS, window_periods=2)
+    with_settings(monkeypatch, window_search.SETTINGS, window_periods=2)
     data = random_case(seed, periods=6, mip_gap=0)
     assert cleared(data).summary.total_cost == approx(solve(data).cost, **CLOSE)
 

@@ -22,7 +22,7 @@ from gridclear.clearing.reliability import at_commitment_cost
 from gridclear.clock import Deadline
 from gridclear.commitment.incumbent import Incumbent
 from gridclear.commitment.methods import lagrangian_decomposition
-from gridclear.commitment.methods.neighbourhood_search import top_up
+from gridclear.commitment.methods.window_search import top_up
 from gridclear.commitment.scheduler import Method
 from gridclear.commitment.state import SearchState
 from gridclear.commitment.subproblems import around

@@ -136,7 +136,7 @@ def test_powermodels_five_bus_switching(mode):
 
 def test_hinneck_and_pozos_optimum():
     hour = _pglib("118_ieee")
-    options = {"losses": False, "susceptance": "reactance", "time_limit_s": 30}
+    options = {"losses": False, "susceptance": "reactance", "work_limit": 40}
     result = cleared(hour, switching={"max_open": None}, **options)
     assert result.summary.baseline_cost == approx(93_152.38, abs=0.01)
     assert result.summary.total_cost == approx(93_026.73, abs=0.01)

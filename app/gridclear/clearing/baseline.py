@@ -1,6 +1,7 @@
 """The commitment with nothing opened: found by SCUC, or taken from an earlier result."""
 
 import contextlib
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -44,9 +45,8 @@ class Commitment:
     def warnings(self) -> list[str]:
         failures = [] if self.search.incumbent.is_proved else self.search.failures
         warnings = [f"A step of the commitment failed: {why}" for why in failures]
-        if self.search.has_stalled and not is_within(
-            self.schedule.cost, self.bound, self.search.incumbent.mip_gap
-        ):
+        is_proved = is_within(self.schedule.cost, self.bound, self.search.incumbent.mip_gap)
+        if self.search.has_stalled and math.isfinite(self.bound) and not is_proved:
             warnings.append(
                 "The commitment's search ended early, as it had stopped closing its gap"
             )

@@ -14,8 +14,7 @@ from gridclear.commitment.methods.lagrangian_relaxation import (
 )
 from gridclear.commitment.methods.local_search import LocalSearch
 from gridclear.commitment.methods.lp_relaxation import LpRelaxation
-from gridclear.commitment.methods.neighbourhood_search import NeighbourhoodSearch, WindowSearch
-from gridclear.commitment.methods.swaps import SwapSearch
+from gridclear.commitment.methods.window_search import WindowSearch
 from gridclear.commitment.scheduler import Method, Scheduler
 from gridclear.commitment.state import SearchState
 from gridclear.commitment.subproblems import is_small_mip, undecided_periods
@@ -34,8 +33,6 @@ METHODS: tuple[type[Method], ...] = (
     LocalSearch,
     LagrangianDecomposition,
     WindowSearch,
-    NeighbourhoodSearch,
-    SwapSearch,
     BranchAndCut,
 )
 """Where several are equally promising, the first goes first."""

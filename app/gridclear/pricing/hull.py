@@ -33,7 +33,7 @@ from gridclear.self_schedule.prices import Prices
 _EXACT = 1e-7
 """As a share of the cost: the gap at which to stop, which is about the solver's tolerance."""
 _ALL_FREE_CELLS = 20_000
-"""Past this many undecided unit-periods, a unit keeps its commitment until a change would pay it."""
+"""Past this many undecided unit-periods, a unit keeps its commitment until a change would pay."""
 
 
 @dataclass(frozen=True, eq=False)

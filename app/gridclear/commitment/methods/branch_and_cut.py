@@ -79,7 +79,7 @@ class BranchAndCut(Method):
             self.search.model.fleet,
         )
         is_open = ~fleet.forced_on & ~fleet.forced_off
-        if best is None or not isinstance(relaxed, LinearRelaxation):
+        if best is None or not isinstance(relaxed, LinearRelaxation) or is_small_mip(best.model):
             return np.ones_like(is_open), np.inf
         target = best.cost - 0.999 * self.incumbent.wanted_gap * abs(best.cost)
         reduced_cost = relaxed.favoured.reduced_cost

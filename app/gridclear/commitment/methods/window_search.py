@@ -1,11 +1,10 @@
-"""Large-neighbourhood search: MIPs near the relaxation and the best schedule, with ramps in view.
+"""Large-neighbourhood search: MIPs over windows of periods, with ramps in view.
 
 A neighbourhood frees the statuses on which those two differ (as in RINS: Danna, Rothberg & Le Pape
-2005), and those with reduced costs near zero. It doubles after a turn that finds nothing. Several
+2005), and those with reduced costs near zero. It doubles after a turn that finds nothing. Windows
 are solved side by side, and a last MIP chooses among what each changed.
 """
 
-from abc import abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,11 +21,9 @@ from gridclear.commitment.subproblems import (
     around,
     in_play,
     near_a_change,
-    places,
     undecided_periods,
 )
 from gridclear.dispatch.schedule import Schedule
-from gridclear.model.status import WHOLE
 from gridclear.parallel import sharing_time
 from gridclear.solver.highs import MipSolution, Options, lean
 
@@ -36,15 +33,13 @@ class Settings:
     window_periods: int = 8
     """Long enough to hold a start and its minimum up time, and short enough to solve in a
     second."""
-    most_free: int = 1000
-    """Unit-periods of the whole day. Past this many, a neighbourhood takes minutes."""
 
 
 SETTINGS = Settings()
 
 
-class _Search(Method):
-    uses_sub_mips = False
+class WindowSearch(Method):
+    name = "window_search"
 
     def __init__(self, search: SearchState) -> None:
         super().__init__(search)
@@ -52,7 +47,8 @@ class _Search(Method):
 
     @property
     def is_ready(self) -> bool:
-        return self.incumbent.schedule is not None and self.search.relaxation is not None
+        has_both = self.incumbent.schedule is not None and self.search.relaxation is not None
+        return has_both and self.search.model.market.periods > SETTINGS.window_periods
 
     @property
     def slowness(self) -> float:
@@ -63,28 +59,15 @@ class _Search(Method):
         incumbent, best, relaxed = self.incumbent, self.incumbent.schedule, self.search.relaxation
         assert best is not None and relaxed is not None
         free = relaxed.in_doubt(self._widening) | near_a_change(best.on)
-        parts = self._neighbourhoods(relaxed, best, free | (best.on != (relaxed.on > 0.5)))
+        parts = self._windows(relaxed, best, free | (best.on != (relaxed.on > 0.5)))
         # A turn that finds nothing should cost no more than the search has so far.
         deadline = deadline.within(max(self.search.work, 5))
-        _take_best_of(incumbent, parts, lean(SHARED.nodes, sub_mips=self.uses_sub_mips), deadline)
+        _take_best_of(incumbent, parts, lean(SHARED.nodes), deadline)
         if incumbent.schedule is best and 4 * free.sum() < undecided_periods(best.model):
             self._widening *= 2
 
-    @abstractmethod
-    def _neighbourhoods(self, relaxed: Relaxation, best: Schedule, free: Bools) -> list[Subproblem]:
-        """`free` is by (period, unit)."""
-
-
-class WindowSearch(_Search):
-    """Statuses are free in a few periods, and output one period further, to leave room to ramp."""
-
-    name = "window_search"
-
-    @property
-    def is_ready(self) -> bool:
-        return super().is_ready and self.search.model.market.periods > SETTINGS.window_periods
-
-    def _neighbourhoods(self, relaxed: Relaxation, best: Schedule, free: Bools) -> list[Subproblem]:
+    def _windows(self, relaxed: Relaxation, best: Schedule, free: Bools) -> list[Subproblem]:
+        """Statuses are free in a few periods, and output one period further, for room to ramp."""
         width, windows = SETTINGS.window_periods, []
         free = free | relaxed.in_doubt(2 * self._widening)
         for first in range(-(self.turns % 2) * width // 2, len(free), width):
@@ -93,30 +76,6 @@ class WindowSearch(_Search):
             is_far = (part.problem.period < first - 1) | (part.problem.period > first + width)
             windows.append(part.holding(is_far & (part.problem.mw != 0), self.incumbent.x))
         return [part for part in windows if part.problem.program.integer.any()]
-
-
-class NeighbourhoodSearch(_Search):
-    """Over the whole day, with some statuses free that the reduced costs by the MW would miss."""
-
-    name = "neighbourhood_search"
-    uses_sub_mips = True
-
-    @property
-    def slowness(self) -> float:
-        return 2 * super().slowness
-
-    def _neighbourhoods(self, relaxed: Relaxation, best: Schedule, free: Bools) -> list[Subproblem]:
-        cost, on = np.abs(relaxed.favoured.reduced_cost), relaxed.on
-        count = SETTINGS.most_free
-        # A dive may start a large unit where a few small ones would do.
-        cheapest = places(cost.ravel()).reshape(cost.shape) < count
-        # A unit with a long minimum time changes only as a whole. No two turns try the same ones.
-        distance = cost.min(axis=0) / np.maximum(best.model.fleet.max_mw.max(axis=0), 1e-3)
-        distance[(np.abs(on - best.on) > WHOLE).any(axis=0)] = 0
-        rank = places(distance) * np.random.default_rng(self.turns).uniform(0.5, 1.5, len(distance))
-        whole = (places(rank) < count / len(on)) | near_a_change(best.on)
-        first = free | cheapest * (self.turns % 2 == 0)
-        return [_near(self.incumbent, best, more & np.isfinite(cost)) for more in (first, whole)]
 
 
 def _near(incumbent: Incumbent, best: Schedule, free: Bools) -> Subproblem:
