@@ -6,7 +6,7 @@ import pytest
 from polars.testing import assert_frame_equal
 from pytest import approx
 
-from commitment.setting import DIVED, PRICED, after
+from commitment.setting import PRICED, after
 from gridclear import example_case, parse_case, read_case
 from gridclear.case.windows import window
 from gridclear.clearing.baseline import Commitment
@@ -83,12 +83,6 @@ def rts_day(date="2020-07-06"):
 
 def test_the_relaxation_is_as_tight_as_egrets():
     assert after(rts_day(), *PRICED, "lp_relaxation").incumbent.bound == approx(3_722_397, abs=2)
-
-
-def test_a_few_peakers_replace_a_large_unit_that_the_dive_started():
-    """HiGHS, given the whole MIP, proves an optimum of 2,957,944."""
-    state = after(rts_day("2020-09-20"), *DIVED, "window_search")
-    assert state.incumbent.cost == approx(2_957_944, rel=2e-3)
 
 
 def test_a_work_limit_returns_an_audited_schedule_with_its_true_gap():

@@ -1,5 +1,6 @@
 """Ways to give the commitment's methods their turns one at a time."""
 
+import math
 from dataclasses import replace
 
 from gridclear.case import Case, parse_case
@@ -32,7 +33,7 @@ def give_turns(state, name, most=1):
     """Up to so many, while the method is ready and the gap is open."""
     method = METHODS[name](state)
     while method.turns < most and method.is_ready and not state.incumbent.is_proved:
-        method.take_turn(Deadline())
+        method.take_turn(Deadline(at_work=math.inf))
         method.turns += 1
     return method.turns
 

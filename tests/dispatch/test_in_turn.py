@@ -9,6 +9,7 @@ from gridclear.clearing import proof
 from gridclear.clearing.baseline import Commitment
 from gridclear.clock import Deadline
 from gridclear.commitment.methods import lagrangian_relaxation
+from gridclear.commitment.search import Search
 from gridclear.dispatch.schedule import Schedule
 from gridclear.errors import SolveError
 from market.building import case, line, unit
@@ -23,6 +24,7 @@ def only_in_turn(monkeypatch):
     with_settings(monkeypatch, lagrangian_relaxation.SETTINGS, most_binding=-1)
     monkeypatch.setattr(proof, "_SMALL_LOSSES", 0)
     with_only(monkeypatch, *ROUNDED)
+    monkeypatch.setattr(Search, "_dispatch_if_linear", lambda *_: None)
     monkeypatch.setattr(Commitment, "dispatched", lambda committed, *_: committed.first)
 
 

@@ -105,7 +105,7 @@ class _Rounds:
         before, self._bound, self._solving = self._bound, found.cost - gain.sum(), None
         incumbent.prove(self._bound, states)
         incumbent.learn(states)
-        if (unpaid := _unpaid_losses(found)) > wanted / 2:
+        if (unpaid := _unpaid_losses(found)) > wanted / 2 or incumbent.draws_finely:
             states = list(map(damped, self._states, states))
             if not incumbent.draws_finely:
                 incumbent.draw_losses_finely()
