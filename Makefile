@@ -10,7 +10,8 @@ export GRIDCLEAR_DATA_DIR ?= .gridclear
 
 run: install  ## Serve, and clear an example day through the API. PORT=8001 picks another port.
 	GRIDCLEAR_LOG_LEVEL=$${GRIDCLEAR_LOG_LEVEL:-warning} \
-		exec $(BIN)/gridclear serve --example $(EXAMPLE) --preset operable $(if $(PORT),--port $(PORT))
+		exec $(BIN)/gridclear serve --example $(EXAMPLE) --preset operable \
+		--options '{"switching": {"actions": ["lines", "corrective"]}}' $(if $(PORT),--port $(PORT))
 
 test: install
 	$(BIN)/pytest -n 2 --dist worksteal $(ARGS)

@@ -4,7 +4,7 @@ make bench ARGS="days 2000_goc"     one suite, on the cases named
 
 import sys
 
-from benchmarks import ablation, ac, plans, quick, savings, speed, sweep
+from benchmarks import ablation, ac, operable, plans, quick, savings, speed, sweep
 
 SUITES = {
     suite.__name__: suite
@@ -27,6 +27,8 @@ SUITES = {
         savings.savings,
         savings.splits,
         savings.splits_api,
+        operable.operable,
+        operable.doubling,
         plans.enforced,
         plans.capped,
         plans.checks,

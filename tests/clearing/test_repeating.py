@@ -9,11 +9,14 @@ from polars.testing import assert_frame_equal
 from gridclear import clear, example_case, with_options
 
 
-@pytest.mark.parametrize("options", [{"work_limit": 6}, {"work_limit": 12, "preset": "operable"}])
-def test_tables_are_the_same_on_one_core_or_all_and_by_any_clock(monkeypatch, options):
+@pytest.mark.parametrize(
+    "name, options",
+    [("39_epri__api", {"work_limit": 6}), ("new_england", {"work_limit": 4, "preset": "operable"})],
+)
+def test_tables_are_the_same_on_one_core_or_all_and_by_any_clock(monkeypatch, name, options):
     """The budget ends both the commitment and the switching, and every step is cut into threads."""
     monkeypatch.setattr("gridclear.grid.network.HEAVY_BUSES", 0)
-    day = with_options(example_case("39_epri__api"), options | {"time_limit_s": 86_400})
+    day = with_options(example_case(name), options | {"time_limit_s": 86_400})
     every = clear(day)
     # As on a loaded machine: the clock jumps by uneven amounts whenever it is read.
     monotonic, jumps = time.monotonic, itertools.count()

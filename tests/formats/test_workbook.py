@@ -77,6 +77,7 @@ def full_case(a="a", b="b", x=0.1 + 0.2):
                 {"id": b, "x_pu": -x, "limit_mw": [None, None], **ends},
                 {
                     "id": a, "x_pu": x, "r_pu": x, "shift_deg": 3, "limit_mw": [None, 5],
+                    "short_term_limit_mw": [11, None],
                     "emergency_limit_mw": 9, "angle_min_deg": -1, "angle_max_deg": 0, "tap": 1.1,
                     "in_service": [True, False], "switchable": False, "b_pu": x, "penalty": x,
                     "shift_min_deg": -(x % 360), "shift_max_deg": 0, "initially_open": True, **ends,
@@ -90,7 +91,9 @@ def full_case(a="a", b="b", x=0.1 + 0.2):
             "contingencies": [
                 {"id": a, "branches": [b, a], "generators": [a]},
                 {"id": b, "generators": [b, a]},
-                {"id": f"{a}!", "branches": [a]},
+                {"id": f"{a}!", "branches": [a],
+                 "actions": [{"open": b}, {"trip": a}, {"shed": b}]},
+                {"id": f"{b}?", "branches": [b], "actions": [{"close": a}]},
             ],
         },
         "offers": {
@@ -104,6 +107,10 @@ def full_case(a="a", b="b", x=0.1 + 0.2):
             }],
             "demand_bids": [{"id": a, "bus": a, "blocks": blocks[:1]}],
             "virtuals": [{"id": a, "kind": "inc", "bus": b, "blocks": blocks}],
+            "energy_limits": [{
+                "id": a, "generators": [b, a], "max_mwh": 400, "min_mwh": 1, "first_period": 2,
+                "last_period": 2, "penalty": 9,
+            }],
         },
         "load": {
             "profiles": {a: [1, 1], b: [0, x]},
@@ -120,7 +127,7 @@ def full_case(a="a", b="b", x=0.1 + 0.2):
         "options": {
             "purpose": "reliability", "based_on": a, "initial_from": b, "security": "none",
             "losses": False, "susceptance": "series", "reference": {"bus": b},
-            "max_bus_angle_deg": 30, "mip_gap": 0, "time_limit_s": x,
+            "max_bus_angle_deg": 30, "mip_gap": 0, "time_limit_s": x, "work_limit": 3,
             "preset": "operable", "ac": "report", "pricing": "fixed", "shortage": "by_bus",
             "penalties": {"energy": 1, "transmission": 2, "reserve": x},
             "reserve_minutes": {
@@ -130,7 +137,7 @@ def full_case(a="a", b="b", x=0.1 + 0.2):
             "switching": {
                 "method": "listed", "branches": [a, b], "candidates": 3, "max_open": None,
                 "cost_per_operation": x, "max_operations": 4, "min_open_hours": 2,
-                "max_open_angle_deg": 20, "actions": ["lines", "splits"],
+                "max_open_angle_deg": 20, "actions": ["lines", "splits"], "short_term_factor": 1.1,
             },
         },
     })  # fmt: skip

@@ -68,3 +68,14 @@ def river(loads=(100, 150, 100), **limit):
     ]
     limit = {"id": "river", "generators": ["upper", "lower"]} | limit
     return case(units, {"A": list(loads)}, energy_limits=[limit])
+
+
+def corridor(actions=(), short_term_mw=None, **options):
+    """Two strong circuits and a weak one join cheap A to C. Those in service share equally."""
+    units = [unit("cheap", "A", 10, 300), unit("dear", "C", 50, 300)]
+    lines = [line(name, limit_mw=200) for name in ("AC1", "AC2")]
+    lines.append(line("AC3", limit_mw=60, short_term_limit_mw=short_term_mw))
+    outage = {"id": "AC1 trips", "branches": ["AC1"], "actions": list(actions)}
+    return case(
+        units, {"C": 180}, lines, contingencies=[outage], **{"security": "listed"} | options
+    )

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from math import degrees
 
+from gridclear.case.network import Contingency
 from reference.patterns import is_out
 from reference.program import Sum, at
 
@@ -33,16 +34,24 @@ def without(lines, ids):
 
 def secured(case, t):
     """The sets of branch ids whose loss the schedule must survive."""
-    return [lost for lost, _ in _secured(case, t)]
+    return [lost for lost, _, _ in _secured(case, t)]
+
+
+def _acted_on(outage, verb):
+    return [getattr(action, verb) for action in outage.actions if getattr(action, verb)]
 
 
 def _secured(case, t):
-    """The same, each with the ids of the units that are lost too."""
-    outages = []
-    if case.options.security != "none":
-        outages += [(set(it.branches), it.generators) for it in case.network.contingencies]
+    """The same, each with the ids of the units that are lost too, and the contingency."""
+    listed = [] if case.options.security == "none" else list(case.network.contingencies)
     if case.options.security == "n-1":
-        outages += [({line.id}, []) for line in case.network.branches]
+        answered = [it.branches for it in listed if it.actions and not it.generators]
+        bare = (line.id for line in case.network.branches if [line.id] not in answered)
+        listed += [Contingency(id=name, branches=[name]) for name in bare]
+    outages = [
+        ({*it.branches, *_acted_on(it, "open")}, it.generators + _acted_on(it, "trip"), it)
+        for it in listed
+    ]
     lines = in_service(case, t)
 
     def busy_islands(lost, units):
@@ -50,24 +59,30 @@ def _secured(case, t):
         return sum(not busy.isdisjoint(island) for island in islands(case, without(lines, lost)))
 
     return [
-        (_leaving_dead_ends(case, lines, lost), units)
-        for lost, units in outages
+        (_leaving_dead_ends(case, lines, lost), units, it)
+        for lost, units, it in outages
         if busy_islands(lost, units) == busy_islands(set(), units)
     ]
 
 
-def _picked_up(case, t, net, output, lost):
-    """The injections once these units are lost. None if one has no other unit in its island."""
+def _picked_up(case, t, net, output, lost, shed=()):
+    """The injections without these units and loads. None if one has no other unit in its island."""
     net, units = dict(net), case.offers.generators
-    for gone in (unit for unit in units if unit.id in lost):
-        island = next(part for part in islands(case, in_service(case, t)) if gone.bus in part)
+    gone = [(unit.bus, output[unit.id][t]) for unit in units if unit.id in lost]
+    gone += [(item.bus, -_load_mw(case, item, t)) for item in case.load.loads if item.id in shed]
+    for bus, mw in gone:
+        island = next(part for part in islands(case, in_service(case, t)) if bus in part)
         others = [unit for unit in units if unit.bus in island and unit.id not in lost]
         if not (total := sum(max(at(unit.max_mw, t), 0) for unit in others)):
             return None
-        net[gone.bus] -= output[gone.id][t]
+        net[bus] -= mw
         for unit in others:
-            net[unit.bus] += max(at(unit.max_mw, t), 0) / total * output[gone.id][t]
+            net[unit.bus] += max(at(unit.max_mw, t), 0) / total * mw
     return net
+
+
+def _load_mw(case, item, t):
+    return at(item.mw, t) * (case.load.profiles[item.profile][t] if item.profile else 1)
 
 
 def occupied(case, but_for=()):
@@ -93,8 +108,7 @@ def _leaving_dead_ends(case, lines, lost):
 def fixed_load(case, t):
     load = {bus.id: bus.shunt_mw for bus in case.network.buses}
     for item in case.load.loads:
-        factor = case.load.profiles[item.profile][t] if item.profile else 1
-        load[item.bus] += at(item.mw, t) * factor
+        load[item.bus] += _load_mw(case, item, t)
     return load
 
 
@@ -194,23 +208,35 @@ def _within(program, value, low, high, excess):
 
 
 def _add_branch_limits(program, case, t, closed, flow, net, shift, output):
-    excess = {line.id: _overload(program, case, line.penalty) for line in closed}
+    excess = {line.id: _overload(program, case, line.penalty) for line in in_service(case, t)}
     for line in closed:
         if (limit := at(line.limit_mw, t)) is not None:
             _within(program, flow[line.id], -limit, limit, excess[line.id])
         across = flow[line.id] * (1 / _mw_per_deg(case, line)) + _shift_deg(case, line)
         excess_deg = excess[line.id] * (1 / abs(_mw_per_deg(case, line)))
         _within(program, across, line.angle_min_deg, line.angle_max_deg, excess_deg)
-    for lost, units in _secured(case, t):
-        left, fed = without(closed, lost), _picked_up(case, t, net, output, units)
-        if fed is None or (len(left) == len(closed) and not units):
-            continue
-        _, after = _add_power_flow(program, case, left, fed, shift)
-        for line in left:
-            limit = at(line.emergency_limit_mw, t)
-            limit = at(line.limit_mw, t) if limit is None else limit
-            if limit is not None:
+
+    def hold(lines, fed, rating):
+        _, after = _add_power_flow(program, case, lines, fed, shift)
+        for line in lines:
+            if (limit := rating(line)) is not None:
                 _within(program, after[line.id], -limit, limit, excess[line.id])
+
+    def emergency(line):
+        limit = at(line.emergency_limit_mw, t)
+        return at(line.limit_mw, t) if limit is None else limit
+
+    for lost, units, it in _secured(case, t):
+        fed = _picked_up(case, t, net, output, units, _acted_on(it, "shed"))
+        own = set(it.branches) if it.actions else lost
+        if fed is None or (len(without(closed, own)) == len(closed) and not it.generators):
+            continue
+        again = [k for k in in_service(case, t) if k in closed or k.id in _acted_on(it, "close")]
+        hold(without(again, lost), fed, emergency)
+        if it.actions:
+            first = without(closed, _leaving_dead_ends(case, closed, own))
+            fed = _picked_up(case, t, net, output, it.generators)
+            hold(first, fed, lambda line: at(line.short_term_limit_mw, t))
     return sum(excess.values(), Sum())
 
 

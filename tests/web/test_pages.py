@@ -8,7 +8,7 @@ from itertools import pairwise
 import pytest
 
 from gridclear.formats import example_case
-from market.building import crossroads, river
+from market.building import corridor, crossroads, river
 from service.cases import triangle
 from service.harness import gridclear_here
 
@@ -273,3 +273,12 @@ def test_an_energy_limit_is_stored_and_shown_with_its_price(api):
         "river<td>90.0<td>–<td>90.0<td>49.00"
         in api.http.get(f"/clearings/{id}/reserves?period=1").text
     )
+
+
+def test_armed_actions_are_served_shown_and_printed(api):
+    id = clear(api, corridor(switching={"actions": ["corrective"]}))
+    served = api.http.get(f"/v1/clearings/{id}/corrective_actions?format=csv&period=1").text
+    assert served.splitlines()[1] == "1,AC1 trips,open,AC3,true"
+    for path in ("", "/orders"):
+        page = re.sub("<[^>]*>", " ", api.http.get(f"/clearings/{id}{path}").text)
+        assert re.search(r"1\s+AC1 trips\s+Open\s+AC3\s+This clearing", page)

@@ -115,7 +115,7 @@ class _Moves:
             "penalty": market.options.penalties.transmission,
         }
         coupler |= dict.fromkeys(
-            ("mw_per_rad", "limit_mw", "emergency_mw", "angle_max_rad"), np.inf
+            ("mw_per_rad", "limit_mw", "emergency_mw", "short_term_mw", "angle_max_rad"), np.inf
         )
         coupler |= dict.fromkeys(("shift_min_rad", "shift_max_rad"), np.nan)
         coupler |= dict.fromkeys(("in_service", "switchable"), True)
@@ -147,7 +147,7 @@ class _Moves:
             moved = sum_by(by_load, at, len(buses.ids))[:, self._own :] * self._is_split
             by_bus[:, self._own :] = moved
             by_bus[:, first] = (by_bus[:, first] - moved).round(12)
-        return {"buses": buses, "reactive": data}
+        return {"buses": buses, "reactive": data, "loads": replace(loads, bus=at)}
 
     def _placed(self, ids: np.ndarray, kinds: Any, bus: Ints) -> Ints:
         """The elements' buses, or their two ends, once they have moved."""

@@ -10,6 +10,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import polars as pl
 
+from gridclear.audit.constraints import ratings_after
 from gridclear.audit.findings import RELATIVE, TOLERANCE_DEG, TOLERANCE_MW, Subjects, margin
 from gridclear.audit.limits import Loading
 from gridclear.audit.outages import outage_blocks
@@ -130,10 +131,34 @@ def _charges(
         known, vague = _signed(chosen, groups.min_mw[at], groups.max_mw[at])
         np.add.at(charges[0], chosen.period, known[:, None] * weights)
         np.add.at(charges[1], chosen.period, vague[:, None] * np.abs(weights))
-    _add_contingencies(
-        charges, market, topologies, rows.only(rows.frame["contingency"].is_not_null()), tables
-    )
+    after = rows.only(rows.frame["contingency"].is_not_null())
+    has_actions = _add_schemes(charges, loading, after, tables)
+    _add_contingencies(charges, market, topologies, after.only(~has_actions), tables)
     return charges
+
+
+def _add_schemes(charges: Floats, loading: Loading, rows: Rows, tables: Tables) -> Bools:
+    """Returns which of the rows are of a contingency with actions."""
+    branch, is_short_term = (
+        rows.positions("element", tables.branches),
+        rows.text("kind") != "branch",
+    )
+    outage = rows.positions("contingency", tables.contingencies)
+    rating, found = ratings_after(loading, rows, tables), np.zeros(len(rows), dtype=bool)
+    known, vague = _signed(rows, -rating, rating)
+    for stage in loading.stages:
+        t = stage.period
+        mine = (rows.period == t) & (outage == stage.contingency)
+        found |= (mine := mine & (is_short_term == stage.is_short_term))
+        # A branch that an action closes carries only what its share gives it.
+        own = ~np.isin(branch[mine], stage.sources)
+        for total, price, share in (
+            (charges[0, t], known[mine], stage.share[branch[mine]]),
+            (charges[1, t], vague[mine], np.abs(stage.share[branch[mine]])),
+        ):
+            np.add.at(total, branch[mine], price * own)
+            np.add.at(total, stage.sources, price @ share)
+    return found
 
 
 def _add_contingencies(

@@ -16,10 +16,12 @@ _SURELY_BINDING_MW = TOLERANCE_MW / 2
 
 def constraint_findings(market: Market, loading: Loading, tables: Tables) -> Iterator[str]:
     rows = tables["constraints"]
-    rows.allow("kind", {"branch", "angle", "interface", "bus_angle", "breaker_angle"})
+    rows.allow("kind", {"branch", "short_term", "angle", "interface", "bus_angle", "breaker_angle"})
     # Of a branch's rating and its angle limit, only the tighter needs a row.
     angle_is_tighter = loading.angle.excess_mw > loading.rating.excess_mw
     intact = rows.only(rows.frame["contingency"].is_null())
+    if len(intact.of_kind("short_term")):
+        raise rows.fault("a `short_term` row names no contingency")
     for kind, limits, index, needed in (
         ("branch", loading.rating, tables.branches, ~angle_is_tighter),
         ("angle", loading.angle, tables.branches, angle_is_tighter),
@@ -41,11 +43,26 @@ def constraint_findings(market: Market, loading: Loading, tables: Tables) -> Ite
         yield from _left_out(f"`{kind}` limit", chosen, element, limits, index, needed)
 
     after = contingency_rows(tables)
-    after.allow("kind", {"branch"})
+    after.allow("kind", {"branch", "short_term"})
     element = after.positions("element", tables.branches)
-    rating = loading.emergency.high_mw[after.period, element]
+    rating, is_final = ratings_after(loading, after, tables), after.text("kind") == "branch"
     yield from _untrue(market, after, Limits(loading.reported_mw, -rating, rating), "branch")
-    yield from _left_out("emergency rating", after, element, loading.emergency, tables.branches)
+    for what, limits, mine in (
+        ("emergency rating", loading.emergency, is_final),
+        ("short-term rating", loading.short_term, ~is_final),
+    ):
+        yield from _left_out(what, after.only(mine), element[mine], limits, tables.branches)
+
+
+def ratings_after(loading: Loading, rows: Rows, tables: Tables) -> Floats:
+    """For rows of `constraints` that name a contingency."""
+    branch = rows.positions("element", tables.branches)
+    rating_mw: Floats = loading.emergency.high_mw[rows.period, branch]
+    outage, kind = rows.positions("contingency", tables.contingencies), rows.text("kind")
+    for stage in (stage for stage in loading.stages if stage.is_short_term):
+        mine = (rows.period == stage.period) & (outage == stage.contingency) & (kind != "branch")
+        rating_mw[mine] = stage.rating_mw[branch[mine]]
+    return rating_mw
 
 
 def penalties_of(market: Market, rows: Rows) -> Floats:
@@ -53,7 +70,7 @@ def penalties_of(market: Market, rows: Rows) -> Floats:
     kind = rows.text("kind")
     penalty = np.where(kind == "bus_angle", market.options.penalties.transmission, np.inf)
     for noun, part, mine in (
-        ("branch", market.branches, (kind == "branch") | (kind == "angle")),
+        ("branch", market.branches, np.isin(kind, ["branch", "short_term", "angle"])),
         ("interface", market.interfaces, kind == "interface"),
     ):
         penalty[mine] = part.penalty[rows.only(mine).positions("element", Index(noun, part.ids))]

@@ -8,6 +8,7 @@ import numpy as np
 
 from gridclear.audit.findings import margin
 from gridclear.audit.schedule import Schedule
+from gridclear.audit.schemes import Stage
 from gridclear.audit.security import Security
 from gridclear.audit.topology import Topology
 from gridclear.case.market import Floats, Ints, Market
@@ -34,6 +35,9 @@ class Loading:
     """By branch: the flows at which it reaches its angle limits."""
     emergency: Limits
     """By branch: its greatest flow after a contingency."""
+    short_term: Limits
+    """By branch: the flow that is worst for its rating, before some contingency's actions."""
+    stages: Sequence[Stage]
     interface: Limits
     bus_angle: Limits
     """By bus: its island's widest angle difference, in MW. Only each island's root has a limit."""
@@ -71,7 +75,10 @@ def loading_of(
     rating = while_closed(flow, -lines.limit_mw, lines.limit_mw)
     angle = while_closed(flow, np.minimum(at_min, at_max), np.maximum(at_min, at_max))
     watched = np.where(np.isnan(security.worst_mw), np.inf, lines.emergency_mw)
+    for stage in (stage for stage in security.schemes.stages if not stage.is_short_term):
+        closed[stage.period] |= ~np.isnan(stage.mw)  # an action may close it
     emergency = while_closed(np.nan_to_num(security.worst_mw), -watched, watched)
+    short_term = _short_term(flow.shape, security.schemes.stages)
     groups = market.interfaces
     total_mw = flow @ groups.weights.T + schedule.unit_mw @ groups.unit_weights.T
     interface = Limits(total_mw, groups.min_mw, groups.max_mw)
@@ -83,7 +90,7 @@ def loading_of(
 
     overload_mw, doubt_mw, overload_cost, cost_doubt = np.zeros((4, market.periods))
     for kinds, penalty in (
-        ((rating, angle, emergency), lines.penalty),
+        ((rating, angle, emergency, short_term), lines.penalty),
         ((interface,), groups.penalty),
         ((bus_angle,), np.full(angle_rad.shape[1], market.options.penalties.transmission)),
     ):
@@ -98,6 +105,8 @@ def loading_of(
         rating=rating,
         angle=angle,
         emergency=emergency,
+        short_term=short_term,
+        stages=security.schemes.stages,
         interface=interface,
         bus_angle=bus_angle,
         breaker_angle=breaker_angle,
@@ -108,6 +117,17 @@ def loading_of(
         overload_cost=overload_cost,
         cost_doubt=cost_doubt,
     )
+
+
+def _short_term(shape: tuple[int, ...], stages: Sequence[Stage]) -> Limits:
+    if not stages:
+        return Limits(*(np.broadcast_to(mw, shape) for mw in (0.0, -np.inf, np.inf)))
+    mw, rating_mw = np.zeros(shape), np.full(shape, np.inf)
+    for stage in (stage for stage in stages if stage.is_short_term):
+        t, size_mw = stage.period, np.abs(stage.mw)
+        is_worse = size_mw - stage.rating_mw > mw[t] - rating_mw[t]
+        mw[t, is_worse], rating_mw[t, is_worse] = size_mw[is_worse], stage.rating_mw[is_worse]
+    return Limits(mw, -rating_mw, rating_mw)
 
 
 def _bus_angles(

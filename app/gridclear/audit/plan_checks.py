@@ -24,8 +24,9 @@ def plan_findings(
 
 def _verdicts(market: Market, opened: Bools, summary: Summary, tables: Tables) -> Iterator[str]:
     rows, violations, told = tables["plan_checks"], tables["violations"], summary.plan_check
-    if told is None or not opened.any():
-        if opened.any() or told is not None or len(rows) or len(violations):
+    is_switched = opened.any() or tables["corrective_actions"].frame["chosen"].any()
+    if told is None or not is_switched:
+        if is_switched or told is not None or len(rows) or len(violations):
             yield "Summary: plan_check and its tables must be there exactly when something opens"
         return
     periods = each_period(market.periods)

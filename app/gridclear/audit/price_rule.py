@@ -177,7 +177,7 @@ class PriceRule:
         """An overloaded element's shadow prices add up to the penalty."""
         elements = (
             rows.frame.with_columns(penalty=pl.Series(penalties_of(self._market, rows)))
-            .filter(pl.col("kind").is_in(["branch", "angle", "interface"]))
+            .filter(pl.col("kind").is_in(["branch", "short_term", "angle", "interface"]))
             .group_by("period", "element", pl.col("kind") == "interface", maintain_order=True)
             .agg(pl.col("shadow_price").sum(), pl.col("overload_mw", "penalty").max())
         )

@@ -11,6 +11,7 @@ from gridclear.audit.forest import Forest
 from gridclear.audit.outages import moved_by, outage_blocks
 from gridclear.audit.reading import Rows, Tables, Unreadable
 from gridclear.audit.schedule import Schedule
+from gridclear.audit.schemes import Schemes, read_armed
 from gridclear.audit.screening import Standing, flows_after
 from gridclear.audit.topology import Topology
 from gridclear.audit.unit_outages import occupied_buses, unit_outages
@@ -37,6 +38,7 @@ class Security:
     """The flow for each of `contingency_rows`; NaN if that is no secured pair."""
     no_pickup: Bools
     """(period, contingency): it loses a unit, and leaves the island no other."""
+    schemes: Schemes
 
 
 def contingency_rows(tables: Tables) -> Rows:
@@ -50,11 +52,15 @@ def security_of(
     rows, members = contingency_rows(tables), market.contingencies.members
     splits, stranded, reaches_limit = np.zeros((3, market.periods, members.shape[0]), dtype=bool)
     worst_mw, reported_mw = np.full(schedule.flow_mw.shape, np.nan), np.full(len(rows), np.nan)
-    found = Security(splits, stranded, worst_mw, reaches_limit, reported_mw, np.zeros_like(splits))
+    schemes = Schemes(market, schedule, topologies, read_armed(market, tables))
+    found = Security(
+        splits, stranded, worst_mw, reaches_limit, reported_mw, np.zeros_like(splits), schemes
+    )
     asked = _Asked(
         rows.period,
         rows.positions("element", tables.branches),
         rows.positions("contingency", tables.contingencies),
+        rows.text("kind") == "short_term",
     )
     for submitted in dict.fromkeys(t.submitted for t in topologies) if members.shape[0] else ():
         lost = submitted.sparing_dead_ends(members, occupied_buses(market))
@@ -71,6 +77,7 @@ def security_of(
             when = periods[0] + 1
             raise Unreadable(f"Period {when}: reactances cancel, so flows are undefined") from None
     _lose_units(found, market, schedule, topologies, asked)
+    _take_actions(found, asked)
     return found
 
 
@@ -81,6 +88,7 @@ class _Asked:
     period: Ints
     branch: Ints
     contingency: Ints
+    is_short_term: Bools
 
 
 def _lose_units(
@@ -94,13 +102,27 @@ def _lose_units(
         t, k = outage.periods, outage.contingency
         found.splits[t, k], found.stranded[t, k] = outage.splits, outage.is_stranded
         found.no_pickup[t, k] = ~outage.has_pickup & (not outage.splits)
-        if outage.moved is not None:
+        if outage.moved is not None and k not in market.contingencies.schemes:
             after = outage.flows_after(schedule.flow_mw, schedule.unit_mw)
             rows = np.flatnonzero((asked.contingency == k) & np.isin(asked.period, t))
             found.reported_mw[rows] = after[t.searchsorted(asked.period[rows]), asked.branch[rows]]
             found.worst_mw[t] = np.fmax(found.worst_mw[t], size_mw := np.abs(after))
             near_mw = market.branches.emergency_mw[t] - margin(size_mw)
             found.reaches_limit[t, k] = (size_mw >= near_mw).any(axis=1)
+
+
+def _take_actions(found: Security, asked: _Asked) -> None:
+    found.stranded[:] |= found.schemes.stranded
+    found.no_pickup[:] |= found.schemes.no_pickup
+    found.reported_mw[asked.is_short_term] = np.nan
+    for stage in found.schemes.stages:
+        t, k, size_mw = stage.period, stage.contingency, np.abs(stage.mw)
+        rows = (asked.period == t) & (asked.contingency == k)
+        rows &= asked.is_short_term == stage.is_short_term
+        found.reported_mw[rows] = stage.mw[asked.branch[rows]]
+        found.reaches_limit[t, k] |= (size_mw >= stage.rating_mw - margin(size_mw)).any()
+        if not stage.is_short_term:
+            found.worst_mw[t] = np.fmax(found.worst_mw[t], size_mw)
 
 
 def _screen(
@@ -118,7 +140,7 @@ def _screen(
     plans = [np.flatnonzero(schedule.opened[t] & submitted.closed) for t in periods]
     rows_in = [np.flatnonzero(asked.period == t) for t in periods]
     secured, emergency_mw = ~(found.splits | found.stranded), market.branches.emergency_mw
-    secured &= np.diff(market.contingencies.units.indptr) == 0
+    secured &= (np.diff(market.contingencies.units.indptr) == 0) & ~found.schemes.has_actions
     standing = [
         Standing(schedule.flow_mw[t], emergency_mw[t], plan, moved, secured[t], asked.branch[rows])
         for t, plan, moved, rows in zip(
@@ -163,7 +185,7 @@ def security_findings(market: Market, security: Security, tables: Tables) -> Ite
     )
     contingencies = Subjects("Contingency", index.ids)
     for wrong, message in (
-        (security.stranded, "would split an island because of the open branches"),
+        (security.stranded, "would split an island because of the open branches or its action"),
         (security.splits & ~splits, "splits an island, but is not listed as unsecured"),
         (splits & ~security.splits, "is listed as splitting an island, but does not"),
         (no_pickup != security.no_pickup, "must be listed as `no_pickup` exactly if it is so"),

@@ -26,9 +26,10 @@ def summary_findings(
         if isinstance(value, float) and not np.isfinite(value):
             yield f"Summary: {name} is not a finite number"
     yield from _quantities(market, schedule, loading, summary, tables)
-    yield from _saving(market, schedule, summary, costs)
+    is_switched = schedule.opened.any() or tables["corrective_actions"].frame["chosen"].any()
+    yield from _saving(market, bool(is_switched), summary, costs)
     yield from _binding(market, summary, tables)
-    yield from _bounds(market, schedule, summary, costs.doubt.sum())
+    yield from _bounds(market, schedule, bool(is_switched), summary, costs.doubt.sum())
 
 
 def _quantities(
@@ -58,14 +59,14 @@ def _quantities(
     yield from unequal_total("switching_operations", summary.switching_operations, made, 0)
 
 
-def _saving(market: Market, schedule: Schedule, summary: Summary, costs: Costs) -> Iterator[str]:
+def _saving(market: Market, is_switched: bool, summary: Summary, costs: Costs) -> Iterator[str]:
     saving, doubt = summary.baseline_cost - summary.total_cost, costs.doubt.sum()
     yield from unequal_total("saving", summary.saving, saving, costs.offer_doubt.sum())
     parts = summary.production_saving + summary.penalty_saving - summary.switching_cost
     yield from unequal_total("the sum of the saving's parts", parts, saving, doubt)
     if saving < -doubt - cost_of_restoring(market) and market.kept_open is None:
         yield f"Summary: total_cost exceeds baseline_cost by {-saving:.10g}"
-    if saving > doubt and not schedule.opened.any():
+    if saving > doubt and not is_switched:
         yield f"Summary: a saving of {saving:.10g} is claimed, but nothing is opened"
     if summary.congestion_recovered is not None:
         recovered = summary.congestion_recovered * (summary.congestion_cost or 0)
@@ -79,7 +80,9 @@ def _binding(market: Market, summary: Summary, tables: Tables) -> Iterator[str]:
         yield from unequal_total("binding_cost", summary.binding_cost, cost, TOLERANCE_DOLLARS)
 
 
-def _bounds(market: Market, schedule: Schedule, summary: Summary, doubt: float) -> Iterator[str]:
+def _bounds(
+    market: Market, schedule: Schedule, is_switched: bool, summary: Summary, doubt: float
+) -> Iterator[str]:
     name, cost = "baseline_cost", summary.baseline_cost
     if market.kept_open is not None:
         name, cost = "total_cost", summary.total_cost
@@ -89,7 +92,7 @@ def _bounds(market: Market, schedule: Schedule, summary: Summary, doubt: float) 
             return
         name, cost = "commitment_cost", summary.commitment_cost
         least = commitment_costs(market, schedule.on, market.units.min_mw).sum()
-        if cost < least - doubt and not schedule.opened.any():
+        if cost < least - doubt and not is_switched:
             yield f"Summary: commitment_cost is {cost:.10g}, but the units cost {least:.10g}"
 
     bound = summary.lower_bound

@@ -30,6 +30,7 @@ def to_arrays(case: Case) -> m.Market:
     unit_index = {unit.id: i for i, unit in enumerate(case.offers.generators)}
     options, lines = case.options, case.network.branches
     may_be_split = "splits" in options.switching.actions or options.initial_from or options.based_on
+    sheds = any(a.shed is not None for outage in case.network.contingencies for a in outage.actions)
     return m.Market(
         periods=case.horizon.periods,
         binding_periods=case.horizon.binding_periods or case.horizon.periods,
@@ -48,7 +49,7 @@ def to_arrays(case: Case) -> m.Market:
         energy_limits=_energy_limits(case, unit_index),
         reactive=_reactive(case, bus_index),
         standing=m.Standing(tuple(k for k, line in enumerate(lines) if line.initially_open)),
-        loads=_loads(case, bus_index) if may_be_split else None,
+        loads=_loads(case, bus_index) if may_be_split or sheds else None,
     )
 
 
@@ -155,10 +156,12 @@ def _branches(case: Case, index: _Index) -> m.Branches:
         loss_per_mw2=r / base if case.options.losses else np.zeros(len(lines)),
         limit_mw=limit,
         emergency_mw=np.where(np.isnan(emergency), limit, emergency),
+        short_term_mw=series(lines, "short_term_limit_mw", periods, np.inf),
         angle_min_rad=low - away,
         angle_max_rad=high - away,
         in_service=series(lines, "in_service", periods, dtype=bool),
         switchable=numbers(lines, "switchable").astype(bool) & may_open,
+        may_correct=numbers(lines, "switchable").astype(bool),
         penalty=numbers(lines, "penalty", case.options.penalties.transmission),
     )
 
@@ -177,19 +180,31 @@ def _interfaces(case: Case, index: _Index, unit_index: _Index) -> m.Interfaces:
 
 def _contingencies(case: Case, index: _Index, unit_index: _Index) -> m.Contingencies:
     listed = [] if case.options.security == "none" else case.network.contingencies
-    outages = {outage.id: dict.fromkeys(outage.branches, 1.0) for outage in listed}
+    places = {"trip": unit_index, "shed": {load.id: i for i, load in enumerate(case.load.loads)}}
+    outages, units, schemes = dict[str, list[str]](), [], {}
+    for k, outage in enumerate(listed):
+        actions = [pair for action in outage.actions for pair in action.given]
+        outages[outage.id] = outage.branches + [name for verb, name in actions if verb == "open"]
+        units.append(outage.generators + [name for verb, name in actions if verb == "trip"])
+        if actions:
+            schemes[k] = m.Scheme(
+                tuple(index[name] for name in outage.branches),
+                tuple(unit_index[name] for name in outage.generators),
+                tuple((verb, places.get(verb, index)[name]) for verb, name in actions),
+            )
     if case.options.security == "n-1":
         covered = {o.branches[0] for o in listed if len(o.branches) == 1 and not o.generators}
         for branch in (branch for branch in index if branch not in covered):
             name = branch
             while name in outages:
                 name += " (n-1)"
-            outages[name] = {branch: 1.0}
-    units = [dict.fromkeys(outage.generators, 1.0) for outage in listed]
+            outages[name] = [branch]
+    units += [[]] * (len(outages) - len(units))
     return m.Contingencies(
         ids=np.array(list(outages), dtype=object),
-        members=weights(list(outages.values()), index),
-        units=weights(units + [{}] * (len(outages) - len(units)), unit_index),
+        members=weights([dict.fromkeys(lost, 1.0) for lost in outages.values()], index),
+        units=weights([dict.fromkeys(lost, 1.0) for lost in units], unit_index),
+        schemes=schemes,
     )
 
 

@@ -41,6 +41,15 @@ def case_warnings(case: Case, market: Market) -> list[str]:
         warnings.append("`switching.branches` is not used, since the method is not `listed`")
     if "splits" in options.switching.actions and options.switching.method not in ("search", "none"):
         warnings.append("No bus is split, since only the method `search` does that")
+    if "corrective" in options.switching.actions and options.switching.method != "none":
+        if options.switching.method != "search":
+            warnings.append("No corrective action is chosen, since only `search` does that")
+        elif options.ac == "enforce" and market.reactive is None:
+            warnings.append(
+                "No corrective action is chosen, as there is no reactive data to check it"
+            )
+        elif not len(market.contingencies.ids):
+            warnings.append("No corrective action is chosen, since no contingency is secured")
     if options.security == "none" and case.network.contingencies:
         warnings.append("The case's contingencies are not secured, since `security` is `none`")
     minutes, usual = vars(options.reserve_minutes), vars(ReserveMinutes())

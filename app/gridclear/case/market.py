@@ -4,7 +4,8 @@ Elements keep the order of their lists, and refer to each other by position. Any
 in time has the period as its first axis. An absent limit is infinite. Arrays may be read-only.
 """
 
-from dataclasses import dataclass, fields
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any
 
@@ -52,11 +53,16 @@ class Branches:
     """(period, branch)"""
     emergency_mw: Floats
     """(period, branch)"""
+    short_term_mw: Floats
+    """(period, branch)"""
     angle_min_rad: Floats
     angle_max_rad: Floats
     in_service: Bools
     """(period, branch)"""
     switchable: Bools
+    """False for all, unless `switching.actions` has `lines`."""
+    may_correct: Bools
+    """Whether a chosen corrective action may switch it."""
     penalty: Floats
 
 
@@ -75,14 +81,31 @@ class Interfaces:
 
 
 @dataclass(frozen=True)
+class Scheme:
+    """A contingency's own losses, and the corrective actions that follow them."""
+
+    branches: tuple[int, ...]
+    units: tuple[int, ...]
+    actions: tuple[tuple[str, int], ...]
+    """Each is `open` or `close` with a branch, `trip` with a unit, or `shed` with a load."""
+    is_chosen: bool = False
+    """By the clearing, and not given by the case."""
+
+    def of(self, action: str) -> list[int]:
+        return [element for verb, element in self.actions if verb == action]
+
+
+@dataclass(frozen=True)
 class Contingencies:
     """Those that `options.security` asks for, whether or not they can be secured."""
 
     ids: Names
     members: sparse.csr_array
-    """(contingency, branch)"""
+    """(contingency, branch): those that it loses, or that its actions open."""
     units: sparse.csr_array
-    """(contingency, unit)"""
+    """(contingency, unit): those that it loses, or that its actions trip."""
+    schemes: Mapping[int, Scheme] = field(default_factory=dict)
+    """For the contingencies that the case gives actions."""
 
 
 @dataclass(frozen=True)
@@ -379,7 +402,7 @@ class Market:
     """In the order of their buses."""
     standing: Standing = Standing()
     loads: Loads | None = None
-    """None unless buses may be split, in this run or in the one before."""
+    """None unless buses may be split, in this run or the one before, or an action sheds load."""
     wiring: Wiring | None = None
 
     @property
@@ -413,12 +436,18 @@ class Market:
     def resource_ids(self) -> Names:
         return np.concatenate([getattr(self, kind).ids for kind in Resources.kinds()])
 
+    def element_id(self, action: str, element: int) -> str:
+        """Of what a corrective action acts on."""
+        part = {"trip": self.units, "shed": self.loads}.get(action, self.branches)
+        assert part is not None
+        return str(part.ids[element])
+
     @cached_property
     def reserve_offers(self) -> ReserveOffers:
         """The units', then the stores'. Here the stores are numbered on from the last unit."""
         both = vars(self.units.reserves), vars(self.stores.reserves).copy()
         both[1]["unit"] = self.resources.stores[both[1]["unit"]]
-        names = (field.name for field in fields(ReserveOffers))
+        names = (column.name for column in fields(ReserveOffers))
         return ReserveOffers(*(np.hstack([part[name] for part in both]) for name in names))
 
     @property

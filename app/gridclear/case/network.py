@@ -63,6 +63,8 @@ class Branch(Part):
     """Normal rating in either direction, MW; in AC, MVA. Absent or null: unlimited."""
     emergency_limit_mw: Series[NonNegative | None] = None
     """Rating after a contingency, MW. Absent or null: `limit_mw`."""
+    short_term_limit_mw: Series[NonNegative | None] = None
+    """Rating between a contingency and its actions, MW. Absent or null: no limit then."""
     angle_min_deg: Number | None = None
     """Least θfrom − θto while closed, degrees."""
     angle_max_deg: Number | None = None
@@ -111,6 +113,23 @@ class DcLink(Part):
     """The share of the power sent that is lost, 0 to 1."""
 
 
+class Action(Part):
+    """Something that is done once a contingency happens. It gives one of these fields."""
+
+    open: Id | None = None
+    """The id of a branch to open."""
+    close: Id | None = None
+    """The id of a branch to close, if the plan has it open."""
+    trip: Id | None = None
+    """The id of a generator to trip."""
+    shed: Id | None = None
+    """The id of a load to shed."""
+
+    @property
+    def given(self) -> list[tuple[str, str]]:
+        return [(action, name) for action, name in self if name is not None]
+
+
 class Contingency(Part):
     """An outage that the schedule must survive within emergency ratings."""
 
@@ -120,6 +139,8 @@ class Contingency(Part):
     """Ids of the branches lost together."""
     generators: list[Id] = []
     """Ids of the units lost with them. The island's others pick up in proportion to `max_mw`."""
+    actions: list[Action] = []
+    """What is done once it happens. Emergency ratings hold after these."""
 
 
 class Network(Part):

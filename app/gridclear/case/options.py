@@ -52,8 +52,12 @@ class Switching(Part):
         "search"
     )
     """`search` tries every branch; the four rankings are the paper's; `listed` takes `branches`."""
-    actions: Annotated[list[Literal["lines", "splits"]], Field(min_length=1)] = ["lines"]
-    """What `search` may do: open `lines`, and with `splits` run a bus as two busbars."""
+    actions: Annotated[list[Literal["lines", "splits", "corrective"]], Field(min_length=1)] = [
+        "lines"
+    ]
+    """What `search` may do: open `lines`, make bus `splits`, and arm `corrective` actions."""
+    short_term_factor: Annotated[Positive, Field(ge=1)] = 1.2
+    """Before a chosen action, an absent short-term rating is this times the emergency one."""
     candidates: Count = 10
     """Ranked branches that may open in each period (the paper's OTSbr). `search` is not bound."""
     branches: list[Id] = []

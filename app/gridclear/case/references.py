@@ -16,10 +16,11 @@ _STORE_SERIES = (
     "charge_mw", "discharge_mw", "capacity_mwh", "min_mwh", "charge_efficiency",
     "discharge_efficiency", "self_discharge_per_hour", "charge_price", "discharge_price",
 )  # fmt: skip
+_BRANCH_SERIES = ("limit_mw", "emergency_limit_mw", "short_term_limit_mw", "in_service")
 # For each list of a case: its fields that name a bus, and its series.
 _LISTS = {
     "network.buses": ((), ()),
-    "network.branches": (("from_bus", "to_bus"), ("limit_mw", "emergency_limit_mw", "in_service")),
+    "network.branches": (("from_bus", "to_bus"), _BRANCH_SERIES),
     "network.interfaces": ((), ("min_mw", "max_mw")),
     "network.dc_links": (("from_bus", "to_bus"), ("min_mw", "max_mw")),
     "network.contingencies": ((), ()),
@@ -55,6 +56,7 @@ def reference_faults(case: Case) -> Iterator[Fault]:
     yield from _reserve_holders(case)
     yield from _branch_references(case)
     yield from _unit_references(case)
+    yield from _actions(case)
     yield from _energy_limits(case)
     yield from _telemetry(case)
     yield from _load_references(case)
@@ -175,6 +177,28 @@ def _unit_references(case: Case) -> Iterator[Fault]:
                 yield Fault(f"{at}.generators", f"a generator is listed twice{owner}")
 
 
+def _actions(case: Case) -> Iterator[Fault]:
+    nouns = {"open": "branch", "close": "branch", "trip": "generator", "shed": "load"}
+    lists: dict[str, Sequence[Any]] = {
+        "branch": case.network.branches,
+        "generator": case.offers.generators,
+        "load": case.load.loads,
+    }
+    known = {noun: {item.id for item in items} for noun, items in lists.items()}
+    for i, outage in enumerate(case.network.contingencies):
+        seen = {"branch": {*outage.branches}, "generator": {*outage.generators}, "load": set()}
+        for k, action in enumerate(outage.actions):
+            at, owner = f"network.contingencies[{i}].actions[{k}]", f" (id {outage.id!r})"
+            if len(action.given) != 1:
+                yield Fault(at, f"needs exactly one of `open`, `close`, `trip` and `shed`{owner}")
+            for verb, name in action.given:
+                if name not in known[noun := nouns[verb]]:
+                    yield Fault(f"{at}.{verb}", f"no {noun} is called {name!r}{owner}")
+                elif name in seen[noun]:
+                    yield Fault(f"{at}.{verb}", f"{noun} {name!r} is named twice{owner}")
+                seen[noun].add(name)
+
+
 def _energy_limits(case: Case) -> Iterator[Fault]:
     periods = case.horizon.periods
     for i, limit in enumerate(case.offers.energy_limits):
@@ -218,8 +242,9 @@ def option_faults(case: Case) -> Iterator[Fault]:
         yield Fault("options.based_on", f"a `{options.purpose}` run needs a clearing to build on")
     if options.switching.method == "listed" and not options.switching.branches:
         yield Fault("options.switching.branches", "method `listed` needs at least one branch")
-    if options.switching.mode == "joint" and "splits" in options.switching.actions:
-        yield Fault("options.switching.actions", "`splits` cannot be chosen in `joint` mode")
+    for kind in ("splits", "corrective"):
+        if options.switching.mode == "joint" and kind in options.switching.actions:
+            yield Fault("options.switching.actions", f"`{kind}` cannot be chosen in `joint` mode")
     if options.switching.mode == "joint" and options.purpose == "reliability":
         message = "`joint` chooses units by full cost, so it cannot serve a `reliability` run"
         yield Fault("options.switching.mode", message)

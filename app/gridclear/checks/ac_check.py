@@ -1,6 +1,6 @@
 """The AC verdict: the intact grid and, in a secure run, the worst contingencies by DC flow."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -12,7 +12,7 @@ from gridclear.case.market import Bools
 from gridclear.checks.ac_findings import finding_of
 from gridclear.checks.ac_reference import Judged, Reference
 from gridclear.checks.findings import OUT_OF_TIME, Finding
-from gridclear.checks.snapshots import Condition, loss_of
+from gridclear.checks.snapshots import Condition, chosen_for, loss_of
 from gridclear.clock import Deadline
 from gridclear.dispatch.schedule import Schedule
 from gridclear.dispatch.state import State
@@ -48,7 +48,8 @@ def is_unchanged(baseline: Schedule, schedule: Schedule, t: int) -> bool:
     ours, theirs = schedule.states[t], baseline.states[t]
     same_units = np.array_equal(schedule.on[t], baseline.on[t])
     moved_mw = np.abs(ours.flow.site_mw - theirs.flow.site_mw).max()
-    return same_units and not ours.topology.key and bool(moved_mw < _SAME_MW)
+    is_plain = not ours.topology.key and not ours.period.armed
+    return same_units and is_plain and bool(moved_mw < _SAME_MW)
 
 
 def is_of(period: AcPeriod, schedule: Schedule, t: int) -> bool:
@@ -83,10 +84,13 @@ class AcCheck:
             self._references[t] = Reference(closed, self._references.get(nearest))
         return self._references[t]
 
-    def of(self, schedule: Schedule, deadline: Deadline) -> list[AcPeriod]:
-        """The heaviest periods first. Those that the deadline leaves are `not_checked`."""
+    def of(
+        self, schedule: Schedule, deadline: Deadline, only: Sequence[int] | None = None
+    ) -> list[AcPeriod]:
+        """The heaviest periods first. Any that the deadline or `only` leaves is `not_checked`."""
         periods, began, why_not = [_NOT_CHECKED] * self._market.periods, meter().work, None
         order = np.argsort(-self._market.buses.load_mw.sum(axis=1), kind="stable").tolist()
+        order = order if only is None else list(only)
         count = _PERIODS_AT_ONCE if len(self._market.buses.ids) > _BUSES_WORTH_A_THREAD else 1
         for turn in (order[i : i + count] for i in range(0, len(order), count)):
             if deadline.passed:
@@ -140,9 +144,10 @@ class AcCheck:
         for outage in _worst_outages(state) if intact.comparison.switched else ():
             if self._verdicts_only and any(other.is_worse for other in found.values()):
                 why_not = why_not or "the period has failed already"
-            after = reference.judge_after(
-                intact, loss_of(state, outage), deadline, _unless(why_not)
-            )
+            # An action follows its outage at once, so it must pass at the set-points that stand.
+            optimise = Optimise.NEITHER if outage in state.period.armed else _unless(why_not)
+            loss, action = loss_of(state, outage), chosen_for(state, outage)
+            after = reference.judge_after(intact, loss, deadline, optimise, action)
             found[outage] = after.for_keeping()
             if why_not and not after.passes:
                 note = note or f"{_NOT_CHOSEN_AGAIN}, since {why_not}"
@@ -165,7 +170,7 @@ def _unless(why_not: str | None) -> Optimise:
 def _worst_outages(state: State) -> list[int]:
     """Those that load some branch most for its rating; failing any, those that lose most flow.
 
-    The loss of a unit is left to DC flow.
+    Every one with a chosen action is added. Tripped units and shed load are left to DC flow.
     """
     period, security = state.period, state.period.security
     if not security.secured.any():
@@ -173,14 +178,20 @@ def _worst_outages(state: State) -> list[int]:
     emergency = period.market.branches.emergency_mw[period.index]
     near = find_excess(state.flow, _NEAR_SHARE * emergency)
     after = (kind_of(near.limits) == Kind.BRANCH) & (other_of(near.limits) >= 0)
-    after &= ~np.isin(other_of(near.limits), security.of_units)
+    schemes = period.market.contingencies.schemes.items()
+    is_idle = {k for k, _ in schemes if period.outages.event(state.topology.key, k) is None}
+    left_out = [*security.of_units, *is_idle, *(k for k, scheme in schemes if scheme.of("shed"))]
+    after &= ~np.isin(other_of(near.limits), left_out) & (
+        other_of(near.limits) < period.outages.count
+    )
     limits = near.limits[after]
     excess = near.mw[after] / np.maximum(emergency[element_of(limits)], 1e-3)
     order = np.argsort(-excess.round(6), kind="stable")
     loading = other_of(limits)[order].tolist()
     at_limit = len(set(other_of(limits)[excess > -1e-4]))
     lost_mw = period.market.contingencies.members @ np.abs(state.flow.mw) * security.secured
-    lost_mw[security.of_units] = 0
+    lost_mw[left_out] = 0
     heavy = np.argsort(-lost_mw, kind="stable")[:_FEWEST_OUTAGES]
     ranked = list(dict.fromkeys([*loading, *heavy[lost_mw[heavy] > 0].tolist()]))
-    return ranked[: min(max(at_limit, _FEWEST_OUTAGES), _MOST_OUTAGES)]
+    worst = ranked[: min(max(at_limit, _FEWEST_OUTAGES), _MOST_OUTAGES)]
+    return list(dict.fromkeys([*period.armed, *worst]))

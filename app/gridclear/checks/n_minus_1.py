@@ -12,7 +12,6 @@ from gridclear.checks.single_lines import SingleLines
 from gridclear.clock import Deadline
 from gridclear.dispatch.state import State
 from gridclear.grid.limits import Kind, kind_of, other_of
-from gridclear.grid.rows import outage_moves
 
 # Pairs of outage and branch; a million take about 0.05 s. Past the first figure, a check ends as
 # soon as every period is known to be worse. The second is all that 35,000 branches need.
@@ -59,13 +58,10 @@ def n_minus_1(
     return findings
 
 
-def flows_after(state: State, outage: int) -> Floats:
-    """On every branch, after one of the case's secured contingencies."""
-    flow, topology = state.flow.mw, state.topology
-    lost, moved = outage_moves(state.period, topology, outage)
-    flow = flow + flow[lost] @ moved
-    flow[lost] = flow[topology.opened] = 0
-    return flow
+def flows_after(state: State, stage: int) -> Floats:
+    """On every branch, in a stage of one of the case's secured contingencies."""
+    after = state.period.outages.after(state.topology, stage)
+    return state.flow.mw if after is None else after.flows(state.flow.virtual_mw)
 
 
 def _overloads_after_outages(state: State) -> bool:
@@ -84,21 +80,31 @@ def _cut_off(state: State, single: SingleLines) -> Iterator[Violation]:
 
 
 def _listed(closed: State, switched: State) -> Iterator[Violation]:
-    """The contingencies that lose a unit or several branches. Only a paid overload can be worse."""
-    period, lines = closed.period, closed.period.network.branches
-    limit = lines.emergency_mw[period.index]
-    outages = np.append(period.security.multiple, period.pickup.outages)
-    for outage in outages.tolist() if _overloads_after_outages(switched) else ():
-        mw, closed_mw = (abs(flows_after(state, outage)) for state in (switched, closed))
-        name = period.market.contingencies.ids[outage]
+    """Contingencies that do more than lose one branch. Only a paid overload can be worse."""
+    outages, lines = switched.period.outages, closed.period.network.branches
+    for stage, after in (
+        outages.unscreened(switched.topology) if _overloads_after_outages(switched) else ()
+    ):
+        outage, limit = stage % outages.count, outages.rating_mw(stage, lines)
+        mw = abs(after.flows(switched.flow.virtual_mw))
+        closed_mw = abs(flows_after(closed, outage if outage in switched.period.armed else stage))
+        name = closed.period.market.contingencies.ids[outage]
         for k in np.flatnonzero(mw > np.maximum(limit, closed_mw) + margin_mw(limit)):
             yield Violation("flow", lines.ids[k], name, mw[k], closed_mw[k], limit[k])
+
+
+def _answered(state: State) -> list[int]:
+    """The branches whose loss is always followed by actions, and so is not judged bare."""
+    outages, security = state.period.outages, state.period.security
+    lost = {s.branches[0] for s in outages.schemes.values() if len(s.branches) == 1 and not s.units}
+    return list(lost.difference(security.single_branches[outages.is_screened].tolist()))
 
 
 def _named(state: State, worse: Worse) -> Iterator[Violation]:
     lines = state.period.network.branches
     limit = lines.emergency_mw[state.period.index, worse.branch]
     order = np.argsort(-worse.mw / margin_mw(limit), kind="stable")
+    order = order[~np.isin(worse.lost[order], _answered(state))]
     first = np.sort(np.unique(worse.branch[order], return_index=True)[1])
     for i in order[first[:MOST_VIOLATIONS]]:
         names = lines.ids[worse.branch[i]], lines.ids[worse.lost[i]]

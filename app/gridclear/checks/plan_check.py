@@ -29,11 +29,11 @@ def check_plan(
     ac: Sequence[AcPeriod] | None = None,
     has_failed_ac: Bools | None = None,
 ) -> list[PeriodCheck]:
-    """Nothing, if nothing opens. `ac` is an earlier check, which stands if nothing has moved.
+    """Nothing, if nothing is switched. `ac` is an earlier check, which stands if nothing has moved.
 
     `has_failed_ac` marks the periods in which an earlier run found this plan `worse`.
     """
-    if not any(schedule.plan):
+    if not schedule.is_switched:
         return []
     if ac is not None and not all(is_of(period, schedule, t) for t, period in enumerate(ac)):
         ac = None

@@ -100,8 +100,16 @@ class Condition:
 
 
 def loss_of(state: State, outage: int) -> Change:
-    """One of the case's contingencies that loses only branches."""
-    return Change(opens=tuple(state.period.security.members(outage).tolist()))
+    """One of the case's contingencies that only switches branches, with the case's own actions."""
+    scheme = state.period.market.contingencies.schemes.get(outage)
+    closes = [k for k in scheme.of("close") if state.period.network.in_service[k]] if scheme else []
+    return Change(tuple(state.period.security.members(outage).tolist()), tuple(closes))
+
+
+def chosen_for(state: State, outage: int) -> Change:
+    """The corrective action that the clearing has armed for it, if any."""
+    scheme = state.period.armed.get(outage)
+    return Change(tuple(scheme.of("open")), tuple(scheme.of("close"))) if scheme else Change()
 
 
 def usual_price(schedule: Schedule, t: int) -> float:

@@ -26,6 +26,7 @@ from gridclear.model.build import Model, build_model
 from gridclear.reporting.busbars import action_name, split_by
 from gridclear.result.timing import in_ranges
 from gridclear.switching.applying import in_period, on_plan, without
+from gridclear.switching.corrective import scheme_for, with_armed
 from gridclear.switching.hourly import Hourly
 from gridclear.switching.plan import Opened, Spell, Switched, Worth, total_cost
 from gridclear.switching.rankings import criteria_of
@@ -54,7 +55,8 @@ def operate(
             if (rewired := _with_only(plan, model)) is not model:
                 model, rated = rewired, first_states(rewired, stage.deadline)
             states = rated if kept.lowered is None else _within(kept.lowered, rated)
-            start, share = on_plan(states, plan), deadline.share(_TO_COMMIT)
+            start, unarmed = _armed(on_plan(states, plan), kept)
+            share = deadline.share(_TO_COMMIT)
             committed = commit_on(model, start, None, share, stage.deadline, stage.at_gap)
             schedule = committed.dispatched(model, stage.deadline)
             if (plan := [_within_angle(s, closed) for s in schedule.states]) == schedule.plan:
@@ -75,6 +77,11 @@ def operate(
         f"{_action(market, k)} is no longer safe in {_when(when)}, and is not kept: {why}"
         for (k, why), when in closed.items()
     ]
+    warnings += [
+        f"The action to {action} branch {name} after contingency {outage} is not kept in"
+        f" {_when(when)}: this case does not secure or allow it, or it would cut buses off"
+        for (outage, action, name), when in unarmed.items()
+    ]
     return committed, Plan(Switched(schedule, baseline, criteria, worth, warnings=warnings))
 
 
@@ -84,7 +91,7 @@ def rechecked(plan: Plan, kept: KeptPlan) -> Plan:
     harms, warnings = dict(_harms(plan, kept)), list(switched.warnings)
     for why, periods in harms.items():
         opened = sorted({k for t in periods for k in switched.schedule.plan[t]})
-        names = some_of([action_name(market, k) for k in opened])
+        names = some_of([action_name(market, k) for k in opened]) or "corrective actions"
         warnings.append(f"The openings are no longer safe in {_when(periods)} ({names}): {why}")
     unsafe, worth = {t for periods in harms.values() for t in periods}, {}
     for spell, known in switched.worth.items():
@@ -121,6 +128,34 @@ def _within(lowered: Branches, states: Sequence[State]) -> list[State]:
     }
     market = replace(market, branches=replace(market.branches, **limits))
     return [in_period(state, replace(state.period, market=market)) for state in states]
+
+
+def _armed(
+    states: list[State], kept: KeptPlan
+) -> tuple[list[State], dict[tuple[str, str, str], list[int]]]:
+    """With the corrective actions of `based_on`. And the periods of each that cannot be kept."""
+    market, lost = states[0].period.market.plain, defaultdict(list)
+    if not any(kept.actions):
+        return states, {}
+    outages, branches = (
+        {name: k for k, name in enumerate(part.ids)}
+        for part in (market.contingencies, market.branches)
+    )
+    for t, actions in enumerate(kept.actions):
+        armed = {}
+        for outage, action, name in actions:
+            k, branch = outages.get(outage), branches.get(name)
+            scheme = (
+                None
+                if k is None or branch is None
+                else scheme_for(states[t].period, states[t].topology.key, k, branch)
+            )
+            if k is not None and scheme is not None and scheme.actions[0][0] == action:
+                armed[k] = scheme
+            else:
+                lost[outage, action, name].append(t)
+        states[t] = with_armed(states[t], armed)
+    return states, lost
 
 
 def _secure_openings(period: Period, closed: Closed) -> Opened:
@@ -166,7 +201,7 @@ def _within_angle(state: State, closed: Closed) -> Opened:
 
 def _with_nothing_open(schedule: Schedule, rated: Sequence[State], deadline: Deadline) -> Schedule:
     """The same commitment, within the branches' own ratings."""
-    if not any(schedule.plan):
+    if not schedule.is_switched:
         return schedule
     states = [in_period(s, r.period) for s, r in zip(schedule.states, rated, strict=True)]
     return schedule_for(schedule.model, schedule.x, on_plan(states, [()] * len(states)), deadline)
@@ -197,7 +232,8 @@ def _harms(plan: Plan, kept: KeptPlan) -> Iterator[tuple[str, list[int]]]:
         for study, name in (("n_minus_1", "N-1"), ("ac", "AC")):
             is_new = is_worse[study] == "worse" and not kept.was_worse[study][t]
             harms[f"they fail the {name} check, as they did not in `based_on`"] = is_new
-        for why in (why for why, is_so in harms.items() if is_so and state.topology.key):
+        is_switched = state.topology.key or state.period.armed
+        for why in (why for why, is_so in harms.items() if is_so and is_switched):
             found[why].append(t)
     yield from found.items()
 

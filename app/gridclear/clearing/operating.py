@@ -29,6 +29,8 @@ class KeptPlan:
     """For each study, by period: whether the plan had failed it already."""
     has_failed_ac: Bools
     """By period: the same, or in the run before this one, within one period of `based_on`."""
+    actions: list[list[tuple[str, str, str]]]
+    """By period: each chosen corrective action's contingency, action and branch."""
 
 
 def as_operated(case: Case, base: Base, positions: pl.DataFrame, warnings: list[str]) -> Case:
@@ -85,7 +87,16 @@ def with_plan(
     market = replace(market, kept_open=wanted & may_open, kept_splits=splits)
     was_worse = {study: _was_worse(base, study) for study in STUDIES}
     has_failed_ac = was_worse["ac"] | _still_worse_in_ac(market, base, before)
-    return market, KeptPlan(_ratings(market, base, warnings), was_worse, has_failed_ac)
+    return market, KeptPlan(
+        _ratings(market, base, warnings), was_worse, has_failed_ac, _chosen_actions(base)
+    )
+
+
+def _chosen_actions(base: Base) -> list[list[tuple[str, str, str]]]:
+    """Each period takes those of the first that it overlaps."""
+    rows = base.result.table("corrective_actions").filter("chosen")
+    first = base.over_our_periods(np.arange(1.0, base.theirs.periods + 1), np.minimum)
+    return [rows.filter(period=int(t))["contingency", "action", "element"].rows() for t in first]
 
 
 def _with_reserve_offers(offers: Offers, positions: pl.DataFrame) -> Offers:

@@ -47,7 +47,7 @@ class Outcome:
     def baseline(self) -> Schedule:
         """Pricing may turn an idle store or link, so a schedule that opens nothing is its own."""
         final = self.priced.schedule
-        return self.switched.baseline if any(final.plan) else final
+        return self.switched.baseline if final.is_switched else final
 
     @property
     def warnings(self) -> list[str]:

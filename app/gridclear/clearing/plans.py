@@ -6,6 +6,7 @@ from dataclasses import replace
 from gridclear.case.market import Market
 from gridclear.checks.checked_plan import Plan
 from gridclear.checks.enforce import dropped, enforced
+from gridclear.checks.growth import grown
 from gridclear.checks.plan_check import check_plan, seconds_to_check
 from gridclear.clearing.operating import KeptPlan
 from gridclear.clock import Deadline
@@ -33,6 +34,32 @@ def settled(switched: Switched, deadline: Deadline, report: Callable[[int], None
     else:
         deadline = _before_checks(market, deadline)
     return Plan(*with_alternatives(switched, deadline), enforced_ac=ac)
+
+
+def chooses_actions(market: Market) -> bool:
+    rules = market.options.switching
+    is_asked = rules.method == "search" and "corrective" in rules.actions
+    can_be_checked = market.options.ac != "enforce" or market.reactive is not None
+    return is_asked and can_be_checked and len(market.contingencies.ids) > 0
+
+
+def grows_from_nothing(market: Market) -> bool:
+    """Whether openings are added one by one under the checks, and not repaired after a search."""
+    options, rules = market.options, market.options.switching
+    is_strict = options.ac == "enforce" and market.reactive is not None
+    is_hourly_search = rules.method == "search" and rules.mode == "hourly"
+    is_secure = len(market.contingencies.ids) > 0
+    return is_strict and is_secure and is_hourly_search and "splits" not in rules.actions
+
+
+def grown_securely(
+    plan: Plan, may_recommit: bool, deadline: Deadline, report: Callable[[int], None]
+) -> Plan:
+    market = plan.switched.schedule.model.market
+    if market.options.ac != "enforce":
+        deadline = _before_checks(market, deadline)
+    opens = grows_from_nothing(market)
+    return grown(plan, opens, may_recommit, deadline, report, facing_either_way)
 
 
 def checked(plan: Plan, final: Schedule, kept: KeptPlan | None, deadline: Deadline) -> Plan:

@@ -31,7 +31,7 @@ class Proof:
         lines, choices = incumbent.model.market.branches, _choices(incumbent.model).sum()
         losses = np.count_nonzero(lines.in_service * lines.loss_per_mw2)
         is_small = 0 < losses <= _SMALL_LOSSES and choices <= _SMALL_CHOICES
-        is_small &= not any(state.topology.key for state in incumbent.states)
+        is_small &= not any(state.topology.key or state.period.armed for state in incumbent.states)
         # Other commitments have other prices, which only the envelope takes in.
         if (
             is_small

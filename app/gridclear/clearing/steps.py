@@ -1,6 +1,6 @@
 """A clearing, step by step."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from gridclear.audit import audit
@@ -13,10 +13,19 @@ from gridclear.clearing.ceiling import cost_without_limits
 from gridclear.clearing.earlier import Earlier
 from gridclear.clearing.kept_plan import operate, rechecked
 from gridclear.clearing.outcome import Outcome, result_of
-from gridclear.clearing.plans import checked, settled, time_to_search, vetoed
+from gridclear.clearing.plans import (
+    checked,
+    chooses_actions,
+    grown_securely,
+    grows_from_nothing,
+    settled,
+    time_to_search,
+    vetoed,
+)
 from gridclear.clearing.preparation import prepare
 from gridclear.clearing.stages import Stages, running
 from gridclear.clock import Deadline
+from gridclear.dispatch.schedule import Schedule
 from gridclear.errors import AuditError, InputError
 from gridclear.grid.wiring import wired
 from gridclear.model.build import Model, build_model
@@ -26,13 +35,14 @@ from gridclear.pricing.steps import price, seconds_to_price
 from gridclear.result import Progress, Result
 from gridclear.result.files import read_result
 from gridclear.switching.plan import Switched
-from gridclear.switching.rankings import criteria_of
+from gridclear.switching.rankings import Criteria, criteria_of
 from gridclear.switching.search import FEW_PERIODS
 from gridclear.switching.splitting import with_splits
-from gridclear.switching.switch import switch
+from gridclear.switching.switch import Recommit, switch
 
 # Shares of the time left. The commitment gets back whatever switching does not need.
 _BEFORE_SWITCHING, _WITHOUT_SWITCHING, _CEILING = 0.4, 0.95, 0.1
+_BEFORE_CORRECTIVE = 0.45
 _BEFORE_SPLITS = 0.35
 """Over a long horizon lines could use all the time. In a short one they get what they need."""
 
@@ -94,7 +104,6 @@ def _commit_and_switch(
     """Returns what the day would cost with no limits too."""
     options = model.market.options
     switches = options.switching.method != "none"
-    splits = options.switching.method == "search" and "splits" in options.switching.actions
     may_recommit = baseline is None and options.purpose == "market"
     with stage("commit"):
         share = deadline.share(_BEFORE_SWITCHING if switches else _WITHOUT_SWITCHING)
@@ -109,15 +118,31 @@ def _commit_and_switch(
     if switches:
         with stage("switch"):
             unlimited = cost_without_limits(closed, may_recommit, deadline.share(_CEILING))
-            recommit = committed.bettered if may_recommit else None
-            search = time_to_search(model.market, deadline)
-            is_long = model.market.periods > FEW_PERIODS
-            first = search.share(_BEFORE_SPLITS) if splits and is_long else search
-            switched = switch(closed, criteria, first, recommit, stage.at_period, deadline)
-            if splits:
-                switched = with_splits(switched, search, may_recommit, stage.at_period)
-            plan = settled(switched, deadline, stage.at_period)
+            if not grows_from_nothing(model.market):
+                recommit = committed.bettered if may_recommit else None
+                ahead = deadline.share(_BEFORE_CORRECTIVE if chooses_actions(model.market) else 1)
+                plan = _searched(closed, criteria, recommit, stage, ahead)
+            if grows_from_nothing(model.market) or chooses_actions(model.market):
+                plan = grown_securely(plan, may_recommit, deadline, stage.at_period)
     return committed, plan, unlimited
+
+
+def _searched(
+    closed: Schedule,
+    criteria: Sequence[Criteria],
+    recommit: Recommit | None,
+    stage: Stages,
+    deadline: Deadline,
+) -> Plan:
+    """The best plan by DC flow, repaired if AC is enforced."""
+    market, rules = closed.model.market, closed.model.market.options.switching
+    splits = rules.method == "search" and "splits" in rules.actions
+    search = time_to_search(market, deadline)
+    first = search.share(_BEFORE_SPLITS) if splits and market.periods > FEW_PERIODS else search
+    switched = switch(closed, criteria, first, recommit, stage.at_period, deadline)
+    if splits:
+        switched = with_splits(switched, search, recommit is not None, stage.at_period)
+    return settled(switched, deadline, stage.at_period)
 
 
 def _seconds_to_report(market: Market) -> float:

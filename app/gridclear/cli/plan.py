@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from gridclear.result import Result, Summary
 
-PLAN_TABLES = ("switching_orders", "alternatives")
+PLAN_TABLES = ("switching_orders", "corrective_actions", "alternatives")
 _MOST_ORDERS = 24
 
 Rows = list[tuple[str, ...]]
@@ -16,6 +16,8 @@ Rows = list[tuple[str, ...]]
 
 def plan_rows(result: Result) -> Iterator[Rows]:
     """Each table that has something to show, with its headers first."""
+    from gridclear.result.timing import in_ranges  # polars is slow to load, and `--help` needs none
+
     orders = result.table("switching_orders").sort("step")
     if len(orders):
         rows: Rows = [("Step", "Period", "Action", "Branch", "Between")]
@@ -29,6 +31,15 @@ def plan_rows(result: Result) -> Iterator[Rows]:
             rows.append((f"{order['step']}", when, order["action"], what, where))
         if (more := len(orders) - _MOST_ORDERS) > 0:
             rows.append(("", "", "", "", f"and {more:,} more, in `switching_orders`"))
+        yield rows
+    keys = ("contingency", "action", "element")
+    armed = result.table("corrective_actions").group_by(keys, maintain_order=True).agg("period")
+    if len(armed):
+        rows = [("Periods", "If this happens", "Do this")]
+        for outage, action, element, periods in armed.head(_MOST_ORDERS).rows():
+            rows.append((in_ranges(periods), outage, f"{action} {element}"))
+        if (more := len(armed) - _MOST_ORDERS) > 0:
+            rows.append(("", "", f"and {more:,} more, in `corrective_actions`"))
         yield rows
     rows, best = [("Operations", "Saving $", "Branches (not checked)")], 0.0
     for other in result.table("alternatives").sort("operations").iter_rows(named=True):

@@ -131,7 +131,7 @@ def _read(
     from gridclear.formats import read_case
     from gridclear.formats.source import parse_pairs
 
-    changes = _parse_options(options) | ({"preset": preset} if preset else {})
+    changes = parse_options(options) | ({"preset": preset} if preset else {})
     imported = read_case(
         file,
         offers=offers,
@@ -154,7 +154,7 @@ def _read(
     return replace(imported, case=case)
 
 
-def _parse_options(options: str | None) -> dict[str, Any]:
+def parse_options(options: str | None) -> dict[str, Any]:
     from gridclear.formats import decode_json
 
     if options is None:

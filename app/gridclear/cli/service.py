@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from gridclear.cli.common import DataDir, settings_from
-from gridclear.cli.reading import Preset
+from gridclear.cli.reading import Options, Preset, parse_options
 from gridclear.cli.submit import follow
 from gridclear.errors import GridclearError, InputError
 from gridclear.jobs.signals import stop_signals
@@ -37,10 +37,13 @@ def serve(
         str | None, Option(metavar="NAME", help="Once up, clear this example through the API.")
     ] = None,
     preset: Preset = None,
+    options: Options = None,
 ) -> None:
     """Run the API and a worker, on embedded PostgreSQL unless GRIDCLEAR_DATABASE_URL is set."""
-    if preset and not example:
-        raise InputError.at("--preset", "applies to the day that --example names")
+    if (preset or options) and not example:
+        raise InputError.at(
+            "--preset" if preset else "--options", "applies to the day that --example names"
+        )
     settings = _start_up(host=host, port=port, data_dir=data_dir, workers=workers)
 
     from gridclear.api import server
@@ -48,7 +51,8 @@ def serve(
     from gridclear.formats import example_case
     from gridclear.store.opening import open_database
 
-    case = with_options(example_case(example), {"preset": preset}) if example else None
+    changes = {"preset": preset} | parse_options(options)
+    case = with_options(example_case(example), changes) if example else None
 
     def announce(url: str) -> None:
         print(f"Gridclear is at {url}, with its API described at {url}/docs", flush=True)

@@ -41,6 +41,11 @@ class Schedule:
         """The branches open in each period."""
         return [state.topology.key for state in self.states]
 
+    @property
+    def is_switched(self) -> bool:
+        """Whether anything is open, or any corrective action chosen."""
+        return any(state.topology.key or state.period.armed for state in self.states)
+
     @cached_property
     def owner_mw(self) -> Floats:
         """(period, owner): net injection."""

@@ -98,16 +98,23 @@ def _branches(flow: PowerFlow, within_mw: Floats | float) -> _Found:
 
 
 def _contingencies(flow: PowerFlow, within_mw: Floats | float) -> _Found:
-    period = flow.period
-    if period.security.secured.any():
-        emergency = period.market.branches.emergency_mw[period.index]
-        worst = worst_flows(period.security, flow.topology, flow.mw, emergency)
-        for outage, lost, moved in period.pickup.each(flow.topology):
-            after = flow.topology.actual(flow.mw + flow.mw[lost] @ moved)
-            worst.consider(np.arange(len(after)), np.array([outage]), after[None])
-        excess = np.abs(worst.mw) - emergency
-        near = np.flatnonzero((excess > -within_mw) & (worst.contingency >= 0))
-        yield keys(Kind.BRANCH, near, worst.contingency[near], worst.mw[near] < 0), excess[near]
+    period, outages = flow.period, flow.period.outages
+    if not period.security.secured.any():
+        return
+    emergency, every = period.market.branches.emergency_mw[period.index], np.arange(len(flow.mw))
+    worst = worst_flows(period.security, flow.topology, flow.mw, emergency, outages.is_screened)
+    for stage, after in outages.unscreened(flow.topology):
+        mw = after.flows(flow.virtual_mw)
+        if stage < outages.count:
+            worst.consider(every, np.array([stage]), mw[None])
+        else:
+            excess = np.abs(mw) - outages.rating_mw(stage)
+            excess[after.out] = -np.inf
+            near = np.flatnonzero((excess > -within_mw) & period.network.in_service)
+            yield keys(Kind.BRANCH, near, stage, mw[near] < 0), excess[near]
+    excess = np.abs(worst.mw) - emergency
+    near = np.flatnonzero((excess > -within_mw) & (worst.contingency >= 0))
+    yield keys(Kind.BRANCH, near, worst.contingency[near], worst.mw[near] < 0), excess[near]
 
 
 def _interfaces(flow: PowerFlow) -> _Found:

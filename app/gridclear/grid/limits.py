@@ -20,7 +20,7 @@ class Kind(IntEnum):
     BALANCE = 1
     """An island."""
     BRANCH = 2
-    """A branch, after the contingency `other` if there is one."""
+    """A branch, in the stage `other` of a contingency if there is one. See `grid/outages.py`."""
     INTERFACE = 3
     BREAKER = 4
     """The angle across an open branch."""

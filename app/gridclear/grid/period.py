@@ -1,13 +1,15 @@
 """The grid as it stands in each period: its network, its loads and its limits."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 
 import numpy as np
 
-from gridclear.case.market import Bools, Floats, Ints, Market
+from gridclear.case.market import Bools, Floats, Ints, Market, Scheme
 from gridclear.clock import Deadline
 from gridclear.grid.network import Network
+from gridclear.grid.outages import Outages
 from gridclear.grid.pickup import Pickup
 from gridclear.grid.security import Security
 from gridclear.grid.topology import Topology
@@ -70,6 +72,8 @@ class Period:
     spread_index: int
     surplus_rebate: float = 0.0
     """$/MWh that a programme takes off the penalty on a surplus, where its bound needs that."""
+    armed: Mapping[int, Scheme] = field(default_factory=dict)
+    """By contingency: the corrective actions that the clearing has chosen."""
 
     @property
     def sites(self) -> Ints:
@@ -88,6 +92,10 @@ class Period:
     @cached_property
     def pickup(self) -> Pickup:
         return Pickup(self.market, self.index, self.security, self.site_factors.flows_to_root)
+
+    @cached_property
+    def outages(self) -> Outages:
+        return Outages(self.market, self.index, self.security, self.pickup, self.armed)
 
     @cached_property
     def fixed_injection_mw(self) -> Floats:
@@ -110,6 +118,7 @@ class Period:
         size = self.network.buses + len(self.network.start)
         outages = int(self.security.secured.sum())
         of_outages = (5e-4 + 2e-6 * outages + 1e-10 * outages * size) * (outages > 0)
+        of_outages += 3e-4 * len(self.outages.schemes)
         return (3e-4 + 5e-8 * size) * (5 if self.is_lossy else 1) + of_outages
 
     @cached_property

@@ -1,22 +1,20 @@
-"""Where flow goes when units are lost.
+"""Where flow goes when units trip or load is shed.
 
-The island's other units pick up the output in proportion to `max_mw`. With H the flows from a MW
-injected, each MW that unit g made then moves flows by
+The island's other units make up the difference, in proportion to `max_mw`: those are their
+participation factors. With H the flows from a MW injected, each MW that unit g made moves flows by
 
     Σ over the others of share·H  −  H of g
 
-and any branches that are lost with it shed their flow after that.
+All flows here are those of the closed network.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 
 from gridclear.case.market import Bools, Floats, Ints, Market
-from gridclear.grid.screening import outage_factors
 from gridclear.grid.security import Security
-from gridclear.grid.topology import Topology
 
 
 class Pickup:
@@ -29,48 +27,57 @@ class Pickup:
         self._network, self._t = security.network, t
 
     @cached_property
-    def outages(self) -> Ints:
-        """The contingencies that lose a unit and are secured."""
-        outages = self._security.of_units
-        return outages[~self.unanswered[outages]]
-
-    @cached_property
     def unanswered(self) -> Bools:
-        """By contingency: it leaves a lost unit's island no other unit to pick up."""
-        found = np.zeros(len(self._security.secured), dtype=bool)
-        for outage in self._security.of_units.tolist():
-            found[outage] = (self._left_mw(self._units(outage)) <= 1e-6).any()
-        return found
+        """By contingency: it leaves the island of a lost unit or load no unit to make up for it."""
+        found, schemes = np.zeros_like(self._security.secured), self._market.contingencies.schemes
+        for outage in {*self._security.of_units.tolist(), *schemes}:
+            units = self.units(outage)
+            sheds = self._buses_of(schemes[outage].of("shed") if outage in schemes else [])
+            islands = np.append(self._island[units], self._network.island[sheds])
+            found[outage] = (self._left_mw(units)[islands] <= 1e-6).any()
+        return found & self._security.secured
 
-    def moves(self, topology: Topology, outage: int) -> tuple[Ints, Floats]:
-        """Some branches, and (those, branch) the share of each one's flow that moves."""
-        market, network, units = self._market, self._network, self._units(outage)
-        assert market.wiring is not None
-        own = np.array([self._flows_from(bus) for bus in market.units.bus[units].tolist()])
-        others = self._flows_from_all - self._size_mw[units] @ own
-        if network.islands > 1:
-            others = others * (self._island[units, None] == network.island[network.start])
-        moved = others / self._left_mw(units)[:, None] - own
-        if topology.key:
-            moved += moved[:, topology.opened] @ topology.moved
-        if len(lost := self._security.still_closed(outage, topology.key)):
-            around = outage_factors(topology, lost)
-            moved = np.vstack([moved + moved[:, lost] @ around, around])
-            moved[:, lost] = np.eye(len(moved))[:, len(units) :] * -1
-        return np.append(market.wiring.leads[units], lost), moved
-
-    def each(self, topology: Topology) -> Iterator[tuple[int, Ints, Floats]]:
-        return ((outage, *self.moves(topology, outage)) for outage in self.outages.tolist())
-
-    def _units(self, outage: int) -> Ints:
+    def units(self, outage: int) -> Ints:
         units = self._market.contingencies.units
         return units.indices[units.indptr[outage] : units.indptr[outage + 1]].astype(np.intp)
 
+    def of_units(self, units: Ints) -> Floats:
+        """(unit, branch): the flow that moves for each MW that it made, when all of these trip."""
+        network = self._network
+        own = np.array([self._flows_from(bus) for bus in self._market.units.bus[units].tolist()])
+        others = self._flows_from_all - self._size_mw[units] @ own
+        if network.islands > 1:
+            others = others * (self._island[units, None] == network.island[network.start])
+        moved: Floats = others / self._left_mw(units)[self._island[units], None] - own
+        return moved
+
+    def of_shedding(self, loads: list[int], lost_units: Ints) -> Floats:
+        """By branch: the flow that moves when these loads are shed."""
+        market, network = self._market, self._network
+        assert market.loads is not None
+        shed_mw = np.zeros(network.buses)
+        np.add.at(shed_mw, self._buses_of(loads), market.loads.load_mw[self._t, loads])
+        share = self._size_mw / np.maximum(self._left_mw(lost_units), 1e-6)[self._island]
+        share[lost_units] = 0
+        back_mw = share * network.island_totals(shed_mw)[self._island]
+        return self._flows(shed_mw - np.bincount(market.units.bus, back_mw, network.buses))
+
+    def _buses_of(self, loads: list[int]) -> Ints:
+        market = self._market
+        if market.loads is None:
+            return np.empty(0, dtype=np.intp)
+        second = enumerate(market.splits, self._network.own_buses)
+        moved = {load: busbar for busbar, split in second for load in split.loads}
+        return np.array([moved.get(k, market.loads.bus[k]) for k in loads], dtype=np.intp)
+
     def _left_mw(self, lost: Ints) -> Floats:
-        """By lost unit: the capacity that remains in its island."""
-        island = self._island[lost]
-        left: Floats = self._island_mw[island] - (island[:, None] == island) @ self._size_mw[lost]
-        return left
+        """By island: the capacity that remains."""
+        size_mw = self._size_mw.copy()
+        size_mw[lost] = 0
+        return np.bincount(self._island, size_mw, self._network.islands).astype(float)
+
+    def _flows(self, injection_mw: Floats) -> Floats:
+        return self._network.mw_per_rad * self._network.across(self._network.angles(injection_mw))
 
     @cached_property
     def _size_mw(self) -> Floats:
@@ -82,11 +89,6 @@ class Pickup:
         return self._network.island[self._market.units.bus]
 
     @cached_property
-    def _island_mw(self) -> Floats:
-        return np.bincount(self._island, self._size_mw).astype(float)
-
-    @cached_property
     def _flows_from_all(self) -> Floats:
-        network = self._network
-        at_bus = np.bincount(self._market.units.bus, self._size_mw, network.buses).astype(float)
-        return network.mw_per_rad * network.across(network.angles(at_bus))
+        at_bus = np.bincount(self._market.units.bus, self._size_mw, self._network.buses)
+        return self._flows(at_bus.astype(float))

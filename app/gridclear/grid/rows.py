@@ -13,7 +13,6 @@ from gridclear.case.market import Bools, Floats, Ints
 from gridclear.grid.excess import mw_per_rad_of_angle
 from gridclear.grid.limits import Keys, Kind, among, element_of, kind_of, other_of, sign_of
 from gridclear.grid.period import Period
-from gridclear.grid.screening import outage_factors
 from gridclear.grid.sensitivity import Sensitivity
 from gridclear.grid.topology import Topology
 from gridclear.parallel import lazy
@@ -92,21 +91,22 @@ def applicable(period: Period, topology: Topology, limits: Keys) -> Keys:
     if spread.any():
         island = period.network.island
         keep[spread] = island[element[spread]] == island[outage[spread]]
-    after = np.flatnonzero(on_branch & (outage >= 0))
-    if len(after):
-        security, lost = period.security, period.security.only_branch[outage[after]]
-        keep[after] &= security.secured[outage[after]] & (closed[lost] | (lost < 0))
-        for i in after[lost < 0]:
-            has_effect = (
-                outage[i] in period.pickup.outages or closed[security.members(outage[i])].any()
-            )
-            keep[i] &= has_effect and not period.pickup.unanswered[outage[i]]
+    if len(after := np.flatnonzero(on_branch & (outage >= 0))):
+        outages, stage = period.outages, outage[after]
+        lost, is_secured = outages.only_branch[stage], outages.is_secured[stage]
+        keep[after] &= is_secured & closed[lost] & (lost >= 0)
+        for one in np.unique(stage[is_secured & (lost < 0)]).tolist():
+            if (event := outages.event(topology.key, one)) is not None:
+                mine = after[stage == one]
+                is_out = np.isin(element[mine], event.out(topology.key))
+                keep[mine] = period.network.in_service[element[mine]] & ~is_out
     return limits[keep & np.isfinite(limit_bounds(period, limits))]
 
 
 def limit_rows(period: Period, topology: Topology, limits: Keys) -> LimitRows:
+    shed_mw = np.zeros(len(limits))
     terms = [
-        *_branches(period, topology, limits),
+        *_branches(period, topology, limits, shed_mw),
         *_interfaces(period, topology, limits),
         *_angles(period, limits),
     ]
@@ -117,7 +117,7 @@ def limit_rows(period: Period, topology: Topology, limits: Keys) -> LimitRows:
         weights = sparse.csr_array((signed, (row, column)), shape)
     else:
         np.add.at(weights := np.zeros(shape), (row, column), signed)
-    bound = limit_bounds(period, limits)
+    bound = limit_bounds(period, limits) - sign_of(limits) * shed_mw
     if (spread := kind_of(limits) == Kind.BUS_ANGLE).any():
         lines = period.market.branches
         bound[spread] -= weights[spread] @ (lines.mw_per_rad * lines.shift_rad)[branches]
@@ -132,9 +132,13 @@ def limit_bounds(period: Period, limits: Keys) -> Floats:
     def fill(where: Bools, least: Floats, most: Floats) -> None:
         bound[where] = np.where(lower[where], -least[element[where]], most[element[where]])
 
-    after = (kind == Kind.BRANCH) & (other_of(limits) >= 0)
+    stages = np.where(kind == Kind.BRANCH, other_of(limits), -1)
+    after = stages >= 0
     fill((kind == Kind.BRANCH) & ~after, *period.flow_range_mw)
     bound[after] = market.branches.emergency_mw[t, element[after]]
+    for stage in set(stages[stages >= len(market.contingencies.ids)].tolist()):
+        mine = stages == stage
+        bound[mine] = period.outages.rating_mw(stage)[element[mine]]
     if len(market.interfaces.ids):
         fill(kind == Kind.INTERFACE, market.interfaces.min_mw[t], market.interfaces.max_mw[t])
     if (cap_deg := market.options.switching.max_open_angle_deg) is not None:
@@ -144,29 +148,26 @@ def limit_bounds(period: Period, limits: Keys) -> Floats:
     return bound
 
 
-def outage_moves(period: Period, topology: Topology, outage: int) -> tuple[Ints, Floats]:
-    """What a contingency loses, and (that, branch) the share of each one's flow that moves."""
-    if outage in period.pickup.outages:
-        return period.pickup.moves(topology, outage)
-    lost = period.security.still_closed(outage, topology.key)
-    return lost, outage_factors(topology, lost)
-
-
-def _branches(period: Period, topology: Topology, limits: Keys) -> _Terms:
+def _branches(period: Period, topology: Topology, limits: Keys, shed_mw: Floats) -> _Terms:
+    """Writes into `shed_mw` the part of each flow that comes of load being shed."""
     rows = np.flatnonzero(kind_of(limits) == Kind.BRANCH)
     monitored, outage = element_of(limits[rows]), other_of(limits[rows])
     yield rows, monitored, np.ones(len(rows))
     if not (after := outage >= 0).any():
         return
     rows, monitored, outage = rows[after], monitored[after], outage[after]
-    lost = period.security.only_branch[outage]
+    lost = period.outages.only_branch[outage]
     one = lost >= 0
     moves = topology.transfer_factor(monitored[one], lost[one])
     yield rows[one], lost[one], moves / (1 - topology.transfer_factor(lost[one], lost[one]))
-    for several in np.unique(outage[~one]):
-        lost, factors = outage_moves(period, topology, several)
-        factors = factors[:, monitored[mine := outage == several]]
-        yield np.tile(rows[mine], len(lost)), np.repeat(lost, mine.sum()), factors.ravel()
+    for stage in np.unique(outage[~one]).tolist():
+        if (effect := period.outages.after(topology, stage)) is not None:
+            mine, sources = outage == stage, effect.sources
+            shed_mw[rows[mine]], factors = (
+                effect.shed_mw[monitored[mine]],
+                effect.moved[:, monitored[mine]],
+            )
+            yield np.tile(rows[mine], len(sources)), np.repeat(sources, mine.sum()), factors.ravel()
 
 
 def _interfaces(period: Period, topology: Topology, limits: Keys) -> _Terms:

@@ -1,4 +1,4 @@
-"""Finds each branch's worst flow over all secured contingencies, without trying every pair.
+"""Finds each branch's worst flow over the losses of single branches, without trying every pair.
 
 An outage is solved in full only if a bound cannot clear it, and a branch is tried against every
 outage only if it is already near its emergency rating. Nothing at or over a rating is missed.
@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridclear.case.market import Floats, Ints
+from gridclear.case.market import Bools, Floats, Ints
 from gridclear.grid.security import Security
 from gridclear.grid.topology import Topology
 
@@ -36,17 +36,12 @@ class WorstFlows:
 
 
 def worst_flows(
-    security: Security, topology: Topology, flow_mw: Floats, emergency_mw: Floats
+    security: Security, topology: Topology, flow_mw: Floats, emergency_mw: Floats, wanted: Bools
 ) -> WorstFlows:
+    """Over the `wanted` ones of `security.single`."""
     worst = WorstFlows(np.zeros(len(flow_mw)), np.full(len(flow_mw), -1))
     if len(security.single):
-        _screen_singles(worst, security, topology, flow_mw, emergency_mw)
-    every = np.arange(len(flow_mw))
-    for outage in security.multiple:
-        if len(lost := security.still_closed(outage, topology.key)):
-            after = flow_mw + flow_mw[lost] @ outage_factors(topology, lost)
-            after[lost] = 0
-            worst.consider(every, np.array([outage]), after[None])
+        _screen_singles(worst, security, topology, flow_mw, emergency_mw, wanted)
     worst.mw[topology.opened], worst.contingency[topology.opened] = 0, -1
     return worst
 
@@ -58,11 +53,16 @@ def outage_factors(topology: Topology, lost: Ints) -> Floats:
 
 
 def _screen_singles(
-    worst: WorstFlows, security: Security, topology: Topology, flow: Floats, emergency: Floats
+    worst: WorstFlows,
+    security: Security,
+    topology: Topology,
+    flow: Floats,
+    emergency: Floats,
+    wanted: Bools,
 ) -> None:
     near, rating = security.neighbourhoods, security.rating_mw
     lost, outages = security.single_branches, security.single
-    closed = ~np.isin(lost, topology.opened)
+    closed = wanted & ~np.isin(lost, topology.opened)
     # Losing a branch acts as this transfer between its ends.
     remains = 1 - near.own_factor - topology.change_in(lost, lost)
     transfer = np.divide(flow[lost], remains, out=np.zeros(len(lost)), where=closed)

@@ -40,14 +40,16 @@ class Security:
         self._members, splits = _losses(network, outages)
         size, has_units = np.diff(self._members.indptr), np.diff(outages.units.indptr) > 0
         self.of_units: Ints = np.flatnonzero(has_units & ~splits)
-        """Those that lose a unit, and perhaps branches. They are neither single nor multiple."""
-        self._groups = np.flatnonzero(~splits & (size > ~has_units))
-        size = size * ~has_units
+        """Those that lose a unit, and perhaps branches."""
+        # Those, and any that the case gives actions, are neither single nor multiple.
+        is_special = has_units | np.isin(np.arange(len(size)), list(outages.schemes))
+        self._groups = np.flatnonzero(~splits & (size > ~is_special))
+        self.secured: Bools = ((size > 0) | has_units) & ~splits
+        size = size * ~is_special
         self.only_branch = np.full(len(size), -1)
         """The branch lost in each contingency that loses just one; else −1."""
         self.only_branch[size == 1] = self._members.indices[self._members.indptr[:-1][size == 1]]
         self.splitting: Ints = np.flatnonzero(splits)
-        self.secured: Bools = ((size > 0) | has_units) & ~splits
         self.multiple: Ints = np.flatnonzero(self.secured & (size > 1))
         single = np.flatnonzero(self.secured & (size == 1))
         self.single_branches, first = np.unique(self.only_branch[single], return_index=True)

@@ -33,8 +33,11 @@ class Topology:
             self.moved = inverse @ self._transfers
 
     def virtual_flows(self, injection_mw: Floats) -> Floats:
-        flows = self.network.flows(injection_mw)
-        return flows + flows[self.opened] @ self.moved if self.key else flows
+        return self.rerouted(self.network.flows(injection_mw))
+
+    def rerouted(self, closed_mw: Floats) -> Floats:
+        """The virtual flows for these of the closed network, which are along the last axis."""
+        return closed_mw + closed_mw[..., self.opened] @ self.moved if self.key else closed_mw
 
     def actual(self, virtual: Floats) -> Floats:
         flows = virtual.copy()

@@ -184,6 +184,7 @@ class _Drawing:
 _UNLIMITED = {
     "limit_mw": np.inf,
     "emergency_mw": np.inf,
+    "short_term_mw": np.inf,
     "angle_min_rad": -np.inf,
     "angle_max_rad": np.inf,
     "shift_min_rad": np.nan,

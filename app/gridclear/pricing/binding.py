@@ -6,12 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from gridclear.case.market import Bools, Floats
+from gridclear.case.market import Bools, Floats, Ints
 from gridclear.dispatch.state import ROUNDING_MW, Duals, State
 from gridclear.grid.excess import payer_of, penalty_of
 from gridclear.grid.limits import Keys, Kind, element_of, keys, kind_of, other_of
 from gridclear.grid.rows import LimitRows, limit_rows
-from gridclear.grid.screening import outage_factors
 
 _TIED_MW = 1e-6
 _LEAST_SHARE = 1e-6
@@ -130,33 +129,31 @@ class Binding:
 
 def _tied_contingencies(state: State) -> Iterator[Keys]:
     """A power flow names one worst outage for each branch. These are the others that are as bad."""
-    limits, security, topology = state.excess.limits, state.period.security, state.topology
-    monitored = element_of(limits[(kind_of(limits) == Kind.BRANCH) & (other_of(limits) >= 0)])
-    if not len(monitored):
+    period, topology, limits = state.period, state.topology, state.excess.limits
+    is_after = (kind_of(limits) == Kind.BRANCH) & (other_of(limits) >= 0)
+    if not len(monitored := element_of(limits[is_after])):
         return
-    flow, b = state.flow.mw, topology.network.mw_per_rad
-    outages, moved, reach = [], [], []
-    if len(security.single):
-        closed = ~np.isin(security.single_branches, topology.opened)
+    security, flow, b = period.security, state.flow.mw, topology.network.mw_per_rad
+    least_mw = state.excess.mw[is_after, None] - _TIED_MW
+
+    def tied(stages: Ints, mw: Floats, counts: Bools) -> Keys:
+        """The arrays are (monitored, stage). All these stages have the same ratings."""
+        excess = np.abs(mw) - period.outages.rating_mw(stages[0])[monitored, None]
+        branch, stage = np.nonzero((excess >= least_mw) & counts)
+        return keys(Kind.BRANCH, monitored[branch], stages[stage], mw[branch, stage] < 0)
+
+    if (
+        closed := period.outages.is_screened & ~np.isin(security.single_branches, topology.opened)
+    ).any():
         lost = security.single_branches[closed]
         remains = 1 - security.neighbourhoods.own_factor[closed] - topology.change_in(lost, lost)
         share = topology.transfer_factors(monitored, lost) * b[monitored, None] / b[lost] / remains
-        share[monitored[:, None] == lost] = 0
-        outages, moved, reach = [security.single[closed]], [share * flow[lost]], [np.abs(share)]
-    for outage in security.multiple:
-        if len(lost := security.still_closed(outage, topology.key)):
-            share = outage_factors(topology, lost)[:, monitored] * ~np.isin(monitored, lost)
-            outages.append(np.array([outage]))
-            moved.append((flow[lost] @ share)[:, None])
-            reach.append(np.abs(share).max(axis=0)[:, None])
-    for outage, lost, share in state.period.pickup.each(topology):
-        outages.append(np.array([outage]))
-        moved.append((flow[lost] @ share[:, monitored])[:, None])
-        reach.append(np.abs(share[:, monitored]).max(axis=0)[:, None])
-    after = flow[monitored, None] + np.hstack(moved)
-    worst = state.period.market.branches.emergency_mw[state.period.index, monitored]
-    worst = worst + state.excess.mw[(kind_of(limits) == Kind.BRANCH) & (other_of(limits) >= 0)]
-    for lower, mw in ((False, after), (True, -after)):
-        tied = (mw >= worst[:, None] - _TIED_MW) & (np.hstack(reach) > _LEAST_SHARE)
-        branch, outage = np.nonzero(tied)
-        yield keys(Kind.BRANCH, monitored[branch], np.concatenate(outages)[outage], lower)
+        share[(monitored[:, None] == lost) | np.isin(monitored, topology.opened)[:, None]] = 0
+        mw = flow[monitored, None] + share * flow[lost]
+        yield tied(security.single[closed], mw, np.abs(share) > _LEAST_SHARE)
+    for stage, after in period.outages.unscreened(topology):
+        moved = np.abs(np.vstack([after.moved, after.shed_mw])[:, monitored]).max(axis=0)
+        counts = (moved > _LEAST_SHARE) & ~np.isin(monitored, after.out)
+        yield tied(
+            np.array([stage]), after.flows(state.flow.virtual_mw)[monitored, None], counts[:, None]
+        )

@@ -51,6 +51,7 @@ def _overloads(constraints: pl.DataFrame) -> Iterator[str]:
         worst = rows.row(0, named=True)
         after = f" after contingency {worst['contingency']}" if worst["contingency"] else ""
         what = {"angle": "The angle across branch", "bus_angle": "The angle at bus"}
+        what["short_term"] = "Until corrective actions are taken, branch"
         yield (
             f"{what.get(kind, kind.capitalize())} {element} is overloaded in"
             f" {periods_in_words(rows)}: at worst by {_mw(worst['overload_mw'])},"

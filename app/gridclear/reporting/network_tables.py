@@ -10,6 +10,7 @@ from gridclear.grid.limits import Kind, element_of, kind_of, other_of, sign_of
 from gridclear.grid.rows import limit_bounds
 from gridclear.grid.wiring import shifts_rad
 from gridclear.reporting.frames import by_period, text
+from gridclear.result import TABLES
 
 _KIND_NAMES = {
     Kind.BRANCH: "branch",
@@ -57,6 +58,17 @@ def unsecured_table(schedule: Schedule, constraints: pl.DataFrame) -> pl.DataFra
     return both.sort("period", maintain_order=True)
 
 
+def corrective_table(schedule: Schedule) -> pl.DataFrame:
+    market = schedule.model.market
+    rows = [
+        (t, market.contingencies.ids[k], action, market.element_id(action, on), scheme.is_chosen)
+        for t, state in enumerate(schedule.states, 1)
+        for k, scheme in sorted(state.period.outages.schemes.items())
+        for action, on in scheme.actions
+    ]
+    return pl.DataFrame(rows, schema=TABLES["corrective_actions"].schema, orient="row")
+
+
 def _constraints(state: State) -> pl.DataFrame:
     period, market, rows = state.period, state.period.market, state.rows
     priced = state.shadow_price > 0
@@ -67,11 +79,12 @@ def _constraints(state: State) -> pl.DataFrame:
 
     after = (kind == Kind.BRANCH) & (outage >= 0)
     contingency = np.full(len(limits), None)
-    contingency[after] = market.contingencies.ids[outage[after]]
+    contingency[after] = market.contingencies.ids[outage[after] % max(period.outages.count, 1)]
     names = np.array([_KIND_NAMES[Kind(value)] for value in kind], dtype=object)
     intact = np.flatnonzero((kind == Kind.BRANCH) & ~after)
     rating = market.branches.limit_mw[period.index, element_of(limits[intact])]
     names[intact[bound[intact] < rating]] = "angle"
+    names[after & (outage >= period.outages.count)] = "short_term"
     names[(kind == Kind.BREAKER) & (element_of(limits) >= period.network.own_branches)] = (
         "coupler_angle"
     )
@@ -83,7 +96,7 @@ def _constraints(state: State) -> pl.DataFrame:
             "kind": text(names),
             "contingency": text(contingency),
             "mw": sign_of(limits) * (bound + excess),
-            "limit_mw": np.where(names == "branch", 1, sign_of(limits)) * bound,
+            "limit_mw": np.where(after | (names == "branch"), 1, sign_of(limits)) * bound,
             "shadow_price": state.duals.shadow_of(limits),
             "overload_mw": np.where(excess > ROUNDING_MW, excess, 0.0),
         }

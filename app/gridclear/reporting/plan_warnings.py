@@ -23,6 +23,9 @@ def plan_warnings(plan: Plan) -> Iterator[str]:
     market = plan.switched.schedule.model.market
     if market.contingencies.units.nnz and any(check.ac.comparisons for check in checks):
         yield "Contingencies that lose a unit are secured by DC flow, and are not checked in AC"
+    sheds = any(scheme.of("shed") for scheme in market.contingencies.schemes.values())
+    if sheds and any(check.ac.comparisons for check in checks):
+        yield "Contingencies that shed load are secured by DC flow, and are not checked in AC"
     if radial := {t: c.new_radial_mw for t, c in enumerate(checks) if c.new_radial_mw > 1e-3}:
         most = max(radial.values())
         yield f"The plan leaves up to {most:,.1f} MW of load on single lines, in {_when(radial)}"

@@ -35,6 +35,7 @@ def tables_of(
         "flows": network_tables.flow_table(schedule, baseline),
         "constraints": constraints,
         "unsecured": network_tables.unsecured_table(schedule, constraints),
+        "corrective_actions": network_tables.corrective_table(schedule),
         "reserve_awards": resource_tables.award_table(market, awards_mw),
         "reserve_prices": resource_tables.reserve_price_table(schedule, awards_mw),
         "energy_limits": resource_tables.energy_limit_table(schedule),

@@ -151,7 +151,8 @@ _DECLARED = (
             _key("element", "Branch or interface id; for `bus_angle` and `coupler_angle`, a bus's"),
             _key(
                 "kind",
-                "`branch`, `angle`, `interface`, `bus_angle`, `breaker_angle`, `coupler_angle`",
+                "`branch`, `short_term`, `angle`, `interface`, `bus_angle`, `breaker_angle`,"
+                " `coupler_angle`",
             ),
             _key("contingency", "The outage after which it binds; null for the intact network"),
             _number("mw", "Flow, signed, MW"),
@@ -284,6 +285,18 @@ _DECLARED = (
             Column("second_busbar", "text", "For a bus: what is put there, joined by `; `"),
         ),
         since=2,
+    ),
+    Table(
+        "corrective_actions",
+        "What is armed: if this contingency happens, do that",
+        (
+            _PERIOD,
+            _key("contingency", "Contingency id"),
+            _key("action", "`open`, `close`, `trip` or `shed`"),
+            _key("element", "Id of the branch, generator or load"),
+            Column("chosen", "bool", "Whether the clearing chose it; otherwise the case gave it"),
+        ),
+        since=3,
     ),
     Table(
         "alternatives",

@@ -27,6 +27,7 @@ TABLES = (
     "reserve_awards",
     "switching",
     "splits",
+    "corrective_actions",
     "plan_checks",
     "ac_limits",
 )

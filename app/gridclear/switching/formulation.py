@@ -19,7 +19,7 @@ from gridclear.dispatch.assembly import assemble
 from gridclear.dispatch.network_rows import NetworkRows
 from gridclear.dispatch.state import State
 from gridclear.grid.limits import Kind, element_of, keys, kind_of, other_of
-from gridclear.grid.rows import LimitRows, limit_rows
+from gridclear.grid.rows import LimitRows, limit_bounds, limit_rows
 from gridclear.model.breakers import BreakerRules, breaker_program
 from gridclear.model.problem import Problem
 from gridclear.solver.program import Program
@@ -126,9 +126,14 @@ class _Period:
         intact = self._allowed(normal_mw + most_mw)
         is_valid = self._write_state(_INTACT, np.flatnonzero(outage == _INTACT), intact)
         if (outage != _INTACT).any():
-            after = self._allowed(period.market.branches.emergency_mw[period.index] + most_mw)
-            for lost in np.unique(outage[outage != _INTACT]):
-                is_valid &= self._write_state(lost, np.flatnonzero(outage == lost), after)
+            emergency = self._allowed(period.market.branches.emergency_mw[period.index] + most_mw)
+            for stage in np.unique(outage[outage != _INTACT]).tolist():
+                rating_mw, is_final = period.outages.rating_mw(stage), stage < period.outages.count
+                after = emergency if is_final else self._allowed(rating_mw + most_mw)
+                is_valid &= self._write_state(stage, np.flatnonzero(outage == stage), after)
+            # Its rows take a contingency's actions even where what it loses is open.
+            triggers = [k for scheme in period.outages.schemes.values() for k in scheme.branches]
+            is_valid &= not np.isin(triggers, self.choice.candidates).any()
             self._lift_void_contingencies(outage, intact.flow_mw)
         return is_valid
 
@@ -166,13 +171,19 @@ class _Period:
     def _write_state(self, outage: int, limits: Ints, paths: big_m.Paths) -> bool:
         mip, state = self.mip, self.choice.state
         period, network = state.period, state.period.network
-        lost = np.empty(0, dtype=np.intp) if outage == _INTACT else period.security.members(outage)
-        remains = ~np.isin(self.choice.candidates, lost)
+        event = None if outage == _INTACT else period.outages.event((), outage)
+        lost = np.empty(0, dtype=np.intp) if event is None else event.lost
+        scheme = period.outages.schemes.get(outage)
+        remains = ~np.isin(self.choice.candidates, [*lost, *(scheme.of("close") if scheme else ())])
         candidates, is_open = self.choice.candidates[remains], self.is_open[remains]
         if not len(candidates):
             return True
         own = limit_rows(period, period.closed, keys(Kind.BRANCH, candidates, outage))
         own_mw = own.weights @ state.flow.virtual_mw[own.branches]
+        if event is not None and event.sheds:
+            after = period.outages.after(period.closed, outage)
+            assert after is not None
+            own_mw += after.shed_mw[candidates]
         among_them = self._transfer_factors(own, candidates)
 
         when_open = paths.virtual_flow_bounds(candidates, lost, self.max_open)
@@ -209,7 +220,7 @@ class _Period:
         its_own = (kind_of(names) == Kind.BRANCH)[:, None] & (
             element_of(names)[:, None] == candidates
         )
-        mip.add(rows[:, None], is_open, its_own * state.rows.bound_mw[limits, None])
+        mip.add(rows[:, None], is_open, its_own * limit_bounds(period, names)[:, None])
         if outage == _INTACT and period.is_lossy:
             self._count_losses(transfer)
         return is_valid
@@ -234,9 +245,9 @@ class _Period:
 
     def _lift_void_contingencies(self, outage: Ints, flow_mw: Floats) -> None:
         """Losing a branch that is open is no contingency, so its emergency limits fall away."""
-        rows, security = self.choice.state.rows, self.choice.state.period.security
+        rows, outages = self.choice.state.rows, self.choice.state.period.outages
         after = np.flatnonzero(outage != _INTACT)
-        lost = security.only_branch[outage[after], None] == self.choice.candidates
+        lost = outages.only_branch[outage[after], None] == self.choice.candidates
         room = flow_mw[element_of(rows.limits[after])] - self.choice.most_overload_mw
         room = np.nan_to_num(np.maximum(room - rows.bound_mw[after], 0), posinf=0)
         self.mip.add(self._first_limit_row + after[:, None], self.is_open, -room[:, None] * lost)

@@ -1,7 +1,7 @@
 """One period of a schedule, in which topologies can be tried."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
@@ -100,6 +100,15 @@ class Hour:
             found, cutoff = None, math.inf
         self.at_least[opened] = cutoff if found is None else found.cost
         return found
+
+    def trial_in(self, near: Trial, state: Callable[[], State]) -> Trial | None:
+        """Re-solve in a state that has other limits. None if it has no flows or no dispatch."""
+        try:
+            return self._solved(near, self._sharp(state()), math.inf)
+        except TimeLimitError:
+            raise
+        except (np.linalg.LinAlgError, SolveError):
+            return None
 
     def relinearised(self, trial: Trial) -> Trial | None:
         """With fewer rows, and costed at the tangent of its own losses."""

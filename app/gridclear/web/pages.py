@@ -11,7 +11,7 @@ from gridclear.result import TABLES
 from gridclear.serving.service import ServiceDep
 from gridclear.store import clearings, comparing, studies
 from gridclear.store.errors import NotFoundError
-from gridclear.web.plan import before_orders, orders, plan_view
+from gridclear.web.plan import armed, before_orders, orders, plan_view
 from gridclear.web.reading import Reading, reading
 from gridclear.web.rendering import PageRoute, render
 from gridclear.web.standing import standing_of
@@ -56,6 +56,7 @@ def show_orders(id: UUID, request: Request, service: ServiceDep) -> Response:
     with reading(service.database, id) as result:
         clearing, standing = result.clearing, standing_of(result.connection, result.clearing)
         sheet: dict[str, Any] = {"orders": orders(result), "before": before_orders(result)}
+        sheet["armed"] = armed(result)
         return render(request, "orders.html", clearing=clearing, standing=standing, **sheet)
 
 

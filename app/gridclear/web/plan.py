@@ -5,6 +5,7 @@ from typing import Any
 
 import polars as pl
 
+from gridclear.result.timing import in_ranges
 from gridclear.web.reading import Reading
 
 _MOST_ROWS = 200
@@ -22,6 +23,13 @@ def orders(result: Reading) -> list[dict[str, Any]]:
         if row["time"]:
             row["clock"] = f"{datetime.fromisoformat(row['time']):%Y-%m-%d %H:%M %z}"
     return sorted(rows, key=lambda row: row["step"])
+
+
+def armed(result: Reading) -> list[dict[str, Any]]:
+    """Each corrective action, with the periods in which it is armed."""
+    keys = ("contingency", "action", "element", "chosen")
+    rows = result.table("corrective_actions").group_by(keys, maintain_order=True).agg("period")
+    return [row | {"periods": in_ranges(row["period"])} for row in rows.to_dicts()]
 
 
 def before_orders(result: Reading) -> list[str]:
@@ -53,6 +61,7 @@ def plan_view(result: Reading) -> dict[str, Any]:
     return {
         "orders": orders(result),
         "before": before_orders(result),
+        "armed": armed(result),
         "spells": spells.head(_MOST_ROWS).to_dicts(),
         "spell_count": len(spells),
         "alternatives": result.table("alternatives").sort("operations").filter(adds).to_dicts(),

@@ -46,6 +46,7 @@ def radial_units(model: Model, periods: Sequence[Period]) -> Radial:
     is_plain &= (-in_mw <= fixed_mw) & (fixed_mw <= out_mw) & (fleet.min_mw[:, unit] >= 0)
     is_plain &= np.isfinite(out_mw) & (lines.loss_per_mw2[branch] >= 0)
     kept = is_tight & is_plain.all(axis=0) & (market.contingencies.units.nnz == 0)
+    kept &= not any(period.outages.schemes for period in periods)
 
     share = np.array([period.spread[bus] for period in periods]) * lines.penalty[branch]
     if (share @ kept).max() > _MOST_REBATE * market.options.penalties.energy:

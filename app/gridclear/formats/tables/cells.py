@@ -7,6 +7,7 @@ import unicodedata
 from collections.abc import Iterable
 from typing import Any
 
+from gridclear.case.network import Action
 from gridclear.formats.tables.sheets import Cell, Percent
 
 
@@ -129,6 +130,15 @@ def as_list(cell: Cell) -> Any:
         return json.loads(text)
     except (ValueError, RecursionError):
         raise CellError(f"{shown(cell)} is not a JSON list") from None
+
+
+def as_actions(cell: Cell) -> Any:
+    """A list such as `open A-B; trip G1`."""
+    items = as_list(cell)
+    pairs = [str(item).partition(" ")[::2] for item in items]
+    if any(verb.lower() not in Action.model_fields or not name for verb, name in pairs):
+        raise CellError(f"{shown(cell)} is not a list of actions, such as `open A-B; trip G1`")
+    return [{verb.lower(): name} for verb, name in pairs]
 
 
 def shown(cell: Cell) -> str:

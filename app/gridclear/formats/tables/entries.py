@@ -144,6 +144,7 @@ class _RowReader:
             "flag": cells.as_flag,
             "is_open": cells.as_is_open,
             "list": cells.as_list,
+            "actions": cells.as_actions,
         }
         self.left_out: list[str] = []
         self._bare_mw = _bare_mw(table, fields)

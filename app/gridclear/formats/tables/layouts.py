@@ -8,7 +8,7 @@ from typing import Literal
 
 from gridclear.case.fields import PRODUCTS
 
-CellType = Literal["text", "word", "number", "flag", "is_open", "list"]
+CellType = Literal["text", "word", "number", "flag", "is_open", "list", "actions"]
 
 # A column's name may come with its own unit or without. With another unit it is not recognised.
 _UNIT_SPELLINGS = {
@@ -178,6 +178,7 @@ BRANCHES = Layout(
         *_numbers("shift_min_deg shift_max_deg"),
         _series("limit_mw", "rating ratea normalrating capacity"),
         _series("emergency_limit_mw", "emergencyrating rateb"),
+        _series("short_term_limit_mw", "shorttermrating"),
         *_numbers("angle_min_deg angle_max_deg"),
         Column("in_service", "flag", "status", series=True),
         Column("switchable", "flag"),
@@ -213,6 +214,7 @@ CONTINGENCIES = Layout(
         Column("branch", "text", "branchid line", group="branches"),
         Column("branches", "list", "lines"),
         Column("generators", "list", "units"),
+        Column("actions", "actions"),
     ),
     signs=("id branches", "id generators"),
 )  # fmt: skip

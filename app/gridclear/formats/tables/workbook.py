@@ -100,6 +100,8 @@ def _by_period(layout: Layout, label: Record, columns: Sequence[Column], record:
         value: Any = record
         for step in column.path or (column.name,):
             value = value and value.get(step)
+        if column.type == "actions":
+            value = [f"{verb} {name}" for one in value for verb, name in one.items() if name]
         if column.series and isinstance(value, list):
             series[column.name] = [NO_LIMIT if item is None else item for item in value]
         elif value not in ({}, []):
