@@ -114,3 +114,16 @@ def test_an_action_that_cuts_off_load_is_worse():
     intact = reference.judge(closed.changed(Change(opens=(4,))), NO_LIMIT)
     found = reference.judge_after(intact, Change(opens=(0,)), NO_LIMIT, actions=Change(opens=(2,)))
     assert intact.comparison.passes and found.is_worse and not found.passes
+
+
+def test_an_action_gets_no_set_points_that_were_chosen_for_its_bare_contingency():
+    closed = Condition.in_period(baseline_of(example_case("57_ieee__api", snapshot=True)), 0)
+    reference, chosen = Reference(closed), 0
+    intact = reference.judge(closed.changed(Change(opens=(4,))), NO_LIMIT)
+    for loss in (Change(opens=(k,)) for k in range(6, 16)):
+        bare = reference.judge_after(intact, loss, NO_LIMIT)
+        chosen += not np.array_equal(bare.switched.v_set, intact.comparison.switched.v_set)
+        armed = reference.judge_after(intact, loss, NO_LIMIT, Optimise.NEITHER)
+        assert armed.switched.v_set == approx(intact.comparison.switched.v_set)
+        assert armed.closed.v_set == approx(intact.comparison.closed.v_set)
+    assert chosen

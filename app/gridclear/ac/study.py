@@ -83,6 +83,8 @@ class Study:
             closed = self._closed_at(closed.v_set, closed, deadline, is_a_start=False)
         state = state and at_set_points_of(state, switched, deadline, optimise is Optimise.CLOSED)
         held = self._beside(closed, switched, state, before.is_optimised)
+        if optimise is Optimise.NEITHER:  # set-points chosen for an earlier comparison stay out
+            return held
         return self._bettered(held, deadline, optimise, before if before.is_optimised else None)
 
     def forget(self) -> None:
