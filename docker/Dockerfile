@@ -5,11 +5,11 @@ ENV UV_PROJECT_ENVIRONMENT=/opt/gridclear UV_PYTHON_DOWNLOADS=never
 WORKDIR /src
 # Dependencies first, so that a change to the code reuses their layer.
 COPY pyproject.toml uv.lock ./
-RUN uv sync --frozen --no-dev --no-install-project
+RUN uv sync --frozen --no-dev --extra powsybl --no-install-project
 COPY README.md ./
 COPY app app
 COPY migrations migrations
-RUN uv sync --frozen --no-dev --no-editable
+RUN uv sync --frozen --no-dev --extra powsybl --no-editable
 
 FROM python:3.11-slim
 RUN useradd --create-home --uid 10001 gridclear

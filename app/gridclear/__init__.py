@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from gridclear.clearing import clear
     from gridclear.client import Client
     from gridclear.formats import example_case, read_case, read_result, write_result
+    from gridclear.formats.powsybl.export import export_model
     from gridclear.result import Progress, Result, Summary
     from gridclear.studies import study
 
@@ -32,6 +33,7 @@ __all__ = [
     "TimeLimitError",
     "clear",
     "example_case",
+    "export_model",
     "parse_case",
     "read_case",
     "read_result",
@@ -46,6 +48,7 @@ _HOMES = {
     "clearing": ("clear",),
     "client": ("Client",),
     "formats": ("example_case", "read_case", "read_result", "write_result"),
+    "formats.powsybl.export": ("export_model",),
     "result": ("Progress", "Result", "Summary"),
     "studies": ("study",),
 }

@@ -31,6 +31,7 @@ OFFICIAL_TABLES = {
     "reserve_prices": "reserve_prices",
     "splits": "splits",
     "switching": "switching",
+    "closings": "closings",
 }
 """The result tables that are served by time, under the names of their routes."""
 

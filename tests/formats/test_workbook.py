@@ -52,6 +52,7 @@ def full_case(a="a", b="b", x=0.1 + 0.2):
         "shutdown_limit_mw": 33,
         "max_energy_mwh": 500,
         "commitment": ["on", "market"],
+        "scheduled_mw": [6, x],
         "initial": {"on": False, "hours": 7, "mw": 0},
         "measured": {"on": True, "mw": 6},
         "reserves": {"spin": {"max_mw": [0, 4], "price": x}, "reg_down": {"max_mw": 0}},
@@ -74,7 +75,8 @@ def full_case(a="a", b="b", x=0.1 + 0.2):
                  "v_min_pu": 0.95, "v_max_pu": 1.05, "splittable": False},
             ],
             "branches": [
-                {"id": b, "x_pu": -x, "limit_mw": [None, None], **ends},
+                {"id": b, "x_pu": -x, "limit_mw": [None, None], "normally_open": True,
+                 "coupler": True, "part_of": a, "current_limited": "to", **ends},
                 {
                     "id": a, "x_pu": x, "r_pu": x, "shift_deg": 3, "limit_mw": [None, 5],
                     "short_term_limit_mw": [11, None],
@@ -83,6 +85,11 @@ def full_case(a="a", b="b", x=0.1 + 0.2):
                     "shift_min_deg": -(x % 360), "shift_max_deg": 0, "initially_open": True, **ends,
                 },
             ],
+            "shunts": [{"id": a, "bus": b, "mvar": -x}],
+            "stations": [{"id": a, "name": b, "substation": b}],
+            "switches": [{"id": b, "station": a, "kind": "disconnector", "from_node": 0,
+                          "to_node": 2, "open": True, "fictitious": True}],
+            "terminals": [{"id": a, "station": a, "node": 2, "kind": "load", "element": f"{b}!"}],
             "interfaces": [
                 {"id": a, "branches": {a: 0, b: -x}, "min_mw": [None, -1], "max_mw": 3},
                 {"id": b, "generators": {b: x, a: 0}, "penalty": 4},

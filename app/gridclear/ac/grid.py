@@ -25,6 +25,8 @@ class Grid:
     charging: Floats
     ratio: Phasors
     """The tap, turned by the phase shift."""
+    limits_current: Bools
+    """(2, branch): whether its rating limits the current at its start, and at its end."""
     shunt: Phasors
     """By bus."""
     v_min: Floats
@@ -46,6 +48,7 @@ class Grid:
             series=1 / np.add(data.r_pu, 1j * data.x_pu),
             charging=data.b_pu,
             ratio=data.tap * np.exp(1j * data.shift_rad),
+            limits_current=data.limits_current,
             shunt=np.add(data.shunt_mw, 1j * data.shunt_mvar) / market.base_mva,
             v_min=data.v_min_pu,
             v_max=data.v_max_pu,

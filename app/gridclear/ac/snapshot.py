@@ -106,8 +106,13 @@ class Solution:
 
     @lazy
     def loading(self) -> Floats:
-        """By branch: the apparent power at whichever end has more."""
-        loading: Floats = abs(self.snapshot.grid.flows(self.voltage)).max(axis=0)
+        """By branch: the apparent power at whichever end has more; or current, if rated so."""
+        grid = self.snapshot.grid
+        size = abs(grid.flows(self.voltage))
+        if grid.limits_current.any():
+            current = size / self.v[np.array([grid.start, grid.end])] * grid.limits_current
+            size = np.where(grid.limits_current.any(axis=0), current, size)
+        loading: Floats = size.max(axis=0)
         return loading
 
     def angles_for(self, other: Snapshot) -> Floats:

@@ -62,6 +62,7 @@ def ac_findings(
         as_given = "case" in checks.only(checks.period == t).text("set_points")
         for grid in now.frame["grid"].unique(maintain_order=True):
             closed = market.branches.in_service[t] & ~(schedule.opened[t] & (grid == "switched"))
+            closed[list(market.closings)] &= grid == "switched"
             shift = (schedule.shift_rad if grid == "switched" else schedule.baseline_shift_rad)[t]
             shift = np.where(np.isnan(market.branches.shift_min_rad), data.shift_rad, shift)
             node = _nodes(market, closed)
@@ -117,7 +118,9 @@ def _read(
     is_past = outside_pu > _ROUNDING and is_past_the_nose(
         data, (start, end), closed, voltage, holds, market.base_mva
     )
-    mva = np.maximum(abs(at_start), abs(at_end))
+    size = np.abs([at_start, at_end])
+    amperes = size / np.maximum(v_pu[np.array([start, end])], _ROUNDING) * data.limits_current
+    mva = np.where(data.limits_current.any(axis=0), amperes, size).max(axis=0)
     return _State(v_pu, mw, mvar, sent, mva, doubt, node, outside_pu, is_past)
 
 
@@ -206,7 +209,9 @@ def _as_judged(
     if not len(checks):
         return
     # Where nothing opens, a pass may mean only that the plan changes nothing.
-    passes = checks["ac"][0] == "pass" and tables.periods.numbers("open_branches")[t] > 0
+    passes = checks["ac"][0] == "pass" and (
+        tables.periods.numbers("open_branches")[t] > 0 or bool(market.closings)
+    )
     if ours is None:
         if passes:
             yield f"Period {t + 1} passes in AC, but the switched grid has no state"

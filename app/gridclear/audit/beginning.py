@@ -25,6 +25,7 @@ def arrangement(market: Market, split: Split) -> set[tuple[str | None, str, str]
 def beginning_findings(market: Market, tables: Tables) -> Iterator[str]:
     standing, rows, units = market.standing, tables["initial_state"], market.units
     opened = {(None, "branch", market.branches.ids[k]) for k in standing.open_branches}
+    opened |= {(None, "closing", market.branches.ids[k]) for k in standing.closings}
     right = set().union(opened, *(arrangement(market, split) for split in standing.splits))
     if set(tables["initial_topology"].frame.rows()) != right:
         yield "Table `initial_topology`: it is not how the grid stood before period 1"

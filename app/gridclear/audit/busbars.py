@@ -63,6 +63,7 @@ def with_busbars(market: Market, result: Result) -> tuple[Market, Result]:
     standing = Standing(
         (*market.standing.open_branches, *couplers.tolist()),
         tuple(split for split in market.standing.splits if split not in same),
+        market.standing.closings,
     )
     wider = replace(_Moves(market, first, is_split, moved, tables).market(), standing=standing)
     return wider, Result(result.summary, _tables(wider, first, moved, tables))

@@ -45,7 +45,9 @@ def congestion_findings(
         schedule.unit_premium,
         -on_unit,
     )
-    per_rad = np.where(schedule.opened, np.degrees(market.base_mva), stiffness)
+    per_rad = np.where(
+        schedule.opened | lines.closable & ~closed, np.degrees(market.base_mva), stiffness
+    )
     pull, is_exempt = _bus_angle_pull(market, loading, angle_rad, rows.of_kind("bus_angle"), tables)
 
     def at_buses(values: Floats, sign: float) -> Floats:

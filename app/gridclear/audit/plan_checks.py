@@ -25,6 +25,7 @@ def plan_findings(
 def _verdicts(market: Market, opened: Bools, summary: Summary, tables: Tables) -> Iterator[str]:
     rows, violations, told = tables["plan_checks"], tables["violations"], summary.plan_check
     is_switched = opened.any() or tables["corrective_actions"].frame["chosen"].any()
+    is_switched |= bool(market.closings)
     if told is None or not is_switched:
         if is_switched or told is not None or len(rows) or len(violations):
             yield "Summary: plan_check and its tables must be there exactly when something opens"

@@ -1,6 +1,7 @@
 """Kirchhoff's laws on the switched network, with losses, and the spreading of shortages."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -27,6 +28,15 @@ def across_rad(market: Market, schedule: Schedule, angle_rad: Floats) -> Floats:
     """(period, branch): θfrom − θto − shift."""
     lines = market.branches
     return angle_rad[:, lines.from_bus] - angle_rad[:, lines.to_bus] - schedule.shift_rad
+
+
+def with_angles_across_closable(market: Market, schedule: Schedule, angle_rad: Floats) -> Schedule:
+    """A contingency's action may close one, and the angle across it then drives its flow."""
+    is_open = market.branches.closable & ~market.branches.in_service
+    if not (market.contingencies.schemes and is_open.any()):
+        return schedule
+    across_deg = np.degrees(across_rad(market, schedule, angle_rad))
+    return replace(schedule, open_angle_deg=np.where(is_open, across_deg, schedule.open_angle_deg))
 
 
 def load_shares(load_mw: Floats, forest: Forest) -> Floats:

@@ -86,14 +86,16 @@ class Schemes:
                     t in topology.periods
                     and topology.switched.islands == topology.submitted.islands
                 ):
-                    alike[k, scheme].append(t)
-            for (k, scheme), periods in alike.items():
+                    closable = market.branches.closable[t, scheme.of("close")]
+                    alike[k, scheme, closable.tobytes()].append(t)
+            for (k, scheme, _), periods in alike.items():
                 self.stages += self._stages(topology, k, scheme, periods)
 
     def _stages(
         self, topology: Topology, k: int, scheme: Scheme, periods: list[int]
     ) -> list[Stage]:
         market, forest = self._market, topology.switched
+        closable = market.branches.closable[periods[0]]
         units = np.array([*scheme.units, *scheme.of("trip")], dtype=np.intp)
         given = [*scheme.branches, *(() if scheme.is_chosen else scheme.of("open"))]
         lost = topology.submitted.sparing_dead_ends(self._row(given), occupied_buses(market, units))
@@ -115,7 +117,7 @@ class Schemes:
             self._row(scheme.branches), np.zeros(len(forest.island), bool)
         )
         before, after = forest.closed.copy(), forest.closed.copy()
-        after[scheme.of("close")] = topology.submitted.closed[scheme.of("close")]
+        after[scheme.of("close")] = (topology.submitted.closed | closable)[scheme.of("close")]
         before[own.indices] = after[lost] = False
         first = Scheme((), scheme.units, (), scheme.is_chosen)
         return [

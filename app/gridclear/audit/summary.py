@@ -27,6 +27,7 @@ def summary_findings(
             yield f"Summary: {name} is not a finite number"
     yield from _quantities(market, schedule, loading, summary, tables)
     is_switched = schedule.opened.any() or tables["corrective_actions"].frame["chosen"].any()
+    is_switched |= bool(market.closings)
     yield from _saving(market, bool(is_switched), summary, costs)
     yield from _binding(market, summary, tables)
     yield from _bounds(market, schedule, bool(is_switched), summary, costs.doubt.sum())

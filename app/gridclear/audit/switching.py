@@ -20,7 +20,10 @@ def breaker_moves(market: Market, opened: Bools) -> Ints:
     """(period, branch): 1 for an opening, and −1 for a closing."""
     before = np.isin(np.arange(opened.shape[1]), market.standing.open_branches)
     states = np.vstack([before, opened]).astype(np.intp)
-    return states[1:] - states[:-1]
+    moves = states[1:] - states[:-1]
+    moves[0, list(market.standing.closings)] += 1
+    moves[0, list(market.closings)] -= 1
+    return moves
 
 
 def operations(market: Market, opened: Bools) -> Ints:
@@ -31,7 +34,7 @@ def operations(market: Market, opened: Bools) -> Ints:
 
 def cost_of_restoring(market: Market) -> float:
     """Of returning to the normal state, which `baseline_cost` leaves out."""
-    count = len(market.standing.open_branches) + len(market.standing.splits)
+    count = sum(map(len, vars(market.standing).values()))
     return count * market.options.switching.cost_per_operation
 
 
@@ -43,7 +46,7 @@ def switching_findings(
     tables: Tables,
 ) -> Iterator[str]:
     spells = _spells(market, schedule.opened)
-    if spells:
+    if spells or market.closings:
         yield from _permitted(market, schedule.opened)
         yield from _connected(market, topologies)
         if market.kept_open is None:
@@ -87,9 +90,9 @@ def _connected(market: Market, topologies: Sequence[Topology]) -> Iterator[str]:
 def _operable(market: Market, opened: Bools, spells: Sequence[Spell]) -> Iterator[str]:
     rules = market.options.switching
     if rules.max_open is not None:
-        count = opened.sum(axis=1).astype(float)
+        count = opened.sum(axis=1).astype(float) + len(market.closings)
         periods = each_period(market.periods)
-        yield from periods.above("a count of open branches", count, "max_open", rules.max_open)
+        yield from periods.above("a count of switched branches", count, "max_open", rules.max_open)
     made = operations(market, opened).sum()
     if rules.max_operations is not None and made > rules.max_operations:
         yield f"The plan has {made} operations, but max_operations is {rules.max_operations}"

@@ -10,6 +10,7 @@ from gridclear.audit.ac_limits import as_tightened
 from gridclear.audit.ac_states import ac_findings
 from gridclear.audit.beginning import beginning_findings
 from gridclear.audit.busbars import busbar_findings, with_busbars, with_coupler_flows
+from gridclear.audit.closings import with_closings
 from gridclear.audit.commitment import commitment_findings
 from gridclear.audit.congestion import congestion_findings
 from gridclear.audit.constraints import constraint_findings
@@ -21,7 +22,7 @@ from gridclear.audit.output import energy_limit_findings, output_findings
 from gridclear.audit.participants import participant_findings
 from gridclear.audit.plan_checks import plan_findings
 from gridclear.audit.positions import position_findings
-from gridclear.audit.power_flow import bus_angles, power_flow_findings
+from gridclear.audit.power_flow import bus_angles, power_flow_findings, with_angles_across_closable
 from gridclear.audit.price_rule import PriceRule
 from gridclear.audit.prices import price_findings, read_prices
 from gridclear.audit.reading import Tables, Unreadable
@@ -30,6 +31,7 @@ from gridclear.audit.schedule import read_schedule
 from gridclear.audit.security import security_findings, security_of
 from gridclear.audit.settlement import settlement_findings
 from gridclear.audit.summary import summary_findings
+from gridclear.audit.switch_operations import operation_findings
 from gridclear.audit.switching import switching_findings
 from gridclear.audit.topology import topologies_of
 from gridclear.case.market import Market, Standing
@@ -64,7 +66,9 @@ def _by_the_earlier_rules(market: Market) -> Market:
 
 def _findings(market: Market, result: Result) -> Iterator[str]:
     if result.summary.edition >= 3:
-        yield from beginning_findings(market, Tables(market, result))
+        market = with_closings(market, tables := Tables(market, result))
+        yield from beginning_findings(market, tables)
+        yield from operation_findings(market, tables)
     else:
         market = _by_the_earlier_rules(market)
     market, result = with_busbars(market, result)
@@ -85,6 +89,7 @@ def _findings(market: Market, result: Result) -> Iterator[str]:
         yield from plan_findings(market, schedule, summary, tables)
         yield from ac_findings(market, schedule, topologies, tables)
         market = as_tightened(market, tables)
+    schedule = with_angles_across_closable(market, schedule, angle_rad)
     security = security_of(market, schedule, topologies, tables)
     yield from security_findings(market, security, tables)
     loading = loading_of(market, schedule, topologies, angle_rad, security)

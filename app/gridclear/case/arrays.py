@@ -1,5 +1,6 @@
 """Turns a case whose references are sound into a `Market`."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -48,8 +49,13 @@ def to_arrays(case: Case) -> m.Market:
         requirements=_requirements(case, buses, units, stores),
         energy_limits=_energy_limits(case, unit_index),
         reactive=_reactive(case, bus_index),
-        standing=m.Standing(tuple(k for k, line in enumerate(lines) if line.initially_open)),
-        loads=_loads(case, bus_index) if may_be_split or sheds else None,
+        standing=m.Standing(
+            tuple(
+                k for k, line in enumerate(lines) if line.initially_open and not line.normally_open
+            )
+        ),
+        loads=loads_of(case, bus_index) if may_be_split or sheds or case.network.stations else None,
+        switch_level=case.network if case.network.stations else None,
     )
 
 
@@ -79,7 +85,7 @@ def _shaped(case: Case, field: str) -> m.Floats:
     return shaped
 
 
-def _loads(case: Case, index: _Index) -> m.Loads:
+def loads_of(case: Case, index: _Index) -> m.Loads:
     loads, exchanges = case.load.loads, case.load.interchange
     load_mw, imports_mw = _shaped(case, "mw"), series(exchanges, "mw", case.horizon.periods)
     return m.Loads(
@@ -103,10 +109,12 @@ def _reactive(case: Case, index: _Index) -> m.Reactive | None:
     if not any(given) and not any(load.mvar for load in case.load.loads):
         return None
     low, high = numbers(buses, "v_min_pu"), numbers(buses, "v_max_pu")
+    shunts, limited = case.network.shunts, names(lines, "current_limited")
+    shunt_mvar = totals(numbers(shunts, "mvar"), positions(shunts, "bus", index), len(buses))
     return m.Reactive(
         load_mvar=_bus_loads(case, "mvar", index),
         shunt_mw=numbers(buses, "shunt_mw"),
-        shunt_mvar=numbers(buses, "shunt_mvar"),
+        shunt_mvar=numbers(buses, "shunt_mvar") + shunt_mvar,
         v_min_pu=np.where(np.isnan(low), np.fmin(V_MIN_PU, high), low),
         v_max_pu=np.where(np.isnan(high), np.fmax(V_MAX_PU, low), high),
         r_pu=numbers(lines, "r_pu"),
@@ -114,6 +122,7 @@ def _reactive(case: Case, index: _Index) -> m.Reactive | None:
         b_pu=numbers(lines, "b_pu"),
         tap=numbers(lines, "tap"),
         shift_rad=np.radians(numbers(lines, "shift_deg")),
+        limits_current=np.array([(limited == end) | (limited == "both") for end in ("from", "to")]),
         min_mvar=numbers(units, "min_mvar", -np.inf),
         max_mvar=numbers(units, "max_mvar", np.inf),
         v_set_pu=numbers(units, "v_set_pu", 1.0),
@@ -143,7 +152,13 @@ def _branches(case: Case, index: _Index) -> m.Branches:
     high = np.radians(numbers(lines, "angle_max_deg", np.inf))
     # Limits on the angle across a branch are in the turn in which they come nearest its shift.
     away = whole_turns(np.clip(shift, low, high) - shift)
+    switchable = np.array([line.switchable and line.part_of is None for line in lines], bool)
     may_open = "lines" in case.options.switching.actions
+    in_service, is_open = (
+        series(lines, "in_service", periods, dtype=bool),
+        names(lines, "normally_open"),
+    )
+    closable = in_service & is_open.astype(bool) if is_open.any() else np.False_
     return m.Branches(
         ids=names(lines),
         from_bus=start,
@@ -159,9 +174,10 @@ def _branches(case: Case, index: _Index) -> m.Branches:
         short_term_mw=series(lines, "short_term_limit_mw", periods, np.inf),
         angle_min_rad=low - away,
         angle_max_rad=high - away,
-        in_service=series(lines, "in_service", periods, dtype=bool),
-        switchable=numbers(lines, "switchable").astype(bool) & may_open,
-        may_correct=numbers(lines, "switchable").astype(bool),
+        in_service=in_service & ~closable if is_open.any() else in_service,
+        closable=np.broadcast_to(closable, in_service.shape),
+        switchable=switchable & may_open,
+        may_correct=switchable,
         penalty=numbers(lines, "penalty", case.options.penalties.transmission),
     )
 
@@ -194,11 +210,14 @@ def _contingencies(case: Case, index: _Index, unit_index: _Index) -> m.Contingen
             )
     if case.options.security == "n-1":
         covered = {o.branches[0] for o in listed if len(o.branches) == 1 and not o.generators}
-        for branch in (branch for branch in index if branch not in covered):
-            name = branch
+        equipment = defaultdict[tuple[str, bool], list[str]](list)
+        for line in case.network.branches:
+            if not line.coupler and line.id not in covered:
+                equipment[line.part_of or line.id, line.part_of is None].append(line.id)
+        for (name, _), branches in equipment.items():
             while name in outages:
                 name += " (n-1)"
-            outages[name] = [branch]
+            outages[name] = branches
     units += [[]] * (len(outages) - len(units))
     return m.Contingencies(
         ids=np.array(list(outages), dtype=object),
@@ -257,6 +276,7 @@ def _units(case: Case, index: _Index) -> m.Units:
         startup_limit_mw=numbers(units, "startup_limit_mw", np.inf),
         shutdown_limit_mw=numbers(units, "shutdown_limit_mw", np.inf),
         max_energy_mwh=numbers(units, "max_energy_mwh", np.inf),
+        scheduled_mw=series(units, "scheduled_mw", periods),
         outage=outage,
         must_run=(commitment == "on") & ~outage,
         kept_off=np.broadcast_to(False, outage.shape),

@@ -41,6 +41,11 @@ def case_warnings(case: Case, market: Market) -> list[str]:
         warnings.append("`switching.branches` is not used, since the method is not `listed`")
     if "splits" in options.switching.actions and options.switching.method not in ("search", "none"):
         warnings.append("No bus is split, since only the method `search` does that")
+    if "closings" in options.switching.actions and options.switching.method != "none":
+        if options.switching.method != "search":
+            warnings.append("Nothing is closed, since only the method `search` does that")
+        elif not market.branches.closable.any():
+            warnings.append("Nothing is closed, since no branch in service is `normally_open`")
     if "corrective" in options.switching.actions and options.switching.method != "none":
         if options.switching.method != "search":
             warnings.append("No corrective action is chosen, since only `search` does that")

@@ -4,16 +4,17 @@ Elements keep the order of their lists, and refer to each other by position. Any
 in time has the period as its first axis. An absent limit is infinite. Arrays may be read-only.
 """
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
 from gridclear.case.kinds import Resources
+from gridclear.case.network import Network
 from gridclear.case.options import Options
 
 Floats = NDArray[np.float64]
@@ -58,11 +59,13 @@ class Branches:
     angle_min_rad: Floats
     angle_max_rad: Floats
     in_service: Bools
-    """(period, branch)"""
+    """(period, branch): false too for one that is normally open, unless the plan closes it."""
+    closable: Bools
+    """(period, branch): normally open, and not on outage."""
     switchable: Bools
     """False for all, unless `switching.actions` has `lines`."""
     may_correct: Bools
-    """Whether a chosen corrective action may switch it."""
+    """Whether it may be switched at all, by a corrective action or a closing too."""
     penalty: Floats
 
 
@@ -174,6 +177,8 @@ class Units:
     startup_limit_mw: Floats
     shutdown_limit_mw: Floats
     max_energy_mwh: Floats
+    scheduled_mw: Floats
+    """(period, unit): NaN if not given."""
     outage: Bools
     """(period, unit): `commitment: off`, or `max_mw` below `min_mw`."""
     must_run: Bools
@@ -311,6 +316,8 @@ class Reactive:
     b_pu: Floats
     tap: Floats
     shift_rad: Floats
+    limits_current: Bools
+    """(2, branch): whether its rating limits the current at its start, and at its end."""
     min_mvar: Floats
     """By unit."""
     max_mvar: Floats
@@ -348,6 +355,21 @@ class Standing:
 
     open_branches: tuple[int, ...] = ()
     splits: tuple[Split, ...] = ()
+    closings: tuple[int, ...] = ()
+    """Branches that are normally open."""
+
+
+class StationRules(Protocol):
+    """What the switches of a switch-level model allow."""
+
+    def clashing(self, market: "Market", opened: Sequence[int], candidates: Ints) -> Bools:
+        """By candidate: whether it needs switches that those breakers or the closings need."""
+
+    def arranged(self, split: Split, free: Sequence[int]) -> Split | None:
+        """The split as its station can make it, if need be with these other feeds moved too.
+
+        Feeds are numbered through the units, stores, bids and loads.
+        """
 
 
 @dataclass(frozen=True)
@@ -402,8 +424,36 @@ class Market:
     """In the order of their buses."""
     standing: Standing = Standing()
     loads: Loads | None = None
-    """None unless buses may be split, in this run or the one before, or an action sheds load."""
+    """None unless buses may be split, now or in the run before, or something needs their ids."""
     wiring: Wiring | None = None
+    closings: tuple[int, ...] = ()
+    """The normally open branches that the plan closes, for the whole horizon."""
+    switch_level: Network | None = None
+    """The case's network, if it has stations."""
+    stations: StationRules | None = None
+
+    def closing(self, branches: Iterable[int]) -> "Market":
+        """With these closings in place of its own. It must not be wired yet."""
+        lines, closings = self.branches, tuple(sorted(branches))
+        closed = np.isin(np.arange(len(lines.ids)), closings)
+        changed = replace(
+            lines,
+            in_service=np.where(lines.closable, closed, lines.in_service),
+            switchable=lines.switchable & ~closed,
+            may_correct=lines.may_correct & ~closed,
+        )
+        return replace(self, branches=changed, closings=closings)
+
+    @property
+    def first_operations(self) -> int:
+        """Those that every plan makes in period 1: joins, and changes to the closings."""
+        return len(self.joined_first) + len({*self.closings} ^ {*self.standing.closings})
+
+    @property
+    def max_open(self) -> int | None:
+        """What the closings leave of it."""
+        most = self.options.switching.max_open
+        return None if most is None else max(most - len(self.closings), 0)
 
     @property
     def plain(self) -> "Market":

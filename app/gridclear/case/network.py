@@ -1,10 +1,11 @@
 """The `network` part of a case."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import Field
 
 from gridclear.case.fields import Flag, Id, NonNegative, Number, Part, Positive, Series, Text
+from gridclear.case.stations import Station, Switch, Terminal
 
 Degrees = Annotated[Number, Field(ge=-360, le=360)]
 
@@ -65,6 +66,8 @@ class Branch(Part):
     """Rating after a contingency, MW. Absent or null: `limit_mw`."""
     short_term_limit_mw: Series[NonNegative | None] = None
     """Rating between a contingency and its actions, MW. Absent or null: no limit then."""
+    current_limited: Literal["from", "to", "both"] | None = None
+    """In AC, the ends at which its ratings limit current: they are then MVA at 1 pu."""
     angle_min_deg: Number | None = None
     """Least θfrom − θto while closed, degrees."""
     angle_max_deg: Number | None = None
@@ -72,11 +75,28 @@ class Branch(Part):
     in_service: Series[Flag] = True
     """False during a planned outage."""
     switchable: Flag = True
-    """Whether the clearing may open it."""
+    """Whether the clearing may open it, or close it if it is `normally_open`."""
+    normally_open: Flag = False
+    """Whether it is open in the baseline, and free to be closed. Its switches, if any, set it."""
+    coupler: Flag = False
+    """Whether it stands for the switches between two busbars. `n-1` does not lose it."""
+    part_of: Id | None = None
+    """Equipment of several branches, such as a three-winding transformer. They fail together."""
     initially_open: Flag = False
     """Whether its breaker is open before period 1. `options.initial_from` sets it."""
     penalty: Positive | None = None
     """$/MWh of overload. Absent: `options.penalties.transmission`."""
+
+
+class Shunt(Part):
+    """A capacitor or reactor that follows its own terminal. It adds to its bus's `shunt_mvar`."""
+
+    id: Id
+    """Unique among shunts."""
+    bus: Id
+    """The bus it is on."""
+    mvar: Number
+    """MVAr fed at 1 pu: positive for a capacitor."""
 
 
 class Interface(Part):
@@ -119,7 +139,7 @@ class Action(Part):
     open: Id | None = None
     """The id of a branch to open."""
     close: Id | None = None
-    """The id of a branch to close, if the plan has it open."""
+    """The id of a branch to close, if the plan has it open or it is `normally_open`."""
     trip: Id | None = None
     """The id of a generator to trip."""
     shed: Id | None = None
@@ -158,3 +178,11 @@ class Network(Part):
     """DC links."""
     contingencies: list[Contingency] = []
     """Outages to secure, unless `options.security` is `none`."""
+    shunts: list[Shunt] = []
+    """Capacitors and reactors."""
+    stations: list[Station] = []
+    """The stations of a switch-level model."""
+    switches: list[Switch] = []
+    """Their breakers and disconnectors."""
+    terminals: list[Terminal] = []
+    """What is connected in them."""

@@ -106,6 +106,8 @@ class Generator(Part):
     """Most energy over the horizon, MWh."""
     commitment: Series[Literal["market", "on", "off"]] = "market"
     """`market` lets the clearing decide; `on` is must-run; `off` is an outage."""
+    scheduled_mw: Series[Number] | None = None
+    """An output that it keeps, MW. Where all units have one, they share what balance needs."""
     initial: InitialState | None = None
     """Absent: on or off in period 1 at no cost, owing no time, and cold if off."""
     measured: Measured | None = None

@@ -9,6 +9,7 @@ from gridclear.case.purposes import Purpose
 
 RankingMethod = Literal["cr", "pccr", "binding_cr", "binding_pccr"]
 RANKING_METHODS: tuple[RankingMethod, ...] = ("cr", "pccr", "binding_cr", "binding_pccr")
+SwitchingAction = Literal["lines", "splits", "closings", "corrective"]
 
 _OPERABLE = {"security": "n-1", "ac": "enforce"}
 _OPERABLE_SWITCHING = {"max_operations": 12, "min_open_hours": 3.0, "max_open_angle_deg": 30.0}
@@ -52,10 +53,9 @@ class Switching(Part):
         "search"
     )
     """`search` tries every branch; the four rankings are the paper's; `listed` takes `branches`."""
-    actions: Annotated[list[Literal["lines", "splits", "corrective"]], Field(min_length=1)] = [
-        "lines"
-    ]
-    """What `search` may do: open `lines`, make bus `splits`, and arm `corrective` actions."""
+    actions: Annotated[list[SwitchingAction], Field(min_length=1)] = ["lines"]
+    """What `search` may do: open `lines`, make bus `splits`, make `closings` of what is normally
+    open, and arm `corrective` actions."""
     short_term_factor: Annotated[Positive, Field(ge=1)] = 1.2
     """Before a chosen action, an absent short-term rating is this times the emergency one."""
     candidates: Count = 10

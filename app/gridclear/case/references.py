@@ -17,6 +17,7 @@ _STORE_SERIES = (
     "discharge_efficiency", "self_discharge_per_hour", "charge_price", "discharge_price",
 )  # fmt: skip
 _BRANCH_SERIES = ("limit_mw", "emergency_limit_mw", "short_term_limit_mw", "in_service")
+_UNIT_SERIES = ("min_mw", "max_mw", "no_load_cost", "commitment", "scheduled_mw")
 # For each list of a case: its fields that name a bus, and its series.
 _LISTS = {
     "network.buses": ((), ()),
@@ -24,7 +25,11 @@ _LISTS = {
     "network.interfaces": ((), ("min_mw", "max_mw")),
     "network.dc_links": (("from_bus", "to_bus"), ("min_mw", "max_mw")),
     "network.contingencies": ((), ()),
-    "offers.generators": (("bus",), ("min_mw", "max_mw", "no_load_cost", "commitment")),
+    "network.shunts": (("bus",), ()),
+    "network.stations": ((), ()),
+    "network.switches": ((), ()),
+    "network.terminals": ((), ()),
+    "offers.generators": (("bus",), _UNIT_SERIES),
     "offers.storage": (("bus",), _STORE_SERIES),
     "offers.demand_bids": (("bus",), ()),
     "offers.virtuals": (("bus",), ()),
@@ -55,6 +60,7 @@ def reference_faults(case: Case) -> Iterator[Fault]:
     yield from _nested_series(case)
     yield from _reserve_holders(case)
     yield from _branch_references(case)
+    yield from _stations(case)
     yield from _unit_references(case)
     yield from _actions(case)
     yield from _energy_limits(case)
@@ -153,6 +159,18 @@ def _listed(place: str, names: list[str], branches: set[str], owner: str = "") -
         yield Fault(place, f"a branch is listed twice{owner}")
 
 
+def _stations(case: Case) -> Iterator[Fault]:
+    """A terminal may name an element that the case lacks, such as a unit with no offer."""
+    stations = {station.id for station in case.network.stations}
+    for place in ("network.switches", "network.terminals"):
+        yield from _unknown(place, _items(case, place), "station", stations, "station")
+    first: dict[tuple[str, str], int] = {}
+    for i, end in enumerate(case.network.terminals):
+        if end.kind != "busbar" and first.setdefault((end.kind, end.element), i) != i:
+            message = f"{end.kind} {end.element!r} has another terminal (id {end.id!r})"
+            yield Fault(f"network.terminals[{i}].element", message)
+
+
 def _telemetry(case: Case) -> Iterator[Fault]:
     for i, unit in enumerate(case.offers.generators):
         if (measured := unit.measured) is None:
@@ -242,7 +260,7 @@ def option_faults(case: Case) -> Iterator[Fault]:
         yield Fault("options.based_on", f"a `{options.purpose}` run needs a clearing to build on")
     if options.switching.method == "listed" and not options.switching.branches:
         yield Fault("options.switching.branches", "method `listed` needs at least one branch")
-    for kind in ("splits", "corrective"):
+    for kind in ("splits", "closings", "corrective"):
         if options.switching.mode == "joint" and kind in options.switching.actions:
             yield Fault("options.switching.actions", f"`{kind}` cannot be chosen in `joint` mode")
     if options.switching.mode == "joint" and options.purpose == "reliability":

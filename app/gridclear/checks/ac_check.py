@@ -48,7 +48,7 @@ def is_unchanged(baseline: Schedule, schedule: Schedule, t: int) -> bool:
     ours, theirs = schedule.states[t], baseline.states[t]
     same_units = np.array_equal(schedule.on[t], baseline.on[t])
     moved_mw = np.abs(ours.flow.site_mw - theirs.flow.site_mw).max()
-    is_plain = not ours.topology.key and not ours.period.armed
+    is_plain = not (ours.topology.key or ours.period.armed or schedule.model.market.closings)
     return same_units and is_plain and bool(moved_mw < _SAME_MW)
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from gridclear.ac.limits import SHARE_OF_RATING
 from gridclear.case.market import Floats, Ints
 from gridclear.dispatch.state import State
-from gridclear.grid.cuts import is_radial
+from gridclear.grid.cuts import after_removing, is_radial
 from gridclear.grid.network import Network
 
 _BLOCK_ENTRIES = 500_000
@@ -74,7 +74,10 @@ def worse_pairs(
         for i, (base, state) in enumerate(zip(closed, switched, strict=True)):
             change = np.einsum("po,op->p", onto[i][row], state.topology.moved[:, branch])
             mw = abs(state.flow.mw[branch] + (factor + change) * sent[i][row])
-            closed_mw = abs(base.flow.mw[branch] + factor * _sent(base, lost, own)[row])
+            onto_open, moved = base.topology.onto_opened(lost)[row], base.topology.moved[:, branch]
+            closed_factor = factor + np.einsum("po,op->p", onto_open, moved)
+            closed_mw = abs(base.flow.mw[branch] + closed_factor * _sent(base, lost, own)[row])
+            closed_mw[np.isin(branch, base.topology.opened)] = 0
             limit = emergency[i, branch]
             worse = (mw > np.maximum(limit, closed_mw) + margin_mw(limit)) & (sent[i][row] != 0)
             found.append(Worse(lost[row[worse]], branch[worse], mw[worse], closed_mw[worse]))
@@ -102,4 +105,7 @@ def _sent(state: State, lost: Ints, own: Floats) -> Floats:
     """The transfer between each branch's ends that acts as its loss. 0 if it is open or single."""
     around = 1 - own - state.topology.change_in(lost, lost)
     in_a_loop = abs(around) > _LEAST_LOOP_SHARE
+    if state.period.market.closings:  # a coupler's tiny reactance blurs that test
+        labels = after_removing(state.period.network.labels, state.topology.opened)
+        in_a_loop &= labels is not None and ~is_radial(labels[lost])
     return np.divide(state.flow.mw[lost], around, out=np.zeros(len(lost)), where=in_a_loop)

@@ -10,6 +10,7 @@ from gridclear.checks.n_minus_1 import n_minus_1
 from gridclear.checks.single_lines import single_lines
 from gridclear.clock import Deadline
 from gridclear.dispatch.schedule import Schedule
+from gridclear.switching.closings import with_closings_open
 
 # Of the time, where the AC check is still to come and is the slower of the two.
 _OUTAGES_SHARE = 0.4
@@ -35,6 +36,7 @@ def check_plan(
     """
     if not schedule.is_switched:
         return []
+    baseline = with_closings_open(baseline, schedule)
     if ac is not None and not all(is_of(period, schedule, t) for t, period in enumerate(ac)):
         ac = None
     market, single = schedule.model.market, [single_lines(state) for state in schedule.states]

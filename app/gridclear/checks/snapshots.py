@@ -102,7 +102,9 @@ class Condition:
 def loss_of(state: State, outage: int) -> Change:
     """One of the case's contingencies that only switches branches, with the case's own actions."""
     scheme = state.period.market.contingencies.schemes.get(outage)
-    closes = [k for k in scheme.of("close") if state.period.network.in_service[k]] if scheme else []
+    lines, t = state.period.market.branches, state.period.index
+    may_close = lines.in_service[t] | lines.closable[t]
+    closes = [k for k in scheme.of("close") if may_close[k]] if scheme else []
     return Change(tuple(state.period.security.members(outage).tolist()), tuple(closes))
 
 

@@ -1,7 +1,7 @@
 """How the grid stands before period 1: which branches are open, and which buses are split.
 
-A topology is held as rows of `bus`, `kind` and `element`. A row without a bus is an open branch,
-and a row with one is an element on that bus's second busbar.
+A topology is held as rows of `bus`, `kind` and `element`. A row without a bus is an open branch
+or a closing, and a row with one is an element on that bus's second busbar.
 """
 
 from dataclasses import dataclass
@@ -32,18 +32,20 @@ class Moment:
     def topology(self) -> pl.DataFrame:
         if not self.period:
             return self.result.table("initial_topology")
-        opened, split = (
-            self.result.table(name).filter(period=self.period) for name in ("switching", "splits")
-        )
+        names = ("switching", "closings", "splits")
+        opened, closed, split = (self.result.table(n).filter(period=self.period) for n in names)
+        closed = closed.select(element="branch").with_columns(kind=pl.lit("closing"))
         opened = opened.select(element="branch").with_columns(kind=pl.lit("branch"))
-        return pl.concat([_TABLE.frame(opened), _TABLE.frame(split)])
+        return pl.concat(map(_TABLE.frame, (opened, closed, split)))
 
 
 def standing(market: Market, before: Moment, warnings: list[str]) -> Standing:
     """The run before says all. A mere plan adds to the branches that are `initially_open`."""
     rows = before.topology
-    lines, opened = market.branches, rows.filter(pl.col("bus").is_null())["element"]
+    lines, opened = market.branches, rows.filter(pl.col("bus").is_null(), kind="branch")["element"]
     is_open = text(lines.ids).is_in(opened.implode()).to_numpy()
+    closed = rows.filter(kind="closing")["element"]
+    is_closed = text(lines.ids).is_in(closed.implode()).to_numpy() & lines.closable[0]
     is_said_open = np.isin(np.arange(len(is_open)), market.standing.open_branches)
     if before.is_only_planned:
         is_open = is_open | is_said_open
@@ -52,14 +54,22 @@ def standing(market: Market, before: Moment, warnings: list[str]) -> Standing:
             f"`initially_open` is not used, since `initial_from` has them closed: {some_of(unused)}"
         )
     splits = splits_in(market, rows.drop_nulls("bus"))
-    gone = sorted(set(opened) - set(lines.ids[is_open]))
+    gone = sorted({*opened, *closed} - set(lines.ids))
     lacking = set(rows["bus"].drop_nulls()) - {market.buses.ids[split.bus] for split in splits}
     if gone := gone + [f"bus {name}" for name in sorted(lacking)]:
         warnings.append(
             "Open or split before this run, but not in this case, so no order restores them:"
             f" {some_of(gone)}"
         )
-    return Standing(tuple(np.flatnonzero(is_open).tolist()), splits)
+    open_branches, closings = (
+        tuple(np.flatnonzero(mask).tolist()) for mask in (is_open & ~lines.closable[0], is_closed)
+    )
+    return Standing(open_branches, splits, closings)
+
+
+def can_be_made(market: Market, split: Split) -> bool:
+    stations = market.stations
+    return bool(split.branches) and (stations is None or stations.arranged(split, ()) == split)
 
 
 def topology_warnings(market: Market) -> list[str]:
@@ -81,7 +91,7 @@ def splits_that_may_stay(market: Market) -> tuple[Split, ...]:
     return tuple(
         split
         for split in market.standing.splits
-        if split.branches
+        if can_be_made(market, split)
         and market.buses.splittable[split.bus]
         and not offsetting[list(split.loads)].any()
     )

@@ -26,6 +26,7 @@ from gridclear.model.build import Model, build_model
 from gridclear.reporting.busbars import action_name, split_by
 from gridclear.result.timing import in_ranges
 from gridclear.switching.applying import in_period, on_plan, without
+from gridclear.switching.closings import on_grid
 from gridclear.switching.corrective import scheme_for, with_armed
 from gridclear.switching.hourly import Hourly
 from gridclear.switching.plan import Opened, Spell, Switched, Worth, total_cost
@@ -73,6 +74,8 @@ def operate(
             worth = review(hourly, schedule, {}, until)
             if market.periods > 1 and schedule.dispatch.problem.ties_periods:
                 worth = {s: _over_the_horizon(schedule, s, w, until) for s, w in worth.items()}
+    if market.closings:
+        baseline = on_grid(baseline, baseline.model.market.plain.closing(()), stage.deadline)
     warnings = [
         f"{_action(market, k)} is no longer safe in {_when(when)}, and is not kept: {why}"
         for (k, why), when in closed.items()
@@ -91,7 +94,10 @@ def rechecked(plan: Plan, kept: KeptPlan) -> Plan:
     harms, warnings = dict(_harms(plan, kept)), list(switched.warnings)
     for why, periods in harms.items():
         opened = sorted({k for t in periods for k in switched.schedule.plan[t]})
-        names = some_of([action_name(market, k) for k in opened]) or "corrective actions"
+        names = (
+            some_of([action_name(market, k) for k in (*market.closings, *opened)])
+            or "corrective actions"
+        )
         warnings.append(f"The openings are no longer safe in {_when(periods)} ({names}): {why}")
     unsafe, worth = {t for periods in harms.values() for t in periods}, {}
     for spell, known in switched.worth.items():
@@ -232,7 +238,7 @@ def _harms(plan: Plan, kept: KeptPlan) -> Iterator[tuple[str, list[int]]]:
         for study, name in (("n_minus_1", "N-1"), ("ac", "AC")):
             is_new = is_worse[study] == "worse" and not kept.was_worse[study][t]
             harms[f"they fail the {name} check, as they did not in `based_on`"] = is_new
-        is_switched = state.topology.key or state.period.armed
+        is_switched = state.topology.key or state.period.armed or state.period.market.closings
         for why in (why for why, is_so in harms.items() if is_so and is_switched):
             found[why].append(t)
     yield from found.items()

@@ -10,9 +10,10 @@ from gridclear.case.columns import numbers
 from gridclear.case.market import Bools, Branches, Market
 from gridclear.case.offers import Generator, Offers, ReserveOffer, Storage
 from gridclear.clearing.base import PLACE, Base
-from gridclear.clearing.initial_topology import Moment
+from gridclear.clearing.initial_topology import Moment, can_be_made
 from gridclear.clearing.kept_units import held_to
 from gridclear.errors import InputError, some_of
+from gridclear.grid.network import Network
 from gridclear.reporting.busbars import splits_in
 from gridclear.result.timing import HAIR_MINUTES
 
@@ -66,13 +67,14 @@ def with_plan(
     market: Market, base: Base, before: Moment, warnings: list[str]
 ) -> tuple[Market, KeptPlan]:
     """A breaker stays open in a period only if `based_on` has it open throughout."""
+    market = _with_closings(market, base, warnings)
     lines, rows = market.branches, base.in_our_time("splits")
-    splits = tuple(split for split in splits_in(market, rows) if split.branches)
+    splits = tuple(split for split in splits_in(market, rows) if can_be_made(market, split))
     buses = [split.bus for split in splits]
     ids = market.buses.ids[buses]
     for name in sorted(set(rows["bus"]) - set(ids)):
         warnings.append(
-            f"Bus {name} is split in `based_on`, but this case lacks it or its branches"
+            f"Bus {name} is split in `based_on`, but this case lacks it or cannot split it so"
         )
     theirs = [
         base.by_period("switching", "branch", lines.ids, pl.lit(1)) == 1,
@@ -90,6 +92,19 @@ def with_plan(
     return market, KeptPlan(
         _ratings(market, base, warnings), was_worse, has_failed_ac, _chosen_actions(base)
     )
+
+
+def _with_closings(market: Market, base: Base, warnings: list[str]) -> Market:
+    lines, wanted = market.branches, set(base.in_our_time("closings")["branch"])
+    if not wanted:
+        return market
+    island = Network(market, np.asarray(lines.in_service.all(axis=0)), 0).island
+    may_close = lines.closable.all(axis=0) & lines.may_correct
+    may_close &= island[lines.from_bus] == island[lines.to_bus]
+    kept = np.flatnonzero(may_close & np.isin(lines.ids, list(wanted)))
+    if lost := sorted(wanted - set(lines.ids[kept]) - set(lines.ids[lines.in_service.all(axis=0)])):
+        warnings.append(f"Closed in `based_on`, but this case does not allow it: {some_of(lost)}")
+    return market.closing(kept.tolist())
 
 
 def _chosen_actions(base: Base) -> list[list[tuple[str, str, str]]]:

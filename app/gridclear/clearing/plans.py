@@ -1,23 +1,60 @@
 """What follows the search for a plan: enforcing it in AC, finding smaller ones, and checking it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from gridclear.case.market import Market
+from gridclear.case.options import Options
 from gridclear.checks.checked_plan import Plan
 from gridclear.checks.enforce import dropped, enforced
 from gridclear.checks.growth import grown
-from gridclear.checks.plan_check import check_plan, seconds_to_check
+from gridclear.checks.plan_check import PeriodCheck, check_plan, seconds_to_check
 from gridclear.clearing.operating import KeptPlan
 from gridclear.clock import Deadline
 from gridclear.dispatch.schedule import Schedule
 from gridclear.pricing.directions import facing_either_way
 from gridclear.switching.alternatives import with_alternatives
-from gridclear.switching.plan import Switched
+from gridclear.switching.closings import on_grid, with_closings
+from gridclear.switching.plan import Switched, total_cost
+from gridclear.switching.rankings import criteria_of
+from gridclear.switching.rewiring import Rewiring
 
 # Shares of the time left. Mending a plan in AC takes about as long as finding it.
 _SEARCH_WHEN_ENFORCED, _ENFORCING = 0.45, 0.85
 _MOST_FOR_CHECKS, _FOR_ALTERNATIVES = 0.2, 0.05
+
+
+def closed_further(normal: Schedule, deadline: Deadline) -> Schedule:
+    """With the closings that save, if the case asks for any."""
+    options = normal.model.market.options
+    if options.switching.method != "search" or "closings" not in options.switching.actions:
+        return normal
+
+    def passes(day: Schedule) -> bool:
+        is_free = options.ac != "enforce"
+        return is_free or _passes(options, check_plan(normal, facing_either_way(day), deadline))
+
+    return with_closings(normal, passes, deadline)
+
+
+def beside_the_normal_state(plan: Plan, normal: Schedule, deadline: Deadline) -> Plan:
+    """A plan that was searched from its closings, with the baseline that lacks them."""
+    searched, market = plan.switched.baseline, plan.switched.schedule.model.market
+    if not market.closings:
+        return plan
+    baseline = Rewiring(normal.model, market.splits, deadline).schedule(normal)
+    if not np.array_equal(searched.on, normal.on):
+        again = on_grid(searched, normal.model.market.plain, deadline)
+        baseline = min(baseline, again, key=total_cost)
+    if total_cost(baseline) <= total_cost(plan.switched.schedule):
+        return Plan(Switched(baseline, baseline, list(criteria_of(baseline))))
+    gain, least = baseline.cost - searched.cost, market.first_operations
+    smaller = [
+        replace(a, saving=a.saving + gain) for a in plan.alternatives if a.operations >= least
+    ]
+    return Plan(replace(plan.switched, baseline=baseline), [a for a in smaller if a.saving > 0])
 
 
 def time_to_search(market: Market, deadline: Deadline) -> Deadline:
@@ -71,11 +108,15 @@ def checked(plan: Plan, final: Schedule, kept: KeptPlan | None, deadline: Deadli
 def vetoed(plan: Plan) -> Plan | None:
     """The closed grid, if `ac: enforce` forbids this plan now that it is priced and checked."""
     options = plan.switched.schedule.model.market.options
-    findings = [check.ac.finding for check in plan.checks]
-    findings += [check.n_minus_1 for check in plan.checks if options.security == "n-1"]
-    if options.ac != "enforce" or all(finding.verdict == "pass" for finding in findings):
+    if options.ac != "enforce" or _passes(options, plan.checks):
         return None
     return Plan(dropped(plan.switched, "it did not pass at the final dispatch"))
+
+
+def _passes(options: Options, checks: Sequence[PeriodCheck]) -> bool:
+    findings = [check.ac.finding for check in checks]
+    findings += [check.n_minus_1 for check in checks if options.security == "n-1"]
+    return all(finding.verdict == "pass" for finding in findings)
 
 
 def _before_checks(market: Market, deadline: Deadline) -> Deadline:

@@ -23,12 +23,17 @@ from gridclear.clearing.initial_topology import (
 )
 from gridclear.clearing.reliability import without_bids
 from gridclear.clearing.split_positions import on_their_busbars
+from gridclear.grid.as_dispatched import held_to_schedules
 from gridclear.result import TABLES, Result
 from gridclear.result.timing import HAIR_MINUTES, Timing, in_ranges, timing_of
+from gridclear.stations.actions import with_stations
+from gridclear.stations.buses import in_effect
 
 
 @dataclass(frozen=True)
 class Prepared:
+    case: Case
+    """With the buses that its switches give."""
     market: Market
     warnings: list[str]
     initial_state: pl.DataFrame
@@ -46,6 +51,7 @@ class Prepared:
 
 def prepare(case: Case, earlier: Earlier) -> Prepared:
     warnings: list[str] = []
+    case = in_effect(case, warnings)
     options, is_operating = case.options, case.options.purpose in OPERATING
     previous = None if options.initial_from is None else earlier(options.initial_from)
     base = None
@@ -71,12 +77,13 @@ def prepare(case: Case, earlier: Earlier) -> Prepared:
 
 
 def _as_found(market: Market, start: Start, before: Moment | None, warnings: list[str]) -> Prepared:
-    """With what a case cannot say by itself: the starts that are owed, and the standing splits."""
+    """With what a case cannot say by itself: the starts that are owed, and what stands switched."""
     market = replace(market, units=replace(market.units, found_start_cost=start.start_cost))
+    market = with_stations(held_to_schedules(market), warnings)
     if before is not None:
         market = replace(market, standing=standing(market, before, warnings))
     warnings += topology_warnings(market)
-    return Prepared(market, warnings, start.table)
+    return Prepared(start.case, market, warnings, start.table)
 
 
 def _moment_before(

@@ -14,8 +14,10 @@ from gridclear.clearing.earlier import Earlier
 from gridclear.clearing.kept_plan import operate, rechecked
 from gridclear.clearing.outcome import Outcome, result_of
 from gridclear.clearing.plans import (
+    beside_the_normal_state,
     checked,
     chooses_actions,
+    closed_further,
     grown_securely,
     grows_from_nothing,
     settled,
@@ -42,7 +44,7 @@ from gridclear.switching.switch import Recommit, switch
 
 # Shares of the time left. The commitment gets back whatever switching does not need.
 _BEFORE_SWITCHING, _WITHOUT_SWITCHING, _CEILING = 0.4, 0.95, 0.1
-_BEFORE_CORRECTIVE = 0.45
+_CLOSINGS, _BEFORE_CORRECTIVE = 0.25, 0.45
 _BEFORE_SPLITS = 0.35
 """Over a long horizon lines could use all the time. In a short one they get what they need."""
 
@@ -89,7 +91,7 @@ def clear(
         with stage.timed("price"):
             if prepared.kept_plan is None and (closed := vetoed(plan)):
                 plan, priced = closed, price(closed.switched.schedule, last)
-            result = result_of(case, Outcome(prepared, committed, plan, priced, unlimited))
+            result = result_of(prepared.case, Outcome(prepared, committed, plan, priced, unlimited))
         with stage("audit"):
             verdict = audit(prepared.market, result)
         spent = stage.spent(result.summary)
@@ -118,12 +120,17 @@ def _commit_and_switch(
     if switches:
         with stage("switch"):
             unlimited = cost_without_limits(closed, may_recommit, deadline.share(_CEILING))
+            normal, closed = closed, closed_further(closed, deadline.share(_CLOSINGS))
+            if closed is not normal:
+                criteria = list(criteria_of(closed))
+                plan = Plan(Switched(closed, closed, criteria))
             if not grows_from_nothing(model.market):
-                recommit = committed.bettered if may_recommit else None
+                recommit = committed.bettered if may_recommit and closed is normal else None
                 ahead = deadline.share(_BEFORE_CORRECTIVE if chooses_actions(model.market) else 1)
                 plan = _searched(closed, criteria, recommit, stage, ahead)
             if grows_from_nothing(model.market) or chooses_actions(model.market):
                 plan = grown_securely(plan, may_recommit, deadline, stage.at_period)
+            plan = beside_the_normal_state(plan, normal, stage.deadline)
     return committed, plan, unlimited
 
 

@@ -23,7 +23,7 @@ app = typer.Typer(
     # Rich tracebacks can print local variables, which hold offers and passwords.
     pretty_exceptions_enable=False,
 )
-for command in (files.clear, day.day, study.study, files.convert, files.example):
+for command in (files.clear, day.day, study.study, files.convert, files.export, files.example):
     app.command(rich_help_panel="Files")(command)
 for command in (service.serve, service.worker, submit.submit):
     app.command(rich_help_panel="Service")(command)

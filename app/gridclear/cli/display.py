@@ -51,7 +51,9 @@ def print_result(result: Result) -> None:
         _periods(result.tables["periods"], result.tables["switching"], result.table("splits"))
     )
     for headers, *rows in plan_rows(result):
-        table = Table(*headers, box=box.SIMPLE_HEAD, pad_edge=False)
+        table = Table(
+            *(Column(h, overflow="fold") for h in headers), box=box.SIMPLE_HEAD, pad_edge=False
+        )
         for row in rows:
             table.add_row(*map(_printable, row))
         console.print(table)

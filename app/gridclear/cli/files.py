@@ -1,4 +1,4 @@
-"""The commands that work on files, with no server: clear, convert and example.
+"""The commands that work on files, with no server: clear, convert, export and example.
 
 Each imports what it needs when it runs, so that `--help` answers at once.
 """
@@ -54,6 +54,22 @@ def convert(imported: "Imported", out: CaseOut = None) -> None:
 
     print_warnings(imported.warnings)
     _write(imported.case, out)
+
+
+def export(
+    result: Annotated[Path, Argument(help="A result folder.")],
+    model: Annotated[Path, Option(help="The CGMES, XIIDM, UCTE or RAW model that was cleared.")],
+    out: Annotated[Path, Option(help="An .xiidm file; or .xml or .zip for CGMES's SSH profile.")],
+    period: Annotated[int, Option(min=1, help="The period to write.")] = 1,
+    case: Annotated[
+        Path | None, Option(help="The case, if its load, outages or switches are not the model's.")
+    ] = None,
+) -> None:
+    """Write one period's switch states and dispatch back into the model."""
+    from gridclear.formats import read_case, read_result
+    from gridclear.formats.powsybl.export import export_model
+
+    export_model(read_result(result), model, period, out, read_case(case).case if case else None)
 
 
 def example(

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from gridclear.result import Result, Summary
 
-PLAN_TABLES = ("switching_orders", "corrective_actions", "alternatives")
-_MOST_ORDERS = 24
+PLAN_TABLES = ("switching_orders", "switch_operations", "corrective_actions", "alternatives")
+_MOST_ORDERS, _MOST_SWITCHES = 24, 100
 
 Rows = list[tuple[str, ...]]
 
@@ -31,6 +31,13 @@ def plan_rows(result: Result) -> Iterator[Rows]:
             rows.append((f"{order['step']}", when, order["action"], what, where))
         if (more := len(orders) - _MOST_ORDERS) > 0:
             rows.append(("", "", "", "", f"and {more:,} more, in `switching_orders`"))
+        yield rows
+    if len(steps := result.table("switch_operations").sort("step")):
+        rows = [("Order", "Period", "Action", "Switch", "Kind", "Substation")]
+        shown = steps["order", "period", "action", "switch", "kind", "substation"]
+        rows += [tuple(map(str, row)) for row in shown.head(_MOST_SWITCHES).rows()]
+        if (more := len(steps) - _MOST_SWITCHES) > 0:
+            rows.append(("", "", "", f"and {more:,} more, in `switch_operations`", "", ""))
         yield rows
     keys = ("contingency", "action", "element")
     armed = result.table("corrective_actions").group_by(keys, maintain_order=True).agg("period")

@@ -65,7 +65,10 @@ Where = Annotated[
     _reading("Take only the rows with this value. Repeatable.", metavar="HEADER=VALUE"),
 ]
 PhaseShifters = Annotated[
-    bool | None, _reading("Let the clearing set a RAW file's phase shifters, within their ranges.")
+    bool | None, _reading("Let the clearing set a model's phase shifters, within their ranges.")
+]
+AsDispatched = Annotated[
+    bool | None, _reading("Units keep the outputs that the file states, and need no offers.")
 ]
 
 
@@ -82,7 +85,8 @@ def reads_case(
             with _as_file(arguments["file"], takes_examples) as arguments["file"]:
                 imported = _read(**{name: arguments.pop(name) for name in reading})
             if needs_costs and imported.needs_offers:
-                raise InputError.at(file, "gives no costs for its units; add a table with --offers")
+                advice = "add a table with --offers, or keep its outputs with --as-dispatched"
+                raise InputError.at(file, f"gives no costs for its units; {advice}")
             print(f"Read {imported.overview}", file=sys.stderr)
             command(imported, **arguments)
 
@@ -125,6 +129,7 @@ def _read(
     columns: Columns = None,
     where: Where = None,
     phase_shifters: PhaseShifters = None,
+    as_dispatched: AsDispatched = None,
 ) -> "Imported":
     from gridclear.case import with_options
     from gridclear.case.checks import check_options
@@ -147,6 +152,7 @@ def _read(
         columns=parse_pairs("--column", columns or ()),
         where=parse_pairs("--where", where or ()),
         phase_shifters=phase_shifters,
+        as_dispatched=as_dispatched,
     )
     if not changes:
         return imported

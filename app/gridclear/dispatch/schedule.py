@@ -43,8 +43,9 @@ class Schedule:
 
     @property
     def is_switched(self) -> bool:
-        """Whether anything is open, or any corrective action chosen."""
-        return any(state.topology.key or state.period.armed for state in self.states)
+        """Whether anything is opened or closed, or any corrective action chosen."""
+        is_opened = any(state.topology.key or state.period.armed for state in self.states)
+        return is_opened or bool(self.model.market.closings)
 
     @cached_property
     def owner_mw(self) -> Floats:

@@ -9,7 +9,10 @@ from gridclear.errors import InputError, some_of
 from gridclear.formats.detection import NETWORKS, File, identify, read_network
 from gridclear.formats.draft import Draft, Imported
 from gridclear.formats.json_text import parse_json
+from gridclear.formats.powsybl.model import load, suffix_of
+from gridclear.formats.powsybl.reader import read_model
 from gridclear.formats.psse import add_contingencies
+from gridclear.formats.pypsa import pypsa_files, read_pypsa
 from gridclear.formats.rts_gmlc import is_rts_gmlc, read_rts_gmlc
 from gridclear.formats.rts_gmlc.folder import Files
 from gridclear.formats.source import Settings, Source
@@ -22,8 +25,8 @@ from gridclear.formats.tables.sheets import Sheet, csv_sheet, workbook_sheets
 _ROLES = {"offers": layouts.UNITS, "load": layouts.LOADS, "contingencies": layouts.CONTINGENCIES}
 _DOCUMENTS = (".md", ".pdf", ".png", ".jpg", ".html", ".docx", ".sub", ".mon", ".dyr", ".sav")
 _FORMATS = (
-    "a case in JSON, MATPOWER, PSS/E RAW, PGLib-UC, UnitCommitment.jl, an RTS-GMLC folder, "
-    "or tables that include `buses`"
+    "a case in JSON, MATPOWER, PSS/E RAW, CGMES, XIIDM, UCTE, PyPSA, PGLib-UC, UnitCommitment.jl, "
+    "an RTS-GMLC folder, or tables that include `buses`"
 )
 
 
@@ -33,7 +36,8 @@ def assemble(
     """`extras` holds the files given as `offers`, `load` or `contingencies`."""
     warnings: list[str] = []
     is_rts = is_rts_gmlc(main)
-    files = [] if is_rts else _identify_all(main, settings, warnings, bool(extras))
+    model, main = (None, main) if is_rts else _model_among(name, main, warnings)
+    files = [] if is_rts else _identify_all(main, settings, warnings, bool(extras or model))
     given = {
         role: [identify(source, settings.encoding, warnings, is_alone=False) for source in sources]
         for role, sources in extras.items()
@@ -43,8 +47,18 @@ def assemble(
     tables = sort_sheets(sheets[OWN], warnings)
     if is_rts:
         draft = read_rts_gmlc(name, main, settings, warnings)
+    elif model is not None:
+        if others := [file.source.name for file in files if file.kind in NETWORKS]:
+            raise InputError.at(name, f"holds more than one case: a model, and {some_of(others)}")
+        draft = model
     else:
-        draft = _network(name, files, tables, warnings, bool(extras or tables or len(files) > 1))
+        draft = _network(
+            name,
+            files,
+            tables,
+            warnings,
+            bool(extras or tables or len(files) > 1 or settings.as_dispatched),
+        )
     if settings.phase_shifters:
         _free_shifters(draft)
     is_cut = bool(tables) and apply_tables(draft, tables, settings)
@@ -67,6 +81,8 @@ def assemble(
         raise InputError.at(name, f"{message}, and there is neither")
     if settings.zone and not (is_cut or is_rts):
         draft.warn("`timezone` has no effect: it is for the times in an RTS-GMLC folder or a table")
+    if settings.as_dispatched:
+        draft.keep_outputs()
     for file in outages:
         add_contingencies(draft, file.source, file.text)
     if draft.units_always_on and draft.data["horizon"]["periods"] > 1:
@@ -75,9 +91,22 @@ def assemble(
     return draft.finish()
 
 
+def _model_among(name: str, main: Files, warnings: list[str]) -> tuple[Draft | None, Files]:
+    """What another library must read, if there is any such thing, and the other files."""
+    files = {path: read() for path, read in main.items()}
+    if networks := pypsa_files(files):
+        draft, used = read_pypsa(name, networks, warnings), set(networks)
+    elif suffixes := {path: suffix for path in files if (suffix := suffix_of(files[path]))}:
+        model = load(name, [files[path] for path in suffixes], min(suffixes.values()))
+        draft, used = read_model(name, model, warnings)[0], set(suffixes)
+    else:
+        return None, main
+    return draft, {path: read for path, read in main.items() if path not in used}
+
+
 def _free_shifters(draft: Draft) -> None:
     if not draft.shift_ranges:
-        draft.warn("`phase_shifters` has no effect: no RAW transformer here controls its angle")
+        draft.warn("`phase_shifters` has no effect: no transformer here controls its angle")
     for branch in draft.records("network.branches"):
         branch |= draft.shift_ranges.get(branch["id"], {})
 

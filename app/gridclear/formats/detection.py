@@ -81,5 +81,11 @@ def read_network(file: File, warnings: list[str], to_be_changed: bool) -> Draft:
         return read_ucjl(fields, source.stem, warnings)
     if to_be_changed:
         case = Draft(source.name, document, []).check_fields()
-        document = case.model_dump(mode="json", exclude_unset=True)
+        draft = Draft(source.name, case.model_dump(mode="json", exclude_unset=True), warnings)
+        draft.outputs = {
+            unit.id: unit.scheduled_mw
+            for unit in case.offers.generators
+            if isinstance(unit.scheduled_mw, float)
+        }
+        return draft
     return Draft(source.name, document, warnings)

@@ -7,14 +7,18 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from gridclear.case import Case, parse_case, parse_part
 from gridclear.case.overview import Overview, overview_of
 from gridclear.errors import Fault, InputError, some_of
+from gridclear.stations.buses import as_switched
 
 Record = dict[str, Any]
 Place = str | tuple[Callable[[int], str], int]
 """A file and row, or a function and its argument where spelling out every row would be slow."""
 
+_FREE: Record = {"blocks": [{"up_to_mw": 1e6, "price": 0.0}]}
 _LIST_ITEM = re.compile(r"(\w+\.\w+)\[(\d+)\]\.?(.*)")
 
 
@@ -50,6 +54,10 @@ class Draft:
         """By bus: a MATPOWER file's units in its order, with those that are out of service."""
         self.shift_ranges: dict[str, Record] = {}
         """By branch id: the fields that would let the clearing set its shift."""
+        self.outputs: dict[str, float] = {}
+        """By unit: the MW that the file states."""
+        self.condensers: list[Record] = []
+        """Equipment that only makes reactive power. It joins the units, whatever the offers."""
         self._lists: dict[str, list[Record]] = {}
         self._places: defaultdict[str, list[Place]] = defaultdict(list)
 
@@ -70,6 +78,36 @@ class Draft:
         self.records(path).clear()
         self._places[path].clear()
 
+    def add_stations(
+        self, stations: list[Record], switches: list[Record], terminals: list[Record]
+    ) -> None:
+        """Every element then goes to the bus that the switches give it."""
+        self.data["network"] |= {"stations": stations, "switches": switches, "terminals": terminals}
+        units = [*self.unpriced.values(), *self.condensers]
+        self.records("offers.generators").extend(_FREE | {"max_mw": 0.0} | unit for unit in units)
+        case = as_switched(self.check_fields())
+        self.empty("offers.generators")
+        for unit, placed in zip(units, case.offers.generators, strict=True):
+            unit["bus"] = placed.bus
+        for part in ("network", "load"):
+            self.data[part] = getattr(case, part).model_dump(mode="json", exclude_defaults=True)
+        self._lists.clear()
+        self._places.clear()
+
+    def keep_outputs(self) -> None:
+        """Every unit keeps the output that the file states. One with no cost is given none."""
+        if not self.outputs:
+            raise InputError.at("as_dispatched", f"{self.file} states no outputs for its units")
+        for name, unit in self.unpriced.items():
+            self.add("offers.generators", _FREE | unit, f"{self.file}, unit {name}")
+        free, self.unpriced, self.units_always_on = self.unpriced, {}, False
+        for unit in self.records("offers.generators"):
+            mw = unit["scheduled_mw"] = self.outputs.get(name := str(unit["id"]), 0.0)
+            if name in free and mw:
+                unit |= {"min_mw": min(unit["min_mw"], mw), "max_mw": max(unit["max_mw"], mw)}
+            is_idle = not mw and np.max(unit.get("min_mw", 0)) > 0
+            unit["commitment"] = "off" if is_idle else "on"
+
     def warn(self, message: str, ids: Collection[object] | None = None) -> None:
         """With `ids`, warns only if there are any, and lists the first few."""
         if ids is None:
@@ -86,6 +124,12 @@ class Draft:
     def finish(self) -> Imported:
         needs_offers = bool(self.unpriced) and not self.records("offers.generators")
         self.warn("units with no cost are left out; price them in an `offers` table", self.unpriced)
+        named = (
+            {unit["id"] for unit in self.records("offers.generators")} if self.condensers else ()
+        )
+        for unit in (unit for unit in self.condensers if unit["id"] not in named):
+            record = _FREE | {"max_mw": 0.0, "commitment": "on"} | unit
+            self.add("offers.generators", record, f"{self.file}, {unit['id']}")
         with self._naming_rows():
             return Imported(parse_case(self.data), self.warnings, needs_offers)
 

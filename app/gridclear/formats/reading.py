@@ -33,6 +33,7 @@ class ReadingKeywords(TypedDict, total=False):
     columns: Mapping[str, str] | None
     where: Mapping[str, str] | None
     phase_shifters: bool | None
+    as_dispatched: bool | None
 
 
 def read_sources(
@@ -60,11 +61,14 @@ def read_case(
     """A case from files or folders on disk."""
     given = {"offers": offers, "load": load, "contingencies": contingencies}
     extras = {
-        role: [read() for read in _on_disk(Path(extra)).values()]
-        for role, extra in given.items()
-        if extra is not None
+        role: sources_on_disk(Path(extra)) for role, extra in given.items() if extra is not None
     }
     return _read(str(path), _on_disk(Path(path)), extras, Settings(**settings))
+
+
+def sources_on_disk(path: Path) -> list[Source]:
+    """The files in a folder or an archive, or the file itself."""
+    return [read() for read in _on_disk(path).values()]
 
 
 def _read(name: str, main: Files, extras: dict[str, list[Source]], settings: Settings) -> Imported:

@@ -51,7 +51,9 @@ class Settings:
     where: Mapping[str, str] | None = None
     """By a column's header: the value, or values between commas, of the rows to take."""
     phase_shifters: bool | None = None
-    """Let the clearing set a RAW file's phase shifters, within their ranges."""
+    """Let the clearing set a model's phase shifters, within their ranges."""
+    as_dispatched: bool | None = None
+    """Units keep the outputs that the file states, and need no offers."""
 
     @property
     def zone(self) -> ZoneInfo | None:

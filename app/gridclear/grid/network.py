@@ -26,7 +26,7 @@ class Network:
 
     def __init__(self, market: Market, in_service: Bools, cache_bytes: int) -> None:
         branches = self.branches = market.branches
-        self.in_service = in_service
+        self.market, self.in_service = market, in_service
         self.buses = len(market.buses.ids)
         self.own_buses, self.own_branches = (
             len(market.plain.buses.ids),

@@ -5,12 +5,13 @@ time before they are taken, which is numbered on from the last contingency.
 """
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from gridclear.case.market import Bools, Branches, Floats, Ints, Market, Scheme
+from gridclear.errors import InputError
 from gridclear.grid.cuts import completing_cuts
 from gridclear.grid.pickup import Pickup
 from gridclear.grid.screening import outage_factors
@@ -27,6 +28,8 @@ class Event:
     reclosed: Ints
     units: Ints
     sheds: list[int]
+    joined: tuple[int, ...] = ()
+    """Normally open branches that are closed."""
 
     def out(self, opened: tuple[int, ...]) -> Ints:
         """The branches that then carry nothing."""
@@ -51,6 +54,49 @@ class After:
         both = np.vstack([self.moved + self.moved[:, sources] @ moved, moved])
         shed_mw = self.shed_mw + self.shed_mw[sources] @ moved
         return After(np.append(self.sources, sources), both, shed_mw, self.out)
+
+
+@dataclass(frozen=True)
+class Joining:
+    """Closing branches that the network lacks. Each draws on the angle across it, which is the sum
+    of virtual flow over susceptance along any path between its ends."""
+
+    path: Ints
+    drawn: Floats
+    """(closed branch, branch of the path): its flow for each MW there."""
+    fixed_mw: Floats
+    """By closed branch: the flow that phase shifts drive."""
+    moved: Floats
+    """(closed branch, branch): the change for each MW that it carries."""
+
+    @classmethod
+    def of(cls, topology: Topology, branches: Ints) -> "Joining":
+        network, lines = topology.network, topology.network.branches
+        start, end, each = network.start[branches], network.end[branches], np.arange(len(branches))
+        if (apart := network.island[start] != network.island[end]).any():
+            message = f"closing branch {lines.ids[branches[apart][0]]!r} would join two islands"
+            raise InputError.at("network.contingencies", f"{message}, which no action may do")
+        along, sent = (
+            np.zeros((len(each), len(network.start))),
+            np.zeros((len(each), network.buses)),
+        )
+        for i in each:
+            for sign, bus in ((1, start[i]), (-1, end[i])):
+                path = network.forest.path_to_root(bus)
+                upward = network.start[network.forest.branch[path]] == path
+                along[i, network.forest.branch[path]] += np.where(upward, sign, -sign)
+        path = np.flatnonzero(along.any(axis=0))
+        along, sent[each, start], sent[each, end] = along[:, path], 1, -1
+        moved = -topology.rerouted((network.flow_matrix @ network.angles(sent).T).T)
+        per_mw = along / network.mw_per_rad[path]
+        reactance = np.diag(1 / lines.mw_per_rad[branches]) - per_mw @ moved[:, path].T
+        shift = along @ lines.shift_rad[path] - lines.shift_rad[branches]
+        moved[each, branches] = 1
+        stiffness = np.linalg.inv(reactance)
+        return cls(path, stiffness @ per_mw, stiffness @ shift, moved)
+
+    def flows_mw(self, virtual_mw: Floats) -> Floats:
+        return self.drawn @ virtual_mw[self.path] + self.fixed_mw
 
 
 class Outages:
@@ -119,7 +165,9 @@ class Outages:
         if scheme.is_chosen:
             lost = np.union1d(lost, np.setdiff1d(scheme.of("open"), opened)).astype(np.intp)
         reclosed = np.intersect1d(scheme.of("close"), opened).astype(np.intp)
-        return Event(lost, reclosed, units, scheme.of("shed"))
+        is_open = self._market.branches.closable[self._t] & ~is_live
+        joined = tuple(k for k in scheme.of("close") if is_open[k])
+        return Event(lost, reclosed, units, scheme.of("shed"), joined)
 
     def after(self, topology: Topology, stage: int) -> After | None:
         if (event := self.event(topology.key, stage)) is None:
@@ -140,6 +188,10 @@ class Outages:
             after = After(after.sources, after.moved, shed_mw, after.out)
         if len(event.lost):
             after = after.then(event.lost, outage_factors(topology, event.lost))
+        if event.joined:
+            joining = Joining.of(Topology(topology.network, after.out), np.array(event.joined))
+            after = after.then(joining.path, joining.drawn.T @ joining.moved)
+            after = replace(after, shed_mw=after.shed_mw + joining.fixed_mw @ joining.moved)
         return after
 
     def unscreened(self, topology: Topology) -> Iterator[tuple[int, After]]:

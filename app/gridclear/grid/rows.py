@@ -100,6 +100,7 @@ def applicable(period: Period, topology: Topology, limits: Keys) -> Keys:
                 mine = after[stage == one]
                 is_out = np.isin(element[mine], event.out(topology.key))
                 keep[mine] = period.network.in_service[element[mine]] & ~is_out
+                keep[mine] |= np.isin(element[mine], event.joined)
     return limits[keep & np.isfinite(limit_bounds(period, limits))]
 
 

@@ -85,6 +85,8 @@ class Security:
                 return np.zeros(len(candidates), dtype=bool)
             splits |= is_radial(rest[len(group) :]) & ~np.isin(tried, group)
         allowed: Bools = ~splits & self._leaves_two_branches(opened, candidates)
+        if (market := self.network.market).stations is not None:
+            allowed[allowed] = ~market.stations.clashing(market, opened, candidates[allowed])
         return allowed
 
     def _leaves_two_branches(self, opened: tuple[int, ...], candidates: Ints) -> Bools:

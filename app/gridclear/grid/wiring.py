@@ -192,7 +192,7 @@ _UNLIMITED = {
     "in_service": True,
 }
 _AT_A_BUS = {"load_mvar": 0, "shunt_mw": 0, "shunt_mvar": 0}
-_ON_A_BRANCH = {"r_pu": 0, "x_pu": 1, "b_pu": 0, "tap": 1, "shift_rad": 0}
+_ON_A_BRANCH = {"r_pu": 0, "x_pu": 1, "b_pu": 0, "tap": 1, "shift_rad": 0, "limits_current": 0}
 
 
 def _longer(part: T, count: int, values: dict[str, Any], only_those: bool = False) -> T:

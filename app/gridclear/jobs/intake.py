@@ -24,6 +24,7 @@ from gridclear.resources import (
     StudyRequest,
 )
 from gridclear.settings import Settings
+from gridclear.stations.buses import as_switched
 from gridclear.store import clearings, parts, submissions
 from gridclear.store.database import Database
 from gridclear.store.schema import EARLIER
@@ -107,6 +108,9 @@ def _accept(
     check_case(request)
     plan = study_options(request, request.variants) if isinstance(request, StudyRequest) else None
     inline = {kind: _compact(data.get(kind, {})) for kind in PARTS if kind not in named}
+    switched = as_switched(request)  # so that the stored parts have the result's buses
+    for kind in (kind for kind in PARTS if getattr(switched, kind) is not getattr(request, kind)):
+        inline[kind] = getattr(switched, kind).model_dump_json(exclude_defaults=True)
     warnings = [*request.warnings, *(text for part in named.values() for text in part.warnings)]
 
     with database.transaction() as connection:
@@ -121,7 +125,7 @@ def _accept(
                 hold_earlier(connection, option, reference)
         for kind, part in named.items():
             parts.hold(connection, kind, part.id)
-            ids[kind] = part.id
+            ids.setdefault(kind, part.id)
         case = stored_case(request, ids, list(dict.fromkeys(warnings)))
         queued = (connection, case, request.priority, idempotency)
         if plan:

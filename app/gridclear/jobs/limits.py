@@ -23,6 +23,7 @@ def check_size(case: Case, most: int) -> None:
     """To be called before the case becomes arrays: one value in JSON fills a whole series."""
     network, offers, load = case.network, case.offers, case.load
     lists = [v for part in (network, offers, load) for _, v in part if isinstance(v, list | dict)]
+    lists = [it for it in lists if it is not network.switches and it is not network.terminals]
     for bidders in (offers.generators, offers.demand_bids, offers.virtuals):
         lists += [bidder.blocks for bidder in bidders]
     lists += [holder.reserves for holder in offers.generators]

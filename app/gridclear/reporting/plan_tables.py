@@ -8,31 +8,31 @@ import polars as pl
 
 from gridclear.ac.snapshot import Solution
 from gridclear.case import Case
-from gridclear.case.market import Market, Split
+from gridclear.case.market import Market
 from gridclear.checks.ac_check import INTACT
 from gridclear.checks.checked_plan import Plan
 from gridclear.checks.findings import worst_of
 from gridclear.checks.plan_check import PeriodCheck
 from gridclear.dispatch.schedule import Schedule
-from gridclear.reporting.busbars import action_name, busbar_of, on_second_busbar, split_by
+from gridclear.reporting.busbars import action_name, busbar_of
 from gridclear.reporting.frames import text
+from gridclear.reporting.orders import operation_rows, order_rows, steps_of
 from gridclear.result import TABLES
 from gridclear.result.summary import PlanCheck
-from gridclear.switching.orders import orders_for
 from gridclear.switching.plan import spells
 
 # Beyond this many, `ac_buses` holds the worst period alone.
 _MOST_BUS_ROWS = 200_000
-_ON_A_COUPLER = {"open": "split", "close": "join"}
 
 
 def plan_tables(case: Case, plan: Plan, final: Schedule) -> dict[str, pl.DataFrame]:
-    market = final.model.market
+    market, steps = final.model.market, steps_of(plan.switched)
     rows = {
         "plan_checks": _checks(plan.checks),
         "violations": _violations(plan.checks),
         "ac_limits": _tightened(final),
-        "switching_orders": _orders(case, plan),
+        "switching_orders": order_rows(case, market, steps),
+        "switch_operations": operation_rows(market, steps),
         "alternatives": _alternatives(market, plan),
     }
     return {"ac_buses": _ac_buses(market, plan.checks)} | {
@@ -85,24 +85,6 @@ def _tightened(final: Schedule) -> Iterator[tuple[Any, ...]]:
             yield t + 1, rated.ids[k], *np.where(is_lower[:, k], limits[:, k], np.nan)
 
 
-def _orders(case: Case, plan: Plan) -> Iterator[tuple[Any, ...]]:
-    market, starts = plan.switched.schedule.model.market, case.horizon.period_starts()
-    lines = market.plain.branches
-    steps: list[tuple[int, str, Split | int]] = [(0, "close", s) for s in market.joined_first]
-    for order in orders_for(plan.switched.schedule.plan, plan.switched.worth, market.open_before):
-        steps.append((order.period, order.action, split_by(market, order.branch) or order.branch))
-    for step, (period, action, subject) in enumerate(steps, 1):
-        if isinstance(subject, Split):
-            what, ends = (_ON_A_COUPLER[action], None), (subject.bus, subject.bus)
-            moved = "; ".join(map(" ".join, on_second_busbar(market, subject)))
-        else:
-            what, moved = (action, lines.ids[subject]), None
-            ends = lines.from_bus[subject], lines.to_bus[subject]
-        buses, start = (case.network.buses[end] for end in ends), starts[period]
-        places = [label for bus in buses for label in (bus.id, bus.name or bus.id, bus.kv)]
-        yield period + 1, start and start.isoformat(), *what, *places, step, moved
-
-
 def _alternatives(market: Market, plan: Plan) -> Iterator[tuple[Any, ...]]:
     for other in plan.alternatives:
         opened = other.schedule.plan
@@ -110,7 +92,8 @@ def _alternatives(market: Market, plan: Plan) -> Iterator[tuple[Any, ...]]:
         timing = (
             f"{names[s.branch]}: {s.periods.start + 1}–{s.periods.stop}" for s in spells(opened)
         )
-        actions = "; ".join(names.values()) or None
+        closed = [f"close {market.branches.ids[k]}" for k in market.closings]
+        actions = "; ".join([*closed, *names.values()]) or None
         yield other.operations, other.saving, actions, "; ".join(timing) or None
 
 

@@ -7,6 +7,7 @@ import polars as pl
 from gridclear.checks.checked_plan import Plan
 from gridclear.checks.findings import Finding, Violation
 from gridclear.reporting.explanations import periods_in_words
+from gridclear.reporting.orders import operation_warnings
 from gridclear.switching.plan import operations
 
 _LEADS = {
@@ -18,6 +19,7 @@ _LEADS = {
 
 def plan_warnings(plan: Plan) -> Iterator[str]:
     checks = plan.checks
+    yield from operation_warnings(plan.switched)
     yield from _of_study("under N-1", "MW", [check.n_minus_1 for check in checks])
     yield from _of_study("in AC", "MVA", [check.ac.finding for check in checks])
     market = plan.switched.schedule.model.market
@@ -31,7 +33,9 @@ def plan_warnings(plan: Plan) -> Iterator[str]:
         yield f"The plan leaves up to {most:,.1f} MW of load on single lines, in {_when(radial)}"
     if market.kept_open is not None or not any(opened := plan.switched.schedule.plan):
         return
-    if (known := len(plan.alternatives)) < operations(market, opened).sum() - 1:
+    if (known := max((a.operations for a in plan.alternatives), default=0)) < operations(
+        market, opened
+    ).sum() - 1:
         reach = f"ends at {known} operation{'s' * (known > 1)}" if known else "is empty"
         yield f"The `alternatives` table {reach}, as more would take too long"
 

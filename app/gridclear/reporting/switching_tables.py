@@ -9,7 +9,7 @@ from gridclear.case.market import Ints, Market
 from gridclear.case.options import RANKING_METHODS
 from gridclear.dispatch.schedule import Schedule
 from gridclear.reporting.busbars import on_second_busbar, split_by
-from gridclear.reporting.frames import text
+from gridclear.reporting.frames import by_period, text
 from gridclear.result import TABLES
 from gridclear.switching.plan import Spell, Switched, Worth
 
@@ -67,6 +67,11 @@ def switching_table(schedule: Schedule) -> pl.DataFrame:
     )
 
 
+def closing_table(market: Market) -> pl.DataFrame:
+    ids = market.branches.ids[list(market.closings)]
+    return by_period((market.periods, len(ids)), None, branch=text(ids))
+
+
 def plan_table(schedule: Schedule, worth: Mapping[Spell, Worth]) -> pl.DataFrame:
     market, rows = schedule.model.market, []
     for spell, known in worth.items():
@@ -82,6 +87,7 @@ def plan_table(schedule: Schedule, worth: Mapping[Spell, Worth]) -> pl.DataFrame
 def topology_table(market: Market) -> pl.DataFrame:
     rows: list[tuple[str | None, str, str]]
     rows = [(None, "branch", market.branches.ids[k]) for k in market.standing.open_branches]
+    rows += [(None, "closing", market.branches.ids[k]) for k in market.standing.closings]
     for split in market.standing.splits:
         rows += [(market.buses.ids[split.bus], *it) for it in on_second_busbar(market, split)]
     return pl.DataFrame(rows, schema=TABLES["initial_topology"].schema, orient="row")

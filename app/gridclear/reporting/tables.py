@@ -42,6 +42,7 @@ def tables_of(
         "price_ties": tie_table(priced, prices),
         "candidates": switching_tables.candidate_table(plan.switched),
         "switching": switching_tables.switching_table(schedule),
+        "closings": switching_tables.closing_table(market),
         "splits": split_table(schedule, prices),
         "switching_plan": switching_tables.plan_table(schedule, plan.switched.worth),
         "settlement": settlement_table(priced, prices, awards_mw),

@@ -242,6 +242,12 @@ _DECLARED = (
         (_PERIOD, _BRANCH, _number("angle_deg", "θfrom − θto − shift across the breaker, degrees")),
     ),
     Table(
+        "closings",
+        "The normally open branches, and couplers between busbars, that the plan has closed",
+        (_PERIOD, _BRANCH),
+        since=3,
+    ),
+    Table(
         "splits",
         "What stands on the second busbar of each split bus, with that busbar's prices",
         (
@@ -285,6 +291,20 @@ _DECLARED = (
             Column("second_busbar", "text", "For a bus: what is put there, joined by `; `"),
         ),
         since=2,
+    ),
+    Table(
+        "switch_operations",
+        "With a switch-level model: the orders switch by switch, in a safe sequence",
+        (
+            _PERIOD,
+            Column("step", "int", "Place in the sequence, from 1"),
+            _key("action", "`open` or `close`"),
+            _key("switch", "Switch id"),
+            _key("kind", "`breaker`, `disconnector`, `load_break_switch` or `terminal`"),
+            _key("substation", "Its substation's id"),
+            Column("order", "int", "The `step` of `switching_orders` that it serves", key=True),
+        ),
+        since=3,
     ),
     Table(
         "corrective_actions",
@@ -420,9 +440,9 @@ _DECLARED = (
         "initial_topology",
         "What was open or split before period 1. The orders start from this",
         (
-            _key("bus", "Id of a bus that was split; null for an open branch"),
-            _key("kind", "`branch`; or for a bus, as in `splits`"),
-            _key("element", "Id of the open branch, or of what stood on the second busbar"),
+            _key("bus", "Id of a bus that was split; null for a branch"),
+            _key("kind", "`branch` if open, or `closing`; or for a bus, as in `splits`"),
+            _key("element", "Id of the branch, or of what stood on the second busbar"),
         ),
         since=3,
     ),

@@ -13,7 +13,7 @@ from gridclear.store import official, results
 from gridclear.store.official import Page, Window
 
 _PLACE = ["starts_at", "ends_at", "clearing_id", "period"]
-_WHAT = ["branch", "bus", "second_busbar"]
+_WHAT = ["branch", "bus", "second_busbar", "is_closing"]
 _IS_CLOSING = pl.col("action").is_in(["close", "join"])
 
 
@@ -45,13 +45,14 @@ def _handovers(connection: sa.Connection, window: Window, own: pl.DataFrame) -> 
     now = steps.join(apart, "starts_at").drop("before")
     is_line = pl.col("branch").is_not_null()
 
-    def only_in(one: pl.DataFrame, other: pl.DataFrame, line: str, bus: str) -> pl.DataFrame:
+    def only_in(one: pl.DataFrame, other: pl.DataFrame, *actions: str) -> pl.DataFrame:
+        closing, line, bus = map(pl.lit, actions)
         changed = one.join(other, ["starts_at", *_WHAT], "anti", nulls_equal=True)
-        return changed.with_columns(
-            action=pl.when(is_line).then(pl.lit(line)).otherwise(pl.lit(bus))
-        )
+        action = pl.when("is_closing").then(closing).when(is_line).then(line).otherwise(bus)
+        return changed.with_columns(action=action)
 
-    needed = pl.concat([only_in(was, now, "close", "join"), only_in(now, was, "open", "split")])
+    ended = only_in(was, now, "open", "close", "join")
+    needed = pl.concat([ended, only_in(now, was, "close", "open", "split")])
     ordered = own.with_columns(bus=pl.when(~is_line).then("from_bus"))
     missing = needed.join(
         ordered, ["starts_at", "action", "branch", "bus"], "anti", nulls_equal=True
@@ -76,10 +77,10 @@ def _from_the_period_before(connection: sa.Connection, window: Window) -> Window
 
 
 def _apart(connection: sa.Connection, window: Window) -> pl.DataFrame:
-    """Each open branch and each split bus, by period."""
-    opened, splits = (
-        official.read(connection, t, window, {}).rows for t in ("switching", "splits")
-    )
+    """Each open branch, closing and split bus, by period."""
+    names = ("switching", "closings", "splits")
+    opened, closed, splits = (official.read(connection, t, window, {}).rows for t in names)
+    closed = closed.select("starts_at", "branch", is_closing=True)
     moved = pl.concat_str("kind", "element", separator=" ").sort().str.join("; ")
     buses = splits.group_by("starts_at", "bus").agg(second_busbar=moved)
-    return pl.concat([opened.select("starts_at", "branch"), buses], how="diagonal")
+    return pl.concat([opened.select("starts_at", "branch"), closed, buses], how="diagonal")

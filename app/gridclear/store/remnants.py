@@ -26,6 +26,7 @@ TABLES = (
     "positions",
     "reserve_awards",
     "switching",
+    "closings",
     "splits",
     "corrective_actions",
     "plan_checks",

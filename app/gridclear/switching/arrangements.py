@@ -12,6 +12,7 @@ All of a bus's arrangements follow from the transfer factors of its few branches
 
 from collections.abc import Container, Iterator
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
@@ -25,6 +26,8 @@ _MOST_BRANCHES, _MOST_FEEDS = 9, 4
 _LEAST_STIFFNESS = 1e-7
 """As a share of the branches' own. Below it, nothing else joins the two busbars."""
 _WATCHED = 300
+_MOST_ASKED = 400
+"""Arrangements of one bus that its station is asked about. Past those, few would save much."""
 
 
 @dataclass(frozen=True)
@@ -61,8 +64,8 @@ class Arrangements:
             [market.units.bus, market.stores.bus, market.bids.bus, loads.bus]
         )
         self._feed_mw = np.append(resource_mw, loads.interchange_mw[t] - loads.load_mw[t])
-        self._may_move = np.append(may_move, self._feed_mw[len(may_move) :] != 0)
-        self._may_move[len(may_move) :] &= ~offsetting_loads(market)
+        self._is_free = np.append(np.ones(len(may_move), bool), ~offsetting_loads(market))
+        self._may_move = np.append(may_move, self._feed_mw[len(may_move) :] != 0) & self._is_free
         flow, rating = np.abs(state.flow.mw), state.period.market.branches.limit_mw[t]
         loading = np.where(state.flow_price == 0, flow / np.maximum(rating, 1e-3), 0)
         self._watched = np.argsort(-loading, kind="stable")[:_WATCHED]
@@ -114,7 +117,10 @@ class Arrangements:
         over_mw = np.abs(after - after.clip(least, most)).sum(axis=2)
         net = saving - state.shadow_price.max(initial=0) * over_mw
         orders = [np.argsort(-score, axis=None, kind="stable") for score in (net, saving)]
-        for place in dict.fromkeys(np.column_stack(orders).ravel().tolist()):
+        places = dict.fromkeys(np.column_stack(orders).ravel().tolist())
+        stations, offered = self._market.stations, set[Split]()
+        free = np.setdiff1d(np.flatnonzero((self._feed_bus == bus) & self._is_free), feeds).tolist()
+        for place in islice(places, _MOST_ASKED if stations else None):
             i, j = divmod(place, len(fed))
             on, moved = moves[i] > 0, feeds[fed[j] > 0].tolist()
             split = Split(
@@ -123,10 +129,22 @@ class Arrangements:
                 tuple(k for k in moved if k < self._resources),
                 tuple(k - self._resources for k in moved if k >= self._resources),
             )
-            if split not in tried:
-                yield saving[i, j], Arrangement(split, sign[on], stiffness[i], crossing[i, j])
+            made = split if stations is None else stations.arranged(split, free)
+            if made is not None and made not in tried and made not in offered:
+                offered.add(made)
+                more_mw = 0.0 if made is split else self._fed_mw(made) - self._fed_mw(split)
+                yield (
+                    saving[i, j],
+                    Arrangement(made, sign[on], stiffness[i], crossing[i, j] + more_mw),
+                )
+
+    def _fed_mw(self, split: Split) -> float:
+        feeds = [*split.resources, *(self._resources + k for k in split.loads)]
+        return float(self._feed_mw[feeds].sum())
 
     def _has_nothing_else(self, bus: int, feeds: Ints, out_mw: Floats) -> bool:
+        if self._market.stations is not None:  # a station's two sides are not alike
+            return False
         links = self._market.links
         is_all_there = abs(self._feed_mw[feeds].sum() - out_mw.sum()) < 1e-6
         others = np.count_nonzero((self._feed_bus == bus) & self._may_move) > len(feeds)

@@ -134,6 +134,9 @@ class _Period:
             # Its rows take a contingency's actions even where what it loses is open.
             triggers = [k for scheme in period.outages.schemes.values() for k in scheme.branches]
             is_valid &= not np.isin(triggers, self.choice.candidates).any()
+            # And they take the angle across a branch that an action closes along a fixed path.
+            closes = [k for scheme in period.outages.schemes.values() for k in scheme.of("close")]
+            is_valid &= not period.market.branches.closable[period.index, closes].any()
             self._lift_void_contingencies(outage, intact.flow_mw)
         return is_valid
 
@@ -180,7 +183,7 @@ class _Period:
             return True
         own = limit_rows(period, period.closed, keys(Kind.BRANCH, candidates, outage))
         own_mw = own.weights @ state.flow.virtual_mw[own.branches]
-        if event is not None and event.sheds:
+        if event is not None and (event.sheds or event.joined):
             after = period.outages.after(period.closed, outage)
             assert after is not None
             own_mw += after.shed_mw[candidates]

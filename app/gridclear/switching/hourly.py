@@ -70,7 +70,7 @@ class Hourly:
         hour = Hour(schedule, x, self.baseline, t, deadline)
         allowed = np.zeros(len(state.flow.mw), dtype=bool)
         allowed[self.candidates(state.period)] = True
-        return Moves(hour, allowed, state.period.market.options.switching.max_open)
+        return Moves(hour, allowed, state.period.market.max_open)
 
     def each_period(
         self,

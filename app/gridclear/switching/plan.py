@@ -75,7 +75,7 @@ def operations(market: Market, plan: Sequence[Opened]) -> Ints:
     """By period, from the grid as it stands before the first."""
     pairs = zip([market.open_before, *plan], plan, strict=False)
     made = np.array([len(set(a) ^ set(b)) for a, b in pairs])
-    made[0] += len(market.joined_first)
+    made[0] += market.first_operations
     return made
 
 
@@ -98,10 +98,10 @@ def rules_of(market: Market) -> BreakerRules:
     options = market.options.switching
     shortest = whole_periods(np.array((options.min_open_hours or 0.0) / market.period_hours))
     return BreakerRules(
-        options.max_open,
+        market.max_open,
         options.cost_per_operation,
         options.max_operations,
         max(int(shortest), 1),
         market.open_before,
-        len(market.joined_first),
+        market.first_operations,
     )

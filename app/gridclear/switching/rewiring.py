@@ -1,4 +1,4 @@
-"""Carries a schedule over to the same grid with other buses ready to split."""
+"""Carries a schedule over to the same grid with other buses ready to split, or other closings."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -19,8 +19,11 @@ from gridclear.switching.plan import Opened
 
 
 class Rewiring:
-    def __init__(self, model: Model, splits: Sequence[Split], deadline: Deadline) -> None:
-        self.market, self._deadline = wired(model.market.plain, splits), deadline
+    def __init__(
+        self, model: Model, splits: Sequence[Split], deadline: Deadline, plain: Market | None = None
+    ) -> None:
+        """With another `plain` market, a schedule that is carried over must be dispatched again."""
+        self.market, self._deadline = wired(plain or model.market.plain, splits), deadline
         # Shedding has a column for each busbar with load. All else only injects somewhere else.
         self._is_rebuilt = self.market.options.shortage == "by_bus"
         self._model = build_model(self.market) if self._is_rebuilt else _resited(model, self.market)

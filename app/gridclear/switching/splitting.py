@@ -54,8 +54,8 @@ def with_splits(
 ) -> Switched:
     """`lines` is the plan without them, which stands unless they save more."""
     searches = [_Rounds(lines, lines.schedule, deadline, report)]
-    is_short, rules = searches[0].is_short, lines.baseline.model.market.options.switching
-    if is_short and any(lines.schedule.plan) and rules.max_open != 1:
+    is_short = searches[0].is_short
+    if is_short and any(lines.schedule.plan) and lines.baseline.model.market.max_open != 1:
         # The best lines can be the very ones that leave no split anything to add.
         searches.append(_Rounds(lines, lines.baseline, deadline, report))
     until = deadline.share(
@@ -135,7 +135,7 @@ class _Rounds:
 
     def _build_up(self, deadline: Deadline) -> None:
         """A few actions at a time, so that each split is arranged for those before it."""
-        most = self.day.market.options.switching.max_open or 0
+        most = self.day.market.max_open or 0
         step = most // _BUILDING_ROUNDS + 1
         for most_open in range(step, most, step):
             self._round(deadline, most_open=most_open)
@@ -200,7 +200,7 @@ class _Rounds:
             rules = period.market.options.switching
             is_exact = not (period.is_lossy or period.security.secured.any())
             is_exact &= rules.max_open_angle_deg is None
-            is_one_choice = period.market.periods == rules.max_open == 1
+            is_one_choice = period.market.periods == period.market.max_open == 1
             self._tries_all = is_one_choice and not is_exact
             return [way for scored in by_bus for _, way in scored]
         # A bus's later choices count for less, so that one bus does not fill the screen.

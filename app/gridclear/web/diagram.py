@@ -11,7 +11,7 @@ from gridclear.web.plan import splits
 from gridclear.web.reading import Reading
 from gridclear.web.topology import Topology
 
-State = Literal["opened", "overloaded", "binding", "out", "closed"]
+State = Literal["opened", "overloaded", "binding", "out", "closed", "spare", "closing"]
 
 _WHOLE_GRID_BUSES = 320
 _MOST_BUSES = 160
@@ -54,6 +54,7 @@ def diagram(result: Reading, period: int) -> Diagram:
     states = _marked(result, grid, period)
     second_lmp = {row["bus"]: row["lmp"] for row in splits(result, period)}
     buses, note = _chosen(grid, list(states), list(second_lmp), prices)
+    states = dict.fromkeys(grid.normally_open, "spare") | states  # type: ignore[assignment]
     states |= dict.fromkeys(grid.out_in(period), "out")
     place = {bus: i for i, bus in enumerate(buses)}
     links = {
@@ -79,6 +80,7 @@ def _marked(result: Reading, grid: Topology, period: int) -> dict[str, State]:
     """Opened branches, then those at a limit, the costliest first."""
     opened = result.table("switching", period=period)["branch"]
     states: dict[str, State] = dict.fromkeys(opened, "opened")
+    states |= dict.fromkeys(result.table("closings", period=period)["branch"], "closing")
     limits = result.table("constraints", period=period)
     limits = limits.filter(~pl.col("kind").is_in(_LIMITS_AT_A_BUS))
     limits = limits.sort("overload_mw", "shadow_price", descending=True, maintain_order=True)

@@ -11,6 +11,7 @@ from gridclear.result import TABLES
 from gridclear.serving.service import ServiceDep
 from gridclear.store import clearings, comparing, studies
 from gridclear.store.errors import NotFoundError
+from gridclear.web import stations
 from gridclear.web.plan import armed, before_orders, orders, plan_view
 from gridclear.web.reading import Reading, reading
 from gridclear.web.rendering import PageRoute, render
@@ -58,6 +59,21 @@ def show_orders(id: UUID, request: Request, service: ServiceDep) -> Response:
         sheet: dict[str, Any] = {"orders": orders(result), "before": before_orders(result)}
         sheet["armed"] = armed(result)
         return render(request, "orders.html", clearing=clearing, standing=standing, **sheet)
+
+
+@router.get("/clearings/{id}/orders/{step}")
+def show_order(id: UUID, step: int, request: Request, service: ServiceDep) -> Response:
+    """One order switch by switch, with its stations before and after."""
+    with reading(service.database, id) as result:
+        every = orders(result)
+        if not 1 <= step <= len(every):
+            raise NotFoundError(f"This clearing has no order {step}")
+        *earlier, moves = (
+            [(s["switch"], s["action"]) for s in it["switches"]] for it in every[:step]
+        )
+        drawn = stations.changes(result.topology(), [move for it in earlier for move in it], moves)
+        shown: dict[str, Any] = {"order": every[step - 1], "changes": list(drawn)}
+        return render(request, "order.html", clearing=result.clearing, **shown)
 
 
 @router.get("/compare")

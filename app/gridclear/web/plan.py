@@ -17,11 +17,13 @@ def orders(result: Reading) -> list[dict[str, Any]]:
         result.table("switching_orders").to_dicts(),
         result.clearing.horizon["period_minutes"],
     )
+    switches = result.table("switch_operations").sort("step")
     for row in rows:
         elapsed = round((row["period"] - 1) * minutes)
         row["clock"] = f"{elapsed // 60:02}:{elapsed % 60:02}"
         if row["time"]:
             row["clock"] = f"{datetime.fromisoformat(row['time']):%Y-%m-%d %H:%M %z}"
+        row["switches"] = switches.filter(order=row["step"]).to_dicts()
     return sorted(rows, key=lambda row: row["step"])
 
 
@@ -34,8 +36,11 @@ def armed(result: Reading) -> list[dict[str, Any]]:
 
 def before_orders(result: Reading) -> list[str]:
     """What is open or split before the first order."""
-    rows = result.table("initial_topology").select("bus", "element").rows()
-    return list(dict.fromkeys(f"bus {bus} split" if bus else f"{name} open" for bus, name in rows))
+    states = (
+        f"bus {bus} split" if bus else f"{name} {'closed' if kind == 'closing' else 'open'}"
+        for bus, kind, name in result.table("initial_topology").rows()
+    )
+    return list(dict.fromkeys(states))
 
 
 def splits(result: Reading, period: int) -> list[dict[str, Any]]:

@@ -8,6 +8,8 @@ from threading import Lock
 from typing import Any
 from uuid import UUID
 
+from gridclear.case.stations import Station, Switch, Terminal
+from gridclear.stations.graph import Graph
 from gridclear.store import parts
 from gridclear.store.database import Database
 
@@ -28,6 +30,17 @@ class Topology:
     names: dict[str, str]
     places: dict[str, tuple[float, float]]
     """Longitude and latitude, of the buses that have both."""
+    normally_open: frozenset[str]
+    stations: dict[str, dict[str, Any]]
+    """Each one's record, with its `switches` and `terminals`."""
+    station_of: dict[str, str]
+    """By switch."""
+
+    def graph(self, station: str) -> Graph:
+        record = dict(self.stations[station])
+        switches = [Switch(**it) for it in record.pop("switches")]
+        terminals = [Terminal(**it) for it in record.pop("terminals")]
+        return Graph(Station(**record), switches, terminals)
 
     def label(self, bus: str) -> str:
         return f"{bus} ({self.names[bus]})" if bus in self.names else bus
@@ -70,6 +83,12 @@ def _decoded(database: Database, network_id: UUID) -> Topology:
     for from_bus, to_bus in ends.values():
         neighbours[from_bus].append(to_bus)
         neighbours[to_bus].append(from_bus)
+    stations = {
+        str(it["id"]): it | {"switches": [], "terminals": []} for it in network.get("stations", ())
+    }
+    for name in ("switches", "terminals"):
+        for record in network.get(name, ()):
+            stations[str(record["station"])][name].append(record)
     return Topology(
         neighbours,
         ends,
@@ -87,4 +106,11 @@ def _decoded(database: Database, network_id: UUID) -> Topology:
             for id, bus in buses.items()
             if bus.get("longitude") is not None and bus.get("latitude") is not None
         },
+        normally_open=frozenset(
+            str(branch["id"])
+            for branch in network.get("branches", ())
+            if branch.get("normally_open")
+        ),
+        stations=stations,
+        station_of={str(it["id"]): str(it["station"]) for it in network.get("switches", ())},
     )

@@ -54,7 +54,9 @@ class ImportSettings(common.Parameters):
     where: _Pairs | None = None
     """The rows to take, by header: `Model=E; Zone=NORTH,SOUTH`, or JSON."""
     phase_shifters: bool | None = None
-    """Let the clearing set a RAW file's phase shifters, within their ranges."""
+    """Let the clearing set a model's phase shifters, within their ranges."""
+    as_dispatched: bool | None = None
+    """Units keep the outputs that the file states, and need no offers."""
     name: QueryText | None = None
     """A name for the case, in place of its own."""
     options: _Pairs | None = None

@@ -15,6 +15,7 @@ from gridclear.formats.curves import (
     warn_of_approximations,
 )
 from gridclear.formats.draft import Draft
+from gridclear.formats.matpower.columns import COLUMNS
 from gridclear.formats.matpower.script import Struct
 
 _PIECEWISE, _POLYNOMIAL = 1, 2
@@ -28,6 +29,7 @@ def add_units(
     place, offers, idle, unlimited = mpc.place("gen"), [], [], []
     for row, number, status, high, low in mpc.rows("gen", "GEN_BUS GEN_STATUS PMAX PMIN"):
         name, bus = str(row), buses[number]
+        draft.outputs[name] = float(mpc.matrix("gen")[row - 1, COLUMNS["gen"]["PG"] - 1])
         if bus:
             draft.machines.setdefault(bus, []).append(name)
         if status <= 0 or bus is None:

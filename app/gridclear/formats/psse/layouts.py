@@ -5,7 +5,7 @@ from collections.abc import Mapping
 Layout = Mapping[str, int]
 """Each field's position in its line, from 0."""
 
-LAST_SECTIONS = "GNE device, induction machine or substation"
+LAST_SECTIONS, SUBSTATIONS = "GNE device or induction machine", "substation"
 SECTIONS = (
     "bus", "load", "fixed shunt", "generator", "branch", "switching device", "transformer", "area",
     "two-terminal DC", "VSC DC", "impedance correction", "multi-terminal DC", "multi-section line",

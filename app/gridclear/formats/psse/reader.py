@@ -1,9 +1,11 @@
 """A RAW file as one hour of a network and its load. RAW has no costs."""
 
+from gridclear.errors import InputError
 from gridclear.formats.draft import Draft, Record
+from gridclear.formats.powsybl.raw import add_substations
 from gridclear.formats.psse.dc_lines import add_dc_lines
 from gridclear.formats.psse.fields import Line
-from gridclear.formats.psse.layouts import LAST_SECTIONS
+from gridclear.formats.psse.layouts import LAST_SECTIONS, SUBSTATIONS
 from gridclear.formats.psse.network import Network
 from gridclear.formats.psse.reactive import add_switched_shunt, load_mvar, unit_fields
 from gridclear.formats.psse.records import Raw, split_raw
@@ -48,6 +50,11 @@ def read_raw(source: Source, text: str, warnings: list[str]) -> Draft:
         if line.real("PDES", 0.0):
             network.note("the scheduled interchange of areas is not enforced", line.text("I"))
     network.give_warnings()
+    if raw.lines(SUBSTATIONS):
+        try:
+            add_substations(network.draft, source, text)
+        except InputError as error:
+            network.draft.warn(f"substation data is left out, as it {error.faults[0].message}")
     return network.draft
 
 
@@ -74,6 +81,7 @@ def _add_unit(network: Network, line: Line) -> None:
     if (least_mw := line.real("PB", -_UNSTATED_MW)) <= -_UNSTATED_MW:
         network.note("units whose PB is not stated are given a minimum of 0 MW", name)
         least_mw = 0.0
+    network.draft.outputs[name] = network.optional(line, "PG")
     network.draft.unpriced[name] = {
         "id": name,
         "bus": bus,

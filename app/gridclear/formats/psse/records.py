@@ -5,7 +5,14 @@ from dataclasses import dataclass
 
 from gridclear.errors import some_of
 from gridclear.formats.psse.fields import Line, split_line
-from gridclear.formats.psse.layouts import LAST_SECTIONS, SECTIONS, Layout, layouts_of, sections_of
+from gridclear.formats.psse.layouts import (
+    LAST_SECTIONS,
+    SECTIONS,
+    SUBSTATIONS,
+    Layout,
+    layouts_of,
+    sections_of,
+)
 from gridclear.formats.psse.versions import version_of
 from gridclear.formats.source import Source
 
@@ -56,7 +63,9 @@ def _after_system_data(lines: list[Line]) -> list[Line]:
 
 
 def _sections(source: Source, lines: Iterator[Line], version: int) -> dict[str, list[list[Line]]]:
-    sections: dict[str, list[list[Line]]] = {name: [] for name in (*SECTIONS, LAST_SECTIONS)}
+    sections: dict[str, list[list[Line]]] = {
+        name: [] for name in (*SECTIONS, LAST_SECTIONS, SUBSTATIONS)
+    }
     begins, layouts = "", layouts_of(version)
     for name in sections_of(version):
         # Some programs leave this section out of later versions too, and their comment tells.
@@ -72,8 +81,11 @@ def _sections(source: Source, lines: Iterator[Line], version: int) -> dict[str, 
         else:
             if sections[name] or SECTIONS.index(name) <= SECTIONS.index("branch"):
                 raise source.error(f"ends in its {name} data, so it seems to be cut short")
-    rest = (line for line in lines if not line.ends_section and line.at(0).upper() != "Q")
-    sections[LAST_SECTIONS] = [[line] for line in rest]
+    ended = 0
+    for line in lines:
+        ended += line.ends_section
+        if not line.ends_section and line.at(0).upper() != "Q":
+            sections[LAST_SECTIONS if ended < 2 else SUBSTATIONS].append([line])
     return sections
 
 

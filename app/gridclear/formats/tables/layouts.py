@@ -129,6 +129,7 @@ _UNIT_COLUMNS = (
     Column("max_mvar", aliases="qmax"),
     Column("v_set_pu", aliases="vg vsetpoint"),
     Column("commitment", "word", series=True),
+    _series("scheduled_mw"),
     Column("initial_on", "flag", path=("initial", "on")),
     Column("initial_hours", path=("initial", "hours")),
     Column("initial_mw", path=("initial", "mw")),
@@ -182,7 +183,11 @@ BRANCHES = Layout(
         *_numbers("angle_min_deg angle_max_deg"),
         Column("in_service", "flag", "status", series=True),
         Column("switchable", "flag"),
+        Column("normally_open", "is_open"),
         Column("initially_open", "is_open"),
+        Column("coupler", "flag"),
+        Column("part_of", "text"),
+        Column("current_limited", "word"),
         Column("penalty"),
     ),
     signs=("from_bus to_bus x_pu",),
@@ -217,6 +222,32 @@ CONTINGENCIES = Layout(
         Column("actions", "actions"),
     ),
     signs=("id branches", "id generators"),
+)  # fmt: skip
+SHUNTS = Layout("shunts", "network.shunts", "", (_id("shunt"), _BUS, Column("mvar")))
+STATIONS = Layout(
+    "stations", "network.stations", "",
+    (_id("station"), Column("name", "text"), Column("substation", "text")),
+)  # fmt: skip
+SWITCHES = Layout(
+    "switches", "network.switches", "",
+    (
+        _id("switch"),
+        Column("station", "text"),
+        Column("kind", "word"),
+        *_numbers("from_node to_node"),
+        Column("open", "is_open"),
+        Column("fictitious", "flag"),
+    ),
+)  # fmt: skip
+TERMINALS = Layout(
+    "terminals", "network.terminals", "",
+    (
+        _id("terminal"),
+        Column("station", "text"),
+        Column("node"),
+        Column("kind", "word"),
+        Column("element", "text"),
+    ),
 )  # fmt: skip
 STORAGE = Layout(
     "storage", "offers.storage", "stores batteries",
@@ -289,4 +320,5 @@ RESERVES = Layout(
 LAYOUTS = (
     CASE, BUSES, BRANCHES, INTERFACES, DC_LINKS, ENERGY_LIMITS, CONTINGENCIES,
     UNITS, STORAGE, DEMAND_BIDS, VIRTUALS, LOADS, PROFILES, INTERCHANGE, RESERVES,
+    SHUNTS, STATIONS, SWITCHES, TERMINALS,
 )  # fmt: skip

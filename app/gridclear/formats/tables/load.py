@@ -10,7 +10,7 @@ from statistics import fmean
 import numpy as np
 
 from gridclear.errors import InputError, some_of
-from gridclear.formats.draft import Draft
+from gridclear.formats.draft import Draft, Record
 from gridclear.formats.source import Settings
 from gridclear.formats.tables.load_layout import Subject
 from gridclear.formats.tables.load_table import read_load_table
@@ -36,7 +36,16 @@ class LoadSeries:
         numbers = found.table.numbers(columns, self._decimal)
         hours = draft.data["horizon"].get("period_minutes", 60) / 60
         read = partial(self._read, read=numbers.read, hours=hours)
-        targets = targets_of(found, read, buses, draft.warnings)
+        own = _loads_as_buses(draft)
+        targets = targets_of(found, read, [*buses, *own.values()], draft.warnings)
+        named = {name for kind, name in targets.values() if kind == "bus"}
+        if own and named <= own.keys():
+            buses = list(own.values())
+            for load in draft.records("load.loads"):
+                load["bus"] = load["id"]
+        elif mixed := named & own.keys():
+            message = f"names both buses and loads, such as {min(mixed)!r}; use one or the other"
+            raise InputError.at(found.table.sheet.place, message)
         usual, usual_mvar = _usual(draft, "mw"), _usual(draft, "mvar")
         draft.empty("load.loads")
         profiles = draft.data["load"]["profiles"] = {}
@@ -66,6 +75,8 @@ class LoadSeries:
             where = f"at buses that this table does not cover: {some_of(lost)}"
             draft.warnings.append(f"{found.table.sheet.place}: {what}, {where}")
         _keep_power_factors(draft, usual, usual_mvar, found.table.sheet.place)
+        for load in draft.records("load.loads") if own and named <= own.keys() else ():
+            load |= {"id": load["bus"], "bus": own[load["bus"]]["at"]}
 
     def _read(self, subject: Subject, read: Callable[[Cell], float], hours: float) -> list[float]:
         found, cells, mw = self._found, self._found.values[subject], []
@@ -83,6 +94,15 @@ class LoadSeries:
                 )
             mw.append(scaled(found.table.read(row, index, read), scales[unit]))
         return mw
+
+
+def _loads_as_buses(draft: Draft) -> dict[str, Record]:
+    """In a switch-level model each load has its own terminal, so a table may name it."""
+    if not draft.data.get("network", {}).get("terminals"):
+        return {}
+    zones = {bus["id"]: bus.get("zone") for bus in draft.records("network.buses")}
+    loads = (load for load in draft.records("load.loads"))
+    return {it["id"]: {"id": it["id"], "zone": zones[it["bus"]], "at": it["bus"]} for it in loads}
 
 
 def _keep_power_factors(

@@ -7,6 +7,8 @@ import { COLOURS, draw, number, plain, priceScale } from "./plotting.js";
 const STATES = {
   closed: { name: "Other branches", line: { color: "#bcc5ce", width: 1 } },
   out: { name: "Out of service", line: { color: COLOURS.purple, width: 2.5, dash: "9px,6px" } },
+  spare: { name: "Normally open", line: { color: "#bcc5ce", width: 1, dash: "3px,3px" } },
+  closing: { name: "Closed by the plan", line: { color: COLOURS.blue, width: 4.5 } },
   binding: { name: "Binding", line: { color: COLOURS.orange, width: 4.5 } },
   overloaded: { name: "Overloaded", line: { color: "#a33000", width: 8 } },
   opened: { name: "Opened", line: { color: COLOURS.black, width: 2.5, dash: "3px,3px" } },
@@ -61,8 +63,8 @@ function midpoints(branches) {
 
 function describe({ id, ends, state, mw, limit_mw }) {
   const rating = limit_mw === null ? "" : ` of ${number(limit_mw, 1)}`;
-  const words = { opened: "opened", out: "out of service" }[state];
-  const flow = words ?? `${state}, ${number(mw, 1)}${rating} MW`;
+  const words = { opened: "opened", out: "out of service", spare: "normally open" }[state];
+  const flow = words ?? `${state.replace("closing", "closed")}, ${number(mw, 1)}${rating} MW`;
   return `Branch ${plain(id)} (${plain(ends[0].id)} → ${plain(ends[1].id)}): ${flow}`;
 }
 
