@@ -4,7 +4,7 @@ make bench ARGS="days 2000_goc"     one suite, on the cases named
 
 import sys
 
-from benchmarks import ablation, ac, operable, plans, quick, savings, speed, sweep
+from benchmarks import ablation, ac, operable, plans, quick, relief, savings, speed, sweep
 
 SUITES = {
     suite.__name__: suite
@@ -29,6 +29,8 @@ SUITES = {
         savings.splits_api,
         operable.operable,
         operable.doubling,
+        relief.relief,
+        relief.large_relief,
         plans.enforced,
         plans.capped,
         plans.checks,

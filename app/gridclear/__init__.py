@@ -16,7 +16,9 @@ if TYPE_CHECKING:
     from gridclear.formats import example_case, read_case, read_result, write_result
     from gridclear.formats.powsybl.export import export_model
     from gridclear.result import Progress, Result, Summary
+    from gridclear.result.relief import Relief
     from gridclear.studies import study
+    from gridclear.studies.relieving import relieve
 
     __version__: str
 
@@ -27,6 +29,7 @@ __all__ = [
     "GridclearError",
     "InputError",
     "Progress",
+    "Relief",
     "Result",
     "SolveError",
     "Summary",
@@ -37,6 +40,7 @@ __all__ = [
     "parse_case",
     "read_case",
     "read_result",
+    "relieve",
     "study",
     "with_options",
     "write_result",
@@ -50,6 +54,8 @@ _HOMES = {
     "formats": ("example_case", "read_case", "read_result", "write_result"),
     "formats.powsybl.export": ("export_model",),
     "result": ("Progress", "Result", "Summary"),
+    "result.relief": ("Relief",),
+    "studies.relieving": ("relieve",),
     "studies": ("study",),
 }
 

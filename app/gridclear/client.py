@@ -26,18 +26,20 @@ from gridclear.resources import (
     PartOutline,
     Problem,
     Publication,
+    ReliefJob,
     StoredCase,
     Study,
     storable,
 )
 from gridclear.result import TABLES, Progress, Result
+from gridclear.result.relief import RELIEF_TABLES, Relief
 from gridclear.studies.differences import Differences
 
 DEFAULT_URL = "http://127.0.0.1:8000"
 
 CaseLike = Case | StoredCase | Mapping[str, Any]
 Id = UUID | str
-Job = TypeVar("Job", Clearing, Study)
+Job = TypeVar("Job", Clearing, Study, ReliefJob)
 
 _GZIP_FROM_BYTES = 100_000
 _POLL_S = (0.05, 1.0)
@@ -183,10 +185,7 @@ class Client:
 
     def official(self, name: str, **filters: Any) -> pl.DataFrame:
         """An official table by time, such as `schedules` or `switching_orders`: `since=`…"""
-        query = _query({"format": "parquet", **filters})
-        return pl.read_parquet(
-            io.BytesIO(self._request("GET", f"/v1/{name}", params=query).content)
-        )
+        return self._frame(f"/v1/{name}", filters)
 
     def prices(self, **filters: Any) -> pl.DataFrame:
         return self.official("prices", **filters)
@@ -223,6 +222,32 @@ class Client:
         """The study once all its clearings have finished, whether or not they all succeeded."""
         *_, study = _until_finished(lambda: self.get_study(id), timeout_s)
         return study
+
+    def submit_relief(
+        self, subject: CaseLike | Id, *, idempotency_key: str | None = None, **settings: Any
+    ) -> ReliefJob:
+        """Of a case, or of the clearing with that id. `settings` are as in `gridclear.relieve`."""
+        if isinstance(subject, Clearing):
+            subject = subject.id
+        case = {"clearing": subject} if isinstance(subject, UUID | str) else subject
+        answer = self._post("/v1/reliefs", case, settings, idempotency_key)
+        return ReliefJob.model_validate_json(answer)
+
+    def get_relief(self, id: Id) -> ReliefJob:
+        return ReliefJob.model_validate_json(self._request("GET", f"/v1/reliefs/{id}").content)
+
+    def relief(self, id: Id, *, timeout_s: float | None = None) -> Relief:
+        """Wait for it, then fetch its tables, as `gridclear.relieve` would give them."""
+        *_, job = _until_finished(lambda: self.get_relief(id), timeout_s)
+        if job.summary is None:
+            how = f"failed: {job.error.detail}" if job.error else f"was {job.status}"
+            raise ServiceError(f"Relief {id} {how}")
+        tables = {name: self._frame(f"/v1/reliefs/{id}/{name}", {}) for name in RELIEF_TABLES}
+        return Relief(job.summary, tables)
+
+    def _frame(self, path: str, filters: Mapping[str, Any]) -> pl.DataFrame:
+        answer = self._request("GET", path, params=_query({"format": "parquet", **filters}))
+        return pl.read_parquet(io.BytesIO(answer.content))
 
     def _listed(self, path: str, filters: Mapping[str, Any]) -> Iterator[Any]:
         query: Any = _query(filters)

@@ -5,7 +5,7 @@ from datetime import date, datetime
 from typing import Annotated, Any, Literal
 from uuid import UUID
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, GetPydanticSchema
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, GetPydanticSchema, RootModel
 
 from gridclear.case import Case
 from gridclear.case.fields import Id, Part, Text
@@ -15,6 +15,7 @@ from gridclear.case.offers import Offers
 from gridclear.case.overview import Overview
 from gridclear.errors import Fault
 from gridclear.result import Progress, Summary
+from gridclear.result.relief import ReliefSettings, ReliefSummary
 from gridclear.studies import Comparison, Variants
 
 PartKind = Literal["network", "offers", "load"]
@@ -121,6 +122,21 @@ class RerunRequest(Part):
     veto: list[Id] = []
     """Branches that may not open: short for `switchable: false` on each."""
     priority: Annotated[int, Field(strict=True, ge=-100, le=100)] | None = None
+
+
+class CaseReliefRequest(ClearingRequest, ReliefSettings):
+    """A case, and what to relieve in it."""
+
+
+class ClearingReliefRequest(ReliefSettings):
+    """A clearing, and what to relieve at its dispatch."""
+
+    clearing: UUID
+    """The id of one that has succeeded."""
+
+
+class ReliefRequest(RootModel[ClearingReliefRequest | CaseReliefRequest]):
+    """What to relieve, in a clearing or in a case."""
 
 
 class PublicationRequest(Part):
@@ -276,6 +292,28 @@ class Clearing(StoredCase):
     """What the rerun changed. Null if it is none, or was made before release 0.3."""
     publication: Publication | None = None
     """Its latest. Null if it was never published."""
+
+
+class ReliefJob(Resource):
+    """A relief: what was asked, how far it has come, and its outcome."""
+
+    id: UUID
+    name: str
+    """The case's."""
+    clearing: UUID | None
+    """The clearing whose dispatch it studies, and with which it is deleted."""
+    settings: dict[str, Any]
+    """What was asked, with every default filled in."""
+    status: Status
+    summary: ReliefSummary | None
+    """Null unless it succeeded."""
+    error: Failure | None
+    """Null unless it failed."""
+    submitted_by: str | None
+    """The key's name. Null where the service has no keys."""
+    created_at: datetime
+    started_at: datetime | None
+    finished_at: datetime | None
 
 
 class StudyMember(Resource):

@@ -37,7 +37,7 @@ class Grid:
     """By bus: its place in the order of elimination. Any order is right, and a good one quick."""
 
     @classmethod
-    def of(cls, market: Market, closed: Bools) -> "Grid":
+    def of(cls, market: Market, closed: Bools, rank: Ints | None = None) -> "Grid":
         data = market.reactive
         assert data is not None
         lines, buses = market.branches, len(data.shunt_mw)
@@ -53,7 +53,7 @@ class Grid:
             v_min=data.v_min_pu,
             v_max=data.v_max_pu,
             node=np.arange(buses),
-            rank=elimination_rank(buses, lines.from_bus, lines.to_bus),
+            rank=elimination_rank(buses, lines.from_bus, lines.to_bus) if rank is None else rank,
         )
 
     @property

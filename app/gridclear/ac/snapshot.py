@@ -43,8 +43,9 @@ class Snapshot:
 
         q_min, q_max = at_buses(data.min_mvar) / base, at_buses(data.max_mvar) / base
         size = at_buses(np.maximum(market.units.max_mw[t], 0))
-        units = at_buses(np.ones(len(on)))
-        v_set = np.divide(at_buses(data.v_set_pu), units, out=np.ones(len(p)), where=units > 0)
+        regulates = (data.max_mvar > data.min_mvar).astype(float)
+        units, wanted = at_buses(regulates), at_buses(regulates * data.v_set_pu)
+        v_set = np.divide(wanted, units, out=np.ones(len(p)), where=units > 0)
         former = _grid_formers(grid, injection_mw, size)
         size[former], q_min[former], q_max[former] = 1, -np.inf, np.inf
         share = size / np.maximum(grid.island_totals(size), 1e-300)

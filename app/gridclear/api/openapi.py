@@ -16,6 +16,7 @@ from gridclear.resources import (
     ClearingRequest,
     Problem,
     PublicationRequest,
+    ReliefRequest,
     RerunRequest,
     StudyRequest,
 )
@@ -57,7 +58,14 @@ def install(app: FastAPI) -> None:
 
 def _document(app: FastAPI) -> dict[str, Any]:
     document = FastAPI.openapi(app)
-    models = (ClearingRequest, PublicationRequest, RerunRequest, StudyRequest, Problem)
+    models = (
+        ClearingRequest,
+        PublicationRequest,
+        ReliefRequest,
+        RerunRequest,
+        StudyRequest,
+        Problem,
+    )
     _, extra = models_json_schema(
         [(model, "validation") for model in models],
         ref_template=_REFERENCE,

@@ -149,9 +149,10 @@ def _at_set_points(
     market: Market, data: Reactive, on: Bools, state: _State, buses: Subjects
 ) -> Iterator[str]:
     """A bus is below its set-point only at its upper reactive limit, and above it at its lower."""
+    regulates = (data.max_mvar > data.min_mvar).astype(float)
     count, v_set, low, high = (
         state.of_units(market, on, values)
-        for values in (np.ones(len(on)), data.v_set_pu, data.min_mvar, data.max_mvar)
+        for values in (regulates, regulates * data.v_set_pu, data.min_mvar, data.max_mvar)
     )
     v_set /= np.maximum(count, 1)
     wrong = (state.v_pu < v_set - _SET_POINT_PU) & (state.mvar < high - state.doubt)

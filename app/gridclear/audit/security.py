@@ -195,6 +195,18 @@ def security_findings(market: Market, security: Security, tables: Tables) -> Ite
         yield from contingencies.where(wrong, message)
 
 
+def analysis_findings(market: Market, tables: Tables) -> Iterator[str]:
+    """Its flows are not solved again here."""
+    rows, lines = tables["security_analysis"], market.branches
+    if len(rows) and not market.options.security_analysis:
+        raise rows.fault("it has rows, but was not asked for")
+    at = rows.period, rows.positions("element", tables.branches)
+    rating = np.where(rows.frame["outage"].is_null(), lines.limit_mw[at], lines.emergency_mw[at])
+    branches = Subjects("In `security_analysis`, branch", lines.ids[at[1]])
+    yield from branches.unequal("limit_mw", rows.numbers("limit_mw"), rating)
+    yield from branches.where(rows.numbers("loading") <= 1, "is listed, but is not overloaded")
+
+
 def _overloading(tables: Tables) -> Bools:
     """(period, contingency): `constraints` shows an excess after it."""
     rows = contingency_rows(tables)

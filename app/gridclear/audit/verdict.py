@@ -28,7 +28,7 @@ from gridclear.audit.prices import price_findings, read_prices
 from gridclear.audit.reading import Tables, Unreadable
 from gridclear.audit.reserves import reserve_findings
 from gridclear.audit.schedule import read_schedule
-from gridclear.audit.security import security_findings, security_of
+from gridclear.audit.security import analysis_findings, security_findings, security_of
 from gridclear.audit.settlement import settlement_findings
 from gridclear.audit.summary import summary_findings
 from gridclear.audit.switch_operations import operation_findings
@@ -69,6 +69,7 @@ def _findings(market: Market, result: Result) -> Iterator[str]:
         market = with_closings(market, tables := Tables(market, result))
         yield from beginning_findings(market, tables)
         yield from operation_findings(market, tables)
+        yield from analysis_findings(market, tables)
     else:
         market = _by_the_earlier_rules(market)
     market, result = with_busbars(market, result)

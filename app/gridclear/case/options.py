@@ -124,6 +124,8 @@ class Options(Part):
     """Every bus angle lies within ± this many degrees of the middle of its island's range."""
     ac: Literal["report", "enforce", "none"] = "report"
     """`report` checks a plan by AC power flow; `enforce` keeps only a plan that passes."""
+    security_analysis: Flag = False
+    """Whether to screen every outage of the final schedule, and solve those near a limit in AC."""
     mip_gap: Annotated[NonNegative, Field(le=1)] = 0.001
     """The relative gap at which a commitment counts as optimal, 0 to 1."""
     time_limit_s: Annotated[Positive, Field(le=86_400)] = 1200.0

@@ -89,6 +89,7 @@ def result_of(case: Case, outcome: Outcome) -> Result:
     given = {
         "initial_state": outcome.prepared.initial_state,
         "positions": outcome.prepared.positions,
+        "security_analysis": None,
     }
     made = tables_of(case, outcome.plan, outcome.priced, outcome.baseline, prices, added)
     tables = {n: made[n] if n in made else table.frame(given[n]) for n, table in TABLES.items()}

@@ -34,6 +34,7 @@ from gridclear.model.build import Model, build_model
 from gridclear.parallel import at_most
 from gridclear.pricing.directions import turned_where_it_pays
 from gridclear.pricing.steps import price, seconds_to_price
+from gridclear.relief.steps import security_analysis
 from gridclear.result import Progress, Result
 from gridclear.result.files import read_result
 from gridclear.switching.plan import Switched
@@ -44,7 +45,7 @@ from gridclear.switching.switch import Recommit, switch
 
 # Shares of the time left. The commitment gets back whatever switching does not need.
 _BEFORE_SWITCHING, _WITHOUT_SWITCHING, _CEILING = 0.4, 0.95, 0.1
-_CLOSINGS, _BEFORE_CORRECTIVE = 0.25, 0.45
+_CLOSINGS, _BEFORE_CORRECTIVE, _BEFORE_ANALYSIS = 0.25, 0.45, 0.7
 _BEFORE_SPLITS = 0.35
 """Over a long horizon lines could use all the time. In a short one they get what they need."""
 
@@ -76,7 +77,12 @@ def clear(
         with stage("prepare"):
             prepared = prepare(case, earlier)
             model = build_model(wired(prepared.market, prepared.splits))
-            last = stage.budget.less(_seconds_to_report(prepared.market))
+            budget = (
+                stage.budget.share(_BEFORE_ANALYSIS)
+                if case.options.security_analysis
+                else stage.budget
+            )
+            last = budget.less(_seconds_to_report(prepared.market))
             deadline = last.less(seconds_to_price(prepared.market))
         if prepared.kept_plan is None:
             committed, plan, unlimited = _commit_and_switch(model, baseline, stage, deadline)
@@ -92,6 +98,9 @@ def clear(
             if prepared.kept_plan is None and (closed := vetoed(plan)):
                 plan, priced = closed, price(closed.switched.schedule, last)
             result = result_of(prepared.case, Outcome(prepared, committed, plan, priced, unlimited))
+        if case.options.security_analysis:
+            with stage.timed("check"):
+                result = _with_security_analysis(case, result, stage.deadline)
         with stage("audit"):
             verdict = audit(prepared.market, result)
         spent = stage.spent(result.summary)
@@ -150,6 +159,12 @@ def _searched(
     if splits:
         switched = with_splits(switched, search, recommit is not None, stage.at_period)
     return settled(switched, deadline, stage.at_period)
+
+
+def _with_security_analysis(case: Case, result: Result, deadline: Deadline) -> Result:
+    table, warnings = security_analysis(case, result, deadline)
+    summary = result.summary.model_copy(update={"warnings": result.summary.warnings + warnings})
+    return Result(summary, {**result.tables, "security_analysis": table})
 
 
 def _seconds_to_report(market: Market) -> float:

@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 import gridclear
-from gridclear.cli import admin, day, files, keys, operating, service, study, submit
+from gridclear.cli import admin, day, files, keys, operating, relieve, service, study, submit
 from gridclear.errors import GridclearError, InputError
 from gridclear.parallel import is_library_running
 
@@ -23,7 +23,9 @@ app = typer.Typer(
     # Rich tracebacks can print local variables, which hold offers and passwords.
     pretty_exceptions_enable=False,
 )
-for command in (files.clear, day.day, study.study, files.convert, files.export, files.example):
+for command in (files.clear, day.day, study.study, relieve.relieve):
+    app.command(rich_help_panel="Files")(command)
+for command in (files.convert, files.export, files.example):
     app.command(rich_help_panel="Files")(command)
 for command in (service.serve, service.worker, submit.submit):
     app.command(rich_help_panel="Service")(command)

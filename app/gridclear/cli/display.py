@@ -55,37 +55,37 @@ def print_result(result: Result) -> None:
             *(Column(h, overflow="fold") for h in headers), box=box.SIMPLE_HEAD, pad_edge=False
         )
         for row in rows:
-            table.add_row(*map(_printable, row))
+            table.add_row(*map(printable, row))
         console.print(table)
     totals = Table.grid(Column(style="bold"), Column(overflow="fold"), padding=(0, 2))
     for label, value in _totals(summary):
         totals.add_row(label, value)
     console.print(totals)
     for finding in summary.audit.findings:
-        console.print(f"audit: {_printable(finding)}", style="red", soft_wrap=True)
+        console.print(f"audit: {printable(finding)}", style="red", soft_wrap=True)
     print_warnings(summary.warnings, stderr=False)
 
 
 def print_warnings(warnings: Iterable[str], *, stderr: bool = True) -> None:
     console = _console(stderr)
     for warning in warnings:
-        console.print(f"warning: {_printable(warning)}", style="yellow", soft_wrap=True)
+        console.print(f"warning: {printable(warning)}", style="yellow", soft_wrap=True)
 
 
 def _console(stderr: bool = False) -> Console:
     return Console(stderr=stderr, markup=False, emoji=False, highlight=False)
 
 
-def _printable(text: str) -> str:
+def printable(text: str) -> str:
     return _CONTROL.sub("?", text)
 
 
 def _periods(periods: pl.DataFrame, switching: pl.DataFrame, splits: pl.DataFrame) -> Table:
     opened = defaultdict(list)
     for period, branch in switching.select("period", "branch").iter_rows():
-        opened[period].append(_printable(branch))
+        opened[period].append(printable(branch))
     for period, bus in splits.select("period", "bus").unique(maintain_order=True).iter_rows():
-        opened[period].append(f"split {_printable(bus)}")
+        opened[period].append(f"split {printable(bus)}")
     headers = ("Period", "Load MW", "Baseline $", "Cost $", "Saving $")
     table = Table(
         *(Column(header, justify="right", no_wrap=True) for header in headers),

@@ -20,8 +20,18 @@ if TYPE_CHECKING:
     from gridclear.settings import Settings
 
 # Every child imports the main script, and so this package. xarray imports dask on first use.
-_PARSER_MODULES = ("gridclear.cli", "gridclear.jobs.intake", "gridclear.jobs.importing")
-_SOLVER_MODULES = ("gridclear.jobs.solve", "gridclear.clearing", "dask.array")
+_PARSER_MODULES = (
+    "gridclear.cli",
+    "gridclear.jobs.intake",
+    "gridclear.jobs.relieving",
+    "gridclear.jobs.importing",
+)
+_SOLVER_MODULES = (
+    "gridclear.jobs.solve",
+    "gridclear.clearing",
+    "gridclear.relief.steps",
+    "dask.array",
+)
 
 
 def serve(

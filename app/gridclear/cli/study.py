@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
+from gridclear.cli.frames import print_table, write_files
 from gridclear.cli.reading import reads_case
 from gridclear.errors import InputError
 
@@ -43,7 +44,7 @@ def study(
 
     chosen = _parse_variants(variants)
     if out is not None:
-        _write(out, {})  # now, so that a long study is not lost for want of the folder
+        write_files(out, {})  # now, so that a long study is not lost for want of the folder
     print_warnings(imported.warnings)
     begun: set[str] = set()
     with progress_bar() as report:
@@ -56,11 +57,11 @@ def study(
 
         comparison = studies.study(imported.case, chosen, progress=progress)
     if out is not None:
-        _write(out, _files(comparison))
+        write_files(out, _files(comparison))
     for name, frame in comparison.frames().items():
         if name in _TITLES:
-            _print_table(_TITLES[name], frame)
-    _print_table("Beside those tables", _notes(comparison))
+            print_table(_TITLES[name], frame)
+    print_table("Beside those tables", _notes(comparison))
     warnings = (f"{note.variant}: {text}" for note in comparison.notes for text in note.warnings)
     print_warnings(warnings, stderr=False)
 
@@ -94,34 +95,3 @@ def _notes(comparison: "Comparison") -> "pl.DataFrame":
         for note in comparison.notes
     ]
     return pl.DataFrame(rows)
-
-
-def _write(folder: Path, files: dict[str, bytes]) -> None:
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        for name, content in files.items():
-            (folder / name).write_bytes(content)
-    except OSError as error:
-        raise InputError.at(str(folder), f"cannot be written: {error.strerror}") from None
-
-
-def _print_table(title: str, frame: "pl.DataFrame") -> None:
-    from rich import box
-    from rich.console import Console
-    from rich.table import Column, Table
-
-    columns = (
-        Column(name.replace(" ", "\n"), justify="right" if kind.is_numeric() else "left")
-        for name, kind in frame.schema.items()
-    )
-    table = Table(*columns, box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
-    for row in frame.iter_rows(named=True):
-        table.add_row(*(_cell(name, value) for name, value in row.items()))
-    # Wider than any terminal, since rich would otherwise cut figures short to fit.
-    Console(markup=False, emoji=False, highlight=False, width=10_000).print(title, table)
-
-
-def _cell(column: str, value: object) -> str:
-    if isinstance(value, float):
-        return format(value, {"saving_share": "z.2%", "seconds": ".1f"}.get(column, "z,.0f"))
-    return "" if value is None else str(value)

@@ -12,6 +12,7 @@ from gridclear.errors import GridclearError, InputError
 from gridclear.formats import decode_json
 from gridclear.jobs.child import report
 from gridclear.result import Progress, Result
+from gridclear.result.relief import Relief
 from gridclear.store import clearings, queue, remnants, studies
 from gridclear.store.database import DATABASE_ERRORS, Database, patiently, reason
 from gridclear.store.errors import DiskFullError, NotFoundError
@@ -29,7 +30,7 @@ def solve(database: Database, attempt: queue.Attempt) -> None:
     from gridclear.clearing import clear, versions  # already loaded, by the fork server
 
     with database.transaction() as connection:
-        clearing = clearings.get(connection, attempt.clearing_id)
+        clearing = clearings.get(connection, attempt.id)
         text = clearings.case_text(connection, clearing)
         baseline = None
         if clearing.study is not None and clearing.variant != BASELINE:
@@ -40,9 +41,13 @@ def solve(database: Database, attempt: queue.Attempt) -> None:
     del text
     result = clear(case, progress=report, earlier=partial(_earlier, database), baseline=baseline)
 
-    report(Progress(stage="store"))
     warnings = [*clearing.warnings, *result.summary.warnings]
     result = replace(result, summary=result.summary.model_copy(update={"warnings": warnings}))
+    store(database, attempt, result)
+
+
+def store(database: Database, attempt: queue.Attempt, result: Result | Relief) -> None:
+    report(Progress(stage="store"))
     patiently(partial(_store, database, attempt, result), STORE_WAIT_S)
 
 
@@ -82,7 +87,7 @@ class _StoredTables(Mapping[str, pl.DataFrame]):
         return len(remnants.TABLES)
 
 
-def _store(database: Database, attempt: queue.Attempt, result: Result) -> None:
+def _store(database: Database, attempt: queue.Attempt, result: Result | Relief) -> None:
     try:
         with database.transaction() as connection:
             queue.succeed(connection, attempt, result)

@@ -1,4 +1,4 @@
-"""Sees one job through: claims its clearing, watches the solver, and records a failure."""
+"""Sees one job through: claims its row, watches the solver, and records a failure."""
 
 import logging
 import threading
@@ -8,13 +8,14 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from gridclear.errors import AuditError, GridclearError, InputError, SolveError, TimeLimitError
+from gridclear.jobs import relieving
 from gridclear.jobs.child import Caps, Child, CrashError, OutOfMemoryError, OverrunError
 from gridclear.jobs.solve import STORE_WAIT_S, StorageError, solve
 from gridclear.logs import fields, log_context
 from gridclear.resources import Failure, FailureType
 from gridclear.result import Progress
 from gridclear.settings import Settings
-from gridclear.store import clearings, queue
+from gridclear.store import clearings, queue, reliefs
 from gridclear.store.database import DATABASE_ERRORS, Database
 from gridclear.store.errors import UnavailableError
 
@@ -46,35 +47,38 @@ class Supervisor:
 
     def run(self, attempt: queue.Attempt) -> None:
         """Whatever this leaves unrecorded, `queue.recover` finds."""
-        with log_context(clearing_id=attempt.clearing_id, job_id=attempt.job_id):
+        with log_context(**{f"{attempt.kind}_id": attempt.id}, job_id=attempt.job_id):
             if not self._write(queue.claim, attempt):
                 return
             try:
                 self._watch(attempt)
             except UnavailableError:
-                log.warning("Handing the clearing back, after a database outage")
+                log.warning(f"Handing the {attempt.kind} back, after a database outage")
                 self._write(queue.release, attempt)
             except GridclearError as error:
                 failure = _failure(error)
                 if self._write(queue.fail, attempt, failure):
                     # Not the detail, which may quote an offer.
-                    log.warning("Clearing failed", extra=fields(cause=failure.type))
+                    log.warning(f"{attempt.kind.title()} failed", extra=fields(cause=failure.type))
             log.info("Job ended", extra=fields(status=self._write(queue.status_of, attempt)))
 
     def _watch(self, attempt: queue.Attempt) -> None:
         with self.database.transaction() as connection:
-            time_limit_s = clearings.get(connection, attempt.clearing_id).options["time_limit_s"]
-        seconds = _TIME_LIMIT_SLACK * time_limit_s + self.settings.overrun_s
+            if attempt.kind == "relief":
+                work, asked = relieving.solve, reliefs.get(connection, attempt.id).settings
+            else:
+                work, asked = solve, clearings.get(connection, attempt.id).options
+        seconds = _TIME_LIMIT_SLACK * asked["time_limit_s"] + self.settings.overrun_s
         caps = Caps(seconds, self.settings.solver_memory_mb)
         storing = False
-        with Child(caps, solve, self.database, attempt) as child:
-            log.info("Clearing started", extra=fields(solver_pid=child.pid))
+        with Child(caps, work, self.database, attempt) as child:
+            log.info(f"{attempt.kind.title()} started", extra=fields(solver_pid=child.pid))
             while not child.wait(_HEARTBEAT_S):
                 progress = child.news or Progress(stage="prepare")
                 if progress.stage == "store" and not storing:
                     storing, child.deadline = True, time.monotonic() + 2 * STORE_WAIT_S
                 if self.stopping.is_set():
-                    log.info("Handing the clearing back, to stop")
+                    log.info(f"Handing the {attempt.kind} back, to stop")
                     return self._write(queue.release, attempt)
                 if not self._still_ours(attempt, progress):
                     return None

@@ -98,11 +98,18 @@ def _queue_app(supervisor: Supervisor, thread: ThreadPoolExecutor) -> procrastin
         )
     )
 
-    @app.task(name=queue.TASK, pass_context=True)
-    async def clear(context: procrastinate.JobContext, clearing_id: str) -> None:
+    async def run(context: procrastinate.JobContext, id: str, kind: queue.Kind) -> None:
         assert context.job.id is not None
-        attempt = queue.Attempt(UUID(clearing_id), context.job.id)
+        attempt = queue.Attempt(UUID(id), context.job.id, kind)
         await asyncio.get_running_loop().run_in_executor(thread, supervisor.run, attempt)
+
+    @app.task(name=queue.TASKS["clearing"], pass_context=True)
+    async def clear(context: procrastinate.JobContext, clearing_id: str) -> None:
+        await run(context, clearing_id, "clearing")
+
+    @app.task(name=queue.TASKS["relief"], pass_context=True)
+    async def relieve(context: procrastinate.JobContext, relief_id: str) -> None:
+        await run(context, relief_id, "relief")
 
     return app
 

@@ -4,9 +4,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+import polars as pl
+
 from gridclear.case import Case
 from gridclear.case.market import Market, Split
-from gridclear.reporting.busbars import on_second_busbar, split_by
+from gridclear.reporting.busbars import on_second_busbar, split_by, splits_in
+from gridclear.result import Result
 from gridclear.stations.actions import Stations, Work
 from gridclear.stations.graph import undoing
 from gridclear.switching.orders import orders_for
@@ -76,3 +80,17 @@ def _work(stations: Stations, step: Step) -> Work | None:
     return (
         stations.splitting(subject) if isinstance(subject, Split) else stations.switching(subject)
     )
+
+
+def switch_states(market: Market, result: Result, period: int) -> dict[str, bool]:
+    """The inverse: whether each switch is open then, of those that have left their normal state."""
+    states = {}
+    if market.switch_level is not None and len(before := result.table("initial_topology")):
+        stations, lines = Stations(market), before.filter(pl.col("bus").is_null())["element"]
+        works = [
+            stations.switching(int(k)) for k in np.flatnonzero(np.isin(market.branches.ids, lines))
+        ]
+        works += map(stations.splitting, splits_in(market, before.drop_nulls("bus")))
+        states = {it.switch.id: it.action == "open" for w in works if w for it in w.operations}
+    made = result.table("switch_operations").filter(pl.col("period") <= period).sort("step")
+    return states | dict(zip(made["switch"], made["action"] == "open", strict=True))

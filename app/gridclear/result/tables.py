@@ -85,6 +85,15 @@ _PRICE_PARTS = (
     _number("congestion", "Congestion component, $/MWh"),
 )
 
+OVERLOAD_COLUMNS = (
+    _key("outage", "Contingency or branch id; null for the intact grid"),
+    _key("element", "Id of the overloaded branch"),
+    _number("loading", "Its flow as a share of its rating"),
+    _number("loading_before", "The same before the outage"),
+    _number("limit_mw", "That rating, MW; in AC, MVA"),
+    Column("flows", "text", "The power flow that found it: `ac` or `dc`"),
+)
+
 _DECLARED = (
     Table(
         "periods",
@@ -358,6 +367,12 @@ _DECLARED = (
             _key("kind", "`flow`, `voltage`, `load_cut_off` or `generation_cut_off`"),
         ),
         since=2,
+    ),
+    Table(
+        "security_analysis",
+        "With `options.security_analysis`: what each single outage and contingency would overload",
+        (_PERIOD, *OVERLOAD_COLUMNS),
+        since=3,
     ),
     Table(
         "ac_buses",

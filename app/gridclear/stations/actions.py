@@ -12,7 +12,7 @@ from gridclear.errors import some_of
 from gridclear.stations.breakers import isolation, joinings, zone_of
 from gridclear.stations.buses import End, bus_names
 from gridclear.stations.graph import Graph, Operation, graphs_of
-from gridclear.stations.splits import Parting, Splitter
+from gridclear.stations.splits import Splitter
 
 _BRANCH_ENDS = ("branch_from", "branch_to")
 
@@ -55,15 +55,36 @@ class Stations:
             self._switchings[branch] = self._closing(branch) if is_open else self._opening(branch)
         return self._switchings[branch]
 
+    def opening_one_end(self, branch: int) -> tuple[int, Work] | None:
+        """For a branch that cannot open at both: that end, 0 or 1, and what it takes."""
+        for graph, end in self._ends(branch):
+            if found := isolation(graph, end):
+                taken = frozenset([] if found.has_own_bay else [graph.station.id])
+                return _BRANCH_ENDS.index(end.kind), Work(found.operations, taken)
+        return None
+
+    def disturbed_by(self, branch: int) -> set[str]:
+        """The stations in which its loss opens more than a breaker of its own."""
+        ends = ((graph, isolation(graph, end)) for graph, end in self._ends(branch))
+        return {graph.station.id for graph, it in ends if it is None or not it.has_own_bay}
+
     def splitting(self, split: Split) -> Work | None:
         if split not in self._splits:
             self.arranged(split, ())
         return self._splits.get(split)
 
     def arranged(self, split: Split, free: Sequence[int]) -> Split | None:
+        found = self.making(split, free)
+        if found and (found[0] == split or not self.splitting(found[0])):
+            self._splits.setdefault(*found)  # so that a split is always made in the same way
+        return found and found[0]
+
+    def making(
+        self, split: Split, free: Sequence[int], out: Sequence[int] = ()
+    ) -> tuple[Split, Work] | None:
+        """The `free` feeds, and the branches that are `out`, may end on either busbar."""
         if (name := self._market.buses.ids[split.bus]) not in self._buses:
-            self._splits[split] = _NOTHING
-            return split
+            return split, _NOTHING
         graph, group = self._buses[name]
         bit: dict[End, int] = {
             (end.kind, end.element): 1 << i for i, end in enumerate(graph.feeders)
@@ -75,6 +96,7 @@ class Stations:
             return None
         loose = [k for k in free if self._feeds[k] in bit]
         second, spare = sum(bit[end] for end in moved), sum(bit[self._feeds[k]] for k in loose)
+        spare |= sum(bit.get(self._end_at(k, split.bus), 0) for k in out)
         if split.bus not in self._with_strays:
             spare |= sum(mask for end, mask in bit.items() if end not in self._present)
         if split.bus not in self._splitters:
@@ -82,9 +104,11 @@ class Stations:
         parting = self._splitters[split.bus].parting(~(second | spare), second)
         if parting is None:
             return None
-        return self._made(
-            split, parting, [k for k in loose if parting.second & bit[self._feeds[k]]]
-        )
+        also = [k for k in loose if parting.second & bit[self._feeds[k]]]
+        resources = sorted({*split.resources, *(k for k in also if k < count)})
+        loads = sorted({*split.loads, *(k - count for k in also if k >= count)})
+        made = replace(split, resources=tuple(resources), loads=tuple(loads))
+        return made, Work(parting.operations, frozenset([graph.station.id]))
 
     def clashing(self, market: Market, opened: Sequence[int], candidates: Ints) -> Bools:
         own = len(market.plain.branches.ids)
@@ -108,28 +132,8 @@ class Stations:
         for graph, end in self._ends(branch):
             yield from (other for other in graph.feeders_in(zone_of(graph, end)) if other != end)
 
-    def stations_of(self, branch: int) -> set[str]:
-        return {graph.station.id for graph, _ in self._ends(branch)}
-
     def substation_of(self, switch: Switch) -> str:
         return self.graphs[switch.station].station.substation or switch.station
-
-    def graph_of(self, bus: str) -> Graph | None:
-        return self._buses[bus][0] if bus in self._buses else None
-
-    def _made(self, split: Split, parting: Parting, also: list[int]) -> Split:
-        count = len(self._feeds) - len(self._loads)
-        resources = sorted({*split.resources, *(k for k in also if k < count)})
-        loads = sorted({*split.loads, *(k - count for k in also if k >= count)})
-        split = replace(split, resources=tuple(resources), loads=tuple(loads))
-        stations = frozenset([parting.operations[0].switch.station])
-        if also:  # the same split must always be made in the same way
-            return split if self.splitting(split) else self._kept(split, parting, stations)
-        return self._kept(split, parting, stations)
-
-    def _kept(self, split: Split, parting: Parting, stations: frozenset[str]) -> Split:
-        self._splits.setdefault(split, Work(parting.operations, stations))
-        return split
 
     def _ends(self, branch: int) -> Iterator[tuple[Graph, Terminal]]:
         for kind in _BRANCH_ENDS:

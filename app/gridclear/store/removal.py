@@ -60,6 +60,7 @@ def prune(connection: sa.Connection, age: timedelta) -> Pruned:
     kept_studies = sa.select(_row.study).where(kept, _row.study.is_not(None)).correlate(None)
     gone = _delete(connection, ~kept & (_row.study.is_(None) | _row.study.not_in(kept_studies)))
     remnants.delete_unneeded(connection, sa.true())
+    connection.execute(schema.reliefs.delete().where(schema.reliefs.c.finished_at < cutoff))
     unused = parts.delete_unused(connection, schema.parts.c.created_at < cutoff)
     return Pruned(gone.clearings, gone.parts + unused)
 

@@ -29,6 +29,27 @@ def _created_at() -> sa.Column:
     return sa.Column("created_at", _TIME, nullable=False, server_default=sa.func.now())
 
 
+def _job() -> list[sa.Column]:
+    """What the queue keeps of a clearing or a relief."""
+    return [
+        sa.Column("warnings", _JSON, nullable=False),
+        sa.Column("priority", sa.Integer, nullable=False, server_default="0"),
+        sa.Column("idempotency_key", sa.Text, unique=True),
+        sa.Column("request_digest", sa.Text),
+        sa.Column("status", sa.Text, nullable=False, server_default="queued", index=True),
+        sa.Column("job_id", sa.BigInteger),  # the one job that may work on it: see `queue`
+        sa.Column("attempts", sa.Integer, nullable=False, server_default="0"),
+        sa.Column("heartbeat_at", _TIME),
+        sa.Column("progress", _JSON),
+        sa.Column("versions", _JSON),
+        sa.Column("summary", _JSON),
+        sa.Column("error", _JSON),
+        _created_at(),
+        sa.Column("started_at", _TIME),
+        sa.Column("finished_at", _TIME),
+    ]
+
+
 parts = sa.Table(
     "parts",
     metadata,
@@ -58,21 +79,7 @@ clearings = sa.Table(
     sa.Column("offers", sa.ForeignKey("parts.id"), nullable=False, index=True),
     sa.Column("load", sa.ForeignKey("parts.id"), nullable=False, index=True),
     sa.Column("options", _JSON, nullable=False),
-    sa.Column("warnings", _JSON, nullable=False),
-    sa.Column("priority", sa.Integer, nullable=False, server_default="0"),
-    sa.Column("idempotency_key", sa.Text, unique=True),
-    sa.Column("request_digest", sa.Text),
-    sa.Column("status", sa.Text, nullable=False, server_default="queued", index=True),
-    sa.Column("job_id", sa.BigInteger),  # the one job that may work on it: see `queue`
-    sa.Column("attempts", sa.Integer, nullable=False, server_default="0"),
-    sa.Column("heartbeat_at", _TIME),
-    sa.Column("progress", _JSON),
-    sa.Column("versions", _JSON),
-    sa.Column("summary", _JSON),
-    sa.Column("error", _JSON),
-    _created_at(),
-    sa.Column("started_at", _TIME),
-    sa.Column("finished_at", _TIME),
+    *_job(),
     sa.Column("study", sa.ForeignKey("studies.id", ondelete="CASCADE"), index=True),
     sa.Column("variant", sa.Text),
     sa.Column("market", sa.Text, nullable=False, server_default="default"),
@@ -91,6 +98,21 @@ clearings = sa.Table(
         for column in ("name", "market", "purpose", "variant", "created_at", "is_published")
     ),
     sa.Index("ix_clearings_folded_name", "number", "folded_name"),
+)
+
+reliefs = sa.Table(
+    "reliefs",
+    metadata,
+    _id(),
+    sa.Column("number", sa.BigInteger, sa.Identity(), nullable=False, unique=True),
+    sa.Column("name", sa.Text, nullable=False),
+    sa.Column("clearing", sa.ForeignKey("clearings.id", ondelete="CASCADE"), index=True),
+    sa.Column("document", _JSON),  # the case, where there is no clearing
+    sa.Column("settings", _JSON, nullable=False),
+    *_job(),
+    sa.Column("submitted_by", sa.Text),
+    sa.Column("names", ARRAY(sa.Text)),  # of its tables
+    sa.Column("contents", ARRAY(sa.LargeBinary)),  # those tables, as Parquet
 )
 
 EARLIER = ("based_on", "initial_from")

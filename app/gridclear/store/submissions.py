@@ -52,10 +52,12 @@ def already_accepted(connection: sa.Connection, idempotency: Idempotency | None)
     return accepted
 
 
-def require_room(connection: sa.Connection, more: int, max_queued: int) -> None:
-    count = sa.select(sa.func.count()).where(clearings.c.status == "queued")
+def require_room(
+    connection: sa.Connection, more: int, max_queued: int, table: sa.Table = clearings
+) -> None:
+    count = sa.select(sa.func.count()).where(table.c.status == "queued")
     if (queued := connection.execute(count).scalar_one()) + more > max_queued:
-        raise BusyError(f"{queued:,} clearings are queued, and the limit is {max_queued:,}")
+        raise BusyError(f"{queued:,} {table.name} are queued, and the limit is {max_queued:,}")
 
 
 def add_clearing(

@@ -1,5 +1,6 @@
 """One period's network diagram: all of a small grid, and of a large one the places that matter."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -11,7 +12,19 @@ from gridclear.web.plan import splits
 from gridclear.web.reading import Reading
 from gridclear.web.topology import Topology
 
-State = Literal["opened", "overloaded", "binding", "out", "closed", "spare", "closing"]
+State = Literal[
+    "opened",
+    "overloaded",
+    "binding",
+    "out",
+    "closed",
+    "spare",
+    "closing",
+    "lost",
+    "to_open",
+    "to_close",
+    "to_shift",
+]
 
 _WHOLE_GRID_BUSES = 320
 _MOST_BUSES = 160
@@ -49,10 +62,17 @@ class Diagram:
     note: str
 
 
-def diagram(result: Reading, period: int) -> Diagram:
+def diagram(
+    result: Reading, period: int, proposed: Mapping[str, State] = {}, to_split: Sequence[str] = ()
+) -> Diagram:
+    """With a relief's option, its branches and buses are marked, and not the clearing's limits."""
     grid, prices = result.topology(), result.table("lmps", period=period)
     states = _marked(result, grid, period)
+    if proposed:
+        planned = {id: it for id, it in states.items() if it in ("opened", "closing")}
+        states = {**proposed, **planned, **proposed}
     second_lmp = {row["bus"]: row["lmp"] for row in splits(result, period)}
+    second_lmp = dict.fromkeys(to_split) | second_lmp
     buses, note = _chosen(grid, list(states), list(second_lmp), prices)
     states = dict.fromkeys(grid.normally_open, "spare") | states  # type: ignore[assignment]
     states |= dict.fromkeys(grid.out_in(period), "out")

@@ -35,6 +35,8 @@ class Topology:
     """Each one's record, with its `switches` and `terminals`."""
     station_of: dict[str, str]
     """By switch."""
+    contingencies: dict[str, list[str]]
+    """The branches that each loses."""
 
     def graph(self, station: str) -> Graph:
         record = dict(self.stations[station])
@@ -112,5 +114,9 @@ def _decoded(database: Database, network_id: UUID) -> Topology:
             if branch.get("normally_open")
         ),
         stations=stations,
+        contingencies={
+            str(it["id"]): list(map(str, it.get("branches", ())))
+            for it in network.get("contingencies", ())
+        },
         station_of={str(it["id"]): str(it["station"]) for it in network.get("switches", ())},
     )

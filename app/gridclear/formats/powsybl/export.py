@@ -2,11 +2,9 @@
 
 import io
 import zipfile
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import polars as pl
 
 from gridclear.case import Case
@@ -17,9 +15,8 @@ from gridclear.formats.powsybl.model import load, rows, suffix_of
 from gridclear.formats.powsybl.raw import own_id
 from gridclear.formats.powsybl.reader import read_model
 from gridclear.formats.reading import read_case, sources_on_disk
-from gridclear.reporting.busbars import splits_in
+from gridclear.reporting.orders import switch_states
 from gridclear.result import Result
-from gridclear.stations.actions import Stations
 from gridclear.stations.buses import in_effect
 
 _SAME_MW = 0.01
@@ -40,7 +37,7 @@ def export_model(
     market, t = check_case(in_effect(cleared, [])), period - 1 if case else 0
     _require_a_match(market, t, result, period)
     states = {switch.id: switch.open for switch in cleared.network.switches}
-    grid.switch(states | dict(_moves(market, result, period)))
+    grid.switch(states | switch_states(market, result, period))
     opened = set(result.table("switching").filter(period=period)["branch"])
     lines = market.branches
     is_out = ~(lines.in_service | lines.closable)[t]
@@ -61,20 +58,6 @@ def _require_a_match(market: Market, t: int, result: Result, period: int) -> Non
     load_mw = result.table("periods").filter(period=period)["load_mw"].item()
     if t >= market.periods or abs(market.buses.load_mw[t].sum() - load_mw) > _SAME_MW:
         raise InputError.at("model", f"has another load than the result; {advice}")
-
-
-def _moves(market: Market, result: Result, period: int) -> Iterator[tuple[str, bool]]:
-    """Each switch, and whether it opens: first to where the result began, then by its orders."""
-    if market.switch_level is not None and len(before := result.table("initial_topology")):
-        stations, lines = Stations(market), before.filter(pl.col("bus").is_null())["element"]
-        works = [
-            stations.switching(int(k)) for k in np.flatnonzero(np.isin(market.branches.ids, lines))
-        ]
-        works += map(stations.splitting, splits_in(market, before.drop_nulls("bus")))
-        for operation in (operation for work in works if work for operation in work.operations):
-            yield operation.switch.id, operation.action == "open"
-    operations = result.table("switch_operations").filter(pl.col("period") <= period).sort("step")
-    yield from zip(operations["switch"], operations["action"] == "open", strict=True)
 
 
 class _Grid:

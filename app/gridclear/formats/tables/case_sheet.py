@@ -75,7 +75,7 @@ def _value(name: str, numbers: cells.Numbers, cell: Cell) -> Any:
         return cells.as_text(cell)
     if name in ("branches", "actions"):
         return cells.as_list(cell)
-    if name == "losses":
+    if name in ("losses", "security_analysis", "keep_rights_funded"):
         return cells.as_flag(cell)
     if cells.is_number(cell):
         return int(number) if (number := numbers.read(cell)).is_integer() else number

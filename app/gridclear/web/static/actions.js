@@ -1,6 +1,6 @@
-// The buttons that act on a clearing: publish, cancel and print.
+// The buttons that act on a clearing: publish, relieve, cancel and print.
 
-import { ask, askHtml, attempt, onSubmit } from "./service.js";
+import { ask, askHtml, askJson, attempt, onSubmit } from "./service.js";
 
 async function askToPublish(id) {
   const dialog = (await askHtml(`/clearings/${id}/question`)).querySelector("dialog");
@@ -15,9 +15,15 @@ async function askToPublish(id) {
   dialog.showModal();
 }
 
+async function relieve(body) {
+  const { id } = await askJson("/v1/reliefs", { method: "POST", body });
+  location.assign(`/reliefs/${id}`);
+}
+
 /** By the name of a button's data attribute. */
 const ACTIONS = {
   publish: askToPublish,
+  relieve,
   cancel: (url, button) => confirm(button.dataset.question) && ask(url, { method: "POST" }),
   close: (_, button) => button.closest("dialog").close(),
   print: () => print(),

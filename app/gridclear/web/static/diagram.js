@@ -12,6 +12,10 @@ const STATES = {
   binding: { name: "Binding", line: { color: COLOURS.orange, width: 4.5 } },
   overloaded: { name: "Overloaded", line: { color: "#a33000", width: 8 } },
   opened: { name: "Opened", line: { color: COLOURS.black, width: 2.5, dash: "3px,3px" } },
+  lost: { name: "The outage", line: { color: COLOURS.purple, width: 4.5, dash: "9px,6px" } },
+  to_open: { name: "To open", line: { color: "#009e73", width: 5, dash: "5px,4px" } },
+  to_close: { name: "To close", line: { color: "#009e73", width: 5 } },
+  to_shift: { name: "To shift", line: { color: "#009e73", width: 5, dash: "12px,3px,3px,3px" } },
 };
 const MOST_BUSES_NAMED = 30;
 
@@ -64,12 +68,12 @@ function midpoints(branches) {
 function describe({ id, ends, state, mw, limit_mw }) {
   const rating = limit_mw === null ? "" : ` of ${number(limit_mw, 1)}`;
   const words = { opened: "opened", out: "out of service", spare: "normally open" }[state];
-  const flow = words ?? `${state.replace("closing", "closed")}, ${number(mw, 1)}${rating} MW`;
+  const flow = words ?? `${state.replace("closing", "closed").replace("_", " ")}, ${number(mw, 1)}${rating} MW`;
   return `Branch ${plain(id)} (${plain(ends[0].id)} → ${plain(ends[1].id)}): ${flow}`;
 }
 
 function describeBus({ label, lmp, is_split, second_lmp }) {
-  const second = is_split ? `<br>${number(second_lmp, 2)} $/MWh on its second busbar` : "";
+  const second = second_lmp !== null ? `<br>${number(second_lmp, 2)} $/MWh on its second busbar` : "";
   return `Bus ${plain(label)}<br>${number(lmp, 2)} $/MWh${second}`;
 }
 

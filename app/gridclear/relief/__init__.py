@@ -1,0 +1,1 @@
+"""Security analysis at one dispatch, and ranked ways to relieve what it finds."""
