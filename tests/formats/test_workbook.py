@@ -135,6 +135,7 @@ def full_case(a="a", b="b", x=0.1 + 0.2):
             "purpose": "reliability", "based_on": a, "initial_from": b, "security": "none",
             "losses": False, "susceptance": "series", "reference": {"bus": b},
             "max_bus_angle_deg": 30, "mip_gap": 0, "time_limit_s": x, "work_limit": 3,
+            "security_analysis": True,
             "preset": "operable", "ac": "report", "pricing": "fixed", "shortage": "by_bus",
             "penalties": {"energy": 1, "transmission": 2, "reserve": x},
             "reserve_minutes": {
