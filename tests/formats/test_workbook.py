@@ -52,6 +52,7 @@ def full_case(a="a", b="b", x=0.1 + 0.2):
         "shutdown_limit_mw": 33,
         "max_energy_mwh": 500,
         "commitment": ["on", "market"],
+        "shares_balance": False,
         "scheduled_mw": [6, x],
         "initial": {"on": False, "hours": 7, "mw": 0},
         "measured": {"on": True, "mw": 6},

@@ -184,6 +184,14 @@ def test_an_outage_with_no_ac_solution_is_told_apart():
     assert found.tables["outages"]["status"].to_list() == ["no_solution", "secure"]
 
 
+def test_a_unit_that_takes_no_share_of_the_balance_keeps_its_output():
+    data = dispatched([line("A", "B", 40), line("B", "C", 1)], {"A": 50, "C": 10}, {"B": 90})
+    data["offers"]["generators"][1]["shares_balance"] = False
+    found = relieve(parse_case(data), max_actions=0).tables["overloads"]
+    intact = found.filter(found["outage"].is_null())["element", "loading"].rows()
+    assert dict(intact) == pytest.approx({"A-B": 2, "B-C": 10})
+
+
 def test_the_screen_finds_what_studying_each_outage_finds():
     for seed in range(10):
         case = parse_case(seeded(seed)[0])

@@ -276,6 +276,7 @@ def _units(case: Case, index: _Index) -> m.Units:
         startup_limit_mw=numbers(units, "startup_limit_mw", np.inf),
         shutdown_limit_mw=numbers(units, "shutdown_limit_mw", np.inf),
         max_energy_mwh=numbers(units, "max_energy_mwh", np.inf),
+        shares_balance=numbers(units, "shares_balance").astype(bool),
         scheduled_mw=series(units, "scheduled_mw", periods),
         outage=outage,
         must_run=(commitment == "on") & ~outage,

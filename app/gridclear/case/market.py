@@ -177,6 +177,7 @@ class Units:
     startup_limit_mw: Floats
     shutdown_limit_mw: Floats
     max_energy_mwh: Floats
+    shares_balance: Bools
     scheduled_mw: Floats
     """(period, unit): NaN if not given."""
     outage: Bools

@@ -108,6 +108,8 @@ class Generator(Part):
     """`market` lets the clearing decide; `on` is must-run; `off` is an outage."""
     scheduled_mw: Series[Number] | None = None
     """An output that it keeps, MW. Where all units have one, they share what balance needs."""
+    shares_balance: Flag = True
+    """Whether it leaves its `scheduled_mw` to take a share of that."""
     initial: InitialState | None = None
     """Absent: on or off in period 1 at no cost, owing no time, and cold if off."""
     measured: Measured | None = None

@@ -103,7 +103,8 @@ class Draft:
         free, self.unpriced, self.units_always_on = self.unpriced, {}, False
         for unit in self.records("offers.generators"):
             mw = unit["scheduled_mw"] = self.outputs.get(name := str(unit["id"]), 0.0)
-            if name in free and mw:
+            if name in free and mw and not unit["min_mw"] <= mw <= unit["max_mw"]:
+                unit["shares_balance"] = False
                 unit |= {"min_mw": min(unit["min_mw"], mw), "max_mw": max(unit["max_mw"], mw)}
             is_idle = not mw and np.max(unit.get("min_mw", 0)) > 0
             unit["commitment"] = "off" if is_idle else "on"

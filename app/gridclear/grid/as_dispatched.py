@@ -32,7 +32,7 @@ def held_to_schedules(market: Market) -> Market:
         shares = on[t] & ~np.isin(island, island[~is_given[t] & ~units.outage[t]])
         mw = balanced_mw(market, t, network, on[t], shares)
         up, down = most[t] - mw, mw - least[t]
-        order = np.argsort(-(np.minimum(up, down) + 1e-3 * (up + down)), kind="stable")
+        order = np.lexsort((-np.minimum(up, down) - 1e-3 * (up + down), ~units.shares_balance))
         order = order[shares[order]]
         held = on[t].copy()
         held[order[np.unique(island[order], return_index=True)[1]]] = False
@@ -47,7 +47,7 @@ def balanced_mw(market: Market, t: int, network: Network, on: Bools, shares: Boo
     """By unit. Those that share, and are not scheduled at 0, do so by their size."""
     units, links, lines = market.units, market.links, market.branches
     scheduled = np.where(on, units.scheduled_mw[t].clip(units.min_mw[t], units.max_mw[t]), 0.0)
-    size = units.max_mw[t].clip(0) * (shares & (scheduled != 0))
+    size = units.max_mw[t].clip(0) * (shares & units.shares_balance & (scheduled != 0))
     sent = np.clip(0, links.min_mw[t], links.max_mw[t])
     lost = np.abs(sent) * links.loss_fraction
     fixed = market.buses.interchange_mw[t] - market.buses.load_mw[t]

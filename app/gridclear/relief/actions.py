@@ -127,7 +127,7 @@ class Proposer:
         situation, network, lines = self._situation, self._network, self._network.branches
         across = network.across(self._flows.angle_rad) - lines.shift_rad
         across = (across + np.pi) % (2 * np.pi) - np.pi
-        is_whole = network.across(situation.island) == 0
+        is_whole = situation.island[situation.ends[0]] == situation.island[situation.ends[1]]
         is_whole &= (situation.ends[0] != situation.ends[1]) & situation.live[situation.ends[0]]
         spare = self._may_switch & lines.closable[0] & ~situation.closed & is_whole
         pool = self._best(self._pull * across, spare, _BRANCHES)
@@ -174,7 +174,7 @@ class Proposer:
         allowed[: len(self._market.buses.ids)] = self._market.buses.splittable
         allowed[[place for is_bus, place in self._taken if is_bus]] = False
         allowed[situation.node[situation.node != np.arange(network.buses)]] = False
-        in_loops = at_buses(1.0 * ~is_radial(network.labels))
+        in_loops = at_buses(np.where(is_radial(network.labels), 0.0, 1.0))
         allowed &= (in_loops >= 2) & (at_buses(np.ones(len(self._pull))) >= 2) & situation.live
         stiffness = at_buses(network.mw_per_rad * network.loop_share) + 1e-9
         rough = at_buses(network.mw_per_rad * self._pull) * at_buses(self._flows.mw) / stiffness

@@ -43,7 +43,7 @@ class Finding:
 
     @property
     def name(self) -> str | None:
-        return self.outage and self.outage.id
+        return None if self.outage is None else self.outage.id
 
     def excess(self, flows: Flows) -> Floats:
         excess: Floats = flows.size / self.rating - self.allowed

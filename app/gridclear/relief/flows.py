@@ -48,7 +48,7 @@ class Flows:
         is_as_given = np.array_equal(near.v_set, near.snapshot.v_set)
         v_set = snapshot.v_set if is_as_given else near.v_set[like]
         state = power_flow(snapshot, v_set, deadline, near, is_hasty)
-        return state and Flows.in_ac(situation, state)
+        return None if state is None else Flows.in_ac(situation, state)
 
     @cached_property
     def mw(self) -> Floats:

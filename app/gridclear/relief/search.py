@@ -23,6 +23,8 @@ _LIKELY, _MOST_SOLVED = 0.03, 20
 """From one situation, up to so many actions are solved, if predicted to leave less than this."""
 _EVERYTHING_BUSES = 15
 """On a grid with no more, every single action is solved before two are tried."""
+_AC_MARGIN = 0.001
+"""Of a rating: room that an option must leave, since two AC power flows differ by about this."""
 _A_VOLTAGE = 0.02
 """The overload that a new voltage violation counts as, in choosing among partial reliefs."""
 
@@ -82,6 +84,8 @@ class Search:
                 allowed, (found.flows.size / found.rating + 0.01) * (found.excess(found.flows) > 0)
             )
             allowed[element] = found.allowed[element]
+        if found.flows.state is not None:
+            allowed = allowed - _AC_MARGIN
         self.start = Option(found, Aim(found.rating, allowed), (), found.flows)
         lost = np.flatnonzero(found.before.situation.closed & ~found.flows.situation.closed)
         self._barred = set[str]().union(
@@ -156,4 +160,5 @@ class Search:
             flows = option.flows.after(situation, self._deadline)
         except InputError:
             return None
-        return flows and Option(option.found, option.aim, (*option.actions, action), flows)
+        actions = (*option.actions, action)
+        return None if flows is None else Option(option.found, option.aim, actions, flows)

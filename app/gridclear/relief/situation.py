@@ -160,7 +160,7 @@ class Situation:
 
     def dc_flows(self) -> Floats:
         """The running units share the balance by their size, or else the loads do."""
-        network, units = self.network, self.market.units
+        network, units = self.network, self._rewired.units
         runs = self.served[: len(units.ids)]
         weight = totals(units.max_mw[0].clip(0) * runs, self.feed_bus[: len(runs)], network.buses)
         weight = weight + 1e-12 * (np.abs(self.injection_mw) + 1e-9)
@@ -196,9 +196,13 @@ class Situation:
     def _rewired(self) -> Market:
         market, lines = self.market, self.market.branches
         changed = {"from_bus": self.ends[0], "to_bus": self.ends[1]}
+        units, mw = market.units, self.feed_mw[: len(market.units.ids)]
+        # Balance is shared by size. One that is idle or at its limit shares only if no other can.
+        has_room = units.shares_balance & (mw != 0) & (mw < units.max_mw[0] - 1e-6)
+        size = units.max_mw * np.where(has_room, 1, 1e-6)
         return replace(
             market,
             buses=replace(market.buses, ids=market.buses.ids[self.host]),
             branches=replace(lines, shift_rad=lines.shift_rad + self.shift_rad, **changed),
-            units=replace(market.units, bus=self.feed_bus[: len(market.units.ids)]),
+            units=replace(units, bus=self.feed_bus[: len(mw)], max_mw=size),
         )

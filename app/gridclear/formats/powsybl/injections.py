@@ -59,7 +59,14 @@ class Injections:
             unit, unit.min_q_at_target_p, unit.max_q_at_target_p, _or(unit.target_q)
         )
         self._draft.unpriced[unit.id] = {"id": unit.id, "bus": bus, **limits, **reactive}
+        if unit.id in self._out_of_the_balance:
+            self._draft.unpriced[unit.id]["shares_balance"] = False
         self._draft.outputs[unit.id] = mw
+
+    @cached_property
+    def _out_of_the_balance(self) -> set[str]:
+        controls = self._model.get_extensions("activePowerControl")
+        return {name for name, shares in controls["participate"].items() if not shares}
 
     def _add_condenser(self, row: Any, reactive: Record) -> None:
         bus = self._stations.connect("generator", row.id, row)

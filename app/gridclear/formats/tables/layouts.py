@@ -130,6 +130,7 @@ _UNIT_COLUMNS = (
     Column("v_set_pu", aliases="vg vsetpoint"),
     Column("commitment", "word", series=True),
     _series("scheduled_mw"),
+    Column("shares_balance", "flag"),
     Column("initial_on", "flag", path=("initial", "on")),
     Column("initial_hours", path=("initial", "hours")),
     Column("initial_mw", path=("initial", "mw")),
