@@ -4,7 +4,7 @@ make bench ARGS="days 2000_goc"     one suite, on the cases named
 
 import sys
 
-from benchmarks import ablation, ac, operable, plans, quick, relief, savings, speed, sweep
+from benchmarks import ablation, ac, operable, plans, plants, quick, relief, savings, speed, sweep
 
 SUITES = {
     suite.__name__: suite
@@ -18,6 +18,7 @@ SUITES = {
         speed.ferc,
         speed.days,
         speed.growth,
+        plants.plants,
         sweep.sweep,
         sweep.variations,
         sweep.defaults,

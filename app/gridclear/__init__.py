@@ -13,8 +13,9 @@ if TYPE_CHECKING:
     from gridclear.case import Case, parse_case, with_options
     from gridclear.clearing import clear
     from gridclear.client import Client
+    from gridclear.explaining.steps import explain
     from gridclear.formats import example_case, read_case, read_result, write_result
-    from gridclear.formats.powsybl.export import export_model
+    from gridclear.formats.model_export import export_model
     from gridclear.result import Progress, Result, Summary
     from gridclear.result.relief import Relief
     from gridclear.studies import study
@@ -36,6 +37,7 @@ __all__ = [
     "TimeLimitError",
     "clear",
     "example_case",
+    "explain",
     "export_model",
     "parse_case",
     "read_case",
@@ -51,8 +53,9 @@ _HOMES = {
     "case": ("Case", "parse_case", "with_options"),
     "clearing": ("clear",),
     "client": ("Client",),
+    "explaining.steps": ("explain",),
     "formats": ("example_case", "read_case", "read_result", "write_result"),
-    "formats.powsybl.export": ("export_model",),
+    "formats.model_export": ("export_model",),
     "result": ("Progress", "Result", "Summary"),
     "result.relief": ("Relief",),
     "studies.relieving": ("relieve",),

@@ -7,6 +7,7 @@ import os
 import time
 import uuid
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from datetime import date
 from pathlib import Path
 from typing import Any, Self, TypeVar
 from uuid import UUID
@@ -22,6 +23,7 @@ from gridclear.resources import (
     CheckedCase,
     Clearing,
     ImportedCase,
+    MissingResult,
     PartKind,
     PartOutline,
     Problem,
@@ -32,6 +34,7 @@ from gridclear.resources import (
     storable,
 )
 from gridclear.result import TABLES, Progress, Result
+from gridclear.result.explanation import Explanation, PriceExplanation, ResourceExplanation
 from gridclear.result.relief import RELIEF_TABLES, Relief
 from gridclear.studies.differences import Differences
 
@@ -189,6 +192,25 @@ class Client:
 
     def prices(self, **filters: Any) -> pl.DataFrame:
         return self.official("prices", **filters)
+
+    def statements(self, market_day: date | str, **filters: Any) -> pl.DataFrame:
+        """Who is paid what for that day, by its official results: `market=`, `as_of=`…"""
+        return self.official("statements", market_day=market_day, **filters)
+
+    def missing_results(self, market_day: date | str, **filters: Any) -> list[MissingResult]:
+        """The stretches of that day for which its statements have no official result."""
+        query = _query({"market_day": market_day, "limit": 1, **filters})
+        page = self._request("GET", "/v1/statements", params=query).json()
+        return list(map(MissingResult.model_validate, page["missing"]))
+
+    def explain(
+        self, id: Id, period: int, *, bus: str | None = None, resource: str | None = None
+    ) -> Explanation:
+        """Why that bus has its price, or what holds that resource where it is."""
+        query = _query({"period": period, "bus": bus, "resource": resource})
+        answer = self._request("GET", f"/v1/clearings/{id}/explain", params=query)
+        model = PriceExplanation if resource is None else ResourceExplanation
+        return model.model_validate_json(answer.content)
 
     def cancel(self, id: Id) -> Clearing:
         answer = self._request("POST", f"/v1/clearings/{id}/cancel")

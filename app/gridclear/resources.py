@@ -28,6 +28,9 @@ PART_PATHS: dict[PartKind, str] = {
 
 OFFICIAL_TABLES = {
     "prices": "lmps",
+    "hub_prices": "hub_prices",
+    "zonal_prices": "zonal_prices",
+    "ledger": "ledger",
     "schedules": "dispatch",
     "reserve_prices": "reserve_prices",
     "splits": "splits",
@@ -118,6 +121,8 @@ class RerunRequest(Part):
     offers: dict[str, Any] = {}
     """Such as `{"generators": [{"id": "cheap", "max_mw": 100}]}`."""
     load: dict[str, Any] = {}
+    rights: list[dict[str, Any]] = []
+    """Such as `[{"id": "R1", "mw": 0}]`."""
     options: dict[str, Any] = {}
     veto: list[Id] = []
     """Branches that may not open: short for `switchable: false` on each."""
@@ -179,6 +184,8 @@ class StoredCase(Resource):
     network: UUID
     offers: UUID
     load: UUID
+    rights: list[dict[str, Any]] = []
+    """As in a case."""
     options: dict[str, Any]
     """As in a case, with every default filled in."""
     warnings: list[str]
@@ -235,6 +242,14 @@ class Publication(Resource):
     """Whether later publications have taken over none, some or all of its times."""
     reason: str | None = None
     """As the publisher gave it."""
+
+
+class MissingResult(Resource):
+    """A stretch of a day for which no result of some purpose is official."""
+
+    purpose: str
+    starts_at: datetime
+    ends_at: datetime
 
 
 class Change(Resource):

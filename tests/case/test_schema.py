@@ -17,7 +17,11 @@ def test_defaults():
     options = parse_case({"horizon": {"periods": 1}, "network": {"buses": [{"id": "A"}]}}).options
     assert (options.purpose, options.security, options.losses) == ("market", "listed", True)
     assert (options.mip_gap, options.time_limit_s, options.reference) == (0.001, 1200, "load")
-    assert dict(options.penalties) == {"energy": 10_000, "transmission": 2000, "reserve": 1000}
+    assert options.penalties.model_dump(exclude={"transmission_steps"}) == {
+        "energy": 10_000,
+        "transmission": 2000,
+        "reserve": 1000,
+    }
     rules = options.switching
     assert (rules.method, rules.mode, rules.candidates, rules.max_open) == (
         "search",

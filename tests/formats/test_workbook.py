@@ -86,6 +86,7 @@ def full_case(a="a", b="b", x=0.1 + 0.2):
                     "shift_min_deg": -(x % 360), "shift_max_deg": 0, "initially_open": True, **ends,
                 },
             ],
+            "hubs": [{"id": a, "buses": {b: 0.25, a: 0.75}}],
             "shunts": [{"id": a, "bus": b, "mvar": -x}],
             "stations": [{"id": a, "name": b, "substation": b}],
             "switches": [{"id": b, "station": a, "kind": "disconnector", "from_node": 0,
@@ -115,6 +116,9 @@ def full_case(a="a", b="b", x=0.1 + 0.2):
             }],
             "demand_bids": [{"id": a, "bus": a, "blocks": blocks[:1]}],
             "virtuals": [{"id": a, "kind": "inc", "bus": b, "blocks": blocks}],
+            "plants": [{"id": a, "configurations": [b], "transitions": [
+                {"before": None, "after": b, "cost": x}, {"before": b},
+            ]}],
             "energy_limits": [{
                 "id": a, "generators": [b, a], "max_mwh": 400, "min_mwh": 1, "first_period": 2,
                 "last_period": 2, "penalty": 9,
@@ -132,13 +136,20 @@ def full_case(a="a", b="b", x=0.1 + 0.2):
                 {"id": f"{a}!", "mw": [1, 2], "products": ["spin", "reg_up"], "zones": [a, b]},
             ],
         },
+        "rights": [
+            {"id": a, "source": a, "sink": b, "mw": [1, x], "kind": "option"},
+            {"id": b, "source": b, "sink": f"hub:{a}", "mw": 2},
+        ],
         "options": {
             "purpose": "reliability", "based_on": a, "initial_from": b, "security": "none",
             "losses": False, "susceptance": "series", "reference": {"bus": b},
             "max_bus_angle_deg": 30, "mip_gap": 0, "time_limit_s": x, "work_limit": 3,
             "security_analysis": True,
             "preset": "operable", "ac": "report", "pricing": "fixed", "shortage": "by_bus",
-            "penalties": {"energy": 1, "transmission": 2, "reserve": x},
+            "price_cap": 2000, "price_floor": -x,
+            "penalties": {"energy": 1, "transmission": 2, "reserve": x, "transmission_steps": [
+                {"up_to_share": 0.02, "price": 1}, {"up_to_share": 1, "price": 1.5},
+            ]},
             "reserve_minutes": {
                 "reg_up": 1, "reg_down": 2, "spin": None, "non_spin": 30,
                 "flex_up": x, "flex_down": 4,
@@ -147,6 +158,7 @@ def full_case(a="a", b="b", x=0.1 + 0.2):
                 "method": "listed", "branches": [a, b], "candidates": 3, "max_open": None,
                 "cost_per_operation": x, "max_operations": 4, "min_open_hours": 2,
                 "max_open_angle_deg": 20, "actions": ["lines", "splits"], "short_term_factor": 1.1,
+                "keep_rights_funded": True,
             },
         },
     })  # fmt: skip

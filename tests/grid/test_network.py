@@ -19,7 +19,7 @@ def test_a_contingency_binds_at_the_emergency_rating_and_has_a_price():
     outage = {"id": "first", "branches": ["AB1"]}
     result = cleared(case(UNITS, {"B": 300}, lines, contingencies=[outage]))
     assert mw(result, "cheap") == approx([120])
-    row = (1, "AB2", "branch", "first", approx(120), 120, approx(40), approx(0))
+    row = (1, "AB2", "branch", "first", approx(120), 120, approx(40), approx(0), 1, None)
     assert result.tables["constraints"].rows() == [row]
     assert column(result, "lmps", "congestion") == approx([-40, 0], abs=1e-6)
 
@@ -83,8 +83,9 @@ def test_a_shortage_is_spread_by_load_and_explained():
 def test_an_overload_is_explained():
     result = cleared(case(UNITS[:1], {"B": [50, 50, 137]}, [line("AB", limit_mw=100)]))
     assert lmp(result, "B") == approx([10, 10, 2010])
-    (warning,) = result.summary.warnings
+    warning, on_prices = result.summary.warnings
     assert "AB" in warning and "37" in warning and "period 3" in warning.lower()
+    assert "2,010.00" in on_prices and "$274,000" in on_prices
 
 
 def test_negative_resistance_gives_negative_losses_and_a_warning():

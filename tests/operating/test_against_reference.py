@@ -8,7 +8,7 @@ from pytest import approx
 
 from gridclear import parse_case
 from gridclear.case.windows import window
-from gridclear.studies.market_day import day_settlement, market_day
+from gridclear.studies.market_day import day_settlement, day_statements, market_day
 from market.building import bid, case, unit
 from market.clearing import cleared, plan, states
 from reference.market import solve
@@ -201,7 +201,7 @@ def test_a_night_runs_through_all_four_processes_and_the_settlements_add_up():
     starts = [result.tables["periods"]["start"][0] for result in live]
     assert starts == market.tables["periods"]["start"].to_list()
     assert starts[1:3] == ["2026-11-01T01:00:00-04:00", "2026-11-01T01:00:00-05:00"]
-    settled = day_settlement(market.tables["settlement"], [r.tables["settlement"] for r in live])
+    settled = day_settlement(day_statements(market, live))
     for row in settled.iter_rows(named=True):
         sold = market.tables["dispatch"].filter(resource=row["resource"])["mw"]
         made = [r.tables["dispatch"].filter(resource=row["resource"])["mw"].sum() for r in live]

@@ -11,7 +11,7 @@ import gridclear
 from gridclear import InputError, parse_case
 from gridclear.audit import audit
 from gridclear.clearing.preparation import prepare
-from gridclear.studies.market_day import day_settlement, market_day
+from gridclear.studies.market_day import day_settlement, day_statements, market_day
 from market.building import case, triangle, unit
 from market.clearing import cleared, column, mw, states
 from operating.runs import given, in_turn, money, warned
@@ -185,7 +185,7 @@ def test_a_whole_day_starts_as_it_is_found_and_counts_the_start_once():
     runs = list(market_day(as_found(), minutes=60))
 
     market, live = runs[0].result, [run.result for run in runs if run.purpose == "real_time"]
-    settled = day_settlement(market.tables["settlement"], [r.tables["settlement"] for r in live])
+    settled = day_settlement(day_statements(market, live))
     assert settled.filter(resource="dear")["offered_cost"].item() == approx(500 + 20 * 47)
     assert [value for run in live for value in mw(run, "s")] == approx([5, 5], abs=1e-4)
     assert not any(len(run.result.tables["switching_orders"]) for run in runs)

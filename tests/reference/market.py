@@ -2,10 +2,12 @@
 
 from collections import defaultdict
 from dataclasses import dataclass
+from itertools import pairwise, product
+from math import inf
 
 from gridclear.case import Case
 from reference.network import add_period
-from reference.patterns import as_measured
+from reference.patterns import as_measured, is_out
 from reference.program import Program, Sum, at
 from reference.resources import add_bid, add_link, add_store, add_unit
 
@@ -35,6 +37,8 @@ def solve(case, opened=None, on=None):
     states, output, awards = {}, {}, {}
     for unit in case.offers.generators:
         fixed = (on or {}).get(unit.id)
+        if any(unit.id in plant.configurations for plant in case.offers.plants):
+            unit = unit.model_copy(update={"startup": [], "shutdown_cost": 0})
         unit, start_cost = as_measured(unit)
         program.cost += start_cost
         states[unit.id], output[unit.id], awards["unit", unit.id] = add_unit(
@@ -49,6 +53,7 @@ def solve(case, opened=None, on=None):
         add_link(program, case, link, injection)
     _add_requirements(program, case, awards)
     _add_energy_limits(program, case, output)
+    _add_plants(program, case, states)
     grids = [add_period(program, case, t, injection[t], opened[t], output) for t in periods]
     program.cost += case.options.switching.cost_per_operation * operations(case, opened)
 
@@ -85,8 +90,8 @@ def _add_requirements(program, case, awards):
             held = short = program.variable(0)
             for kind, holder in holders:
                 if need.zones is None or zone[holder.bus] in need.zones:
-                    for product in set(need.products or [need.id]):
-                        held += awards[kind, holder.id][t, product]
+                    for counted in set(need.products or [need.id]):
+                        held += awards[kind, holder.id][t, counted]
             program.at_most(at(need.mw, t), held)
             penalty = need.penalty or case.options.penalties.reserve
             program.cost += case.horizon.period_minutes / 60 * penalty * short
@@ -103,6 +108,31 @@ def _add_energy_limits(program, case, output):
         if limit.min_mwh is not None:
             program.at_most(limit.min_mwh, made + excess)
         program.cost += (limit.penalty or 10 * case.options.penalties.energy) * excess
+
+
+def _add_plants(program, case, states):
+    """One whole sequence of configurations is chosen, from all that the transitions allow."""
+    units, periods = {unit.id: unit for unit in case.offers.generators}, case.horizon.periods
+    for plant in case.offers.plants:
+        own, costs = (
+            plant.configurations,
+            {(it.before, it.after): it.cost for it in plant.transitions},
+        )
+        first = next((name for name in own if units[name].initial and units[name].initial.on), None)
+        is_known, chosen, runs = any(units[name].initial for name in own), Sum(), defaultdict(Sum)
+        for path in product([None, *own], repeat=periods):
+            cost = 0
+            for t, (a, b) in enumerate(pairwise([first if is_known else path[0], *path])):
+                is_free = a == b or (b is None and is_out(units[a], t))
+                cost += costs.get((a, b), 0 if is_free else inf)
+            if cost < inf:
+                chosen += (choice := program.variable(0, 1))
+                program.cost += cost * choice
+                for place in enumerate(path):
+                    runs[place] += choice
+        program.equal(chosen, 1)
+        for t, name in product(range(periods), own):
+            program.equal(states[name][t], runs[t, name])
 
 
 def _minimise_with_losses(program, losses):

@@ -194,9 +194,21 @@ def _add_power_flow(program, case, lines, net, shift):
     return angle, flow
 
 
-def _overload(program, case, penalty):
+def _overload(program, case, penalty, *ratings):
     mw, penalty = program.variable(0), penalty or case.options.penalties.transmission
-    program.cost += case.horizon.period_minutes / 60 * penalty * mw
+    hours, rating = (
+        case.horizon.period_minutes / 60,
+        abs(next((r for r in ratings if r is not None), 0)),
+    )
+    program.cost += hours * penalty * mw
+    reached = 0
+    for step in case.options.penalties.transmission_steps:
+        along, reached = (
+            program.variable(0, rating * (step.up_to_share - reached)),
+            step.up_to_share,
+        )
+        program.cost += hours * step.price * along
+        mw += along
     return mw
 
 
@@ -208,7 +220,12 @@ def _within(program, value, low, high, excess):
 
 
 def _add_branch_limits(program, case, t, closed, flow, net, shift, output):
-    excess = {line.id: _overload(program, case, line.penalty) for line in in_service(case, t)}
+    excess = {
+        line.id: _overload(
+            program, case, line.penalty, at(line.limit_mw, t), at(line.emergency_limit_mw, t)
+        )
+        for line in in_service(case, t)
+    }
     for line in closed:
         if (limit := at(line.limit_mw, t)) is not None:
             _within(program, flow[line.id], -limit, limit, excess[line.id])
@@ -245,7 +262,9 @@ def _add_interfaces(program, case, t, flow, output):
     for interface in case.network.interfaces:
         mw = sum(weight * flow.get(line, 0) for line, weight in interface.branches.items())
         mw += sum(weight * output[unit][t] for unit, weight in interface.generators.items())
-        excess = _overload(program, case, interface.penalty)
+        excess = _overload(
+            program, case, interface.penalty, at(interface.max_mw, t), at(interface.min_mw, t)
+        )
         _within(program, mw, at(interface.min_mw, t), at(interface.max_mw, t), excess)
         total += excess
     return total

@@ -96,8 +96,8 @@ def test_markup_in_a_name_shows_as_text(tab, api):
         for name in ("plan", "prices", "commitment"):
             assert MARKUP in hover_text(filled(page, name), 0), name
         diagram = filled(page, "diagram")
-        assert f"Branch {MARKUP}A-B ({MARKUP}A → {MARKUP}B)" in hover_text(diagram, 5)
-        assert f"Bus {MARKUP}A ({SCRIPT})" in hover_text(diagram, 6)
+        assert f"Branch {MARKUP}A-B ({MARKUP}A → {MARKUP}B)" in hover_text(diagram, -2)
+        assert f"Bus {MARKUP}A ({SCRIPT})" in hover_text(diagram, -1)
         expect(page.locator("main img, main b")).to_have_count(0)
 
 

@@ -105,7 +105,7 @@ def test_take_a_line_out_for_an_hour_by_name_and_see_it_drawn_so(tab, api, first
         )
         for hour, state in (("2", "out of service"), ("1", "closed")):
             page.get_by_label("Hour", exact=True).select_option(hour)
-            assert f"(A → B): {state}" in hover_text(filled(page, "diagram"), 5)
+            assert f"(A → B): {state}" in hover_text(filled(page, "diagram"), -2)
             legend = page.locator("#diagram .legend").text_content()
             assert ("Out of service" in legend) == (hour == "2")
 

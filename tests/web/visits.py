@@ -64,7 +64,8 @@ def filled(page, name):
 def hover_text(card, trace):
     """What plotly shows over the first point of a trace, or the first cell of a heat map."""
     return card.locator(".chart").evaluate(
-        """(chart, curveNumber) => {
+        """(chart, trace) => {
+            const curveNumber = trace < 0 ? chart.data.length + trace : trace;
             const isMap = chart.data[curveNumber].type === "heatmap";
             Plotly.Fx.unhover(chart);
             const first = isMap ? { xval: 1, yval: 0 } : [{ curveNumber, pointNumber: 0 }];

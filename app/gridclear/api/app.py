@@ -18,6 +18,7 @@ from gridclear.api.routes import (
     parts,
     reliefs,
     session,
+    statements,
     studies,
     tables,
 )
@@ -52,7 +53,7 @@ def create_app(database: Database, settings: Settings) -> FastAPI:
 
     # A route added to this router needs a key whether or not it says so.
     data = APIRouter(dependencies=[READ], responses=problems.documented(401, 403, 503))
-    for module in (clearings, tables, official, studies, reliefs, parts, imports):
+    for module in (clearings, tables, official, statements, studies, reliefs, parts, imports):
         data.include_router(module.router)
     for router in (data, session.router, health.router):
         app.include_router(router)

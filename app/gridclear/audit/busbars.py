@@ -192,7 +192,7 @@ def _tables(
         changed = {c: pl.when(where).then(new).otherwise(c) for c, new in values.items()}
         frames[name] = frames[name].with_columns(**changed)
 
-    joined = every.join(apart, key, "anti").join(frames["lmps"], key)
+    joined = every.join(apart, key, "anti").join(frames["lmps"].select(*key, *_PRICES), key)
     add("lmps", pl.concat([joined, apart.drop("angle_deg")]).with_columns(bus + _SECOND))
     add("flows", every.with_columns(branch=bus + _COUPLER, mw=0.0))
     add("switching", apart.with_columns(branch=bus + _COUPLER))

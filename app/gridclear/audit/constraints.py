@@ -17,6 +17,11 @@ _SURELY_BINDING_MW = TOLERANCE_MW / 2
 def constraint_findings(market: Market, loading: Loading, tables: Tables) -> Iterator[str]:
     rows = tables["constraints"]
     rows.allow("kind", {"branch", "short_term", "angle", "interface", "bus_angle", "breaker_angle"})
+    # Convex-hull prices may price a limit on the side away from the flow.
+    if tables.edition >= 3 and market.options.pricing == "fixed":
+        rated = rows.only(rows.frame["kind"].is_in(["branch", "short_term"]))
+        if (rated.numbers("side") * rated.numbers("mw") < -TOLERANCE_MW).any():
+            yield "Table `constraints`: a `side` is not that of the flow"
     # Of a branch's rating and its angle limit, only the tighter needs a row.
     angle_is_tighter = loading.angle.excess_mw > loading.rating.excess_mw
     intact = rows.only(rows.frame["contingency"].is_null())

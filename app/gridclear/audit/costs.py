@@ -8,6 +8,7 @@ import numpy as np
 from gridclear.audit.commitment import periods_in_state, was_on
 from gridclear.audit.findings import RELATIVE, TOLERANCE_DOLLARS, each_period, unequal_total
 from gridclear.audit.limits import Loading
+from gridclear.audit.plants import transition_costs
 from gridclear.audit.power_flow import shed_by_bus
 from gridclear.audit.reading import Tables
 from gridclear.audit.schedule import Schedule, sum_by
@@ -73,6 +74,7 @@ def commitment_costs(market: Market, on: Bools, mw: Floats) -> Floats:
     before = was_on(units, on)
     running = on * (units.no_load_cost + _under_the_steps(units.blocks, mw))
     starts = (on & ~before) * _start_costs(units, periods_in_state(units, on)[:-1])
+    starts += transition_costs(market, on)
     starts[0] += units.found_start_cost
     return market.period_hours * running + starts + (before & ~on) * units.shutdown_cost
 

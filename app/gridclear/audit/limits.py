@@ -89,10 +89,11 @@ def loading_of(
     breaker_angle = Limits(schedule.open_angle_deg * market.base_mva, -cap_mw, cap_mw)
 
     overload_mw, doubt_mw, overload_cost, cost_doubt = np.zeros((4, market.periods))
-    for kinds, penalty in (
-        ((rating, angle, emergency, short_term), lines.penalty),
-        ((interface,), groups.penalty),
-        ((bus_angle,), np.full(angle_rad.shape[1], market.options.penalties.transmission)),
+    penalties, day = market.options.penalties, slice(None)
+    for kinds, penalty, size_mw in (
+        ((rating, angle, emergency, short_term), lines.penalty, lines.rating_for_steps_mw),
+        ((interface,), groups.penalty, groups.rating_for_steps_mw),
+        ((bus_angle,), np.full(angle_rad.shape[1], penalties.transmission), lambda _: 0.0),
     ):
         excess = np.maximum.reduce([limits.excess_mw for limits in kinds])
         over, doubt = np.maximum(excess, 0), margin(kinds[0].mw)
@@ -100,6 +101,11 @@ def loading_of(
         overload_mw += over.sum(axis=1)
         doubt_mw += doubt.sum(axis=1)
         overload_cost += over @ penalty
+        below: Floats | float = 0.0
+        for step in penalties.transmission_steps:
+            along = np.minimum(over, step.up_to_share * size_mw(day))
+            overload_cost -= (along - below) @ np.maximum(penalty - step.price, 0)
+            below = along
         cost_doubt += doubt @ penalty
     return Loading(
         rating=rating,

@@ -174,18 +174,29 @@ class PriceRule:
                     break
 
     def _overloads(self, rows: Rows) -> Iterator[str]:
-        """An overloaded element's shadow prices add up to the penalty."""
+        """An overloaded element's shadow prices add up to the penalty on its last or next MW."""
         elements = (
             rows.frame.with_columns(penalty=pl.Series(penalties_of(self._market, rows)))
             .filter(pl.col("kind").is_in(["branch", "short_term", "angle", "interface"]))
             .group_by("period", "element", pl.col("kind") == "interface", maintain_order=True)
             .agg(pl.col("shadow_price").sum(), pl.col("overload_mw", "penalty").max())
         )
-        for period, name, _, price, over_mw, penalty in elements.iter_rows():
-            if exceeds(price, penalty, _STEP) or (
-                over_mw > TOLERANCE_MW and price < penalty - _STEP
+        for period, name, is_interface, price, over_mw, flat in elements.iter_rows():
+            last, following = (
+                min(flat, self._step_price(period - 1, name, is_interface, over_mw + margin))
+                for margin in (-TOLERANCE_MW, TOLERANCE_MW)
+            )
+            if exceeds(price, following, _STEP) or (
+                over_mw > TOLERANCE_MW and price < last - _STEP
             ):
                 yield (
                     f"Constraint {name} in period {period}: its shadow prices add up to"
-                    f" {price:.10g}, with {over_mw:.10g} MW over at a penalty of {penalty:.10g}"
+                    f" {price:.10g}, with {over_mw:.10g} MW over at a penalty of {following:.10g}"
                 )
+
+    def _step_price(self, t: int, name: str, is_interface: bool, over_mw: float) -> float:
+        part = self._market.interfaces if is_interface else self._market.branches
+        for step in self._market.options.penalties.transmission_steps:
+            if over_mw < step.up_to_share * part.rating_for_steps_mw(t)[part.ids == name].item():
+                return step.price
+        return np.inf

@@ -58,7 +58,6 @@ def price_findings(
     unexplained = ~priced[:, None] & (np.abs(prices.congestion) > doubt)
     message = "has a congestion component of {}, but no limit has a price"
     yield from buses.where(unexplained, message, prices.congestion)
-    yield from _zonal(market, prices, doubt, tables)
 
 
 def _in_use(market: Market, schedule: Schedule, topologies: Sequence[Topology]) -> Bools:
@@ -91,8 +90,40 @@ def _at_reference(
     return price
 
 
-def _zonal(market: Market, prices: Prices, doubt: Floats, tables: Tables) -> Iterator[str]:
-    of_bus = market.buses.zone.tolist()
+def cap_findings(market: Market, paid: Prices, duals: Prices, tables: Tables) -> Iterator[str]:
+    """`paid` are the prices as published, and `duals` as they were before any cap or floor."""
+    buses, options = Subjects("Bus", market.buses.ids), market.options
+    shown = tables["lmps"].by_period("bus", tables.buses).numbers("uncapped_lmp", nullable=True)
+    if not options.has_price_limits:
+        if len(tables["uncapped_prices"]) or not np.isnan(shown).all():
+            yield "Some prices are given as capped, but the case has no cap or floor"
+        return
+    for part in ("lmp", "energy"):
+        held = np.clip(getattr(duals, part), *options.price_range)
+        yield from buses.unequal(f"the published {part}", getattr(paid, part), held, duals.doubt)
+    parts = paid.energy + paid.loss + paid.congestion
+    yield from buses.unequal(
+        "the published LMP, as the sum of its parts,", paid.lmp, parts, duals.doubt
+    )
+    is_busbar = np.arange(shown.shape[1]) >= market.hubs.weights.shape[1]
+    yield from buses.unequal(
+        "uncapped_lmp", np.where(is_busbar, duals.lmp, shown), duals.lmp, duals.doubt
+    )
+
+
+def hub_findings(market: Market, prices: Prices, tables: Tables) -> Iterator[str]:
+    index, weights = Index("hub", market.hubs.ids), market.hubs.weights
+    given = tables["hub_prices"].by_period("hub", index)
+    for part in fields(Prices) if len(index.ids) else ():
+        values = getattr(prices, part.name)[:, : weights.shape[1]].T
+        with np.errstate(invalid="ignore"):
+            right = weights @ np.nan_to_num(values) / (weights @ (1.0 - np.isnan(values)))
+        shown = given.numbers(part.name, nullable=True)
+        yield from Subjects("Hub", index.ids).unequal(part.name, shown, right.T, prices.doubt)
+
+
+def zonal_findings(market: Market, prices: Prices, tables: Tables) -> Iterator[str]:
+    of_bus, doubt = market.buses.zone.tolist(), prices.doubt
     index = Index("zone", np.array(sorted(set(of_bus) - {None}), dtype=object))
     given, count = tables["zonal_prices"].by_period("zone", index), len(index.ids)
     if not count:

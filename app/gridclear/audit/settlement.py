@@ -11,7 +11,7 @@ from gridclear.audit.positions import RESOURCE_KINDS, Held, reserve_held
 from gridclear.audit.prices import Prices
 from gridclear.audit.reading import Index, Tables
 from gridclear.audit.schedule import BID_KINDS, Schedule, sum_by
-from gridclear.case.market import Bools, Floats, Market
+from gridclear.case.market import Bools, Floats, Ints, Market
 from gridclear.case.purposes import OPERATING
 from gridclear.result import Summary
 
@@ -66,7 +66,7 @@ def settlement_findings(
     is_second = market.options.purpose in OPERATING
     for accounts in every:
         net = _less_positions(accounts, market, schedule, prices, tables) if is_second else accounts
-        yield from _account_findings(net, tables)
+        yield from _account_findings(net, market, tables)
 
     buses, sells = market.buses, bids.sign > 0
     imports, exports = np.maximum(buses.interchange_mw, 0), np.maximum(-buses.interchange_mw, 0)
@@ -120,8 +120,10 @@ def _less_positions(
     is_raised: Bools | bool = False
     if gross.kind == "generator":
         margin = np.full(mwh.shape, _LEAST_MWH)
-        margin[0, np.flatnonzero(market.units.found_start_cost)] = -_LEAST_MWH
-        is_raised = widened(schedule.unit_mw) * market.period_hours > mwh + margin
+        margin[0, market.plants.payee[market.units.found_start_cost > 0]] = -_LEAST_MWH
+        payee = _payees(market, count)
+        more_mwh = sum_by(widened(schedule.unit_mw) * market.period_hours - mwh, payee, count)
+        is_raised = (more_mwh > margin)[:, payee]
     return _Accounts(
         gross.kind,
         index,
@@ -149,13 +151,20 @@ def _held_totals(market: Market, schedule: Schedule, prices: Prices, tables: Tab
     return np.array([payment, revenue, rent])
 
 
-def _account_findings(accounts: _Accounts, tables: Tables) -> Iterator[str]:
+def _payees(market: Market, count: int) -> Ints:
+    """Of the case's generators, and then of those that only an earlier run had."""
+    return np.append(market.plants.payee, np.arange(len(market.units.ids), count))
+
+
+def _account_findings(accounts: _Accounts, market: Market, tables: Tables) -> Iterator[str]:
     index, energy, cost = accounts.index, accounts.energy, accounts.cost
     given = tables["settlement"].of_kind(accounts.kind).by_element("resource", index)
     if not len(index.ids):
         return
     size = np.nansum(np.abs(energy) + np.abs(cost), axis=0) + accounts.turnover
     uncovered = ((cost - energy - accounts.reserve) * accounts.insured).sum(axis=0)
+    if accounts.kind == "generator":
+        uncovered = np.bincount(_payees(market, len(uncovered)), uncovered, len(uncovered))
     for column, right in (
         ("energy_revenue", energy.sum(axis=0)),
         ("reserve_revenue", accounts.reserve.sum(axis=0)),

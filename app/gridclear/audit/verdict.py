@@ -16,17 +16,26 @@ from gridclear.audit.congestion import congestion_findings
 from gridclear.audit.constraints import constraint_findings
 from gridclear.audit.contentment import contentment_findings
 from gridclear.audit.costs import cost_findings, costs_of
+from gridclear.audit.ledger import ledger_findings
 from gridclear.audit.limits import loading_of
 from gridclear.audit.opportunity import opportunity_findings
 from gridclear.audit.output import energy_limit_findings, output_findings
 from gridclear.audit.participants import participant_findings
 from gridclear.audit.plan_checks import plan_findings
+from gridclear.audit.plants import plant_findings
 from gridclear.audit.positions import position_findings
 from gridclear.audit.power_flow import bus_angles, power_flow_findings, with_angles_across_closable
 from gridclear.audit.price_rule import PriceRule
-from gridclear.audit.prices import price_findings, read_prices
+from gridclear.audit.prices import (
+    cap_findings,
+    hub_findings,
+    price_findings,
+    read_prices,
+    zonal_findings,
+)
 from gridclear.audit.reading import Tables, Unreadable
 from gridclear.audit.reserves import reserve_findings
+from gridclear.audit.rights import impact_findings, right_findings
 from gridclear.audit.schedule import read_schedule
 from gridclear.audit.security import analysis_findings, security_findings, security_of
 from gridclear.audit.settlement import settlement_findings
@@ -36,6 +45,7 @@ from gridclear.audit.switching import switching_findings
 from gridclear.audit.topology import topologies_of
 from gridclear.case.market import Market, Standing
 from gridclear.result import Audit, Result
+from gridclear.result.uncapped import uncapped_tables
 
 MAX_FINDINGS = 100
 
@@ -72,11 +82,15 @@ def _findings(market: Market, result: Result) -> Iterator[str]:
         yield from analysis_findings(market, tables)
     else:
         market = _by_the_earlier_rules(market)
+    plain, published, is_capped = market, result, len(result.table("uncapped_prices")) > 0
+    if is_capped:
+        result = Result(result.summary, {**result.tables, **uncapped_tables(result.table)})
     market, result = with_busbars(market, result)
     tables, summary = Tables(market, result), result.summary
     schedule = with_coupler_flows(market, read_schedule(market, tables))
     yield from busbar_findings(market, schedule)
     yield from commitment_findings(market, schedule, tables)
+    yield from plant_findings(market, schedule.on)
     yield from output_findings(market, schedule)
     yield from energy_limit_findings(market, schedule, tables)
     yield from participant_findings(market, schedule, tables)
@@ -109,7 +123,21 @@ def _findings(market: Market, result: Result) -> Iterator[str]:
         doubt = prices.doubt + price_error
         yield from contentment_findings(market, schedule, prices.lmp, doubt)
         yield from PriceRule(market, schedule, prices, topologies, doubt).findings(tables)
+
+    # From here on, prices are those that are paid.
+    duals = prices
+    if is_capped:
+        tables = Tables(market, with_busbars(plain, published)[1])
+        prices = read_prices(tables)
+        schedule = replace(schedule, unit_premium=read_schedule(market, tables).unit_premium)
+    yield from zonal_findings(market, prices, tables)
     yield from settlement_findings(market, schedule, costs, prices, summary, tables)
+    if tables.edition >= 3:
+        yield from cap_findings(market, prices, duals, tables)
+        yield from hub_findings(market, prices, tables)
+        yield from right_findings(market, prices, summary, tables)
+        yield from impact_findings(market, schedule, prices, tables)
+        yield from ledger_findings(market, schedule, costs, Tables(plain, published))
     if tables.edition >= 2:
         yield from position_findings(market, schedule, costs, tables)
         yield from opportunity_findings(market, schedule, prices, summary, tables)

@@ -10,10 +10,12 @@ from scipy import sparse
 from gridclear.case import market as m
 from gridclear.case.columns import names, numbers, positions, series, totals, weights, whole_periods
 from gridclear.case.offers import InitialState, StartupTier
+from gridclear.case.plants import as_configured, plants_of
 from gridclear.case.purposes import OPERATING
 from gridclear.case.schema import Case
 from gridclear.case.store_rules import eased
 from gridclear.case.telemetry import state_of
+from gridclear.case.trading import hubs_of, rights_of
 from gridclear.case.turns import needless_turns, whole_turns
 
 REACTANCE_FLOOR_PU = 1e-6
@@ -48,6 +50,9 @@ def to_arrays(case: Case) -> m.Market:
         links=_links(case, bus_index),
         requirements=_requirements(case, buses, units, stores),
         energy_limits=_energy_limits(case, unit_index),
+        plants=plants_of(case, units, unit_index),
+        hubs=hubs_of(case, bus_index),
+        rights=rights_of(case),
         reactive=_reactive(case, bus_index),
         standing=m.Standing(
             tuple(
@@ -241,7 +246,7 @@ def _owner_of(groups: Sequence[Any]) -> m.Ints:
 
 
 def _units(case: Case, index: _Index) -> m.Units:
-    units, periods, hours = case.offers.generators, case.horizon.periods, case.horizon.period_hours
+    units, periods, hours = as_configured(case), case.horizon.periods, case.horizon.period_hours
     min_mw, max_mw = series(units, "min_mw", periods), series(units, "max_mw", periods)
     commitment = series(units, "commitment", periods, dtype=object)
     # A unit that never makes power, but has a reactive range, is a synchronous condenser.

@@ -12,6 +12,7 @@ from gridclear.case.market import Market, Names
 from gridclear.case.options import ReserveMinutes
 from gridclear.case.references import option_faults, reference_faults
 from gridclear.case.schema import Case
+from gridclear.case.trading import trading_warnings
 from gridclear.case.unit_rules import least_mw
 from gridclear.errors import MAX_FAULTS, Fault, InputError, some_of
 
@@ -66,7 +67,7 @@ def case_warnings(case: Case, market: Market) -> list[str]:
         warnings.append(f"Options that are given beat `preset: {options.preset}`: {names}")
     if options.purpose == "reliability" and len(market.bids.ids):
         warnings.append("Demand bids and virtuals take no part in a reliability run")
-    return warnings
+    return [*warnings, *trading_warnings(case)]
 
 
 def _oddities(case: Case, market: Market) -> Iterator[tuple[Names, str]]:

@@ -16,6 +16,7 @@ from scipy import sparse
 from gridclear.case.kinds import Resources
 from gridclear.case.network import Network
 from gridclear.case.options import Options
+from gridclear.case.rights import Point
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.intp]
@@ -68,6 +69,10 @@ class Branches:
     """Whether it may be switched at all, by a corrective action or a closing too."""
     penalty: Floats
 
+    def rating_for_steps_mw(self, t: int | slice) -> Floats:
+        """What the steps of a penalty are shares of."""
+        return _first_finite(self.limit_mw[t], self.emergency_mw[t])
+
 
 @dataclass(frozen=True)
 class Interfaces:
@@ -81,6 +86,9 @@ class Interfaces:
     max_mw: Floats
     """(period, interface)"""
     penalty: Floats
+
+    def rating_for_steps_mw(self, t: int | slice) -> Floats:
+        return _first_finite(self.max_mw[t], self.min_mw[t])
 
 
 @dataclass(frozen=True)
@@ -301,6 +309,43 @@ class EnergyLimits:
 
 
 @dataclass(frozen=True)
+class Plants:
+    """Their moves include staying as they are, and stopping for an outage."""
+
+    ids: Names
+    of_unit: Ints
+    """By unit: its plant, or −1."""
+    payee: Ints
+    """By unit: that on whose account it is made whole. It is its plant's first, or itself."""
+    plant: Ints
+    """By move, as are the rest."""
+    before: Ints
+    after: Ints
+    """Units, or −1 for off."""
+    cost: Floats
+    allowed: Bools
+    """(period, move)"""
+
+
+@dataclass(frozen=True)
+class Hubs:
+    ids: Names
+    weights: sparse.csr_array
+    """(hub, bus of the case)"""
+
+
+@dataclass(frozen=True)
+class Rights:
+    """Only a market run has any."""
+
+    ids: Names
+    ends: tuple[tuple[Point, Point], ...]
+    """Each one's source and sink."""
+    mw: Floats
+    kind: Names
+
+
+@dataclass(frozen=True)
 class Reactive:
     """What an AC power flow needs besides."""
 
@@ -416,6 +461,9 @@ class Market:
     links: Links
     requirements: Requirements
     energy_limits: EnergyLimits
+    plants: Plants
+    hubs: Hubs
+    rights: Rights
     reactive: Reactive | None = None
     """None unless some load or unit has reactive data."""
     kept_open: Bools | None = None
@@ -505,3 +553,8 @@ class Market:
     def reserve_offer_ids(self) -> Names:
         """The id of the unit or store behind each of `reserve_offers`."""
         return self.resource_ids[self.reserve_offers.unit]
+
+
+def _first_finite(first: Floats, second: Floats) -> Floats:
+    """Its size, or 0."""
+    return np.abs(np.select([np.isfinite(first), np.isfinite(second)], [first, second], 0.0))

@@ -163,6 +163,15 @@ class Contingency(Part):
     """What is done once it happens. Emergency ratings hold after these."""
 
 
+class Hub(Part):
+    """A trading point, whose price is a fixed average of some buses' prices."""
+
+    id: Id
+    """Unique among hubs."""
+    buses: dict[Id, NonNegative]
+    """The weight of each, by bus id. The weights add up to 1."""
+
+
 class Network(Part):
     """The grid."""
 
@@ -178,6 +187,8 @@ class Network(Part):
     """DC links."""
     contingencies: list[Contingency] = []
     """Outages to secure, unless `options.security` is `none`."""
+    hubs: list[Hub] = []
+    """Trading points."""
     shunts: list[Shunt] = []
     """Capacitors and reactors."""
     stations: list[Station] = []

@@ -206,6 +206,28 @@ class EnergyLimit(Part):
     """$/MWh beyond it. Absent: ten times `penalties.energy`, so that load is shed first."""
 
 
+class Transition(Part):
+    """A move that a plant may make from one period to the next."""
+
+    before: Id | None = None
+    """The configuration that it leaves. Null: off."""
+    after: Id | None = None
+    """The configuration that it enters. Null: off."""
+    cost: NonNegative = 0.0
+    """$ per move."""
+
+
+class Plant(Part):
+    """A combined-cycle plant, which runs as one of several generators."""
+
+    id: Id
+    """Unique among plants."""
+    configurations: Annotated[list[Id], Field(min_length=1, max_length=50)]
+    """Ids of the generators, of which at most one runs."""
+    transitions: Annotated[list[Transition], Field(max_length=2550)]
+    """The only moves allowed. Their costs replace the generators' own starts and stops."""
+
+
 class Offers(Part):
     """What participants offer and bid."""
 
@@ -219,3 +241,5 @@ class Offers(Part):
     """Virtual offers and bids."""
     energy_limits: list[EnergyLimit] = []
     """Limits on the energy of groups of generators."""
+    plants: list[Plant] = []
+    """Combined-cycle plants."""

@@ -1,10 +1,11 @@
 """The `options` part of a case."""
 
+from math import inf
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Discriminator, Field, Tag, model_validator
 
-from gridclear.case.fields import Count, Flag, Id, NonNegative, Part, Positive, Text
+from gridclear.case.fields import Count, Flag, Id, NonNegative, Number, Part, Positive, Text
 from gridclear.case.purposes import Purpose
 
 RankingMethod = Literal["cr", "pccr", "binding_cr", "binding_pccr"]
@@ -15,6 +16,15 @@ _OPERABLE = {"security": "n-1", "ac": "enforce"}
 _OPERABLE_SWITCHING = {"max_operations": 12, "min_open_hours": 3.0, "max_open_angle_deg": 30.0}
 
 
+class PenaltyStep(Part):
+    """A first stretch of overload, at a lower price than the rest."""
+
+    up_to_share: Annotated[Positive, Field(le=10)]
+    """Where it ends: the overload as a share of the normal rating, such as 0.02."""
+    price: Positive
+    """$/MWh of overload along it."""
+
+
 class Penalties(Part):
     """The prices at which the clearing gives way."""
 
@@ -22,6 +32,8 @@ class Penalties(Part):
     """$/MWh of unserved load or surplus."""
     transmission: Positive = 2_000.0
     """$/MWh of overload, on each element's worst excess in a period."""
+    transmission_steps: Annotated[list[PenaltyStep], Field(max_length=10)] = []
+    """Cheaper first steps of overload on branches and interfaces, by rising share and price."""
     reserve: Positive = 1_000.0
     """$/MW of reserve short per hour."""
 
@@ -75,6 +87,8 @@ class Switching(Part):
     """Hours a branch stays open, rounded up to whole periods and cut off at the horizon's end."""
     max_open_angle_deg: NonNegative | None = None
     """Greatest angle across an open breaker, degrees."""
+    keep_rights_funded: Flag = False
+    """Whether the plan may not raise `rights_shortfall` above the baseline's."""
 
 
 class ReferenceBus(Part):
@@ -118,6 +132,10 @@ class Options(Part):
     """What prices are split against: each island's load-weighted average, or a bus."""
     pricing: Literal["fixed", "convex_hull"] = "fixed"
     """`fixed` holds the commitment; `convex_hull` gives the least lost opportunity."""
+    price_cap: Number | None = None
+    """No LMP is published or settled above this, $/MWh."""
+    price_floor: Number | None = None
+    """Nor below this, $/MWh."""
     shortage: Literal["pro_rata", "by_bus"] = "pro_rata"
     """`pro_rata` spreads it over an island's load; `by_bus` sheds wherever that costs least."""
     max_bus_angle_deg: Positive | None = None
@@ -139,6 +157,15 @@ class Options(Part):
     """By product, the time in which reserve must be delivered."""
     switching: Switching = Switching()
     """Transmission switching."""
+
+    @property
+    def price_range(self) -> tuple[float, float]:
+        floor, cap = self.price_floor, self.price_cap
+        return -inf if floor is None else floor, inf if cap is None else cap
+
+    @property
+    def has_price_limits(self) -> bool:
+        return self.price_range != (-inf, inf)
 
     @property
     def spread_penalty(self) -> float:

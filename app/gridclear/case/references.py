@@ -8,8 +8,10 @@ from zoneinfo import ZoneInfo
 
 from gridclear.case.fields import PRODUCTS
 from gridclear.case.options import ReferenceBus
+from gridclear.case.plants import plant_faults
 from gridclear.case.purposes import OPERATING
 from gridclear.case.schema import Case, Horizon
+from gridclear.case.trading import price_faults, trading_faults
 from gridclear.errors import Fault
 
 _STORE_SERIES = (
@@ -25,6 +27,7 @@ _LISTS = {
     "network.interfaces": ((), ("min_mw", "max_mw")),
     "network.dc_links": (("from_bus", "to_bus"), ("min_mw", "max_mw")),
     "network.contingencies": ((), ()),
+    "network.hubs": ((), ()),
     "network.shunts": (("bus",), ()),
     "network.stations": ((), ()),
     "network.switches": ((), ()),
@@ -34,9 +37,11 @@ _LISTS = {
     "offers.demand_bids": (("bus",), ()),
     "offers.virtuals": (("bus",), ()),
     "offers.energy_limits": ((), ()),
+    "offers.plants": ((), ()),
     "load.loads": (("bus",), ("mw", "mvar")),
     "load.interchange": (("bus",), ("mw",)),
     "load.reserves": ((), ("mw",)),
+    "rights": ((), ("mw",)),
 }
 
 
@@ -64,6 +69,8 @@ def reference_faults(case: Case) -> Iterator[Fault]:
     yield from _unit_references(case)
     yield from _actions(case)
     yield from _energy_limits(case)
+    yield from plant_faults(case)
+    yield from trading_faults(case)
     yield from _telemetry(case)
     yield from _load_references(case)
     yield from option_faults(case)
@@ -82,8 +89,7 @@ def _fits_the_calendar(horizon: Horizon) -> bool:
 
 
 def _items(case: Case, place: str) -> Sequence[Any]:
-    part, name = place.split(".")
-    items: Sequence[Any] = getattr(getattr(case, part), name)
+    items: Sequence[Any] = attrgetter(place)(case)
     return items
 
 
@@ -266,3 +272,4 @@ def option_faults(case: Case) -> Iterator[Fault]:
     if options.switching.mode == "joint" and options.purpose == "reliability":
         message = "`joint` chooses units by full cost, so it cannot serve a `reliability` run"
         yield Fault("options.switching.mode", message)
+    yield from price_faults(case)

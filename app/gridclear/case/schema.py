@@ -11,6 +11,7 @@ from gridclear.case.load import Load
 from gridclear.case.network import Network
 from gridclear.case.offers import Offers
 from gridclear.case.options import Options
+from gridclear.case.rights import Right
 
 
 def _written_out(value: Any) -> Any:
@@ -77,6 +78,8 @@ class Case(Part):
     """What participants offer and bid."""
     load: Load = Load()
     """What the market must serve."""
+    rights: list[Right] = []
+    """Financial transmission rights, which a market run pays."""
     options: Options = Options()
     """How to clear."""
 

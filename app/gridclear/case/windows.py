@@ -50,6 +50,7 @@ def window(
         "network": _resampled(case.network, stepped),
         "offers": _offers(case.offers, stepped, ends),
         "load": _load(case.load, stepped, interpolated if smooth else stepped),
+        "rights": [_resampled(right, stepped) for right in case.rights],
     }
     return case.model_copy(update=parts)
 

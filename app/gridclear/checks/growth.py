@@ -13,7 +13,7 @@ from dataclasses import replace
 import numpy as np
 
 from gridclear.checks.checked_plan import Plan
-from gridclear.checks.passing import Passing
+from gridclear.checks.passing import Objection, Passing
 from gridclear.clock import Deadline
 from gridclear.commitment.search import committed_again
 from gridclear.dispatch.schedule import Schedule, schedule_for
@@ -42,11 +42,13 @@ def grown(
     deadline: Deadline,
     report: Callable[[int], None],
     as_priced: Callable[[Schedule], Schedule],
+    objection: Objection | None = None,
 ) -> Plan:
     """From a plan that passes. It gains corrective actions if asked for, and lines if `opens`."""
     switched, market = plan.switched, plan.switched.schedule.model.market
     hourly, warnings = Hourly(switched.baseline, switched.criteria, report), list(switched.warnings)
     growth = _Growth(hourly, deadline.share(_BEFORE_REVIEW), as_priced)
+    growth.passing.objection = objection
     growth.passing.best, growth.passing.checks = switched.schedule, plan.enforced_ac
     try:
         growth.run("corrective" in market.options.switching.actions, opens, may_recommit)
@@ -164,7 +166,7 @@ class _Growth:
             return
         closed = schedule_for(found.model, found.x, passing.baseline.states, self._deadline)
         if closed.cost < passing.baseline.cost - 1e-9 * abs(closed.cost):
-            passing = Passing(closed, self._deadline, passing.as_priced)
+            passing = Passing(closed, self._deadline, passing.as_priced, passing.objection)
             passing.barred = self.passing.barred
         passing.offer(found.redispatched(found.states, self._deadline), lambda *_: False)
         if passing is not self.passing and total_cost(passing.best) < total_cost(best):

@@ -24,14 +24,21 @@ _MOST_TIGHTENINGS = 4
 
 TakeBack = Callable[[list[State], int], bool]
 """Undoes, in these states, what was added in or near a period. False if nothing is left to undo."""
+Objection = Callable[[Schedule, Schedule], int | None]
+"""Given the baseline and a day: the period for which some other rule refuses it, if any does."""
 
 
 class Passing:
     """Without `ac: enforce`, a day passes if it adds no overload or unserved load."""
 
     def __init__(
-        self, baseline: Schedule, deadline: Deadline, as_priced: Callable[[Schedule], Schedule]
+        self,
+        baseline: Schedule,
+        deadline: Deadline,
+        as_priced: Callable[[Schedule], Schedule],
+        objection: Objection | None = None,
     ) -> None:
+        self.objection = objection
         self.baseline = self.best = baseline
         self.checks: Sequence[AcPeriod] | None = None
         self.barred: Barred = set()
@@ -66,7 +73,10 @@ class Passing:
         while total_cost(schedule) < total_cost(self.best) - 1e-9 * abs(schedule.cost):
             final = schedule if self._ac is None else self.as_priced(schedule)
             states, checks = list(schedule.states), None
-            if not (failed := self._unfit(final)) and self._ac is not None:
+            failed = self._unfit(final)
+            if not failed and self.objection:
+                failed = [t for t in [self.objection(self.baseline, final)] if t is not None]
+            if not failed and self._ac is not None:
                 checks = self._ac.of(final, self._deadline)
                 self._deadline.check()
                 failed = [t for t, check in enumerate(checks) if check.finding.verdict != "pass"]

@@ -10,7 +10,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gridclear.case.columns import whole_periods
-from gridclear.case.market import Bools, Floats, Units
+from gridclear.case.market import Bools, Floats, Market, Units
+from gridclear.case.plants import OFF, moves_made
 from gridclear.case.unit_rules import cannot_start, least_mw, ramp_down_mw
 from gridclear.errors import some_of
 
@@ -48,6 +49,27 @@ def held_to(
         must_run=units.must_run | held_on,
         kept_off=~course.on & ~is_free,
     )
+
+
+def with_lost_plants(market: Market, wanted: Bools, warnings: list[str]) -> tuple[Market, Bools]:
+    """Also returns, by unit, the configurations of the plants whose moves cannot follow `wanted`.
+
+    The run chooses among them. Such a plant still starts or stops only where it is wanted to.
+    """
+    plants, units = market.plants, market.units
+    is_lost = ~moves_made(market, _course(units, wanted).on)[1]
+    if not is_lost.any():
+        return market, np.zeros(len(units.ids), dtype=bool)
+    warnings.append(
+        "No transition leads to the configuration in `based_on` in time, so this run chooses one:"
+        f" {some_of(plants.ids[is_lost])}"
+    )
+    runs = ((wanted | units.must_run) @ (plants.of_unit[:, None] == plants.plant)).astype(bool)
+    stops = (plants.before != OFF) & (plants.after == OFF) & ~units.outage[:, plants.before]
+    starts = (plants.before == OFF) & (plants.after != OFF)
+    allowed = plants.allowed & ~(is_lost[plants.plant] & np.where(runs, stops, starts))
+    market = replace(market, plants=replace(plants, allowed=allowed))
+    return market, np.isin(plants.of_unit, np.flatnonzero(is_lost))
 
 
 def _called_early(units: Units, warnings: list[str]) -> Units:

@@ -11,7 +11,7 @@ from gridclear.case.market import Bools, Branches, Market
 from gridclear.case.offers import Generator, Offers, ReserveOffer, Storage
 from gridclear.clearing.base import PLACE, Base
 from gridclear.clearing.initial_topology import Moment, can_be_made
-from gridclear.clearing.kept_units import held_to
+from gridclear.clearing.kept_units import held_to, with_lost_plants
 from gridclear.errors import InputError, some_of
 from gridclear.grid.network import Network
 from gridclear.reporting.busbars import splits_in
@@ -58,6 +58,8 @@ def with_commitments(
     if market.options.purpose == "look_ahead":
         hours_from_now = market.period_hours * np.arange(market.periods)[:, None]
         is_free = hours_from_now >= numbers(case.offers.generators, "notice_hours", 0) - 1e-9
+    market, is_lost = with_lost_plants(market, wanted, warnings)
+    is_free = is_free | is_lost
     until_stop = base.hours_until_stop(theirs) / market.period_hours
     units = held_to(market.units, wanted, is_free, until_stop, warnings)
     return replace(market, units=units), wanted

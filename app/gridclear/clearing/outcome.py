@@ -18,11 +18,13 @@ from gridclear.pricing.awards import needed_awards_mw
 from gridclear.pricing.priced import Priced
 from gridclear.reporting.deviations import Deviations
 from gridclear.reporting.explanations import explain
+from gridclear.reporting.impacts import impact_table
 from gridclear.reporting.plan_tables import plan_check
 from gridclear.reporting.plan_warnings import plan_warnings
 from gridclear.reporting.positions import offered_costs
 from gridclear.reporting.price_ties import price_warnings
-from gridclear.reporting.prices import prices_of
+from gridclear.reporting.prices import duals_of, within_limits
+from gridclear.reporting.rights import Funding, payout_table
 from gridclear.reporting.savings import with_proved_saving
 from gridclear.reporting.settlement import Payments, payments
 from gridclear.reporting.tables import found_cost, period_costs, tables_of
@@ -38,6 +40,8 @@ class Outcome:
     priced: Priced
     unlimited_cost: float | None
     """What the day would cost if the network had no limit."""
+    priced_baseline: Priced | None = None
+    """In a market run that switches."""
 
     @property
     def switched(self) -> Switched:
@@ -79,20 +83,28 @@ def versions() -> dict[str, str]:
 def result_of(case: Case, outcome: Outcome) -> Result:
     """The result, not yet audited."""
     schedule = outcome.priced.schedule
-    market, prices = schedule.model.market, prices_of(outcome.priced)
-    is_second = outcome.prepared.kept_plan is not None
-    if is_second or market.binding_periods < market.periods:
-        # It is known only for the whole schedule and horizon, which is not what is settled.
+    market, duals = schedule.model.market, duals_of(outcome.priced)
+    prices, is_second = within_limits(market, duals), outcome.prepared.kept_plan is not None
+    is_capped = prices is not duals and not np.array_equal(prices.lmp, duals.lmp, equal_nan=True)
+    if is_second or is_capped or market.binding_periods < market.periods:
+        # It is known only for the whole schedule and horizon at the duals, which is not paid.
         outcome = replace(outcome, priced=replace(outcome.priced, lost=None))
     kept_on = outcome.prepared.kept_on
     added = None if kept_on is None else schedule.on & ~kept_on
     given = {
         "initial_state": outcome.prepared.initial_state,
         "positions": outcome.prepared.positions,
-        "security_analysis": None,
     }
-    made = tables_of(case, outcome.plan, outcome.priced, outcome.baseline, prices, added)
-    tables = {n: made[n] if n in made else table.frame(given[n]) for n, table in TABLES.items()}
+    funds = {}
+    if market.options.purpose == "market":
+        closed = outcome.priced_baseline or outcome.priced
+        now, before = Funding.of(outcome.priced), Funding.of(closed)
+        given["right_payouts"] = payout_table(market, now, before)
+        given["impacts"] = impact_table(outcome.priced, closed)
+        funds = {"rights_shortfall": now.shortfall, "baseline_rights_shortfall": before.shortfall}
+        funds["baseline_congestion_rent"] = before.rent
+    made = tables_of(case, outcome.plan, outcome.priced, outcome.baseline, prices, duals, added)
+    tables = {n: made[n] if n in made else table.frame(given.get(n)) for n, table in TABLES.items()}
     paid = payments(schedule, prices)
     if is_second:
         deviations = Deviations(schedule, prices, tables["positions"])
@@ -100,7 +112,10 @@ def result_of(case: Case, outcome: Outcome) -> Result:
         tables["settlement"], paid = TABLES["settlement"].frame(net), deviations.payments(paid)
     warnings = [*outcome.warnings, *explain(schedule, tables)]
     warnings += price_warnings(outcome.priced, tables["price_ties"])
-    return Result(with_proved_saving(_summary(outcome, paid, added, warnings)), tables)
+    if shortfall := funds.get("rights_shortfall"):
+        warnings.append(f"The congestion rent falls ${shortfall:,.2f} short of paying the rights")
+    summary = _summary(outcome, paid, added, warnings).model_copy(update=funds)
+    return Result(with_proved_saving(summary), tables)
 
 
 def _cost_and_bound(outcome: Outcome) -> tuple[float, float]:

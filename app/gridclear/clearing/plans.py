@@ -11,6 +11,7 @@ from gridclear.checks.checked_plan import Plan
 from gridclear.checks.enforce import dropped, enforced
 from gridclear.checks.growth import grown
 from gridclear.checks.plan_check import PeriodCheck, check_plan, seconds_to_check
+from gridclear.clearing.funding import objection_of_the_rights
 from gridclear.clearing.operating import KeptPlan
 from gridclear.clock import Deadline
 from gridclear.dispatch.schedule import Schedule
@@ -90,13 +91,26 @@ def grows_from_nothing(market: Market) -> bool:
 
 
 def grown_securely(
-    plan: Plan, may_recommit: bool, deadline: Deadline, report: Callable[[int], None]
+    plan: Plan, opens: bool, may_recommit: bool, deadline: Deadline, report: Callable[[int], None]
 ) -> Plan:
     market = plan.switched.schedule.model.market
     if market.options.ac != "enforce":
         deadline = _before_checks(market, deadline)
-    opens = grows_from_nothing(market)
-    return grown(plan, opens, may_recommit, deadline, report, facing_either_way)
+    objection = objection_of_the_rights(market)
+    return grown(plan, opens, may_recommit, deadline, report, facing_either_way, objection)
+
+
+def starts_again_for_the_rights(plan: Plan) -> bool:
+    """Whether a searched plan underfunds them, so that one must be grown that does not."""
+    baseline, schedule = plan.switched.baseline, plan.switched.schedule
+    rules, objection = (
+        (market := schedule.model.market).options.switching,
+        objection_of_the_rights(market),
+    )
+    is_hourly_search = rules.method == "search" and rules.mode == "hourly"
+    if objection is None or not is_hourly_search or not any(schedule.plan):
+        return False
+    return objection(baseline, schedule) is not None
 
 
 def checked(plan: Plan, final: Schedule, kept: KeptPlan | None, deadline: Deadline) -> Plan:

@@ -9,6 +9,7 @@ from gridclear.case import Case
 from gridclear.case.checks import case_warnings, check_case
 from gridclear.case.fields import MAX_PERIODS
 from gridclear.case.market import Bools, Market, Split
+from gridclear.case.plants import with_plants_as_measured
 from gridclear.case.purposes import OPERATING
 from gridclear.clearing import operating
 from gridclear.clearing.base import PLACE, Base
@@ -51,7 +52,7 @@ class Prepared:
 
 def prepare(case: Case, earlier: Earlier) -> Prepared:
     warnings: list[str] = []
-    case = in_effect(case, warnings)
+    case = with_plants_as_measured(in_effect(case, warnings))
     options, is_operating = case.options, case.options.purpose in OPERATING
     previous = None if options.initial_from is None else earlier(options.initial_from)
     base = None

@@ -11,6 +11,12 @@ from gridclear.checks.checked_plan import Plan
 from gridclear.clearing.baseline import Commitment, commit_units
 from gridclear.clearing.ceiling import cost_without_limits
 from gridclear.clearing.earlier import Earlier
+from gridclear.clearing.funding import (
+    is_underfunded,
+    keeps_rights_funded,
+    next_smaller,
+    priced_baseline,
+)
 from gridclear.clearing.kept_plan import operate, rechecked
 from gridclear.clearing.outcome import Outcome, result_of
 from gridclear.clearing.plans import (
@@ -21,6 +27,7 @@ from gridclear.clearing.plans import (
     grown_securely,
     grows_from_nothing,
     settled,
+    starts_again_for_the_rights,
     time_to_search,
     vetoed,
 )
@@ -33,6 +40,7 @@ from gridclear.grid.wiring import wired
 from gridclear.model.build import Model, build_model
 from gridclear.parallel import at_most
 from gridclear.pricing.directions import turned_where_it_pays
+from gridclear.pricing.priced import Priced
 from gridclear.pricing.steps import price, seconds_to_price
 from gridclear.relief.steps import security_analysis
 from gridclear.result import Progress, Result
@@ -45,7 +53,7 @@ from gridclear.switching.switch import Recommit, switch
 
 # Shares of the time left. The commitment gets back whatever switching does not need.
 _BEFORE_SWITCHING, _WITHOUT_SWITCHING, _CEILING = 0.4, 0.95, 0.1
-_CLOSINGS, _BEFORE_CORRECTIVE, _BEFORE_ANALYSIS = 0.25, 0.45, 0.7
+_CLOSINGS, _BEFORE_GROWTH, _BEFORE_ANALYSIS = 0.25, 0.45, 0.7
 _BEFORE_SPLITS = 0.35
 """Over a long horizon lines could use all the time. In a short one they get what they need."""
 
@@ -95,9 +103,11 @@ def clear(
             if prepared.kept_plan is not None:
                 plan = rechecked(plan, prepared.kept_plan)
         with stage.timed("price"):
-            if prepared.kept_plan is None and (closed := vetoed(plan)):
-                plan, priced = closed, price(closed.switched.schedule, last)
-            result = result_of(prepared.case, Outcome(prepared, committed, plan, priced, unlimited))
+            before = None
+            if prepared.kept_plan is None:
+                plan, priced, before = _as_allowed(plan, priced, last)
+            outcome = Outcome(prepared, committed, plan, priced, unlimited, before)
+            result = result_of(prepared.case, outcome)
         if case.options.security_analysis:
             with stage.timed("check"):
                 result = _with_security_analysis(case, result, stage.deadline)
@@ -107,6 +117,23 @@ def clear(
     if not verdict.passed:
         raise AuditError("the schedule failed its audit: " + "; ".join(verdict.findings))
     return Result(spent.model_copy(update={"audit": verdict}), result.tables)
+
+
+def _as_allowed(
+    plan: Plan, priced: Priced, deadline: Deadline
+) -> tuple[Plan, Priced, Priced | None]:
+    """What `ac: enforce` and `keep_rights_funded` leave of it, priced, and the priced baseline."""
+    before = None
+    while True:
+        if closed := vetoed(plan):
+            plan, priced = closed, price(closed.switched.schedule, deadline)
+        if not priced.schedule.is_switched:
+            return plan, priced, None
+        before = before or priced_baseline(plan, priced, deadline)
+        if not is_underfunded(priced, before):
+            return plan, priced, before
+        priced = price((plan := next_smaller(plan)).switched.schedule, deadline)
+        plan = checked(plan, priced.schedule, None, deadline)
 
 
 def _commit_and_switch(
@@ -133,12 +160,14 @@ def _commit_and_switch(
             if closed is not normal:
                 criteria = list(criteria_of(closed))
                 plan = Plan(Switched(closed, closed, criteria))
-            if not grows_from_nothing(model.market):
+            if not (opens := grows_from_nothing(model.market)):
                 recommit = committed.bettered if may_recommit and closed is normal else None
-                ahead = deadline.share(_BEFORE_CORRECTIVE if chooses_actions(model.market) else 1)
-                plan = _searched(closed, criteria, recommit, stage, ahead)
-            if grows_from_nothing(model.market) or chooses_actions(model.market):
-                plan = grown_securely(plan, may_recommit, deadline, stage.at_period)
+                may_grow = chooses_actions(model.market) or keeps_rights_funded(model.market)
+                ahead = deadline.share(_BEFORE_GROWTH if may_grow else 1)
+                found = _searched(closed, criteria, recommit, stage, ahead)
+                plan = plan if (opens := starts_again_for_the_rights(found)) else found
+            if opens or chooses_actions(model.market):
+                plan = grown_securely(plan, opens, may_recommit, deadline, stage.at_period)
             plan = beside_the_normal_state(plan, normal, stage.deadline)
     return committed, plan, unlimited
 
@@ -170,4 +199,4 @@ def _with_security_analysis(case: Case, result: Result, deadline: Deadline) -> R
 def _seconds_to_report(market: Market) -> float:
     """About what the tables and the audit will take."""
     branches, outages = len(market.branches.ids), len(market.contingencies.ids)
-    return branches * (3e-6 * market.periods + 5e-8 * outages)
+    return branches * (4e-6 * market.periods + 5e-8 * outages)

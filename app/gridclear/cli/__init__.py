@@ -10,7 +10,18 @@ from typing import Annotated
 import typer
 
 import gridclear
-from gridclear.cli import admin, day, files, keys, operating, relieve, service, study, submit
+from gridclear.cli import (
+    admin,
+    day,
+    files,
+    keys,
+    operating,
+    relieve,
+    service,
+    settling,
+    study,
+    submit,
+)
 from gridclear.errors import GridclearError, InputError
 from gridclear.parallel import is_library_running
 
@@ -30,6 +41,8 @@ for command in (files.convert, files.export, files.example):
 for command in (service.serve, service.worker, submit.submit):
     app.command(rich_help_panel="Service")(command)
 for command in (operating.rerun, operating.compare, operating.publish):
+    app.command(rich_help_panel="Service")(command)
+for command in (settling.explain, settling.statements):
     app.command(rich_help_panel="Service")(command)
 for command in (admin.migrate, admin.backup, admin.restore, admin.prune):
     app.command(rich_help_panel="Database")(command)

@@ -37,19 +37,24 @@ def day(
     """Run a day through the market, reliability, look-ahead and real time, and settle it."""
     from gridclear.cli.display import print_warnings
     from gridclear.formats import table_bytes, write_result
-    from gridclear.studies.market_day import day_settlement, market_day
+    from gridclear.result import Result
+    from gridclear.studies.market_day import day_settlement, day_statements, market_day
 
     print_warnings(imported.warnings)
     summaries, accounts = defaultdict(list), defaultdict(list)
     for run in market_day(imported.case, minutes=minutes, load_factor=load_factor):
         summaries[run.purpose].append(run.result.summary)
-        accounts[run.purpose].append(run.result.tables["settlement"])
+        kept = {name: run.result.tables[name] for name in ("periods", "ledger")}
+        accounts[run.purpose].append(Result(run.result.summary, kept))
         if out is not None:
             write_result(run.result, out / run.name)
         if sys.stderr.isatty():
             print(f"Cleared {run.name:20}", end="\r", file=sys.stderr)
-    settlement = day_settlement(accounts["market"][0], accounts["real_time"])
+    settlement = day_settlement(
+        statements := day_statements(accounts["market"][0], accounts["real_time"])
+    )
     if out is not None:
+        (out / "statements.csv").write_bytes(table_bytes(statements.remove(kind="dc_link"), "csv"))
         (out / "settlement.csv").write_bytes(table_bytes(settlement, "csv"))
     _print_processes({str(purpose): runs for purpose, runs in summaries.items()})
     _print_settlement(settlement, summaries["market"][0], summaries["real_time"])

@@ -133,6 +133,9 @@ def _totals(summary: Summary) -> Iterator[tuple[str, str]]:
         yield "Lost opportunity", f"${summary.lost_opportunity:,.2f} ({against})"
     elif (summary.lost_opportunity or 0) >= 0.005:
         yield "Lost opportunity", f"${summary.lost_opportunity:,.2f}"
+    if summary.rights_shortfall or summary.baseline_rights_shortfall:
+        now, before = summary.rights_shortfall, summary.baseline_rights_shortfall
+        yield "Rights shortfall", f"${now:,.2f} (${before:,.2f} in the baseline)"
     yield from plan_totals(summary)
     yield "Status", f"{summary.status}, {gap}"
     yield "Audit", "passed" if summary.audit.passed else "FAILED"

@@ -67,7 +67,7 @@ def export(
 ) -> None:
     """Write one period's switch states and dispatch back into the model."""
     from gridclear.formats import read_case, read_result
-    from gridclear.formats.powsybl.export import export_model
+    from gridclear.formats.model_export import export_model
 
     export_model(read_result(result), model, period, out, read_case(case).case if case else None)
 

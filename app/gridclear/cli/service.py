@@ -30,6 +30,7 @@ _SOLVER_MODULES = (
     "gridclear.jobs.solve",
     "gridclear.clearing",
     "gridclear.relief.steps",
+    "gridclear.explaining.steps",
     "dask.array",
 )
 

@@ -18,6 +18,7 @@ from gridclear.dispatch.schedule import Schedule, schedule_for, schedule_in_turn
 from gridclear.dispatch.solve import COARSE, FINE
 from gridclear.dispatch.state import State
 from gridclear.model.build import Model
+from gridclear.model.plants import moves_for
 from gridclear.self_schedule.best_responses import BestResponses
 
 _FINE_GAP = 1e-4
@@ -168,10 +169,12 @@ class Incumbent:
     def dispatched(
         self, x: Floats, near: Sequence[State] | None = None, tolerance: float = COARSE
     ) -> Schedule | None:
-        """None if it is the commitment that is held already."""
+        """None if it is the commitment that is held already, or one that a plant cannot follow."""
         model, x, near = self._in_truth(x, near or self.states)
         integer, began = model.problem.program.integer, self.dispatch_by.reading
         if self.schedule is not None and np.array_equal(x[integer], self.schedule.x[integer]):
+            return None
+        if moves_for(model.market, x[model.on] > 0.5) is None:
             return None
         tolerance = tolerance if self.mip_gap >= _FINE_GAP else FINE
         schedule = schedule_for(model, x, near, self.dispatch_by, tolerance)

@@ -19,6 +19,7 @@ from gridclear.commitment.scheduler import Method, Scheduler
 from gridclear.commitment.state import SearchState
 from gridclear.commitment.subproblems import is_small_mip, undecided_periods
 from gridclear.commitment.ties import settle_ties
+from gridclear.commitment.violations import clear_violations
 from gridclear.dispatch.schedule import Schedule
 from gridclear.dispatch.solve import FINE
 from gridclear.errors import SolveError
@@ -65,6 +66,9 @@ class Search:
         for _ in self._scheduler.turns(soft, hard):
             if incumbent.is_hindered_by_export_limits:
                 return self._run_without_meshed_limits(soft, hard)
+        if not self._is_quick and not soft.passed:
+            with tallied("violations"), contextlib.suppress(SolveError):
+                clear_violations(incumbent, soft.within(max(self._state.work / 4, 5)))
         if self._is_small and not self._is_quick:
             with contextlib.suppress(SolveError):
                 settle_ties(incumbent, soft)

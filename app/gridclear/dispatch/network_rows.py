@@ -9,7 +9,7 @@ from scipy import sparse
 from gridclear.case.market import Floats, Ints
 from gridclear.dispatch.curvature import Curvature
 from gridclear.dispatch.state import State
-from gridclear.grid.excess import payer_of, penalty_of
+from gridclear.grid.excess import payer_of, penalty_steps
 from gridclear.grid.limits import Keys, Kind, keys
 from gridclear.model.problem import Problem
 
@@ -100,9 +100,15 @@ class NetworkRows:
         room_mw = -limits.excess_mw(self.state.flow.virtual_mw)
         limit = self._new_rows(limits.limits, self._limit_factors(), -np.inf, room_mw)
         payers, payer = np.unique(payer_of(period, limits.limits), return_inverse=True)
-        overload = self._new_columns(payers, penalty_of(period.market, payers))
-        self._add_terms(limit, overload[payer], -1.0)
-        self.overload_columns = slice(self.columns.stop - len(payers), self.columns.stop)
+        ends_mw, prices = penalty_steps(period, payers)
+        steps, widths_mw = np.arange(prices.shape[1]), np.diff(ends_mw, prepend=0)
+        overload = self._new_columns(
+            (payers[:, None] + steps).ravel(), prices.ravel(), widths_mw.ravel()
+        )
+        self._add_terms(
+            limit.repeat(len(steps)), overload.reshape(prices.shape)[payer].ravel(), -1.0
+        )
+        self.overload_columns = slice(self.columns.stop - len(overload), self.columns.stop)
 
     def _add_curvature(self, curvature: Curvature, balance: Ints) -> None:
         free, count = curvature.free_mw, len(curvature.names)

@@ -14,7 +14,9 @@ from gridclear.dispatch.solve import FINE, Dispatch
 from gridclear.dispatch.spans import dispatch_in_spans
 from gridclear.dispatch.state import State
 from gridclear.model.build import Model
+from gridclear.model.plants import moves_for
 from gridclear.model.problem import Problem
+from gridclear.solver.highs import Infeasible
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,7 +110,11 @@ def schedule_in_turn(
 def _held(model: Model, x: Floats) -> tuple[Floats, Problem, Floats]:
     """`x` within its bounds, what its integers leave to choose, and a start for that."""
     x = np.clip(x, model.problem.program.lower, model.problem.program.upper)
-    problem = model.holding(model.problem.program.integer, x)
+    if (moves := moves_for(model.market, x[model.on] > 0.5)) is None:
+        raise Infeasible("a plant cannot follow that commitment")
+    held = model.problem.program.integer.copy()
+    x[model.move], held[model.move] = moves, True
+    problem = model.holding(held, x)
     return x, problem, np.clip(x[problem.column], problem.program.lower, problem.program.upper)
 
 

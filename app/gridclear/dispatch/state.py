@@ -6,7 +6,7 @@ import numpy as np
 
 from gridclear.case.market import Floats
 from gridclear.dispatch.curvature import Trail
-from gridclear.grid.excess import Excess, find_excess, penalty_of
+from gridclear.grid.excess import Excess, find_excess, overload_cost
 from gridclear.grid.limits import NO_KEYS, Keys, Kind, among, kind_of
 from gridclear.grid.mesh import Mesh, mesh_at
 from gridclear.grid.period import Period
@@ -203,7 +203,7 @@ class State:
         market, overloads = self.period.market, self.overloads
         imbalance = market.options.spread_penalty * np.maximum(self.shortage_mw, 0).sum()
         imbalance += market.options.penalties.energy * self.surplus_mw
-        overloaded = penalty_of(market, overloads.limits) @ overloads.mw
+        overloaded = overload_cost(self.period, overloads)
         return float(market.period_hours * (imbalance + overloaded))
 
     @lazy

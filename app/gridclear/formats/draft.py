@@ -19,7 +19,7 @@ Place = str | tuple[Callable[[int], str], int]
 """A file and row, or a function and its argument where spelling out every row would be slow."""
 
 _FREE: Record = {"blocks": [{"up_to_mw": 1e6, "price": 0.0}]}
-_LIST_ITEM = re.compile(r"(\w+\.\w+)\[(\d+)\]\.?(.*)")
+_LIST_ITEM = re.compile(r"(\w+(?:\.\w+)?)\[(\d+)\]\.?(.*)")
 
 
 @dataclass(frozen=True)
@@ -63,8 +63,9 @@ class Draft:
 
     def records(self, path: str) -> list[Record]:
         if path not in self._lists:
-            part, name = path.split(".")
-            self._lists[path] = self.data.setdefault(part, {}).setdefault(name, [])
+            part, _, name = path.rpartition(".")
+            home = self.data.setdefault(part, {}) if part else self.data
+            self._lists[path] = home.setdefault(name, [])
         return self._lists[path]
 
     def add(self, path: str, record: Record, place: Place) -> None:

@@ -65,6 +65,27 @@ def penalty_of(market: Market, limits: Keys) -> Floats:
     return penalty
 
 
+def penalty_steps(period: Period, limits: Keys) -> tuple[Floats, Floats]:
+    """(limit, step): the overload at which each ends, and its price. The last has no end."""
+    market, kind, element = period.market, kind_of(limits), element_of(limits)
+    flat, steps = penalty_of(market, limits)[:, None], market.options.penalties.transmission_steps
+    if not steps:
+        return np.full(flat.shape, np.inf), flat
+    rating = np.zeros(len(limits))
+    for which, part in ((Kind.BRANCH, market.branches), (Kind.INTERFACE, market.interfaces)):
+        rating[kind == which] = part.rating_for_steps_mw(period.index)[element[kind == which]]
+    ends_mw = np.outer(rating, [step.up_to_share for step in steps])
+    prices = np.minimum([*(step.price for step in steps), np.inf], flat)
+    return np.column_stack([ends_mw, np.full(len(limits), np.inf)]), prices
+
+
+def overload_cost(period: Period, overloads: Excess) -> float:
+    """$/h"""
+    ends_mw, prices = penalty_steps(period, overloads.limits)
+    along = np.diff(np.minimum(ends_mw, overloads.mw[:, None]), prepend=0)
+    return float((along * prices).sum())
+
+
 def mw_per_rad_of_angle(market: Market) -> float:
     """Angle limits that belong to no closed branch count each degree as `base_mva` MW."""
     return float(np.degrees(market.base_mva))

@@ -28,6 +28,7 @@ def check_size(case: Case, most: int) -> None:
         lists += [bidder.blocks for bidder in bidders]
     lists += [holder.reserves for holder in offers.generators]
     lists += [holder.reserves for holder in offers.storage]
+    lists += [case.rights, *(plant.transitions for plant in offers.plants)]
     elements, periods = sum(map(len, lists)), case.horizon.periods
     if elements * periods > most:
         message = f"{elements:,} elements × {periods:,} periods is over the limit of {most:,}"

@@ -32,5 +32,5 @@ def idempotency_of(key: str | None, request: str, data: Any) -> Idempotency | No
 
 
 def stored_case(case: Case, ids: Mapping[PartKind, UUID], warnings: list[str]) -> StoredCase:
-    rest = case.model_dump(mode="json", include={"name", "market", "horizon", "options"})
+    rest = case.model_dump(mode="json", include={"name", "market", "horizon", "rights", "options"})
     return StoredCase.model_validate({**rest, **ids, "warnings": warnings})

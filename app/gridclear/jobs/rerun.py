@@ -7,7 +7,7 @@ from typing import Any
 import sqlalchemy as sa
 from pydantic_core import to_jsonable_python
 
-from gridclear.case import parse_part
+from gridclear.case import Case, parse_part
 from gridclear.case.changes import changed_options, changed_part, element_model
 from gridclear.case.fields import Part
 from gridclear.case.network import Network
@@ -30,6 +30,10 @@ def changed_request(
     }
     request |= changes.model_dump(include={"name", "market", "priority"}, exclude_none=True)
     made = list(_outline_changes(clearing, request))
+    if changes.rights:
+        before = {"rights": clearing.rights}
+        request |= changed_part(Case, before, {"rights": changes.rights}, "case")
+        made += _part_changes(Case, "case", before, {"rights": request["rights"]})
     for kind, model in PARTS.items():
         part_id, veto = getattr(clearing, kind), changes.veto if kind == "network" else []
         request[kind] = str(part_id)

@@ -11,6 +11,7 @@ from gridclear.model.energy_limits import add_energy_limits
 from gridclear.model.fleet import Fleet, fleet_of
 from gridclear.model.links import add_links
 from gridclear.model.output import add_capacity, add_max_energy, add_output
+from gridclear.model.plants import add_plants
 from gridclear.model.problem import Problem
 from gridclear.model.ramps import add_ramps
 from gridclear.model.reach import Reach, reach_of
@@ -49,6 +50,7 @@ class Model:
     start: Ints
     stop: Ints
     warm_start: Ints
+    move: Ints
     block: Ints
     award: Ints
     award_offer: Ints
@@ -85,12 +87,16 @@ class Model:
 def build_model(market: Market, within_reach: bool = True) -> Model:
     """`within_reach` lowers limits that no schedule comes near. That changes no column's place."""
     reach = reach_of(market) if within_reach else Reach(market, np.array(np.inf))
-    fleet, hours = fleet_of(market.units, reach.unit_mw), market.period_hours
+    fleet, hours = (
+        fleet_of(market.units, reach.unit_mw, market.plants.of_unit >= 0),
+        market.period_hours,
+    )
     resources = market.resources
     with open_sheet(market.periods) as sheet:
         status = add_status(sheet, fleet, hours)
         add_minimum_times(sheet, fleet, status)
         warm_start = add_warm_starts(sheet, fleet, status)
+        move = add_plants(sheet, market, status)
         output = add_output(sheet, fleet, status, hours)
         reserves = add_reserves(sheet, market, output)
         capacity_rows = add_capacity(sheet, output, reserves.upward_mw)
@@ -111,6 +117,7 @@ def build_model(market: Market, within_reach: bool = True) -> Model:
         start=columns_of(status.start),
         stop=columns_of(status.stop),
         warm_start=warm_start,
+        move=move,
         block=columns_of(output.block_mw),
         award=reserves.award,
         award_offer=reserves.offer,

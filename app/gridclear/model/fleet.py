@@ -40,7 +40,9 @@ class Fleet:
         return steady
 
 
-def fleet_of(units: Units, reach_mw: Floats | float = np.inf) -> Fleet:
+def fleet_of(
+    units: Units, reach_mw: Floats | float = np.inf, in_a_plant: Bools | bool = False
+) -> Fleet:
     """`reach_mw` is an output that each unit is known never to exceed."""
     low, high = (np.where(units.outage, 0.0, mw) for mw in (units.min_mw, units.max_mw))
     high = np.minimum(high, reach_mw)
@@ -52,7 +54,7 @@ def fleet_of(units: Units, reach_mw: Floats | float = np.inf) -> Fleet:
     off = left_off(units)
     cost_at_min = totals(units.blocks.price * below_min_mw, owner, len(units.ids))
     cost_at_min += units.no_load_cost
-    on |= _loses_nothing_by_running(units, cost_at_min, off) & ~off
+    on |= _loses_nothing_by_running(units, cost_at_min, off) & ~off & np.logical_not(in_a_plant)
     return Fleet(
         units=units,
         min_mw=low,

@@ -8,8 +8,9 @@ from scipy import sparse
 
 from gridclear.case.market import Bools, Floats, Ints
 from gridclear.dispatch.state import ROUNDING_MW, Duals, State
-from gridclear.grid.excess import payer_of, penalty_of
+from gridclear.grid.excess import payer_of, penalty_steps
 from gridclear.grid.limits import Keys, Kind, element_of, keys, kind_of, other_of
+from gridclear.grid.period import Period
 from gridclear.grid.rows import LimitRows, limit_rows
 
 _TIED_MW = 1e-6
@@ -35,8 +36,8 @@ class Binding:
     rows: LimitRows
     is_unbalanced: Bools
     """By island."""
-    is_exceeded: Bools
-    """By limit."""
+    over_mw: Floats
+    """By limit: its element's worst excess."""
 
     @classmethod
     def of(cls, state: State, site_mw: Floats) -> "Binding":
@@ -60,7 +61,7 @@ class Binding:
             state,
             limit_rows(period, state.topology, limits[tight]),
             np.abs(flow.shortage_mw - delivered) > ROUNDING_MW,
-            worst[payer[tight]] > ROUNDING_MW,
+            worst[payer[tight]],
         )
 
     @property
@@ -101,21 +102,27 @@ class Binding:
         )
         count, options = len(limits), period.market.options
         balance, own = np.arange(islands), islands + np.arange(count)
-        row = np.concatenate(
-            [balance, islands + balance, islands + own, 2 * islands + count + payer]
+        least, most = _marginal_penalties(period, payers, self.over_mw[first])
+        paid, is_paying = np.bincount(payer, shadow, len(payers)), least == most
+        # Between two steps, the cheaper one's price is a floor.
+        between = np.flatnonzero((least > 0) & ~is_paying)
+        floored, caps = np.flatnonzero(np.isin(payer, between)), 2 * islands + count
+        floors = caps + len(payers) + between.searchsorted(payer[floored])
+        row = np.concatenate([balance, islands + balance, islands + own, caps + payer, floors])
+        column = np.concatenate([balance, balance, own, own, own[floored]])
+        sign = np.repeat(
+            [1.0, -1.0, -1.0, 1.0, -1.0], [islands, islands, count, count, len(floored)]
         )
-        sign = np.repeat([1.0, -1.0, -1.0, 1.0], [islands, islands, count, count])
-        unpaid = penalty_of(period.market, payers) - np.bincount(payer, shadow, len(payers))
-        room = np.concatenate(
-            [options.spread_penalty - energy, options.penalties.energy + energy, shadow, unpaid]
-        )
+        to_penalties = [options.spread_penalty - energy, options.penalties.energy + energy]
+        room = np.concatenate([*to_penalties, shadow, most - paid, (paid - least)[between]])
         never = np.zeros(islands + count, dtype=bool)
-        is_equality = np.concatenate([self.is_unbalanced, never, self.is_exceeded[first]])
+        is_equality = np.concatenate([self.is_unbalanced, never, is_paying, is_paying[between]])
+        sizes = [2 * islands, count, len(payers), len(between)]
         return Conditions(
-            sparse.csr_array((sign, (row, np.concatenate([balance, balance, own, own])))),
+            sparse.csr_array((sign, (row, column))),
             np.maximum(room, 0) * ~is_equality,
             is_equality,
-            np.repeat([True, False, True], [2 * islands, count, len(payers)]) & ~is_equality,
+            np.repeat([True, False, True, False], sizes) & ~is_equality,
         )
 
     def repriced(self, change: Floats, site_change: Floats) -> State:
@@ -125,6 +132,16 @@ class Binding:
         shadow[shadow < 1e-7] = 0
         duals = Duals(energy, known.site + site_change, limits, shadow)
         return self.state.watching_also(limits).priced(duals)
+
+
+def _marginal_penalties(period: Period, payers: Keys, over_mw: Floats) -> tuple[Floats, Floats]:
+    """The price of each one's last MW of overload, or 0 if it has none; and that of its next."""
+    ends_mw, prices = penalty_steps(period, payers)
+    last, following = (
+        prices[np.arange(len(payers)), (ends_mw < over_mw[:, None] + margin).sum(axis=1)]
+        for margin in (-ROUNDING_MW, ROUNDING_MW)
+    )
+    return last * (over_mw > ROUNDING_MW), following
 
 
 def _tied_contingencies(state: State) -> Iterator[Keys]:

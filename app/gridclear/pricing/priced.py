@@ -76,4 +76,5 @@ class Priced:
             responses.model.market.plain.links.ids
         )
         lost[len(lost) - shifters :] = 0
+        lost[np.flatnonzero(schedule.model.market.plants.of_unit >= 0)] = np.nan
         return replace(self, lost=lost)

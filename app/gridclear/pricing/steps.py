@@ -33,7 +33,7 @@ def seconds_to_price(market: Market) -> float:
 
 def price(schedule: Schedule, deadline: Deadline) -> Priced:
     """Only convex-hull prices heed the deadline: a result needs the others."""
-    fixed, model = _at_fixed_commitment(schedule), schedule.model
+    fixed, model = at_fixed_commitment(schedule), schedule.model
 
     # Alone, a resource could go as far as it offered.
     responses = BestResponses(
@@ -49,7 +49,7 @@ def price(schedule: Schedule, deadline: Deadline) -> Priced:
     return fixed
 
 
-def _at_fixed_commitment(schedule: Schedule) -> Priced:
+def at_fixed_commitment(schedule: Schedule) -> Priced:
     """If the solver fails here, its first duals stand, and the audit judges them."""
     failure = None
     try:

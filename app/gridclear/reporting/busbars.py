@@ -5,31 +5,11 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import polars as pl
 
-from gridclear.case.market import Floats, Ints, Market, Names, Split
+from gridclear.case.market import Ints, Market, Names, Split
 from gridclear.dispatch.schedule import Schedule
 from gridclear.reporting.frames import text
 from gridclear.reporting.prices import Prices
 from gridclear.result import TABLES
-
-
-def nodes_of(schedule: Schedule) -> Ints:
-    """(period, bus): the case's bus, or the second busbar of a split one, that it is part of."""
-    market = schedule.model.market
-    if (wiring := market.wiring) is None:
-        return np.broadcast_to(np.arange(len(market.buses.ids)), market.buses.load_mw.shape)
-    return np.array([wiring.nodes(np.isin(wiring.couplers, opened)) for opened in schedule.plan])
-
-
-def at_nodes(schedule: Schedule, by_bus: Floats) -> Floats:
-    if schedule.model.market.wiring is None:
-        return by_bus
-    pairs = zip(nodes_of(schedule), by_bus, strict=True)
-    return np.array([np.bincount(node, values, len(node)) for node, values in pairs])
-
-
-def busbar_of(market: Market, node: Ints) -> Floats:
-    """2, or NaN for the first or only one."""
-    return np.where(node >= len(market.plain.buses.ids), 2.0, np.nan)
 
 
 def split_by(market: Market, branch: int) -> Split | None:

@@ -63,7 +63,9 @@ class Deviations:
             loss=pl.col("energy_revenue") + pl.col("reserve_revenue") - pl.col("offered_cost"),
         )
         changes = pl.concat([now.filter(pl.col("period") <= market.binding_periods), then])
-        started = text(units.ids[units.found_start_cost > 0]).implode()
+        payees = units.ids[market.plants.payee]
+        changes = changes.with_columns(pl.col("resource").replace(text(units.ids), text(payees)))
+        started = text(payees[units.found_start_cost > 0]).implode()
         is_found = (pl.col("period") == 1) & pl.col("resource").is_in(started)
         is_raised = pl.when(is_found).then(-_LEAST_MWH).otherwise(_LEAST_MWH) < _MWH
         raised = changes.group_by("period", "resource").sum().filter(is_raised)

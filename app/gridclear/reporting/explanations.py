@@ -16,6 +16,8 @@ def explain(schedule: Schedule, tables: Mapping[str, pl.DataFrame]) -> list[str]
     return [
         *_capped(_imbalances(schedule), "dispatch"),
         *_capped(_overloads(tables["constraints"]), "constraints"),
+        *_set_by_penalties(schedule, tables),
+        *_held_prices(tables["uncapped_prices"]),
         *_capped(_shortfalls(tables["reserve_prices"]), "reserve_prices"),
         *_capped(_missed_limits(tables["energy_limits"]), "energy_limits"),
         *_unsecured(tables["unsecured"]),
@@ -56,6 +58,29 @@ def _overloads(constraints: pl.DataFrame) -> Iterator[str]:
             f"{what.get(kind, kind.capitalize())} {element} is overloaded in"
             f" {periods_in_words(rows)}: at worst by {_mw(worst['overload_mw'])},"
             f" in period {worst['period']}{after}"
+        )
+
+
+def _set_by_penalties(schedule: Schedule, tables: Mapping[str, pl.DataFrame]) -> Iterator[str]:
+    over = tables["constraints"].filter(pl.col("overload_mw") > 0, pl.col("shadow_price") > 0)
+    if over.is_empty():
+        return
+    rows = tables["lmps"].filter(pl.col("period").is_in(over["period"].implode()))
+    lmp, mw = rows["lmp"].drop_nulls().to_numpy(), (over["mw"] * over["side"]).to_numpy()
+    rent = schedule.model.market.period_hours * (over["shadow_price"].to_numpy() @ mw)
+    if len(lmp):
+        yield (
+            f"A penalty on overload sets prices in {periods_in_words(over)}. LMPs there run from"
+            f" {lmp.min():,.2f} to {lmp.max():,.2f} $/MWh, and before any cap, those limits take"
+            f" ${rent:,.0f} of congestion rent from what load pays"
+        )
+
+
+def _held_prices(uncapped: pl.DataFrame) -> Iterator[str]:
+    if len(uncapped):
+        yield (
+            f"The cap or floor holds prices in {periods_in_words(uncapped)}, so some resources may"
+            " not be content with them, and `lost_opportunity` is not given"
         )
 
 

@@ -88,6 +88,8 @@ def _constraints(state: State) -> pl.DataFrame:
     names[(kind == Kind.BREAKER) & (element_of(limits) >= period.network.own_branches)] = (
         "coupler_angle"
     )
+    lagging = np.full(len(limits), None)
+    lagging[kind == Kind.BUS_ANGLE] = market.buses.ids[outage[kind == Kind.BUS_ANGLE]]
     assert state.duals is not None
     return pl.DataFrame(
         {
@@ -99,5 +101,7 @@ def _constraints(state: State) -> pl.DataFrame:
             "limit_mw": np.where(after | (names == "branch"), 1, sign_of(limits)) * bound,
             "shadow_price": state.duals.shadow_of(limits),
             "overload_mw": np.where(excess > ROUNDING_MW, excess, 0.0),
+            "side": sign_of(limits),
+            "lagging_bus": text(lagging),
         }
     )

@@ -14,8 +14,9 @@ from gridclear.checks.checked_plan import Plan
 from gridclear.checks.findings import worst_of
 from gridclear.checks.plan_check import PeriodCheck
 from gridclear.dispatch.schedule import Schedule
-from gridclear.reporting.busbars import action_name, busbar_of
+from gridclear.reporting.busbars import action_name
 from gridclear.reporting.frames import text
+from gridclear.reporting.nodes import busbar_of
 from gridclear.reporting.orders import operation_rows, order_rows, steps_of
 from gridclear.result import TABLES
 from gridclear.result.summary import PlanCheck

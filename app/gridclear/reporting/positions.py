@@ -6,8 +6,8 @@ import polars as pl
 from gridclear.case.columns import totals
 from gridclear.case.market import Floats, Market
 from gridclear.dispatch.schedule import Schedule
-from gridclear.reporting.busbars import at_nodes, busbar_of
 from gridclear.reporting.frames import by_period, text
+from gridclear.reporting.nodes import at_nodes, busbar_of
 from gridclear.reporting.resource_tables import imbalance_mw
 from gridclear.result import TABLES
 
@@ -78,7 +78,9 @@ def position_table(
 def _transition_costs(schedule: Schedule) -> Floats:
     """(period, owner): the cost of starts and stops, $."""
     model, problem, shape = schedule.model, schedule.model.problem, schedule.owner_cost.shape
-    columns = np.concatenate([model.start.ravel(), model.stop.ravel(), model.warm_start])
+    columns = np.concatenate(
+        [model.start.ravel(), model.stop.ravel(), model.warm_start, model.move.ravel()]
+    )
     cells = problem.period[columns] * shape[1] + problem.owner[columns]
     money = (problem.program.cost * schedule.x)[columns]
     return totals(money, cells, shape[0] * shape[1]).reshape(shape) + _found_starts(schedule)

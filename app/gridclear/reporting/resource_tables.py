@@ -8,8 +8,8 @@ from gridclear.dispatch.schedule import Schedule
 from gridclear.dispatch.state import ROUNDING_MW
 from gridclear.model.energy_limits import sides_of
 from gridclear.model.shedding import shedding_buses
-from gridclear.reporting.busbars import at_nodes, busbar_of, nodes_of
 from gridclear.reporting.frames import by_period, text
+from gridclear.reporting.nodes import at_nodes, busbar_of, nodes_of
 
 _LEAST_MW = 1e-7
 

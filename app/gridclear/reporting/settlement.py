@@ -29,6 +29,8 @@ def settlement_table(priced: Priced, prices: Prices, awards_mw: Floats) -> pl.Da
     energy = _earned(schedule, _binding(market, prices.lmp))
     cost = _binding(market, offered_costs(schedule)).sum(axis=0)
     reserve = _binding(market, reserve_revenue(schedule, awards_mw)).sum(axis=0)
+    payee = np.append(market.plants.payee, np.arange(len(market.units.ids), len(cost)))
+    uncovered = totals(cost - energy - reserve, payee, len(cost))
     return pl.DataFrame(
         {
             "resource": ids,
@@ -36,7 +38,7 @@ def settlement_table(priced: Priced, prices: Prices, awards_mw: Floats) -> pl.Da
             "energy_revenue": energy + 0.0,
             "reserve_revenue": reserve,
             "offered_cost": cost + 0.0,
-            "make_whole": np.maximum(cost - energy - reserve, 0).round(6),
+            "make_whole": np.maximum(uncovered, 0).round(6),
             "lost_opportunity": priced.lost_by_resource,
         }
     ).head(market.plain.resources.shedding)

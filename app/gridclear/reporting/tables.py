@@ -11,26 +11,35 @@ from gridclear.pricing.awards import needed_awards_mw
 from gridclear.pricing.priced import Priced
 from gridclear.reporting import network_tables, resource_tables, switching_tables
 from gridclear.reporting.busbars import split_table
+from gridclear.reporting.ledger import ledger_table
 from gridclear.reporting.plan_tables import plan_tables
 from gridclear.reporting.positions import own_positions
 from gridclear.reporting.price_ties import tie_table
-from gridclear.reporting.prices import Prices, lmp_table, zonal_table
+from gridclear.reporting.prices import Prices, hub_table, lmp_table, uncapped_table, zonal_table
 from gridclear.reporting.settlement import settlement_table
 from gridclear.result import TABLES
 from gridclear.switching.plan import switching_cost
 
 
 def tables_of(
-    case: Case, plan: Plan, priced: Priced, baseline: Schedule, prices: Prices, added: Bools | None
+    case: Case,
+    plan: Plan,
+    priced: Priced,
+    baseline: Schedule,
+    prices: Prices,
+    duals: Prices,
+    added: Bools | None,
 ) -> dict[str, pl.DataFrame]:
-    """All but `initial_state`. Only a market run has `positions` of its own."""
+    """Those that the schedule gives. Only a market run has `positions` of its own."""
     schedule = priced.schedule
     market, awards_mw = schedule.model.market, needed_awards_mw(schedule)
     constraints = network_tables.constraint_table(schedule)
     frames = {
         "periods": _period_table(case, schedule, baseline, constraints),
         "dispatch": resource_tables.dispatch_table(schedule, added, prices.lmp),
-        "lmps": lmp_table(market, prices),
+        "lmps": lmp_table(market, prices, duals),
+        "uncapped_prices": uncapped_table(schedule, prices, duals),
+        "hub_prices": hub_table(market, prices),
         "zonal_prices": zonal_table(market, prices),
         "flows": network_tables.flow_table(schedule, baseline),
         "constraints": constraints,
@@ -39,7 +48,7 @@ def tables_of(
         "reserve_awards": resource_tables.award_table(market, awards_mw),
         "reserve_prices": resource_tables.reserve_price_table(schedule, awards_mw),
         "energy_limits": resource_tables.energy_limit_table(schedule),
-        "price_ties": tie_table(priced, prices),
+        "price_ties": tie_table(priced, duals),
         "candidates": switching_tables.candidate_table(plan.switched),
         "switching": switching_tables.switching_table(schedule),
         "closings": switching_tables.closing_table(market),
@@ -51,7 +60,10 @@ def tables_of(
     } | plan_tables(case, plan, schedule)
     if market.options.purpose == "market":
         frames["positions"] = own_positions(schedule, frames["dispatch"], frames["reserve_awards"])
-    return {name: TABLES[name].frame(frame) for name, frame in frames.items()}
+    tables = {name: TABLES[name].frame(frame) for name, frame in frames.items()}
+    if case.horizon.start and market.options.purpose in ("market", "real_time"):
+        tables["ledger"] = ledger_table(schedule, awards_mw, tables)
+    return tables
 
 
 def _period_table(

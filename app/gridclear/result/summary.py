@@ -151,6 +151,12 @@ class Summary(_Record):
     """What congestion components and DC links collect, $."""
     loss_surplus: float = 0.0
     """load_payment − generator_revenue − congestion_rent: what marginal losses collect, $."""
+    rights_shortfall: float = 0.0
+    """What the rights are paid beyond `congestion_rent`, or 0, $."""
+    baseline_rights_shortfall: float = 0.0
+    """The same in the baseline, $."""
+    baseline_congestion_rent: float | None = None
+    """In a market run: the baseline's `congestion_rent`, $."""
     lost_opportunity: float | None = None
     """The sum of `settlement.lost_opportunity`, $. Null unless that is known for every resource."""
     fixed_lost_opportunity: float | None = None

@@ -133,7 +133,29 @@ _DECLARED = (
     Table(
         "lmps",
         "Prices at every bus: lmp = energy + loss + congestion",
-        (_PERIOD, _key("bus", "Bus id"), *_PRICE_PARTS),
+        (
+            _PERIOD,
+            _key("bus", "Bus id"),
+            *_PRICE_PARTS,
+            Column("uncapped_lmp", "float", "Before any cap or floor; null without one", since=3),
+        ),
+    ),
+    Table(
+        "uncapped_prices",
+        "What each price was, if `price_cap` or `price_floor` changed it or its components",
+        (
+            _PERIOD,
+            _key("kind", "`bus`, `busbar` for a second busbar, or `generator` for its own price"),
+            _key("element", "Id of the bus or generator"),
+            *_PRICE_PARTS,
+        ),
+        since=3,
+    ),
+    Table(
+        "hub_prices",
+        "Prices averaged over each hub's buses, by its weights",
+        (_PERIOD, _key("hub", "Hub id"), *_PRICE_PARTS),
+        since=3,
     ),
     Table(
         "zonal_prices",
@@ -168,6 +190,8 @@ _DECLARED = (
             _number("limit_mw", "The limit, MW: a rating is positive, any other limit is signed"),
             _number("shadow_price", "Saving from one more MW of limit, $/MWh"),
             _number("overload_mw", "Excess over the limit, MW"),
+            Column("side", "int", "1 for an upper limit on `mw`, and −1 for a lower", since=3),
+            Column("lagging_bus", "text", "For `bus_angle`: the bus that it leads", since=3),
         ),
     ),
     Table(
@@ -417,6 +441,53 @@ _DECLARED = (
                 since=2,
             ),
         ),
+    ),
+    Table(
+        "right_payouts",
+        "What each transmission right is paid over the binding periods",
+        (
+            _key("right", "Its id"),
+            _key("source", "The bus, hub or zone that it runs from"),
+            _key("sink", "That which it runs to"),
+            _key("kind", "`obligation` or `option`"),
+            _number("payout", "MWh × the congestion component at its sink less its source, $"),
+            _number("baseline_payout", "The same at the baseline's prices, $"),
+        ),
+        since=3,
+    ),
+    Table(
+        "impacts",
+        "Who gains from a market run's plan, over the binding periods",
+        (
+            _key("kind", "`zone`, or a resource's kind in `dispatch`"),
+            _key("element", "Its id; null for the buses that have no zone"),
+            _number(
+                "amount", "A zone's payment for fixed load and exports, or a resource's profit, $"
+            ),
+            _number("baseline_amount", "The same in the baseline, $"),
+            _number("gain", "How much less the zone pays, or more the resource makes, $"),
+        ),
+        since=3,
+    ),
+    Table(
+        "ledger",
+        "What a market or real-time run with a `start` scheduled, and at what price",
+        (
+            _PERIOD,
+            _key("kind", "A resource's, as in `dispatch`; or `load` or `import`"),
+            _key("resource", "Resource id; null for `load` and `import`"),
+            _key("bus", "Bus id; null for reserve"),
+            Column("busbar", "int", "2 on the second busbar of a split bus; otherwise null"),
+            _key("product", "For reserve, the product; null for energy"),
+            _number("mw", "Injection, or reserve held, MW"),
+            _number("price", "That at which it is settled, $/MWh"),
+            _number("cost_per_hour", "The resource's offered cost, without starts and stops, $/h"),
+            _number(
+                "start_cost", "The cost of a start, stop or transition as the period begins, $"
+            ),
+            Column("payee", "text", "For a generator: that on whose account it is made whole"),
+        ),
+        since=3,
     ),
     Table(
         "positions",

@@ -16,8 +16,8 @@ from gridclear.stations.graph import Graph, graphs_of
 End = tuple[str, str]
 """A terminal's kind and element."""
 
-COUPLER_PU = 2e-8
-"""Small enough to move no flow by 0.01 MW, and large enough to keep the flows exact."""
+COUPLER_PU = 1e-8
+"""The least reactance that is not taken for none."""
 _ENDS = {
     "network.branches": {"from_bus": "branch_from", "to_bus": "branch_to"},
     "network.dc_links": {"from_bus": "link_from", "to_bus": "link_to"},

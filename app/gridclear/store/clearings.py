@@ -118,7 +118,8 @@ def result(connection: sa.Connection, clearing_id: UUID, tables: Iterable[str]) 
 
 def case_outline(clearing: Clearing) -> dict[str, Any]:
     """Its case without the parts."""
-    return clearing.model_dump(include={"name", "market", "horizon", "options"})
+    outline = clearing.model_dump(include={"name", "market", "horizon", "options"})
+    return outline | ({"rights": clearing.rights} if clearing.rights else {})
 
 
 def case_text(connection: sa.Connection, clearing: Clearing) -> str:

@@ -81,13 +81,15 @@ def _to_blocks(table: Table, frame: pl.DataFrame) -> pl.DataFrame:
     period = ["period"] if "period" in table.schema else []
     rows = frame.sort(period, maintain_order=True) if period else frame
     row = pl.col(_ROW)
+    # A later column that is all null is left out, as it is in the blocks of an earlier release.
+    stored = [it for it in table.columns if it.since == 1 or frame[it.name].count()]
     return (
         rows.with_row_index(_ROW, offset=1)
         .group_by(*period, (row // BLOCK_ROWS).alias("block"), maintain_order=True)
         .agg(
             row.first().alias("first_row"),
             row.last().alias("last_row"),
-            *(_array_literal(column) for column in table.columns if column.name not in period),
+            *(_array_literal(column) for column in stored if column.name not in period),
         )
         .drop("block")
     )

@@ -85,6 +85,7 @@ clearings = sa.Table(
     sa.Column("market", sa.Text, nullable=False, server_default="default"),
     sa.Column("market_day", sa.Date, index=True),
     sa.Column("submitted_by", sa.Text),
+    sa.Column("rights", _JSON, nullable=False, server_default="[]"),
     sa.Column("rerun_of", sa.Uuid, index=True),  # no reference: that one may be deleted
     sa.Column("changes", _JSON),
     # Copied out of `publications`, `name` and `options`, so that an index can find them.

@@ -1,6 +1,6 @@
 """One day through the four processes of the paper's Figure 1, each based on the one before."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
@@ -16,6 +16,7 @@ from gridclear.errors import InputError
 from gridclear.result import Result
 from gridclear.result.files import read_result
 from gridclear.result.timing import timing_of
+from gridclear.studies.statements import statements, timed_ledger
 from gridclear.studies.stretches import (
     aimed_at,
     has_limit_ahead,
@@ -53,21 +54,21 @@ def market_day(case: Case, *, minutes: int = 15, load_factor: float = 1.0) -> It
             yield day.real_time(minute, minutes, ahead.name)
 
 
-def day_settlement(market: pl.DataFrame, intervals: list[pl.DataFrame]) -> pl.DataFrame:
-    """By resource, from `settlement` tables. `uncovered` is the day's cost less its revenue."""
-    keys, revenue = ["kind", "resource"], pl.col("energy_revenue") + pl.col("reserve_revenue")
-    first = market.select(*keys, "offered_cost", day_ahead=revenue, real_time=0.0)
-    second = pl.concat(intervals).select(*keys, "offered_cost", day_ahead=0.0, real_time=revenue)
-    total = pl.col("day_ahead") + pl.col("real_time")
-    uncovered = (pl.col("offered_cost") - total).clip(0) * (pl.col("kind") == "generator")
-    both = pl.concat([first, second]).group_by(keys, maintain_order=True).sum()
-    return both.select(
-        *keys,
+def day_statements(market: Result, intervals: Sequence[Result]) -> pl.DataFrame:
+    found = statements(timed_ledger(market), pl.concat(map(timed_ledger, intervals)))
+    return found.with_columns(complete=True)
+
+
+def day_settlement(accounts: pl.DataFrame) -> pl.DataFrame:
+    """The resources among those statements. Here `total` leaves out what is `uncovered`."""
+    return accounts.drop_nulls("resource").select(
+        "kind",
+        "resource",
         "day_ahead",
         "real_time",
-        total.alias("total"),
-        "offered_cost",
-        uncovered.alias("uncovered"),
+        total=pl.col("day_ahead") + pl.col("real_time"),
+        offered_cost="offered_cost",
+        uncovered="make_whole",
     )
 
 
@@ -79,7 +80,7 @@ class _Day:
             raise InputError.at("options.purpose", "a market day begins with a `market` run")
         horizon = case.horizon.model_copy(update={"start": case.horizon.start or _SOME_DAY})
         self.case = case.model_copy(update={"horizon": horizon})
-        self.forecast = _scaled(self.case, load_factor)
+        self.forecast = _scaled(self.case, load_factor).model_copy(update={"rights": []})
         self.minutes = (horizon.binding_periods or horizon.periods) * horizon.period_minutes
         self._results: dict[str, Result] = {}
         self._previous = case.options.initial_from

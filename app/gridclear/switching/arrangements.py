@@ -19,6 +19,7 @@ import numpy as np
 from gridclear.case.columns import totals
 from gridclear.case.market import Bools, Floats, Ints, Market, Split
 from gridclear.dispatch.state import State
+from gridclear.meter import spend
 from gridclear.switching.scoring import price_gap
 
 _MOST_BRANCHES, _MOST_FEEDS = 9, 4
@@ -26,6 +27,7 @@ _MOST_BRANCHES, _MOST_FEEDS = 9, 4
 _LEAST_STIFFNESS = 1e-7
 """As a share of the branches' own. Below it, nothing else joins the two busbars."""
 _WATCHED = 300
+_WORK_TO_ASK = 1e-4
 _MOST_ASKED = 400
 """Arrangements of one bus that its station is asked about. Past those, few would save much."""
 
@@ -129,6 +131,7 @@ class Arrangements:
                 tuple(k for k in moved if k < self._resources),
                 tuple(k - self._resources for k in moved if k >= self._resources),
             )
+            spend(_WORK_TO_ASK if stations else 0)
             made = split if stations is None else stations.arranged(split, free)
             if made is not None and made not in tried and made not in offered:
                 offered.add(made)

@@ -40,6 +40,9 @@ def jointly(best: Schedule, candidates: Sequence[Ints], deadline: Deadline) -> P
     unlimited = [state.watching(state.rows.limits[:0]) for state in closed]
     least = solve_lp(assemble(part.problem, unlimited).program, deadline).objective
     penalties = np.append(market.branches.penalty, market.interfaces.penalty)
+    penalties = np.append(
+        penalties, [it.price for it in market.options.penalties.transmission_steps]
+    )
     price = market.period_hours * penalties.min(initial=market.options.penalties.transmission)
     most_mw = max(total_cost(best) - least, 0) / price + max(s.overload_mw for s in best.states)
     choices = [Choice(state, mine, most_mw) for state, mine in zip(closed, candidates, strict=True)]

@@ -97,6 +97,8 @@ def show_reserves(id: UUID, request: Request, service: ServiceDep, period: int) 
 def show_settlement(id: UUID, request: Request, service: ServiceDep) -> Response:
     with reading(service.database, id) as result:
         accounts = result.table("settlement")
+        gain = pl.col("gain").abs()
+        moved = result.table("impacts").filter(gain >= 0.5).sort(gain, descending=True)
         size = pl.sum_horizontal(pl.col("energy_revenue", "reserve_revenue", "make_whole").abs())
         largest = accounts.sort(size, descending=True, maintain_order=True).head(_MOST_ACCOUNTS)
         return render(
@@ -108,6 +110,7 @@ def show_settlement(id: UUID, request: Request, service: ServiceDep) -> Response
             ),
             accounts=largest.to_dicts(),
             account_count=len(accounts),
+            impacts=moved.head(_MOST_ACCOUNTS).to_dicts(),
         )
 
 

@@ -1,15 +1,21 @@
 """The pages: one clearing, two side by side, and one study."""
 
+from datetime import date
 from importlib.util import find_spec
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 from uuid import UUID
 
-from fastapi import APIRouter, Request, Response
+import polars as pl
+from fastapi import APIRouter, Query, Request, Response
+from fastapi.concurrency import run_in_threadpool
 
+from gridclear.errors import InputError
 from gridclear.formats import case_json, example_case, table_bytes
+from gridclear.jobs import explaining
 from gridclear.result import TABLES
+from gridclear.serving.parameters import QueryText
 from gridclear.serving.service import ServiceDep
-from gridclear.store import clearings, comparing, studies
+from gridclear.store import clearings, comparing, statements, studies
 from gridclear.store.errors import NotFoundError
 from gridclear.web import stations
 from gridclear.web.plan import armed, before_orders, orders, plan_view
@@ -19,6 +25,7 @@ from gridclear.web.standing import standing_of
 
 router = APIRouter(route_class=PageRoute)
 
+_MOST_ACCOUNTS = 500
 _BUILT_IN_EXAMPLES = {"pjm5": "PJM, 5 buses"}
 # Small enough to make in the process that answers requests.
 _PGLIB_EXAMPLES = {
@@ -74,6 +81,45 @@ def show_order(id: UUID, step: int, request: Request, service: ServiceDep) -> Re
         drawn = stations.changes(result.topology(), [move for it in earlier for move in it], moves)
         shown: dict[str, Any] = {"order": every[step - 1], "changes": list(drawn)}
         return render(request, "order.html", clearing=result.clearing, **shown)
+
+
+@router.get("/clearings/{id}/explain")
+async def show_explanation(
+    id: UUID,
+    request: Request,
+    service: ServiceDep,
+    period: int = 1,
+    bus: QueryText | None = None,
+    resource: QueryText | None = None,
+) -> Response:
+    try:
+        found = await service.intake(explaining.explain, id, period, bus, resource, size=0)
+    except InputError as error:
+        raise NotFoundError(str(error)) from None
+
+    def page() -> Response:
+        with reading(service.database, id) as result:
+            return render(request, "explanation.html", clearing=result.clearing, it=found)
+
+    return await run_in_threadpool(page)
+
+
+@router.get("/statements")
+def show_statements(
+    request: Request,
+    service: ServiceDep,
+    market: QueryText,
+    market_day: Annotated[date, Query(ge=date(1, 1, 5), le=date(9999, 12, 27))],
+) -> Response:
+    with service.database.snapshot() as connection:
+        found = statements.read(connection, market, market_day, None)
+    largest = found.rows.sort(pl.col("total").abs(), descending=True, maintain_order=True)
+    shown: dict[str, Any] = {
+        "market": market,
+        "market_day": market_day.isoformat(),
+        "rows": largest.head(_MOST_ACCOUNTS).to_dicts(),
+    }
+    return render(request, "statements.html", found=found, **shown)
 
 
 @router.get("/compare")

@@ -10,14 +10,16 @@ import anyio
 from fastapi import APIRouter, Depends, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from fastapi.sse import EventSourceResponse, ServerSentEvent
+from pydantic import Field
 
 from gridclear.api.openapi import EXAMPLE, json_body
 from gridclear.api.problems import documented
 from gridclear.api.routes import common
 from gridclear.case import parse_part
+from gridclear.case.fields import MAX_PERIODS
 from gridclear.case.purposes import Purpose
 from gridclear.errors import InputError
-from gridclear.jobs import intake
+from gridclear.jobs import explaining, intake
 from gridclear.jobs.requests import decoded
 from gridclear.resources import (
     ACTIVE,
@@ -27,6 +29,7 @@ from gridclear.resources import (
     RerunRequest,
     Status,
 )
+from gridclear.result.explanation import Explanation
 from gridclear.serving.access import SUBMIT, Publisher, Submitter
 from gridclear.serving.parameters import IdempotencyKey, QueryText, QueryTime
 from gridclear.serving.service import ServiceDep
@@ -59,6 +62,14 @@ class ClearingFilters(common.ListParameters):
     """Submitted at or after this time."""
     until: QueryTime | None = None
     """Submitted before this time."""
+
+
+class ExplainQuery(common.Parameters):
+    period: Annotated[int, Field(ge=1, le=MAX_PERIODS)] = 1
+    bus: QueryText | None = None
+    """The bus whose price to explain."""
+    resource: QueryText | None = None
+    """Or the resource whose place to explain."""
 
 
 class ClearingPage(common.Page):
@@ -176,6 +187,16 @@ async def compare_clearings(id: UUID, other: UUID, service: ServiceDep) -> Diffe
             return comparing.compare(connection, id, other)
 
     return await anyio.to_thread.run_sync(compare, limiter=service.downloads)
+
+
+@router.get("/{id}/explain", responses=documented(404, 409))
+async def explain_clearing(
+    id: UUID, service: ServiceDep, query: Annotated[ExplainQuery, common.query_of(ExplainQuery)]
+) -> Explanation:
+    """Why a bus has its price, or what holds a resource where it is."""
+    return await service.intake(
+        explaining.explain, id, query.period, query.bus, query.resource, size=0
+    )
 
 
 @router.get("/{id}/case", response_model=ClearingRequest, responses=documented(404))

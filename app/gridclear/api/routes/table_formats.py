@@ -54,11 +54,14 @@ async def answer(
     name: str,
     read: Reader,
     lane: anyio.CapacityLimiter | None = None,
+    beside: Mapping[str, Any] = {},
 ) -> Response:
-    """`lane` is where a page of JSON waits its turn."""
+    """`lane` is where a page of JSON waits its turn. `beside` has its other members, once read."""
     form = query.format or _preferred(request.headers.get("accept", ""))
     if form == "json":
-        return await anyio.to_thread.run_sync(_page, read, query.limit or _PAGE_ROWS, limiter=lane)
+        return await anyio.to_thread.run_sync(
+            _page, read, query.limit or _PAGE_ROWS, beside, limiter=lane
+        )
     if query.limit or query.after:
         raise InputError.at("query.limit", f"{form} is not paged: leave out `limit` and `after`")
     return await anyio.to_thread.run_sync(_file, read, name, form, limiter=service.downloads)
@@ -80,10 +83,11 @@ def page_model(table: Table, title: str, leading: Mapping[str, Any] = {}) -> typ
     return common.made_model(f"{title}Page", common.Page, {"items": (list[row], ...)})
 
 
-def _page(read: Reader, limit: int) -> Response:
+def _page(read: Reader, limit: int, beside: Mapping[str, Any]) -> Response:
     rows, following = read(limit)
     # Straight from the frame: a model for each of 100,000 rows would take seconds.
-    body = f'{{"items":{_times_as_text(rows).write_json()},"next":{json.dumps(following)}}}'
+    rest = json.dumps({"next": following, **beside}, separators=(",", ":"))
+    body = f'{{"items":{_times_as_text(rows).write_json()},{rest[1:]}'
     return Response(body, media_type=_MEDIA_TYPES["json"])
 
 

@@ -53,7 +53,7 @@ class SearchModel:
     def __init__(self, model: Model, periods: Sequence[Period], meshed: bool = True) -> None:
         self.true_model, self._true_periods = model, periods
         self.model, self._periods = model, periods
-        if is_small_mip(model):
+        if is_small_mip(model) or model.market.options.penalties.transmission_steps:
             return
         self._radial = radial = radial_units(model, periods)
         others = meshed_units(model, periods, radial.branch) if meshed else Meshed.none(model)

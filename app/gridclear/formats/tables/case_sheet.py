@@ -18,6 +18,7 @@ _HOMES = dict.fromkeys(Horizon.model_fields, "horizon") | {"base_mva": "network"
 _LABELS = ("name", "market")
 _TEXT = (*_LABELS, "timezone", "based_on", "initial_from", "bus")
 _NOTHING_MEANS_NO_LIMIT = ("max_", "min_")
+_STEPS = "transmission_steps"
 _THE_PERIOD = "period"
 """Stands for a null in `reserve_minutes`, since a blank cell means the default."""
 
@@ -34,6 +35,8 @@ def _flattened(path: str, value: Any) -> Iterator[tuple[str, Any]]:
     if isinstance(value, dict):
         for name, item in value.items():
             yield from _flattened(f"{path}.{name}", item)
+    elif path.endswith(_STEPS):
+        yield path, "; ".join(f"{it['up_to_share']!r} at {it['price']!r}" for it in value) or None
     elif value is None and path.rpartition(".")[2].startswith(_NOTHING_MEANS_NO_LIMIT):
         yield path, cells.NO_LIMIT
     elif value is None and path.rpartition(".")[2] in PRODUCTS:
@@ -73,6 +76,14 @@ def _value(name: str, numbers: cells.Numbers, cell: Cell) -> Any:
         return str(cell)
     if name in _TEXT:
         return cells.as_text(cell)
+    if name == _STEPS:
+        steps = [step.split(" at ") for step in cells.as_text(cell).split(";") if step.strip()]
+        if any(len(step) != 2 for step in steps):
+            raise cells.CellError("expected shares and prices, such as `0.02 at 100; 0.05 at 500`")
+        return [
+            {"up_to_share": numbers.read(a.strip()), "price": numbers.read(b.strip())}
+            for a, b in steps
+        ]
     if name in ("branches", "actions"):
         return cells.as_list(cell)
     if name in ("losses", "security_analysis", "keep_rights_funded"):

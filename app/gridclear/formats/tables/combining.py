@@ -10,7 +10,7 @@ from gridclear.formats.source import Settings
 from gridclear.formats.tables.case_sheet import read_case_table
 from gridclear.formats.tables.columns import field_of, header_of, layout_of, names_in
 from gridclear.formats.tables.entries import Entry, gather
-from gridclear.formats.tables.layouts import BUSES, CASE, LAYOUTS, LOADS, Layout
+from gridclear.formats.tables.layouts import BUSES, CASE, HUBS, LAYOUTS, LOADS, RIGHTS, Layout
 from gridclear.formats.tables.load import LoadSeries
 from gridclear.formats.tables.load_table import find_load_header
 from gridclear.formats.tables.records import replace_list
@@ -36,11 +36,16 @@ def sort_sheets(
             layout = LOADS
         if layout is None:
             warnings.append(f"{sheet.place}: is not a table that we know, and is not read")
-        elif layout is wanted or (part != "network" and layout.path.startswith(part)):
+        elif layout is wanted or (part != "network" and _part_of(layout).startswith(part)):
             tables.setdefault(layout, []).append(sheet)
         else:
             warnings.append(f"{sheet.place}: holds {layout.name}, and is not read in this role")
     return tables
+
+
+def _part_of(layout: Layout) -> str:
+    """Rights, and the hubs that they name, may come with the offers."""
+    return "offers" if layout in (RIGHTS, HUBS) else layout.path
 
 
 def _looks_like_load(sheet: Sheet) -> bool:

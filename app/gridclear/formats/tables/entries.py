@@ -12,7 +12,7 @@ from gridclear.formats.draft import Record
 from gridclear.formats.source import Settings
 from gridclear.formats.tables import cells, telling
 from gridclear.formats.tables.columns import Field, match_columns, unread_columns, warn_of_unread
-from gridclear.formats.tables.layouts import BRANCHES, PERIOD, Column, Layout
+from gridclear.formats.tables.layouts import BRANCHES, HUBS, PERIOD, Column, Layout
 from gridclear.formats.tables.measures import scaled
 from gridclear.formats.tables.naming import scoped, unnumbered
 from gridclear.formats.tables.sheets import Cell, Percent, Row
@@ -21,8 +21,8 @@ from gridclear.formats.tables.table import Table
 # A list of outages need only name the periods that differ from these.
 _ORDINARILY = {"in_service": True, "commitment": "market"}
 
-_ADDING = ("blocks", "branches", "generators")
-_LABELS = ("block", "branch", "generator", "startup_after_hours")
+_ADDING = ("blocks", "branches", "generators", "buses", "transitions")
+_LABELS = ("block", "branch", "generator", "startup_after_hours", "before", "after")
 
 _Slot = tuple[Column, Any]
 """A column, and which item of its group: a block's number, a tier's hours or a branch's id."""
@@ -146,6 +146,7 @@ class _RowReader:
             "list": cells.as_list,
             "actions": cells.as_actions,
         }
+        self._is_of_hubs = layout is HUBS
         self.left_out: list[str] = []
         self._bare_mw = _bare_mw(table, fields)
         self._first_row: dict[tuple[str, int | None], Row] = {}
@@ -165,7 +166,7 @@ class _RowReader:
         plain = {field.column.name: value for field, value in given.items()}
         period = self._period(row, plain["period"]) if "period" in plain else None
         adds_item = any(field.column.group in _ADDING for field in given)
-        item = (name, period, *map(plain.get, _LABELS))
+        item = (name, period, *map(plain.get, _LABELS), self._is_of_hubs and plain.get("bus"))
         twin = self._first_of_item.setdefault(item, row)
         if twin is not row and (why := telling.told_apart(table, self._unread, twin, row)):
             if adds_item:
@@ -176,8 +177,8 @@ class _RowReader:
         earlier = self._first_row.setdefault((name, period), row).number
         if earlier != row.number and not adds_item and "startup_after_hours" not in plain:
             raise table.error(row, f"the id {name!r} repeats row {earlier}")
-        if "weight" in plain and "branch" not in plain:
-            raise table.error(row, "has a weight but no branch")
+        if "weight" in plain and (member := "bus" if self._is_of_hubs else "branch") not in plain:
+            raise table.error(row, f"has a weight but no {member}")
         if "generator_weight" in plain and "generator" not in plain:
             raise table.error(row, "has a generator_weight but no generator")
         self._blocks[name, period] += adds_item
@@ -186,6 +187,8 @@ class _RowReader:
             "startup": plain.get("startup_after_hours") or 0.0,
             "branches": plain.get("branch"),
             "generators": plain.get("generator"),
+            "buses": plain.get("bus"),
+            "transitions": (plain.get("before"), plain.get("after")),
         }
         entry = entries.setdefault(name, Entry(table.sheet.at(row.number)))
         if adds_item and period not in entry.rows:

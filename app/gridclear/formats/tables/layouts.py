@@ -284,6 +284,33 @@ ENERGY_LIMITS = Layout(
     ),
     signs=("id generators max_mwh", "id generators min_mwh"),
 )  # fmt: skip
+PLANTS = Layout(
+    "plants", "offers.plants", "transitions",
+    (
+        _id("plant"),
+        Column("configurations", "list", "generators units"),
+        Column("before", "text", "from", group="transitions"),
+        Column("after", "text", "to", group="transitions"),
+        Column("cost", aliases="transitioncost", group="transitions"),
+    ),
+    signs=("id configurations",),
+)  # fmt: skip
+HUBS = Layout(
+    "hubs", "network.hubs", "hub",
+    (_id("hub"), Column("bus", "text", "node", group="buses"), Column("weight", group="buses")),
+)  # fmt: skip
+RIGHTS = Layout(
+    "rights", "rights", "ftrs ftr",
+    (
+        _id("right ftr"),
+        Column("source", "text"),
+        Column("sink", "text"),
+        PERIOD,
+        _series("mw"),
+        Column("kind", "word", "type hedgetype"),
+    ),
+    signs=("id source sink",),
+)  # fmt: skip
 LOADS = Layout(
     "loads", "load.loads", "load demand",
     (
@@ -321,5 +348,5 @@ RESERVES = Layout(
 LAYOUTS = (
     CASE, BUSES, BRANCHES, INTERFACES, DC_LINKS, ENERGY_LIMITS, CONTINGENCIES,
     UNITS, STORAGE, DEMAND_BIDS, VIRTUALS, LOADS, PROFILES, INTERCHANGE, RESERVES,
-    SHUNTS, STATIONS, SWITCHES, TERMINALS,
+    SHUNTS, STATIONS, SWITCHES, TERMINALS, PLANTS, HUBS, RIGHTS,
 )  # fmt: skip

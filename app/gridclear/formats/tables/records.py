@@ -65,6 +65,12 @@ def _completed(record: Record, inherited: Record, layout: Layout) -> Record:
         record["branches"] = weights if layout is layouts.INTERFACES else list(weights)
     if isinstance(units := record.get("generators"), dict):
         record["generators"] = {name: it.get("generator_weight", 1.0) for name, it in units.items()}
+    if layout is layouts.HUBS:
+        record["buses"] = {
+            name: it.get("weight", 1.0) for name, it in record.get("buses", {}).items()
+        }
+    if layout is layouts.PLANTS:
+        record["transitions"] = list(record.get("transitions", {}).values())
     if "blocks" not in record:
         return inherited | record
     # A no-load cost belongs with the curve that it came with.

@@ -37,8 +37,8 @@ def workbook_bytes(case: Case) -> bytes:
     data = case.model_dump(mode="json")
     sheets = {"case": [["field", "value"], *map(list, case_rows(data, case.options))]}
     for layout in layouts.LAYOUTS[1:]:
-        part, name = layout.path.split(".")
-        records = data[part][name]
+        part, _, name = layout.path.rpartition(".")
+        records = (data[part] if part else data)[name]
         if layout is layouts.PROFILES:
             records = [{"id": profile, "factor": factors} for profile, factors in records.items()]
         parts = _UNIT_SHEETS if layout is layouts.UNITS else {layout.name: None}
@@ -86,6 +86,8 @@ def _rows(layout: Layout, columns: Sequence[Column], record: Record) -> _Rows:
             items = [{"branch": branch, "weight": weight} for branch, weight in weights.items()]
         elif group == "generators":
             items = [{"generator": unit, "generator_weight": w} for unit, w in items.items()]
+        elif group == "buses":
+            items = [{"bus": bus, "weight": weight} for bus, weight in items.items()]
         mine = [column for column in values if column.group == group]
         for number, item in enumerate(items, 1):
             label = {"id": record["id"]} | ({"block": number} if group == "blocks" else {})

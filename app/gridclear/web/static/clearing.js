@@ -49,6 +49,8 @@ async function loadPriceSplit() {
   const query = { bus: bus.value };
   const href = `/v1/clearings/${id}/lmps?${new URLSearchParams({ ...query, format: "csv" })}`;
   Object.assign(split.card.querySelector(".download"), { href, hidden: false });
+  const why = address("explain", { period: period.value, ...query });
+  Object.assign(document.getElementById("why"), { href: why, hidden: false });
   return askJson(address("price-split", query));
 }
 
@@ -87,4 +89,8 @@ for (const button of document.querySelectorAll("[data-step]")) {
 document.getElementById("find-bus").addEventListener("submit", (event) => {
   event.preventDefault();
   chooseBus(bus.value);
+});
+document.getElementById("settlement").addEventListener("click", ({ target }) => {
+  const resource = target.dataset.explain;
+  if (resource !== undefined) location.assign(address("explain", { period: period.value, resource }));
 });
