@@ -13,6 +13,7 @@ from gridclear.case.arrays import to_arrays
 from gridclear.case.changes import changed_part
 from gridclear.case.network import Network
 from service.cases import triangle
+from stations.test_plans import two_busbars
 
 
 def line(a, b, limit=None, x=0.1, **more):
@@ -172,6 +173,17 @@ def test_an_unknown_id_and_a_split_grid_do_not_stop_the_others():
     assert (found.summary.resolved, "nothing" in found.summary.warnings[-1]) == (1, True)
     with pytest.raises(InputError, match="element: no branch is called 'X'"):
         relieve(parse_case(data), element="X")
+
+
+@pytest.mark.parametrize("is_fictitious", [False, True])
+def test_an_outage_that_no_breaker_takes_off_alone_is_warned_of(is_fictitious):
+    data = two_busbars()
+    data["network"]["branches"].append(line("A", "B", 200) | {"id": "third"})
+    for switch in data["network"]["switches"]:
+        switch |= {"open": False, "fictitious": is_fictitious}
+    found = relieve(parse_case(data), outages=["AB"])
+    assert found.summary.overloading == 1
+    assert ("a fault may take more" in " ".join(found.summary.warnings)) == is_fictitious
 
 
 def test_an_outage_with_no_ac_solution_is_told_apart():

@@ -5,6 +5,7 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from gridclear.case import Case
@@ -37,7 +38,7 @@ def relief_of(
     element = None if asked.element is None else analysis.branches[asked.element]
     stations = Stations(market) if market.switch_level and asked.max_actions else None
     reporter = Reporter(case, moment.case, stations, deadline)
-    rows, cut_short, overloading = reporter.rows, [], 0
+    rows, cut_short, not_alone, overloading = reporter.rows, [], [], 0
     for found in _findings(analysis, asked, deadline):
         rows["outages"].append(_outage_row(found))
         rows["overloads"] += found.overload_rows()
@@ -48,12 +49,18 @@ def relief_of(
             worst = int(found.overloaded[0]) if element is None else element
             reporter.add(search.start, search.options(asked.max_actions), worst)
             cut_short += [found.name or "the intact grid"] * search.is_cut_short
+            not_alone += [found.name] * _has_no_breakers_of_its_own(found, stations)
     tables = {
         name: table.frame(pl.DataFrame(rows[name], table.schema, orient="row"))
         for name, table in RELIEF_TABLES.items()
     }
     if cut_short:
         warnings.append(f"The time limit cut the search for options short: {some_of(cut_short)}")
+    if not_alone:
+        warnings.append(
+            "These outages are studied alone, but the model has no breakers that take them off"
+            f" alone, so a fault may take more with it: {some_of(not_alone)}"
+        )
     warnings += _warnings(tables, asked)
     summary = ReliefSummary(
         flows="dc" if intact.state is None else "ac",
@@ -104,6 +111,13 @@ def _findings(analysis: Analysis, asked: ReliefSettings, deadline: Deadline) -> 
             yield analysis.named(outage.id)
         except TimeLimitError:
             yield analysis.unsolved(outage, "not_studied", note="The time limit came first")
+
+
+def _has_no_breakers_of_its_own(found: Finding, stations: Stations | None) -> bool:
+    if stations is None or found.flows is None:
+        return False
+    lost = np.flatnonzero(found.before.situation.closed & ~found.flows.situation.closed)
+    return len(lost) == 1 and stations.switching(int(lost[0])) is None
 
 
 def _outage_row(found: Finding) -> tuple[Any, ...]:
