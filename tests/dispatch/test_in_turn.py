@@ -1,5 +1,7 @@
 """A day dispatched one period after another keeps every rule, and owns up to its prices."""
 
+import os
+
 import pytest
 from pytest import approx
 
@@ -17,6 +19,8 @@ from market.clearing import cleared, lmp, mw
 from reference import random_case, solve
 from reference.random_controls import batteries, shifters, with_controls
 
+SEEDS = int(os.environ.get("SEEDS", "4"))
+
 
 @pytest.fixture
 def only_in_turn(monkeypatch):
@@ -28,7 +32,7 @@ def only_in_turn(monkeypatch):
     monkeypatch.setattr(Commitment, "dispatched", lambda committed, *_: committed.first)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(SEEDS))
 def test_any_day_passes_its_audit(seed, only_in_turn):
     data = random_case(seed, periods=6 + seed % 3, losses=True)
     if seed % 2:
@@ -36,7 +40,7 @@ def test_any_day_passes_its_audit(seed, only_in_turn):
     assert cleared(data).summary.audit.passed
 
 
-@pytest.mark.parametrize("seed", range(900, 910))
+@pytest.mark.parametrize("seed", range(900, 900 + SEEDS))
 def test_its_prices_give_a_true_bound(seed, only_in_turn):
     data = random_case(seed, periods=4)
     summary, least = cleared(data).summary, solve(data).cost

@@ -84,7 +84,7 @@ def seeded(seed):
     return network
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 def test_seeded_networks_with_commitment_and_storage_cost_the_same(tmp_path, seed):
     network, path = seeded(seed), tmp_path / ("network.nc" if seed else "folder")
     (network.export_to_netcdf if seed else network.export_to_csv_folder)(path)

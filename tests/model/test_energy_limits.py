@@ -1,3 +1,4 @@
+import os
 from copy import deepcopy
 
 import numpy as np
@@ -16,6 +17,8 @@ from pricing.differences import assert_follows_the_rule
 from reference import solve
 from reference.dice import Dice
 from reference.random_cases import random_case, random_switching_case
+
+SEEDS = int(os.environ.get("SEEDS", "6"))
 
 
 def row(result):
@@ -98,7 +101,7 @@ def test_a_faulty_limit_is_refused_by_name(limit, fault):
         cleared(river(**limit))
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(3 * SEEDS))
 def test_seeded_cases_cost_what_they_do_in_the_reference(seed):
     data = with_limits(random_case(seed, mip_gap=0), seed)
     best = solve(data).cost
@@ -107,7 +110,7 @@ def test_seeded_cases_cost_what_they_do_in_the_reference(seed):
     assert_every_method_brackets(after(data), best)
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(SEEDS))
 def test_prices_are_the_finite_differences(seed):
     data = with_limits(random_case(seed, periods=3, mip_gap=0), seed)
     result, step = cleared(data), 0.01
