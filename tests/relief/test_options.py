@@ -176,14 +176,16 @@ def test_an_unknown_id_and_a_split_grid_do_not_stop_the_others():
 
 
 @pytest.mark.parametrize("is_fictitious", [False, True])
-def test_an_outage_that_no_breaker_takes_off_alone_is_warned_of(is_fictitious):
+def test_an_outage_that_no_breaker_takes_off_alone_is_warned_of_and_never_resolved(is_fictitious):
     data = two_busbars()
     data["network"]["branches"].append(line("A", "B", 200) | {"id": "third"})
+    data["network"]["branches"].append(line("A", "B", 200, id="spare", normally_open=True))
     for switch in data["network"]["switches"]:
         switch |= {"open": False, "fictitious": is_fictitious}
     found = relieve(parse_case(data), outages=["AB"])
     assert found.summary.overloading == 1
     assert ("a fault may take more" in " ".join(found.summary.warnings)) == is_fictitious
+    assert found.tables["relief_options"]["resolved"][0] is (None if is_fictitious else True)
 
 
 def test_an_outage_with_no_ac_solution_is_told_apart():

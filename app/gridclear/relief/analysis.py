@@ -45,6 +45,12 @@ class Finding:
     def name(self) -> str | None:
         return None if self.outage is None else self.outage.id
 
+    @property
+    def lost(self) -> list[int]:
+        """The branches that it takes out."""
+        now = (self.flows or self.before).situation.closed
+        return [int(k) for k in np.flatnonzero(self.before.situation.closed & ~now)]
+
     def excess(self, flows: Flows) -> Floats:
         excess: Floats = flows.size / self.rating - self.allowed
         return np.where(excess > _ROUNDING, excess, 0)

@@ -39,7 +39,7 @@ class Reporter:
         market, found = start.flows.situation.market, start.found
         ids, before = market.branches.ids, start.flows.size / found.rating
         needs_ac = market.reactive is not None and market.options.ac != "none"
-        cost = self._cost(start)
+        cost, can_happen = self._cost(start), self._can_happen(found.lost)
         for rank, option in enumerate(options, 1):
             key, after = (found.name, ids[element], rank), option.flows.size / found.rating
             shown = (after > found.allowed - _NEAR) & (after > before + _RISE)
@@ -53,6 +53,7 @@ class Reporter:
             worse = list(ids[(found.excess(option.flows) > 0) & grows])
             host = option.flows.situation.host
             worse += [f"voltage at {name}" for name in market.buses.ids[host[option.voltages]]]
+            is_confirmed = can_happen and (option.flows.state is not None or not needs_ac)
             with_it = self._cost(option) if cost is not None else None
             self.rows["relief_options"].append(
                 (
@@ -60,9 +61,7 @@ class Reporter:
                     len(option.actions),
                     "; ".join(self._in_words(option, it) for it in option.actions)
                     or "no switching",
-                    None
-                    if needs_ac and not option.flows.state and option.resolves
-                    else option.resolves,
+                    None if option.resolves and not is_confirmed else option.resolves,
                     bool(after[element] <= found.allowed[element] + 1e-5 and not worse),
                     before[element],
                     after[element],
@@ -81,6 +80,12 @@ class Reporter:
                     json.dumps(self._as_topology(option)),
                 )
             )
+
+    def _can_happen(self, lost: list[int]) -> bool:
+        """A branch with no breaker of its own at either end is never lost alone."""
+        if self._stations is None or len(lost) != 1:
+            return True
+        return bool(self._stations.switching(lost[0]) or self._stations.opening_one_end(lost[0]))
 
     def _cost(self, option: Option) -> float | None:
         if option.flows.situation.market.units.blocks.price.any():

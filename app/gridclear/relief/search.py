@@ -87,10 +87,7 @@ class Search:
         if found.flows.state is not None:
             allowed = allowed - _AC_MARGIN
         self.start = Option(found, Aim(found.rating, allowed), (), found.flows)
-        lost = np.flatnonzero(found.before.situation.closed & ~found.flows.situation.closed)
-        self._barred = set[str]().union(
-            *map(stations.disturbed_by, lost.tolist()) if stations else ()
-        )
+        self._barred = set[str]().union(*map(stations.disturbed_by, found.lost) if stations else ())
         self._best: dict[frozenset[tuple[bool, int]], Option] = {}
         self.is_cut_short = True
 

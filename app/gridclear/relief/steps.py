@@ -5,7 +5,6 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
 import polars as pl
 
 from gridclear.case import Case
@@ -59,7 +58,8 @@ def relief_of(
     if not_alone:
         warnings.append(
             "These outages are studied alone, but the model has no breakers that take them off"
-            f" alone, so a fault may take more with it: {some_of(not_alone)}"
+            f" alone, so a fault may take more with it: {some_of(not_alone)}. To study that,"
+            " list a contingency of all that it takes"
         )
     warnings += _warnings(tables, asked)
     summary = ReliefSummary(
@@ -114,10 +114,7 @@ def _findings(analysis: Analysis, asked: ReliefSettings, deadline: Deadline) -> 
 
 
 def _has_no_breakers_of_its_own(found: Finding, stations: Stations | None) -> bool:
-    if stations is None or found.flows is None:
-        return False
-    lost = np.flatnonzero(found.before.situation.closed & ~found.flows.situation.closed)
-    return len(lost) == 1 and stations.switching(int(lost[0])) is None
+    return stations is not None and len(found.lost) == 1 and not stations.switching(found.lost[0])
 
 
 def _outage_row(found: Finding) -> tuple[Any, ...]:

@@ -96,7 +96,8 @@ _DECLARED = (
                 "resolved",
                 "bool",
                 "Nothing is overloaded, no more is cut off, and no voltage violation is new or"
-                " larger; null if that needed an AC state and there is none",
+                " larger; null if that needed an AC state and there is none, or if no breaker at"
+                " either end takes the lost branch off alone",
             ),
             _column("relieves", "bool", "`element` is within its limit, and no overload is larger"),
             _column("loading_before", "float", "Of `element`, after the outage"),
