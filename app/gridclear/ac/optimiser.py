@@ -34,6 +34,9 @@ _COLD_MU, _WARM_MU = 100.0, 1.0
 _FOR_SET_POINTS, _FOR_COSTS = (1e-2, 1e-4, 0.1), (1e-7, 1e-6, 1e-5)
 _LEAST_STIFFNESS = 1e-8
 _LOST_PU = 0.3
+# The Hessian leaves out some curvature, so at the last μ steps can swing for ever where the cost is
+# flat. From then on they are damped, as in Levenberg's method, and more at each step.
+_FIRST_DAMPING, _DAMPING_GROWTH = 0.01, 4.0
 
 
 @dataclass(frozen=True)
@@ -108,11 +111,11 @@ def _converged(at: Point, barrier: Barrier, deadline: Deadline) -> tuple[Point, 
     programme, grid = at.programme, at.programme.snapshot.grid
     last_mu, balanced_pu, settled = _FOR_COSTS if len(programme.taken) else _FOR_SET_POINTS
     tolerance = np.where(programme.is_in_margins, settled, balanced_pu)
-    price = np.zeros(grid.buses, dtype=complex)
+    price, damping = np.zeros(grid.buses, dtype=complex), 0.0
     for _ in range(_MOST_STEPS):
         spend_passes(_PASSES_A_STEP, grid.buses, deadline)
         try:
-            system = _System(at, barrier, price)
+            system = _System(at, barrier, price, damping)
         except (RuntimeError, np.linalg.LinAlgError):
             return None
         *_, primal, dual = system.step(np.zeros_like(barrier.primal))
@@ -129,13 +132,15 @@ def _converged(at: Point, barrier: Barrier, deadline: Deadline) -> tuple[Point, 
         # With nothing to buy, any state within the limits will do. An early one is more central.
         if is_balanced and (is_settled or not (len(programme.taken) or (at.beyond > 0).any())):
             return at, price
+        if barrier.mu < 2 * last_mu:
+            damping = _DAMPING_GROWTH * damping or _FIRST_DAMPING
     return None
 
 
 class _System:
     """Newton's equations at one point, factorised. Raises RuntimeError if they are singular."""
 
-    def __init__(self, at: Point, barrier: Barrier, price: Phasors) -> None:
+    def __init__(self, at: Point, barrier: Barrier, price: Phasors, damping: float) -> None:
         self._at, self._barrier = at, barrier
         programme, snapshot = at.programme, at.programme.snapshot
         grid, pattern, live = snapshot.grid, snapshot.grid.pattern, snapshot.live
@@ -149,6 +154,7 @@ class _System:
         blocks[2:, :2] = at.hessian(barrier.dual[0], barrier.stiffness, price)
         for k, give in enumerate(programme.by_balance(self._give).T):
             blocks[k, 2 + k, pattern.diagonal] = -give
+            blocks[2 + k, k, pattern.diagonal] += damping
         self._factors = pattern.factorised(blocks, 0)
 
         # Each island has two more unknowns: its slack, and the price of holding its reference.
