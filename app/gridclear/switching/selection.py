@@ -25,6 +25,8 @@ from gridclear.switching.search import FEW_PERIODS
 _POOL, _POPULAR = 60, 10
 # An hour's wish is also tried with only the branches that are among so many of the most popular.
 _CORES = (4, 7)
+# The commonest wishes are tried whole in every hour, since popular branches may not work together.
+_ALL_DAY = 3
 _ROUNDS = 3
 _FREE_PASSES = 2
 """With no rule, at first. The best branches often show only once the whole day has moved."""
@@ -84,7 +86,8 @@ def _likely(
     nearby = [wished[u] for u in (t, t - 1, t + 1, t - 2, t + 2) if 0 <= u < len(wished)]
     cores = [tuple(k for k in opened if k in popular[:n]) for n in _CORES for opened in nearby]
     singles = [(branch,) for branch in popular]
-    likely = [(), *leaders[:6], *cores, *nearby[:3], *leaders, *singles[:3]]
+    all_day = [opened for opened, _ in Counter(wished).most_common(_ALL_DAY)]
+    likely = [(), *leaders[:6], *all_day, *cores, *nearby[:3], *leaders, *singles[:3]]
     if len(wished) <= FEW_PERIODS:
         met = Counter(step for u in sorted(hourly.steps) for step in hourly.steps[u])
         likely += [*plan, *wished, *singles, *(step for step, _ in met.most_common())]
