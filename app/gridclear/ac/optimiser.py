@@ -128,11 +128,12 @@ def _converged(at: Point, barrier: Barrier, deadline: Deadline) -> tuple[Point, 
         if not at.v.min() > _LOST_PU:
             return None
         is_balanced = abs(at.short).max() < balanced_pu and share == 1
-        is_settled = barrier.mu < 2 * last_mu and (barrier.mismatch(at.beyond) < tolerance).all()
+        is_at_last_mu = barrier.mu < 2 * last_mu
+        is_settled = is_at_last_mu and (barrier.mismatch(at.beyond) < tolerance).all()
         # With nothing to buy, any state within the limits will do. An early one is more central.
         if is_balanced and (is_settled or not (len(programme.taken) or (at.beyond > 0).any())):
             return at, price
-        if barrier.mu < 2 * last_mu:
+        if is_at_last_mu:
             damping = _DAMPING_GROWTH * damping or _FIRST_DAMPING
     return None
 
