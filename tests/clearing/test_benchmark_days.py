@@ -93,10 +93,14 @@ def test_a_work_limit_returns_an_audited_schedule_with_its_true_gap():
     assert summary.total_cost >= 3_728_521.9
 
 
-def test_a_few_operations_keep_most_of_a_days_saving():
-    case, rules = example_case("30_ieee"), {"max_operations": 6, "min_open_hours": 3}
-    free, held = (cleared(case, losses=False, ac="none", switching=s).summary for s in ({}, rules))
-    assert held.switching_operations <= 6 < free.switching_operations
+@pytest.mark.parametrize(
+    ("name", "losses", "most"), [("30_ieee", False, 6), ("118_ieee__api", True, 12)]
+)
+def test_a_few_operations_keep_most_of_a_days_saving(name, losses, most):
+    """On the larger grid, the branches that open most often do not work well together."""
+    case, rules = example_case(name), {"max_operations": most, "min_open_hours": 3}
+    free, held = (cleared(case, losses=losses, ac="none", switching=s).summary for s in ({}, rules))
+    assert held.switching_operations <= most < free.switching_operations
     assert 0.85 * free.saving <= held.saving <= free.saving + 1e-3 * free.baseline_cost
 
 
