@@ -31,8 +31,6 @@ from gridclear.result import TABLES, Audit, Result, Summary
 from gridclear.store import queue
 from gridclear.store.database import Database
 
-TARGETS_S = {"store the result": 30, "one hour's prices": 1, "one bus's day": 1}
-
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
@@ -40,8 +38,7 @@ def main() -> None:
     parser.add_argument("--network", default="78484_epigrids")
     options = parser.parse_args()
     for name, value in run(options.result, options.network).items():
-        target = f"  (target {TARGETS_S[name]} s)" if name in TARGETS_S else ""
-        print(f"{name:42}{value:12,.2f}{target}")
+        print(f"{name:42}{value:12,.2f}")
 
 
 def run(folder: Path | None = None, network: str = "78484_epigrids") -> dict[str, float]:
