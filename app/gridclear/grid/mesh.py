@@ -16,6 +16,9 @@ from gridclear.grid.rows import LimitRows
 
 _RAD = 0.01
 """The unit of the angles, in which their entries are near 1."""
+_SURPLUS_MW = 1024.0
+"""The unit of an island's surplus, which can be millions of MW from a cold start. HiGHS drops
+entries below 1e-9, and in MW those could then move a limit."""
 
 
 @dataclass(frozen=True)
@@ -62,9 +65,8 @@ def _whole_system(flow: PowerFlow, rows: LimitRows) -> sparse.csr_array:
     drawn = by_branch(flow.topology.actual(leaves + half_lost[:, None])).T[:buses].tocsr() @ virtual
     fed_at = np.append(place, place[period.sites])
     fed_by = np.append(place[network.roots[network.island]], buses + np.arange(sites))
-    fed = sparse.csr_array(
-        (np.append(period.spread, -np.ones(sites)), (fed_at, fed_by)), drawn.shape
-    )
+    fed_mw = np.append(_SURPLUS_MW * period.spread, -np.ones(sites))
+    fed = sparse.csr_array((fed_mw, (fed_at, fed_by)), drawn.shape)
     limits = sparse.csr_array(rows.weights) @ virtual[rows.branches]
     return sparse.vstack([drawn + fed, limits], format="csr")
 
