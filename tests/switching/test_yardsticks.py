@@ -27,7 +27,13 @@ def _any_line(hour, **switching):
 
 @pytest.mark.parametrize(
     ("name", "cost"),
-    [("5_pjm", 17_480), ("30_ieee", 7_472.8), ("118_ieee", 93_101), ("300_ieee", 517_850)],
+    [
+        ("5_pjm", 17_480),
+        ("30_ieee", 7_472.8),
+        ("118_ieee", 93_101),
+        ("300_ieee", 517_850),
+        ("8387_pegase", 2_502_800),  # 690 limits bind, from a start millions of MW short
+    ],
 )
 def test_pglibs_baseline(name, cost):
     result = cleared(_pglib(name), susceptance="series", **CLOSED)
